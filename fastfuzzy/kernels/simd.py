@@ -1,0 +1,158 @@
+"""A Numba type for WIDTH doubles that move through vector instructions together.
+
+The type is an LLVM vector, so vectorisation is stated and not left to the optimiser, and LLVM maps it to whatever
+the processor has. Arithmetic operators work between lanes and scalars.
+"""
+
+import operator
+from typing import Any, TypeAlias
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+# Two AVX2 registers: the second gives the processor independent work while the first waits on a division.
+WIDTH = 8
+
+Lanes: TypeAlias = Any  # Such values exist only inside compiled code.
+
+_DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
+_WORDS = ir.VectorType(ir.IntType(64), WIDTH)
+_INDEX = ir.IntType(32)
+_MANTISSA_BITS = 52
+
+
+class _LanesType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="Lanes")
+
+
+_lanes = _LanesType()
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _DOUBLES)
+
+
+def _widened(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
+    """The arguments as vectors, a scalar filling every lane."""
+    vectors = []
+    for kind, value in zip(signature.args, values, strict=True):
+        if kind != _lanes:
+            first = builder.insert_element(_DOUBLES(None), context.cast(builder, value, kind, types.float64), _INDEX(0))
+            value = builder.shuffle_vector(first, first, ir.VectorType(_INDEX, WIDTH)(None))
+        vectors.append(value)
+    return vectors
+
+
+def _define(function: Any, instruction: str) -> None:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return getattr(builder, instruction)(*_widened(context, builder, signature, values), flags=("contract",))
+
+    type_callable(function)(lambda context: lambda a, b: _lanes if _lanes in (a, b) else None)
+    for kinds in ((_lanes, _lanes), (_lanes, types.Number), (types.Number, _lanes)):
+        lower_builtin(function, *kinds)(lower)
+
+
+for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
+    _define(getattr(operator, _name), _instruction)
+    _define(getattr(operator, "i" + _name), _instruction)
+
+
+def _row_pointer(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, values[0]).data
+    row = context.cast(builder, values[1], signature.args[1], types.intp)
+    return builder.gep(builder.bitcast(data, _DOUBLES.as_pointer()), [row])
+
+
+@intrinsic
+def load(typing: Any, array: Any, row: Any) -> Any:
+    """Row `row` of a C-ordered array with WIDTH columns."""
+    return _lanes(array, row), lambda *call: call[1].load(_row_pointer(*call), align=8)
+
+
+@intrinsic
+def store(typing: Any, array: Any, row: Any, value: Any) -> Any:
+    """Write row `row` of a C-ordered array with WIDTH columns."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        builder.store(values[2], _row_pointer(context, builder, signature, values), align=8)
+        return context.get_dummy_value()
+
+    return types.none(array, row, _lanes), lower
+
+
+@intrinsic
+def fill(typing: Any, value: Any) -> Any:
+    """A scalar in every lane."""
+    return _lanes(value), lambda *call: _widened(*call)[0]
+
+
+@intrinsic
+def where_less(typing: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+    """`then` in the lanes where a < b, and `otherwise` in the rest."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        a, b, then, otherwise = _widened(context, builder, signature, values)
+        return builder.select(builder.fcmp_ordered("<", a, b), then, otherwise)
+
+    return _lanes(a, b, then, otherwise), lower
+
+
+def _folded(combine: Any) -> Any:
+    """Lowering that combines the two halves of a vector until one lane is left."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        vector, size = values[0], WIDTH
+        while size > 1:
+            size //= 2
+            halves = (ir.VectorType(_INDEX, size)(list(range(first, first + size))) for first in (0, size))
+            vector = combine(builder, *[builder.shuffle_vector(vector, vector, half) for half in halves])
+        return builder.extract_element(vector, _INDEX(0))
+
+    return lower
+
+
+@intrinsic
+def total(typing: Any, x: Any) -> Any:
+    """The sum of the lanes."""
+    return types.float64(_lanes), _folded(lambda builder, a, b: builder.fadd(a, b))
+
+
+@intrinsic
+def largest(typing: Any, x: Any) -> Any:
+    """The largest lane."""
+    return types.float64(_lanes), _folded(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), b, a))
+
+
+@intrinsic
+def low_bits_to_exponent(typing: Any, x: Any) -> Any:
+    """The double whose exponent field is the lowest bits of x."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        words = builder.shl(builder.bitcast(values[0], _WORDS), _WORDS([_MANTISSA_BITS] * WIDTH))
+        return builder.bitcast(words, _DOUBLES)
+
+    return _lanes(_lanes), lower
+
+
+@intrinsic
+def split_exponent(typing: Any, x: Any) -> Any:
+    """(m, e) with x = m·2^e and √½ ≤ m < √2, for a positive normal x."""
+    root_half, one, two_52 = 0x3FE6A09E667F3BCD, 0x3FF0000000000000, 0x4330000000000000
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        def each(word: int) -> Any:
+            return _WORDS([word] * WIDTH)
+
+        bits = builder.add(builder.bitcast(values[0], _WORDS), each(one - root_half))
+        mantissa = builder.add(builder.and_(bits, each(2**_MANTISSA_BITS - 1)), each(root_half))
+        # AVX2 cannot convert 64-bit integers, so write the exponent into the low bits of 2^52 and subtract.
+        biased = builder.bitcast(builder.or_(builder.lshr(bits, each(_MANTISSA_BITS)), each(two_52)), _DOUBLES)
+        exponent = builder.fsub(biased, _DOUBLES([2.0**_MANTISSA_BITS + 1023] * WIDTH))
+        return cgutils.pack_array(builder, [builder.bitcast(mantissa, _DOUBLES), exponent])
+
+    return types.UniTuple(_lanes, 2)(_lanes), lower
