@@ -1,0 +1,44 @@
+"""What the text in a cell means."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable
+
+MISSING = frozenset({"", ".", "na", "n/a", "nan", "<na>", "#n/a", "null", "#null!"})
+# Where commas are decimal, 1.234 may be a thousand and more. This mark keeps it from being read as a number later.
+AMONG_COMMAS = " (among decimal commas)"
+
+_TIDY = str.maketrans({"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\u2019": "'"})
+_PLAIN = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|infinity)", re.IGNORECASE | re.ASCII)
+_GROUPED = {
+    ".": re.compile(r"[+-]?[1-9]\d{0,2}([, ']\d{3})+(\.\d*)?"),
+    ",": re.compile(r"[+-]?[1-9]\d{0,2}([. ']\d{3})+(,\d*)?"),
+}
+_EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_NUMBER_LIKE = re.compile(r"[$€£']? ?[(+-]?[$€£]?[.,]?\d[\d.,' ]*(e[+-]?\d+)?\)? ?[%$€£]?", re.IGNORECASE)
+
+
+def to_number(text: str, decimal: str = ".", grouped: bool = False) -> float | None:
+    """The number in a stripped cell, or None. Thousands separators are taken only with `grouped`."""
+    if not text.isascii():
+        text = text.translate(_TIDY)
+    if grouped and _GROUPED[decimal].fullmatch(text):
+        text = re.sub(rf"[^\d+\-{decimal}]", "", text)
+    if decimal == ",":
+        text = text.replace(".", "?").replace(",", ".")
+    return float(text) if _PLAIN.fullmatch(text) else None
+
+
+def looks_numeric(text: str) -> bool:
+    """Whether a person would take this for a number, in whatever notation."""
+    return to_number(text) is not None or bool(_NUMBER_LIKE.fullmatch(text.removesuffix(AMONG_COMMAS).translate(_TIDY)))
+
+
+def decimal_evidence(texts: Iterable[str]) -> Counter[str]:
+    """How many cells can be read only with a decimal point, and how many only with a comma. 1,234 is neither."""
+    return Counter(
+        mark
+        for text in texts
+        for mark in ".,"
+        if mark in text and not _EITHER_WAY.fullmatch(text) and to_number(text, mark) is not None
+    )

@@ -1,0 +1,121 @@
+"""Finding a column, reading it as numbers, and naming its rows in messages."""
+
+import bisect
+import unicodedata
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from .. import _checks, _limits
+from .._errors import InputError
+from ..kernels.records import Floats
+from .cells import MISSING, looks_numeric, to_number
+
+# The key in DataFrame.attrs under which `read` says where the rows came from.
+ORIGIN = "fastfuzzy"
+
+
+def as_table(data: Any) -> pd.DataFrame:
+    if isinstance(data, Mapping):
+        try:
+            data = pd.DataFrame(data)
+        except ValueError as error:
+            raise InputError(f"data is not a table: {error}.") from None
+    if not isinstance(data, pd.DataFrame):
+        raise InputError(
+            f"data must be a pandas DataFrame, not a {type(data).__name__}. For a file, use ff.read(path)."
+        )
+    if len(data) == 0:
+        raise InputError("The data have no rows.")
+    return data
+
+
+def spelling(text: object) -> str:
+    """Text with differences of case, spacing and Unicode form removed."""
+    return " ".join(unicodedata.normalize("NFKC", str(text)).casefold().split())
+
+
+def find_column(data: pd.DataFrame, name: object) -> Hashable:
+    """The column with this name, or failing that the only one that differs from it in case or spacing."""
+    if not isinstance(name, str | int):
+        raise InputError(f"Expected the name of a column, not a {type(name).__name__}.")
+    matches = [c for c in data.columns if c == name] or [c for c in data.columns if spelling(c) == spelling(name)]
+    if len(matches) > 1:
+        raise InputError(f"Column {name!r} is ambiguous: the data have {_checks.listing(map(repr, matches))}.")
+    if not matches:
+        known = _checks.listing(map(repr, data.columns), 12)
+        raise InputError(f"Unknown column {name!r}.{_checks.suggestion(name, data.columns)} The columns are {known}.")
+    return matches[0]
+
+
+def name_rows(data: pd.DataFrame, mask: NDArray[np.bool_], values: Any = None, most: int = 5) -> str:
+    """Such as "row 7 (line 8): 99". Rows count from 1; in brackets is the file's line, or else the index label."""
+    origin = data.attrs.get(ORIGIN, {})
+    offsets = origin.get("offsets")
+    positions, names = np.flatnonzero(mask), []
+    for position in positions[:most]:
+        label = data.index[position]
+        where = f"row {position + 1} (index {label})"
+        if offsets and isinstance(label, int | np.integer) and label >= 0:
+            label //= origin.get("repeats", 1)
+            offset = offsets[bisect.bisect(offsets, label, key=lambda pair: pair[0]) - 1][1]
+            where = f"row {label + 1}" + ("" if offset is None else f" (line {label + offset})")
+        if values is not None:
+            value = np.asarray(values, dtype=object)[position]
+            where += f": {value:g}" if isinstance(value, float) else f": {value!r}"
+        names.append(where)
+    return "; ".join(names) + (f"; and {len(positions) - most:,} more" if len(positions) > most else "")
+
+
+def is_numeric(column: pd.Series) -> bool:
+    return column.dtype.kind in "biuf"
+
+
+def distinct_texts(column: pd.Series) -> tuple[NDArray[np.intp], list[str]]:
+    """Each row's code and the stripped text of each code. The last text, for code −1, is empty."""
+    try:
+        codes, distinct = pd.factorize(column)
+    except TypeError:
+        raise InputError(f"Column {column.name!r} holds lists or other objects, not numbers or text.") from None
+    return codes, [*(str(value).strip() for value in distinct), ""]
+
+
+def numbers(data: pd.DataFrame, name: Hashable, advice: str = "") -> Floats:
+    """A column as floats, with NaN where it is missing. A cell that is not a finite number is an error."""
+    column = data[name]
+    if is_numeric(column):
+        values = column.to_numpy(dtype=float, na_value=np.nan, copy=True)
+    else:
+        codes, texts = distinct_texts(column)
+        parsed = [np.nan if text.casefold() in MISSING else to_number(text) for text in texts]
+        bad = np.array([value is None for value in parsed])[codes]
+        if bad.any():
+            if looks_numeric(texts[codes[bad.argmax()]]):
+                advice = " For decimal commas or thousands separators, give decimal= to ff.read (--decimal)."
+            raise InputError(
+                f"Column {name!r} should hold numbers, but does not in {name_rows(data, bad, column)}.{advice}"
+            )
+        values = np.array(parsed, dtype=float)[codes]
+    if (wild := np.abs(values) > _limits.MAGNITUDE).any():
+        raise InputError(f"Column {name!r} is infinite, or absurdly large, in {name_rows(data, wild, values)}.")
+    return values
+
+
+class MissingCodes:
+    """The values that stand for no answer: one list for every column, or a list for each."""
+
+    def __init__(self, missing: Any, data: pd.DataFrame) -> None:
+        by_column = missing if isinstance(missing, Mapping) else {}
+        self._by_column = {find_column(data, name): _checks.floats("missing", c) for name, c in by_column.items()}
+        self._shared = _checks.floats("missing", () if missing is None or missing is by_column else missing)
+
+    def of(self, name: Hashable) -> Floats:
+        return self._by_column.get(name, self._shared).ravel()
+
+    def numbers(self, data: pd.DataFrame, name: Hashable, advice: str = "") -> Floats:
+        values = numbers(data, name, advice)
+        values[np.isin(values, self.of(name))] = np.nan
+        return values

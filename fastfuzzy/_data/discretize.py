@@ -1,0 +1,65 @@
+"""Continuous triangular and trapezoidal ratings as a core and two spreads."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import _checks, _limits
+from .._errors import InputError
+from .columns import MissingCodes, as_table, find_column, name_rows
+
+
+def discretize(
+    data: pd.DataFrame,
+    columns: Sequence[str],
+    *,
+    levels: int,
+    scale: tuple[float, float],
+    missing: Any = None,
+    names: Sequence[str] = ("c", "l", "r"),
+) -> pd.DataFrame:
+    """Bin continuous fuzzy ratings into `levels` bins of equal width.
+
+    The core is the bin of the middle of the top, and the spreads reach to the bins of the ends of the base. A value on
+    a border goes to the upper bin, and the end of the scale to the last.
+
+    Args:
+        data: The ratings.
+        columns: From left to right, the three corners of a triangle or the four of a trapezoid.
+        levels: M, the number of bins.
+        scale: The ends of the continuous scale, such as (0, 100).
+        missing: Missing-value codes, as for `Model`. A rating that lacks a corner is missing in all three columns.
+        names: For the new columns.
+
+    Returns:
+        A copy of the data with the core (1…M) and the left and right spreads added.
+    """
+    data, levels = as_table(data), _checks.whole("levels", levels, 2, _limits.LEVELS)
+    ends = _checks.floats("scale", scale)
+    if ends.shape != (2,) or ends[0] >= ends[1]:
+        raise InputError(f"scale must be the low end and then the high end, such as (0, 100), not {scale!r}.")
+    if isinstance(columns, str) or len(columns) not in (3, 4):
+        raise InputError(f"columns must name the 3 corners of a triangle or the 4 of a trapezoid, not {columns!r}.")
+    if len(names) != 3 or len(set(names)) != 3:
+        raise InputError(f"names must be three different names, not {names!r}.")
+    if taken := [name for name in names if name in data.columns]:
+        raise InputError(f"The data already have a column {taken[0]!r}. Choose other names= (--names).")
+    found, codes = [find_column(data, name) for name in columns], MissingCodes(missing, data)
+    corners = np.array([codes.numbers(data, name) for name in found])
+    for k, (name, values) in enumerate(zip(found, corners, strict=True)):
+        if (off := (values < ends[0]) | (values > ends[1])).any():
+            raise InputError(
+                f"Column {name!r} is off the scale {ends[0]:g}…{ends[1]:g} in {name_rows(data, off, values)}."
+            )
+        if k and (crossed := values < corners[k - 1]).any():
+            raise InputError(
+                f"Column {name!r} is below {found[k - 1]!r} in {name_rows(data, crossed, values)}. Name the corners from "
+                "left to right."
+            )
+    points = np.array([corners[0], corners[1:-1].mean(axis=0), corners[-1]])
+    # The nudge keeps a value such as 0.6 on a scale 0…1 from rounding to just under its border.
+    lower, core, upper = np.minimum(np.floor((points - ends[0]) * levels / (ends[1] - ends[0]) + 1e-9), levels - 1)
+    marks = np.where(np.isnan(corners).any(axis=0), np.nan, [core + 1, core - lower, upper - core])
+    return data.assign(**dict(zip(names, marks if np.isnan(marks).any() else marks.astype(np.int64), strict=True)))

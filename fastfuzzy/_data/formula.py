@@ -1,0 +1,78 @@
+"""Parsing a formula. The left side is ours; the right side is formulaic's."""
+
+import ast
+import re
+from dataclasses import dataclass
+from typing import Any
+
+from formulaic import Formula, SimpleFormula
+from formulaic.transforms import TRANSFORMS
+
+from .. import _checks
+from .._errors import InputError
+
+_FORMS = "Fuzzy(core, left, right), Bounds(lower, core, upper) or one column"
+_NAME = r"\s*(`[^`]+`|[^`(),+*]+?)\s*"
+
+
+@dataclass(frozen=True)
+class ParsedFormula:
+    """`kind` is "Fuzzy", "Bounds" or "plain". `variables` are the right side's columns, as it spells them."""
+
+    kind: str
+    response: tuple[str, ...]
+    terms: Any
+    variables: tuple[str, ...]
+    declared_factors: frozenset[str]  # Those inside C(…).
+
+
+def parse_formula(formula: object) -> ParsedFormula:
+    sides = re.fullmatch(r"((?:`[^`]*`|[^~`])+)~(.*\S.*)", formula, re.DOTALL) if isinstance(formula, str) else None
+    if not sides:
+        raise InputError(f'A formula looks like "Fuzzy(c, l, r) ~ x1 + x2" or "y ~ 1", not {formula!r}.')
+    kind, response = _response(sides[1])
+    try:
+        parsed = Formula(sides[2])
+        if not isinstance(parsed, SimpleFormula):
+            raise ValueError("It has more than one part; for raters and items, use rater= and item=")
+        # α is the intercept. Coding factors as if there were one keeps them from being collinear with it.
+        terms = SimpleFormula([*Formula("1"), *(term for term in parsed if str(term) != "1")])
+        found = [variables_of(factor) for term in terms for factor in term.factors]
+    except Exception as error:  # formulaic lets Python's own syntax errors through.
+        cause = str(error).strip().splitlines()[0].rstrip(".")
+        if re.search(r"(^|[\s+])\.($|[\s+])", sides[2]):
+            cause = "Name each column; '.' is not supported"
+        raise InputError(
+            f"Cannot parse {sides[2].strip()!r}: {cause}. A name with spaces or symbols goes in `backticks`."
+        ) from None
+    variables = tuple(dict.fromkeys(name for names, _ in found for name in names))
+    return ParsedFormula(kind, response, terms, variables, frozenset(n for names, c in found if c for n in names))
+
+
+def _response(text: str) -> tuple[str, tuple[str, ...]]:
+    if plain := re.fullmatch(_NAME, text):
+        return "plain", (plain[1].strip("`"),)
+    call = re.fullmatch(rf"\s*(\w+)\s*\({_NAME},{_NAME},{_NAME}\)\s*", text)
+    if not call or call[1].capitalize() not in ("Fuzzy", "Bounds"):
+        hint = _checks.suggestion(call[1], ("Fuzzy", "Bounds")) if call else ""
+        raise InputError(f"The response must be {_FORMS}, not {text.strip()!r}.{hint}")
+    return call[1].capitalize(), tuple(name.strip("`") for name in call.groups()[1:])
+
+
+def variables_of(factor: Any) -> tuple[list[str], bool]:
+    """The columns that one factor reads, and whether it is C(…)."""
+    method = factor.eval_method.value
+    if method != "python":
+        return [factor.expr] if method == "lookup" else [], False
+    names = re.findall(r"`([^`]*)`", factor.expr)
+    tree = ast.parse(re.sub(r"`[^`]*`", "np", factor.expr), mode="eval")
+    calls = [node for node in ast.walk(tree) if isinstance(node, ast.Call)]
+    names += [ast.literal_eval(call.args[0]) for call in calls if ast.unparse(call.func) == "Q"]
+    functions = {id(call.func) for call in calls}
+    modules = {"np", "contr", *(name for name in TRANSFORMS if name[0].isupper() and len(name) > 1)}
+    names += [
+        node.id
+        for node in ast.walk(tree)
+        if isinstance(node, ast.Name) and id(node) not in functions and node.id not in modules
+    ]
+    return names, factor.expr.startswith("C(")

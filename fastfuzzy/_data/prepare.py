@@ -1,0 +1,178 @@
+"""Choose the rows to use, account for the others, and build the arrays."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from .. import _checks, _limits
+from .._checks import counted
+from .._errors import DataWarning, InputError, warn
+from .._sample import Sample, impossible, pooled
+from .._specification import Specification
+from ..kernels.records import Floats, Ints
+from .columns import ORIGIN, MissingCodes, find_column, name_rows, numbers
+from .covariates import Encoder, build_encoder, read_labels, read_variables, warn_of_near_twins
+from .formula import ParsedFormula
+from .responses import read_responses
+
+
+@dataclass(frozen=True, eq=False)
+class Roles:
+    """What the user said about the columns."""
+
+    formula: ParsedFormula
+    rater: Any
+    item: Any
+    weights: Any
+    lowest: int
+    missing: MissingCodes
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    """The rows used, as arrays and as they were given."""
+
+    roles: Roles
+    sample: Sample  # As recorded in the likelihood, so after pooling.
+    marks: Ints  # Core, left and right, before pooling.
+    rows: pd.DataFrame
+    used: NDArray[np.bool_]
+    encoder: Encoder
+    raters: pd.Index
+    items: list[Any]
+    counts: dict[str, int]
+    notes: tuple[str, ...]
+
+
+def prepare(data: pd.DataFrame, spec: Specification, roles: Roles) -> Prepared:
+    formula = roles.formula
+    response = [find_column(data, name) for name in formula.response]
+    if reused := set(response).intersection(find_column(data, name) for name in formula.variables):
+        raise InputError(f"Column {reused.pop()!r} is part of the response, so it cannot be a covariate too.")
+    marks = read_responses(data, formula.kind, response, spec.levels, roles.lowest, roles.missing)
+    variables = read_variables(data, formula, roles.missing)
+    rater, item = (
+        None if name is None else read_labels(data, find_column(data, name)) for name in (roles.rater, roles.item)
+    )
+    weights = _read_weights(data, roles.weights)
+
+    gaps = {name: np.isnan(roles.missing.numbers(data, name)) for name in response}
+    gaps |= {name: column.isna().to_numpy() for name, column in variables.items()}
+    gaps |= {name: labels.isna() for name, labels in ((roles.rater, rater), (roles.item, item)) if labels is not None}
+    gaps["weights"] = np.isnan(weights)
+    incomplete = np.logical_or.reduce(list(gaps.values()))
+    if rater is not None:
+        _check_one_weight_a_rater(data, weights, rater, ~incomplete)
+    weightless = ~incomplete & (weights == 0)
+    used = ~incomplete & ~weightless
+    marks = np.where(used, marks, 0).astype(np.int64)
+    if spec.spread == "none":
+        marks[1:] = 0
+    edge = impossible(spec.levels, *marks) & (spec.spread == "binomial")
+    if spec.edges == "drop":
+        used &= ~edge
+
+    warnings = [_missing_note(incomplete, gaps)] if incomplete.any() else []
+    if edge.any():
+        warnings.append(_edge_note(data, edge, spec.edges))
+    if not used.any():
+        raise InputError(
+            " ".join(["No rows are left to fit.", *warnings, *["Weights are zero."] * bool(weightless.any())])
+        )
+    for message in warnings:
+        warn(message, DataWarning)
+    notes = [*data.attrs.get(ORIGIN, {}).get("notes", ()), *warnings]
+    if weightless.any():
+        notes.append(f"{counted(weightless.sum(), 'row')} of weight zero left out.")
+
+    rater_codes, raters = (
+        (np.arange(used.sum()), data.index[used]) if rater is None else _codes(roles.rater, rater[used])
+    )
+    item_codes, items = (
+        (np.zeros(used.sum(), dtype=np.int64), [None]) if item is None else _codes(roles.item, item[used])
+    )
+    if len(items) > _limits.ITEMS:
+        raise InputError(f"Column {roles.item!r} has {len(items):,} items; the limit is {_limits.ITEMS:,}.")
+    if rater is not None and item is not None:
+        _warn_of_repeats(data, used, rater_codes * len(items) + item_codes)
+    encoder, matrix = build_encoder(formula, variables, data, used, len(raters))
+    rater_weights = np.empty(len(raters))
+    rater_weights[rater_codes] = weights[used]
+    core, left, right = marks = marks[:, used]
+    sample = pooled(
+        Sample(core, left, right, matrix, rater_codes, item_codes, rater_weights, len(items)), spec.levels, edge[used]
+    )
+    counts = {
+        "given": len(data),
+        "used": int(used.sum()),
+        "missing": int(incomplete.sum()),
+        "zero_weight": int(weightless.sum()),
+        "dropped": int((edge & ~used).sum()),
+        "pooled": int((edge & used).sum()),
+    }
+    return Prepared(roles, sample, marks, data[used], used, encoder, raters, list(items), counts, tuple(notes))
+
+
+def _codes(name: Any, labels: pd.Categorical) -> tuple[Ints, pd.Index]:
+    labels = labels.remove_unused_categories()
+    warn_of_near_twins(name, labels)
+    return labels.codes.astype(np.int64), labels.categories.rename(name)
+
+
+def _read_weights(data: pd.DataFrame, weights: Any) -> Floats:
+    if weights is None:
+        return np.ones(len(data))
+    if isinstance(weights, str):
+        values = numbers(data, find_column(data, weights))
+    elif np.shape(weights) != (len(data),):
+        raise InputError(f"weights must be a column's name, or {len(data)} numbers, one a row.")
+    else:
+        if isinstance(weights, pd.Series) and not weights.index.equals(data.index):
+            raise InputError("weights is a Series whose index differs from the data's. Give a column's name instead.")
+        values = numbers(pd.DataFrame({"weights": np.asarray(weights)}, index=data.index), "weights")
+    if (bad := (values < 0) | (values % 1 > 0) | (values > 1e12)).any():
+        raise InputError(
+            f"Weights are frequencies, whole numbers from 0 to 10¹², but not in {name_rows(data, bad, values)}."
+        )
+    return values
+
+
+def _check_one_weight_a_rater(
+    data: pd.DataFrame, weights: Floats, rater: pd.Categorical, rows: NDArray[np.bool_]
+) -> None:
+    first = np.zeros(len(rater.categories) + 1)
+    first[rater.codes[rows][::-1]] = weights[rows][::-1]
+    if (differs := rows & (weights != first[rater.codes])).any():
+        raise InputError(
+            f"A weight counts whole raters, but differs within a rater in {name_rows(data, differs, weights)}."
+        )
+
+
+def _warn_of_repeats(data: pd.DataFrame, used: NDArray[np.bool_], pairs: Ints) -> None:
+    repeated = np.zeros(len(data), dtype=bool)
+    repeated[used] = pd.Index(pairs).duplicated()
+    if repeated.any():
+        warn(f"A rater answers the same item again in {name_rows(data, repeated)}. Every answer is used.", DataWarning)
+
+
+def _missing_note(incomplete: NDArray[np.bool_], gaps: dict[Hashable, Any]) -> str:
+    by_column = _checks.listing(f"{name}: {gap.sum():,}" for name, gap in gaps.items() if gap.any())
+    return f"{counted(incomplete.sum(), 'row')} with missing values left out ({by_column})."
+
+
+def _edge_note(data: pd.DataFrame, edge: NDArray[np.bool_], edges: str) -> str:
+    rows, what = (
+        counted(edge.sum(), "row"),
+        "a partial spread at an end of the scale, which the paper's model cannot produce",
+    )
+    if edges == "raise":
+        raise InputError(
+            f"{rows} with {what}: {name_rows(data, edge, most=20)}. Use edges='pool' or 'drop', or spread='reach'."
+        )
+    if edges == "drop":
+        return f"{rows} dropped (edges='drop') for {what}."
+    return f"{rows} pooled (edges='pool') for {what}; only the presence of the spread is used."

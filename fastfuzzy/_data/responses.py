@@ -1,0 +1,70 @@
+"""The response columns, checked against the declared scale."""
+
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from .._errors import InputError
+from ..kernels.records import Floats
+from .columns import MissingCodes, name_rows
+
+_CODE_ADVICE = " If that is a missing-value code, declare it with missing= (--missing)."
+
+
+def read_responses(
+    data: pd.DataFrame, kind: str, names: Sequence[Hashable], levels: int, lowest: int, missing: MissingCodes
+) -> Floats:
+    """Three rows: the core counted from 0, and the left and right spreads. NaN where a value is missing."""
+    highest = lowest + levels - 1
+    marks = np.array([missing.numbers(data, name) for name in names])
+    for k, (name, values) in enumerate(zip(names, marks, strict=True)):
+        low, high = (0, levels - 1) if kind == "Fuzzy" and k else (lowest, highest)
+        if clash := [code for code in missing.of(name) if low <= code <= high and code.is_integer()]:
+            raise InputError(
+                f"The missing-value code {clash[0]:g} is also a valid value of {name!r}. Give the codes by column, "
+                "as in missing={'age': [0]} (--missing age=0)."
+            )
+        advice = " Continuous ratings must be binned first, with ff.discretize (--discretize)."
+        _refuse(data, values % 1 > 0, values, f"Column {name!r} has fractions", advice)
+        if kind != "Fuzzy" or not k:
+            problem = f"Column {name!r} is off the scale {lowest}…{highest}"
+            _refuse(data, (values < low) | (values > high), values, problem, _scale_advice(values, lowest, levels))
+    if kind == "plain":
+        return np.array([marks[0] - lowest, *np.zeros((2, len(data)))])
+    if kind == "Bounds":
+        advice = " The order is Bounds(lower, core, upper); for spreads use Fuzzy(core, left, right)."
+        _refuse(data, marks[0] > marks[1], marks[0], f"Column {names[0]!r} is above the core {names[1]!r}", advice)
+        _refuse(data, marks[2] < marks[1], marks[2], f"Column {names[2]!r} is below the core {names[1]!r}", advice)
+        return np.array([marks[1] - lowest, marks[1] - marks[0], marks[2] - marks[1]])
+    core = marks[0]
+    for name, values, room in ((names[1], marks[1], core - lowest), (names[2], marks[2], highest - core)):
+        off = (values < 0) | (values > room) | (values >= levels)
+        if off.any():
+            problem = f"The spread {name!r} is negative or leaves the scale {lowest}…{highest}"
+            _refuse(data, off, values, problem, _spread_advice(marks, names, values[off], levels))
+    return np.array([core - lowest, marks[1], marks[2]])
+
+
+def _refuse(data: pd.DataFrame, bad: NDArray[np.bool_], values: Floats, problem: str, advice: str) -> None:
+    if bad.any():
+        raise InputError(f"{problem} in {name_rows(data, bad, values)}.{advice}")
+
+
+def _scale_advice(values: Floats, lowest: int, levels: int) -> str:
+    seen = values[~np.isnan(values)]
+    if len(seen) and seen.min() < lowest and seen.max() - seen.min() < levels:
+        likely = "The codes look zero-based" if seen.min() == 0 else f"The scale seems to start at {seen.min():g}"
+        return f" {likely}; if so, declare lowest={seen.min():g} (--lowest)."
+    return f" Are levels={levels} and lowest={lowest} right?" + _CODE_ADVICE
+
+
+def _spread_advice(marks: Floats, names: Sequence[Hashable], bad: Floats, levels: int) -> str:
+    if (np.abs(bad) <= levels).all():
+        for lower, core, upper in ((1, 0, 2), (0, 1, 2)):
+            if not ((marks[lower] > marks[core]) | (marks[core] > marks[upper])).any():
+                return f" These look like end points, not spreads; if so, use Bounds({names[lower]}, {names[core]}, {names[upper]})."
+    if (np.abs(bad) >= levels).all():
+        return _CODE_ADVICE
+    return " A spread counts the steps from the core. Are left and right swapped, or are these end points (use Bounds)?"

@@ -1,0 +1,86 @@
+"""How far a rule is from the true integral, and the cheapest H that is near enough."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..kernels.records import Floats, Rule
+from .likelihood import Likelihood
+from .rules import trapezoid
+
+# Points are computed eight at a time, so nothing in between is cheaper.
+LADDER = (8, 16, 24, 32, 40, 48, 64, 80, 96, 128, 160, 208, 272, 352, 464, 600, 776, 1000)
+# A fixed H is visibly too coarse when its error is this many times what "auto" allows.
+COARSE = 50
+# Beyond this σ the integrands are steps, which no rule here resolves.
+LARGEST_SIGMA = 12.0
+
+
+class Accuracy(NamedTuple):
+    """A number of points, and the error of the log-likelihood with it."""
+
+    points: int
+    error: float
+    sufficient: bool
+
+
+def tolerance(likelihood: Likelihood) -> float:
+    """What "auto" promises."""
+    return 1e-6 * max(likelihood.raters, 1000)
+
+
+def fine_step(likelihood: Likelihood, x: Floats) -> float:
+    """About the SD of the narrowest posterior, rounded so that few distinct rules are ever built."""
+    spec, sigma = likelihood.spec, min(abs(x[likelihood.coordinates.sigma_at]), LARGEST_SIGMA)
+    information = likelihood.most_responses * (spec.levels - 1) / (6 if spec.spread == "none" else 3)
+    return 2 ** (math.floor(4 * math.log2(1.2 / math.sqrt(1 + sigma**2 * (information + 3)))) / 4)
+
+
+def exact_by_rater(likelihood: Likelihood, x: Floats, agreement: float = 1e-5) -> Floats:
+    """Each rater's true log-likelihood, by the trapezoid rule, halving the step until the old and new points agree.
+
+    The rule covers the whole line, so it cannot miss a mode, and shares no weakness with Gauss-Hermite. It converges
+    geometrically: the error of the result is about the square of the disagreement.
+    """
+    step = fine_step(likelihood, x)
+    values = likelihood.by_rater(x, trapezoid(step, 0.0))
+    for _ in range(5):
+        between = likelihood.by_rater(x, trapezoid(step, 0.5))
+        settled = np.abs(values - between).max() < agreement
+        values, step = np.logaddexp(values, between) - math.log(2), step / 2
+        if settled:
+            break
+    return values
+
+
+def error_of(likelihood: Likelihood, x: Floats, rule: Rule, exact: Floats) -> tuple[float, float]:
+    """The log-likelihood's error; and that plus two SDs over resamples of the raters, which luck cannot make small."""
+    errors = likelihood.by_rater(x, rule) - exact
+    weighted = likelihood.design.weights * errors
+    error = abs(float(weighted.sum()))
+    return error, error + 2 * math.sqrt((weighted * errors).sum())
+
+
+def choose(likelihood: Likelihood, x: Floats, exact: Floats | None = None) -> Accuracy:
+    """The first H on the ladder that keeps within half the tolerance at x."""
+    sigma = abs(x[likelihood.coordinates.sigma_at])
+    if sigma == 0:
+        return Accuracy(LADDER[0], 0.0, True)
+    if sigma > LARGEST_SIGMA:
+        return Accuracy(LADDER[-1], math.nan, False)
+    exact = exact_by_rater(likelihood, x) if exact is None else exact
+    for points in LADDER:
+        error, bound = error_of(likelihood, x, likelihood.rule(points), exact)
+        if bound <= tolerance(likelihood) / 2:
+            break
+    return Accuracy(points, error, error <= tolerance(likelihood))
+
+
+def assess(likelihood: Likelihood, x: Floats, points: int) -> Accuracy:
+    """The error with a fixed H, and whether it is small enough to go unremarked."""
+    if x[likelihood.coordinates.sigma_at] == 0:
+        # Every rule is exact here. But one point cannot see σ at all, so its σ = 0 means nothing.
+        return Accuracy(points, 0.0, points > 1 or likelihood.adaptive)
+    error, _ = error_of(likelihood, x, likelihood.rule(points), exact_by_rater(likelihood, x, agreement=3e-3))
+    return Accuracy(points, error, error <= COARSE * tolerance(likelihood))

@@ -1,0 +1,144 @@
+"""A data set made ready for the kernels."""
+
+import contextlib
+import functools
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._errors import InputError
+from .._sample import Sample
+from .._specification import Specification, structure
+from ..kernels.likelihood import evaluate, likelihood_address
+from ..kernels.records import CORE, COUNT, ITEM, Design, Floats, Ints, Problem, Rule, Structure, Terms
+from .collapse import collapse
+from .coordinates import Coordinates, find_coordinates
+from .rules import gauss_hermite
+from .threads import threaded_address
+
+_CHUNK_CELLS = 32768
+_MOST_WORKSPACE_BYTES = 4 * 2**30
+NO_TERMS = Terms(np.empty(0), np.empty((0, 2)), np.empty((0, 0)))
+
+
+@dataclass(frozen=True, eq=False)
+class Likelihood:
+    """Distinct raters with standardised covariates. Points x are in `coordinates`."""
+
+    spec: Specification
+    structure: Structure
+    design: Design
+    coordinates: Coordinates
+    most_responses: int
+    chunk: int
+    threads: int = 1
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Arrays can come back from another process read-only, which to Numba is a different type.
+        for name in ("structure", "design"):
+            fields = (np.require(a, requirements="CWAE") if isinstance(a, np.ndarray) else a for a in state[name])
+            state[name] = type(state[name])(*fields)
+        self.__dict__.update(state)
+
+    @functools.cached_property
+    def raters(self) -> float:
+        return float(self.design.weights.sum())
+
+    @functools.cached_property
+    def cell_weights(self) -> Floats:
+        return _cell_weights(self.design)
+
+    @functools.cached_property
+    def core_counts(self) -> Floats:
+        """How often each category was the core, by item."""
+        items, levels, cells = len(self.structure.alpha_index), self.spec.levels, self.design.cells
+        counts = np.bincount(cells[:, ITEM] * levels + cells[:, CORE], self.cell_weights, items * levels)
+        return np.asarray(counts, dtype=float).reshape(items, levels)
+
+    @property
+    def adaptive(self) -> bool:
+        return self.spec.quadrature == "adaptive" or (self.spec.quadrature is None and self.most_responses > 1)
+
+    def rule(self, points: int) -> Rule:
+        return gauss_hermite(points, self.adaptive)
+
+    def reweighted(self, weights: Floats) -> "Likelihood":
+        return replace(self, design=self.design._replace(weights=weights))
+
+    def with_sample(self, sample: Sample) -> "Likelihood":
+        """The same model and coordinates for other responses."""
+        return replace(
+            self, design=_standardised(collapse(sample, self.spec.levels, self.spec.by_item)[0], self.coordinates)
+        )
+
+    def problem(self, rule: Rule, terms: Terms = NO_TERMS) -> Problem:
+        return Problem(self.design, self.structure, rule, terms, self.chunk)
+
+    def function(self, problem: Problem) -> contextlib.AbstractContextManager[int]:
+        """The address of the code that evaluates the problem."""
+        if self.threads > 1 and len(problem.design.weights) > self.chunk:
+            return threaded_address(problem, self.coordinates.size, self.threads)
+        return contextlib.nullcontext(likelihood_address())
+
+    def evaluate(self, point: Floats, rule: Rule, gradient: bool, terms: Terms = NO_TERMS) -> tuple[float, Floats]:
+        """The log-likelihood at one of the kernels' points, and its gradient if that is asked for."""
+        problem, out = self.problem(rule, terms), np.empty(len(point) if gradient else 0)
+        with self.function(problem) as function:
+            return evaluate(function, problem, point, out), out
+
+    def at(self, x: Floats, rule: Rule) -> tuple[float, Floats]:
+        """The log-likelihood and its gradient for the optimisers' x."""
+        value, gradient = self.evaluate(self.coordinates.with_reach(x), rule, True)
+        gradient[-1] *= self.coordinates.reach_slope(x)
+        return value, gradient
+
+    def by_rater(self, x: Floats, rule: Rule) -> Floats:
+        """Each distinct rater's log-likelihood; 0 for those of no weight."""
+        values = np.zeros(len(self.design.weights))
+        self.evaluate(self.coordinates.with_reach(x), rule, False, NO_TERMS._replace(loglike=values))
+        return values
+
+    def score_products(self, x: Floats, rule: Rule) -> Floats:
+        """Σ weight × score × score′ over the raters."""
+        result, design, step = np.zeros((len(x), len(x))), self.design, max(1, 2**22 // len(x))
+        for first in range(0, len(design.weights), step):
+            roots = np.sqrt(design.weights[first : first + step])
+            part = replace(self, design=design._replace(starts=design.starts[first : first + step + 1], weights=roots))
+            scores = np.zeros((len(roots), len(x)))
+            part.evaluate(self.coordinates.with_reach(x), rule, True, NO_TERMS._replace(scores=scores))
+            scores[:, -1] *= self.coordinates.reach_slope(x)
+            result += scores.T @ scores
+        return result
+
+    def posterior(self, x: Floats, rule: Rule) -> Floats:
+        """The mean and SD of each distinct rater's random effect."""
+        moments = np.zeros((len(self.design.weights), 2))
+        self.evaluate(self.coordinates.with_reach(x), rule, False, NO_TERMS._replace(posterior=moments))
+        return moments * x[self.coordinates.sigma_at]
+
+
+def make_likelihood(spec: Specification, sample: Sample) -> tuple[Likelihood, Ints]:
+    """The sample's likelihood, and each rater's place among its distinct raters."""
+    shape = structure(spec, sample.items if spec.by_item else 1)
+    most = 1 if len(sample.rater) == len(sample.weights) else int(np.bincount(sample.rater).max())
+    design, place = collapse(sample, spec.levels, spec.by_item)
+    if most > 1 and 8 * int(np.diff(design.starts).max()) * spec.levels * (spec.n_quad or 1024) > _MOST_WORKSPACE_BYTES:
+        raise InputError(f"A rater has {most:,} responses, which at this M and H is past the 4 GiB limit on workspace.")
+    weights, items = _cell_weights(design), len(shape.alpha_index)
+    coordinates = find_coordinates(
+        design.covariates, design.cells[:, ITEM], weights, items, shape.n_alpha, spec.has_reach
+    )
+    chunk = max(1, _CHUNK_CELLS * len(design.weights) // len(design.cells))
+    return Likelihood(spec, shape, _standardised(design, coordinates), coordinates, most, chunk), place
+
+
+def _cell_weights(design: Design) -> Floats:
+    by_cell = (
+        design.weights if len(design.weights) == len(design.cells) else design.weights.repeat(np.diff(design.starts))
+    )
+    return by_cell * design.cells[:, COUNT]
+
+
+def _standardised(design: Design, coordinates: Coordinates) -> Design:
+    return design._replace(covariates=coordinates.standardise(design.covariates, design.cells[:, ITEM]))

@@ -1,0 +1,58 @@
+"""Where a search starts: a point from the data, and a first inverse Hessian."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..kernels.records import LEFT, RIGHT, Floats
+from .likelihood import Likelihood
+from .rules import gauss_hermite
+
+START_SIGMA, START_TAU = 1.0, 0.5
+# σ = 0 and τ = 0 are always stationary, so a search that began there would never leave.
+_LEAST_START = 0.05
+_RATERS_FOR_METRIC = 2000
+
+
+def node_outcomes(likelihood: Likelihood) -> tuple[Floats, Floats]:
+    """For each α, how many responses went to 0 at its nodes, and how many to 1."""
+    counts, tree = likelihood.core_counts, np.array(likelihood.spec.tree)
+    zeros, ones = counts @ (tree == 0), counts @ (tree == 1)
+    return (zeros.ravel(), ones.ravel()) if likelihood.spec.by_node else (zeros.sum(axis=1), ones.sum(axis=1))
+
+
+def from_data(likelihood: Likelihood) -> Floats:
+    """α from each node's observed log odds, no effect of the covariates, σ = 1, and ρ from the mean width."""
+    coordinates, cells = likelihood.coordinates, likelihood.design.cells
+    zeros, ones = node_outcomes(likelihood)
+    x = np.zeros(coordinates.size)
+    x[: coordinates.n_alpha], x[coordinates.sigma_at] = np.log((ones + 0.5) / (zeros + 0.5)), START_SIGMA
+    if coordinates.has_reach:
+        width = np.average(cells[:, LEFT] + cells[:, RIGHT], weights=likelihood.cell_weights)
+        reach = np.clip(width / (0.5 * (likelihood.spec.levels - 1)), 0.1, 0.8)
+        x[-1] = np.sqrt(1 / reach - 1)
+    return x
+
+
+def off_boundary(likelihood: Likelihood, x: Floats) -> Floats:
+    """x, with σ and τ moved away from zero if they are at it."""
+    x, at = x.copy(), likelihood.coordinates.sigma_at
+    x[at:] = np.where(np.abs(x[at:]) < _LEAST_START, (START_SIGMA, START_TAU)[: len(x) - at], x[at:])
+    return x
+
+
+def first_inverse(likelihood: Likelihood, x: Floats) -> Floats:
+    """The inverse of the outer product of the scores, from a rough rule and a few thousand raters."""
+    weights = likelihood.design.weights
+    stride = len(weights) // max(_RATERS_FOR_METRIC, 10 * len(x))
+    if stride > 1:
+        thinned = np.zeros_like(weights)
+        thinned[::stride] = weights[::stride] * stride
+        likelihood = replace(likelihood.reweighted(thinned), threads=1)
+    products = likelihood.score_products(x, gauss_hermite(8, likelihood.adaptive))
+    # With few raters for the parameters the product is near singular, so it is shrunk towards its diagonal.
+    shrinkage = min(1.0, len(x) / len(weights))
+    diagonal = products.diagonal() + 0.1
+    products *= 1 - shrinkage
+    np.fill_diagonal(products, diagonal)
+    return np.linalg.inv(products)

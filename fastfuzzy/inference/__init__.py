@@ -1,0 +1,1 @@
+"""What is done with a fit. Private: its public names are exported by `fastfuzzy`."""

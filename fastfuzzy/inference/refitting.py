@@ -1,0 +1,114 @@
+"""Refitting many replicates from a warm start, in compiled batches."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._estimation import accuracy, diagnosis, starting
+from .._estimation.fit import Estimate, bounded_theta, estimate
+from .._estimation.likelihood import Likelihood
+from .._estimation.search import make_search, solve_batch
+from .._generator import Truth
+from .._sample import Sample
+from .._specification import Optimiser
+from ..kernels.bfgs import CONVERGED
+from ..kernels.records import Design, Floats
+from ..kernels.solve import Batch, Search
+from .resampling import Cases, stream
+
+# A refit that moves this many logits, or whose variance is this large, may have separated. It gets a full diagnosis.
+_FAR, _VAGUE = 4.0, 9.0
+
+
+class Refits(NamedTuple):
+    """One row a replicate. Theta and the log-likelihood are NaN unless it converged."""
+
+    theta: Floats
+    loglike: Floats
+    status: list[str]
+
+    @classmethod
+    def join(cls, parts: Sequence["Refits"]) -> "Refits":
+        theta, loglike = np.concatenate([p.theta for p in parts]), np.concatenate([p.loglike for p in parts])
+        return cls(theta, loglike, [status for part in parts for status in part.status])
+
+
+@dataclass(frozen=True, eq=False)
+class Refitter:
+    """A fit's likelihood, optimiser and warm start. Its H serves for σ up to `covered`."""
+
+    likelihood: Likelihood
+    optimiser: Optimiser
+    search: Search
+    points: int
+    covered: float
+
+    @classmethod
+    def of(cls, likelihood: Likelihood, optimiser: Optimiser, fit: Estimate) -> "Refitter":
+        at, start, inverse = likelihood.coordinates.sigma_at, fit.x.copy(), fit.diagnosis.inverse
+        errors = np.sqrt(inverse.diagonal()[at:])
+        # Near zero the likelihood of σ or τ is far from quadratic, and a search that starts at zero stays there.
+        weak = start[at:] < 3 * errors
+        if weak.any():
+            start[at:][weak] = np.array([starting.START_SIGMA, starting.START_TAU])[: len(weak)][weak]
+            inverse = starting.first_inverse(likelihood, start)
+        points, covered = fit.accuracy.points, np.inf
+        if likelihood.spec.n_quad is None:
+            widest = fit.x.copy()
+            widest[at] = covered = fit.x[at] + 3 * min(errors[0], 0.25)
+            points = max(points, accuracy.choose(likelihood, widest).points)
+        return cls(likelihood, optimiser, make_search(likelihood, optimiser, start, inverse), points, covered)
+
+    def case(self, cases: Cases, seed: int, replicates: range) -> Refits:
+        return self._reweighted([cases.draw(stream(seed, b)) for b in replicates])
+
+    def jackknife(self, cases: Cases, samples: range) -> Refits:
+        return self._reweighted([cases.leave_out(k) for k in samples])
+
+    def parametric(self, truth: Truth, template: Sample, seed: int, replicates: range) -> Refits:
+        members = [self.likelihood.with_sample(truth.respond(template, stream(seed, b))) for b in replicates]
+        designs = [member.design for member in members]
+        lengths = np.concatenate([[0], *(np.diff(design.starts) for design in designs)])
+        weights = np.concatenate([design.weights for design in designs])
+        edges = np.cumsum([0, *(len(design.weights) for design in designs)])
+        cells, covariates = np.concatenate([d.cells for d in designs]), np.concatenate([d.covariates for d in designs])
+        stacked = replace(self.likelihood, design=Design(lengths.cumsum(), weights, cells, covariates))
+        return self._refit(members, stacked, Batch(edges[:-1], edges, weights))
+
+    def _reweighted(self, weights: list[Floats]) -> Refits:
+        edges = np.arange(len(weights) + 1) * len(weights[0])
+        batch = Batch(np.zeros(len(weights), dtype=np.int64), edges, np.concatenate(weights))
+        return self._refit([self.likelihood.reweighted(w) for w in weights], self.likelihood, batch)
+
+    def _refit(self, members: list[Likelihood], whole: Likelihood, batch: Batch) -> Refits:
+        """Solve the batch in compiled code, then fit afresh, with every check, those members that look unusual."""
+        at, size = whole.coordinates.sigma_at, whole.coordinates.size
+        theta, loglike = np.full((len(members), size), np.nan), np.full(len(members), np.nan)
+        ordinary = np.zeros(len(members), dtype=bool)
+        if self.optimiser.method != "slsqp":
+            found = solve_batch(whole, whole.rule(self.points), self.search, batch)
+            ordinary = (found.status == CONVERGED) & (found.variance < _VAGUE) & (found.x[:, at] <= self.covered)
+            ordinary &= np.abs(found.x - self.search.start).max(axis=1) < _FAR
+            theta[ordinary], loglike[ordinary] = (
+                bounded_theta(whole, self.optimiser, found.x[ordinary]),
+                found.loglike[ordinary],
+            )
+        warm = whole.coordinates.to_theta(self.search.start) if self.optimiser.method == "slsqp" else None
+        statuses = []
+        for b, member in enumerate(members):
+            status = diagnosis.structural_fault(member) or diagnosis.CONVERGED
+            if status == diagnosis.CONVERGED and not ordinary[b]:
+                fit = estimate(member, self.optimiser, warm)
+                status, theta[b], loglike[b] = fit.diagnosis.status, fit.theta, fit.diagnosis.loglike
+            if status != diagnosis.CONVERGED:
+                theta[b] = loglike[b] = np.nan
+            statuses.append(status)
+        return Refits(theta, loglike, statuses)
+
+
+def batches(count: int, rows: int) -> list[range]:
+    """Ranges of replicates, each small enough that its draws take a bounded amount of memory."""
+    size = min(100, max(1, 50_000 // rows))
+    return [range(first, min(first + size, count)) for first in range(0, count, size)]
