@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from . import _checks, _summary
+from ._estimation.accuracy import measured_error
 from .inference import wald
 
 if TYPE_CHECKING:
@@ -111,7 +112,7 @@ class Result:
     @property
     def quadrature_error(self) -> float:
         """The measured distance of `llf` from the true integral."""
-        return self._estimate.accuracy.error
+        return measured_error(self.model._likelihood, self._estimate.x, self.n_quad)
 
     def cov_params(self, kind: str = "information") -> pd.DataFrame:
         """The estimates' covariance: the inverse observed "information", or the "sandwich" with raters as clusters."""

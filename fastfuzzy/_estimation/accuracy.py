@@ -18,7 +18,7 @@ LARGEST_SIGMA = 12.0
 
 
 class Accuracy(NamedTuple):
-    """A number of points, and the error of the log-likelihood with it."""
+    """A number of points, and roughly the error of the log-likelihood with it."""
 
     points: int
     error: float
@@ -37,7 +37,7 @@ def fine_step(likelihood: Likelihood, x: Floats) -> float:
     return 2 ** (math.floor(4 * math.log2(1.2 / math.sqrt(1 + sigma**2 * (information + 3)))) / 4)
 
 
-def exact_by_rater(likelihood: Likelihood, x: Floats, agreement: float = 1e-5) -> Floats:
+def exact_by_rater(likelihood: Likelihood, x: Floats) -> Floats:
     """Each rater's true log-likelihood, by the trapezoid rule, halving the step until the old and new points agree.
 
     The rule covers the whole line, so it cannot miss a mode, and shares no weakness with Gauss-Hermite. It converges
@@ -47,7 +47,7 @@ def exact_by_rater(likelihood: Likelihood, x: Floats, agreement: float = 1e-5) -
     values = likelihood.by_rater(x, trapezoid(step, 0.0))
     for _ in range(5):
         between = likelihood.by_rater(x, trapezoid(step, 0.5))
-        settled = np.abs(values - between).max() < agreement
+        settled = np.abs(values - between).max() < 1e-5
         values, step = np.logaddexp(values, between) - math.log(2), step / 2
         if settled:
             break
@@ -62,14 +62,14 @@ def error_of(likelihood: Likelihood, x: Floats, rule: Rule, exact: Floats) -> tu
     return error, error + 2 * math.sqrt((weighted * errors).sum())
 
 
-def choose(likelihood: Likelihood, x: Floats, exact: Floats | None = None) -> Accuracy:
+def choose(likelihood: Likelihood, x: Floats) -> Accuracy:
     """The first H on the ladder that keeps within half the tolerance at x."""
     sigma = abs(x[likelihood.coordinates.sigma_at])
     if sigma == 0:
         return Accuracy(LADDER[0], 0.0, True)
     if sigma > LARGEST_SIGMA:
         return Accuracy(LADDER[-1], math.nan, False)
-    exact = exact_by_rater(likelihood, x) if exact is None else exact
+    exact = exact_by_rater(likelihood, x)
     for points in LADDER:
         error, bound = error_of(likelihood, x, likelihood.rule(points), exact)
         if bound <= tolerance(likelihood) / 2:
@@ -78,9 +78,22 @@ def choose(likelihood: Likelihood, x: Floats, exact: Floats | None = None) -> Ac
 
 
 def assess(likelihood: Likelihood, x: Floats, points: int) -> Accuracy:
-    """The error with a fixed H, and whether it is small enough to go unremarked."""
-    if x[likelihood.coordinates.sigma_at] == 0:
+    """The error with this H, and whether it is small enough to go unremarked."""
+    sigma, automatic = x[likelihood.coordinates.sigma_at], likelihood.spec.n_quad is None
+    if sigma == 0:
         # Every rule is exact here. But one point cannot see σ at all, so its σ = 0 means nothing.
         return Accuracy(points, 0.0, points > 1 or likelihood.adaptive)
-    error, _ = error_of(likelihood, x, likelihood.rule(points), exact_by_rater(likelihood, x, agreement=3e-3))
-    return Accuracy(points, error, error <= COARSE * tolerance(likelihood))
+    if sigma > LARGEST_SIGMA:
+        return Accuracy(points, math.nan, False)
+    rule, allowed = likelihood.rule(points), (1 if automatic else COARSE) * tolerance(likelihood)
+    if not automatic:  # Mostly a glance will do: two unrelated rules do not agree by being wrong alike.
+        point, other = likelihood.coordinates.with_reach(x), trapezoid(fine_step(likelihood, x), 0.5)
+        first, second = (likelihood.evaluate(point, likelihood.rough(each), False)[0] for each in (rule, other))
+        if abs(first - second) < allowed / 4:
+            return Accuracy(points, abs(first - second), True)
+    error = measured_error(likelihood, x, points)
+    return Accuracy(points, error, error <= allowed)
+
+
+def measured_error(likelihood: Likelihood, x: Floats, points: int) -> float:
+    return error_of(likelihood, x, likelihood.rule(points), exact_by_rater(likelihood, x))[0]

@@ -7,7 +7,7 @@ import numpy as np
 from .._specification import Optimiser
 from ..kernels.records import ITEM, Floats, Ints, Rule
 from .coordinates import Coordinates, centred
-from .information import observed_information
+from .information import derivatives
 from .likelihood import Likelihood
 from .search import search_tolerance
 from .starting import node_outcomes
@@ -66,8 +66,7 @@ def diagnose(likelihood: Likelihood, optimiser: Optimiser, x: Floats, rule: Rule
     """Check the first- and second-order conditions at x, on the face of whichever constraints are active."""
     coordinates, nothing = likelihood.coordinates, np.empty(0, dtype=np.int64)
     at, size = coordinates.sigma_at, len(x)
-    loglike, gradient = likelihood.at(x, rule)
-    information = observed_information(likelihood, x, rule, gradient)
+    loglike, gradient, information = derivatives(likelihood, x, rule)
     if not (np.isfinite(loglike) and np.isfinite(information).all()):
         return Diagnosis(NOT_CONVERGED, loglike, nothing, nothing, False, np.eye(size), np.zeros((size, size)))
     slack = 1e4 * search_tolerance(likelihood)

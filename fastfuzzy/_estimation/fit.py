@@ -9,6 +9,7 @@ from .._checks import listing
 from .._errors import InputError
 from .._specification import Optimiser
 from ..kernels.records import Floats
+from ..kernels.solve import Search
 from . import accuracy, starting
 from .accuracy import Accuracy
 from .diagnosis import CONVERGED, NOT_CONVERGED, SEPARATION, SINGULAR, UNREACHED, Diagnosis, diagnose
@@ -32,7 +33,6 @@ class Estimate:
     covariance: Floats  # Of theta. NaN where a standard error does not exist.
     diagnosis: Diagnosis
     accuracy: Accuracy
-    evaluations: int
 
     @property
     def converged(self) -> bool:
@@ -61,42 +61,46 @@ def check_columns(likelihood: Likelihood, names: Sequence[str]) -> None:
     raise InputError(f"Column {column} is constant {where}, so its effect cannot be told from α. Leave it out.")
 
 
+def first_search(likelihood: Likelihood, optimiser: Optimiser, start: Floats | None = None) -> Search:
+    x = starting.from_data(likelihood) if start is None else likelihood.coordinates.from_theta(start)
+    x = starting.off_boundary(likelihood, x)
+    return make_search(likelihood, optimiser, x, starting.first_inverse(likelihood, x))
+
+
 def estimate(likelihood: Likelihood, optimiser: Optimiser, start: Floats | None = None) -> Estimate:
     """Maximise the likelihood, from theta = `start` or from the data."""
-    coordinates, fixed = likelihood.coordinates, likelihood.spec.n_quad
-    x = starting.from_data(likelihood) if start is None else coordinates.from_theta(start)
-    first = make_search(
-        likelihood, optimiser, x := starting.off_boundary(likelihood, x), starting.first_inverse(likelihood, x)
-    )
-    points, search, evaluations = fixed or (8 if likelihood.adaptive else 24), first, 0
-    tried: set[int] = set()
-    polishes = 2
+    x, points, quality = _search(likelihood, optimiser, first_search(likelihood, optimiser, start))
+    rule = likelihood.rule(points)
+    diagnosis = diagnose(likelihood.anchored(), optimiser, x, rule)
+    for rigid in (False, points >= accuracy.LADDER[0]):  # A few fixed points would bias σ.
+        if diagnosis.status != NOT_CONVERGED:
+            break
+        # Go on with the true curvature, and with nothing left that could make the likelihood jump.
+        smooth, quality = likelihood.anchored(rigid), None
+        smooth.at(x, rule)
+        search = make_search(smooth, optimiser, starting.off_boundary(smooth, x), diagnosis.inverse)
+        x = maximise(smooth, rule, search, optimiser.method).x[0]
+        diagnosis = diagnose(smooth, optimiser, x, rule)
+    covariance = to_natural(likelihood, x, diagnosis, diagnosis.covariance)
+    quality = quality or accuracy.assess(likelihood, x, points)
+    return Estimate(x, bounded_theta(likelihood, optimiser, x), covariance, diagnosis, quality)
+
+
+def _search(likelihood: Likelihood, optimiser: Optimiser, first: Search) -> tuple[Floats, int, Accuracy | None]:
+    """The optimum, its H, and its accuracy if that was measured. For "auto", refit until H suits the estimates."""
+    at, fixed = likelihood.coordinates.sigma_at, likelihood.spec.n_quad
+    points, search, tried = fixed or (8 if likelihood.adaptive else 24), first, set()
     while True:
         tried.add(points)
-        found = maximise(likelihood, likelihood.rule(points), search, optimiser.method)
-        x, evaluations = found.x[0], evaluations + int(found.evaluations[0])
-        if not fixed:
-            quality = accuracy.choose(likelihood, x)
-            if quality.points > points or (quality.points not in tried and x[coordinates.sigma_at] > 0):
-                # A rule that was too coarse can lead anywhere, so after a wild result begin again.
-                wild = x[coordinates.sigma_at] > accuracy.LARGEST_SIGMA
-                points, search = quality.points, first if wild else first._replace(start=x.copy())
-                continue
-        diagnosis = diagnose(likelihood, optimiser, x, likelihood.rule(points))
-        if diagnosis.status != NOT_CONVERGED or not polishes:
-            break
-        polishes -= 1
-        search = make_search(likelihood, optimiser, starting.off_boundary(likelihood, x), diagnosis.inverse)
-    if fixed or quality.points != points:
-        quality = accuracy.assess(likelihood, x, points)
-    return Estimate(
-        x,
-        bounded_theta(likelihood, optimiser, x),
-        to_natural(likelihood, x, diagnosis, diagnosis.covariance),
-        diagnosis,
-        quality,
-        evaluations,
-    )
+        x = maximise(likelihood, likelihood.rule(points), search, optimiser.method).x[0]
+        if fixed:
+            return x, points, None
+        needed = accuracy.choose(likelihood, x)
+        if needed.points == points or (needed.points < points and (needed.points in tried or x[at] == 0)):
+            return x, points, needed if needed.points == points else None
+        # A rule that was too coarse can lead anywhere, so after a wild result begin again.
+        resumed = first._replace(start=starting.off_boundary(likelihood, x))
+        points, search = needed.points, first if x[at] > accuracy.LARGEST_SIGMA else resumed
 
 
 def bounded_theta(likelihood: Likelihood, optimiser: Optimiser, x: Floats) -> Floats:

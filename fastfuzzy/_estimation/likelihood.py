@@ -19,7 +19,7 @@ from .threads import threaded_address
 
 _CHUNK_CELLS = 32768
 _MOST_WORKSPACE_BYTES = 4 * 2**30
-NO_TERMS = Terms(np.empty(0), np.empty((0, 2)), np.empty((0, 0)))
+NO_TERMS = Terms(np.empty(0), np.empty((0, 2)), np.empty((0, 0)), np.empty((0, 1)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,9 +30,11 @@ class Likelihood:
     structure: Structure
     design: Design
     coordinates: Coordinates
+    raters: float  # These three describe the sample first given, so that every resample is treated alike.
     most_responses: int
     chunk: int
     threads: int = 1
+    anchors: Floats | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Arrays can come back from another process read-only, which to Numba is a different type.
@@ -40,10 +42,6 @@ class Likelihood:
             fields = (np.require(a, requirements="CWAE") if isinstance(a, np.ndarray) else a for a in state[name])
             state[name] = type(state[name])(*fields)
         self.__dict__.update(state)
-
-    @functools.cached_property
-    def raters(self) -> float:
-        return float(self.design.weights.sum())
 
     @functools.cached_property
     def cell_weights(self) -> Floats:
@@ -63,6 +61,17 @@ class Likelihood:
     def rule(self, points: int) -> Rule:
         return gauss_hermite(points, self.adaptive)
 
+    def rough(self, rule: Rule) -> Rule:
+        """The rule with coarser interpolation: enough to place the optimum within 1e-4 standard errors, and quicker."""
+        return rule._replace(tolerance=min(1e-6, max(1e-3 / self.raters, rule.tolerance)))
+
+    def anchored(self, rigid: bool = False) -> "Likelihood":
+        """A copy whose adaptive rule keeps each rater to the mode, or if rigid the very points, of its first use.
+
+        The rule otherwise jumps, by about its error, where a rater changes modes, and has a cusp where two merge.
+        """
+        return replace(self, anchors=np.full((len(self.design.weights), 1 + rigid), np.nan)) if self.adaptive else self
+
     def reweighted(self, weights: Floats) -> "Likelihood":
         return replace(self, design=self.design._replace(weights=weights))
 
@@ -73,6 +82,7 @@ class Likelihood:
         )
 
     def problem(self, rule: Rule, terms: Terms = NO_TERMS) -> Problem:
+        terms = terms if self.anchors is None else terms._replace(anchors=self.anchors)
         return Problem(self.design, self.structure, rule, terms, self.chunk)
 
     def function(self, problem: Problem) -> contextlib.AbstractContextManager[int]:
@@ -130,7 +140,9 @@ def make_likelihood(spec: Specification, sample: Sample) -> tuple[Likelihood, In
         design.covariates, design.cells[:, ITEM], weights, items, shape.n_alpha, spec.has_reach
     )
     chunk = max(1, _CHUNK_CELLS * len(design.weights) // len(design.cells))
-    return Likelihood(spec, shape, _standardised(design, coordinates), coordinates, most, chunk), place
+    return Likelihood(
+        spec, shape, _standardised(design, coordinates), coordinates, float(design.weights.sum()), most, chunk
+    ), place
 
 
 def _cell_weights(design: Design) -> Floats:

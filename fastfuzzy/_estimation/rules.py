@@ -11,6 +11,7 @@ from ..kernels.simd import WIDTH
 
 # The normal density underflows past this.
 _FARTHEST = 38.0
+_FULL_PRECISION = 1e-10
 
 
 def _pack(nodes: Floats, log_weights: Floats, adaptive: bool) -> Rule:
@@ -19,6 +20,7 @@ def _pack(nodes: Floats, log_weights: Floats, adaptive: bool) -> Rule:
         np.pad(nodes[order], padding).reshape(-1, WIDTH),
         np.pad(log_weights[order], padding, constant_values=-1e300).reshape(-1, WIDTH),
         adaptive,
+        _FULL_PRECISION,
     )
 
 

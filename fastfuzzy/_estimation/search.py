@@ -21,9 +21,7 @@ def make_search(likelihood: Likelihood, optimiser: Optimiser, start: Floats, inv
     rows = coordinates.linear_map[: coordinates.sigma_at + 1 if optimiser.constrained else 0]
     precisions = 1 / ((rows @ inverse) * rows).sum(axis=1)
     bounds = Bounds(rows, precisions, optimiser.l1_bound, optimiser.sigma_max)
-    # An adaptive rule jumps, by about its error, when a rater's centre moves to another mode.
-    noise = 1e-3 if likelihood.adaptive else 1e-8
-    return Search(start, np.ascontiguousarray(inverse), bounds, search_tolerance(likelihood), noise)
+    return Search(start, np.ascontiguousarray(inverse), bounds, search_tolerance(likelihood))
 
 
 def pinned(search: Search, row: Floats, value: float) -> Search:
@@ -38,7 +36,7 @@ def pinned(search: Search, row: Floats, value: float) -> Search:
 
 
 def solve_batch(likelihood: Likelihood, rule: Rule, search: Search, batch: Batch) -> Solutions:
-    fits, problem = len(batch.first_rater), likelihood.problem(rule)
+    fits, problem = len(batch.first_rater), likelihood.problem(likelihood.rough(rule))
     codes = np.empty((2, fits), dtype=np.int64)
     out = Solutions(np.empty((fits, len(search.start))), np.empty(fits), codes[0], codes[1], np.empty(fits))
     with likelihood.function(problem) as function:

@@ -51,7 +51,7 @@ def first_inverse(likelihood: Likelihood, x: Floats) -> Floats:
         likelihood = replace(likelihood.reweighted(thinned), threads=1)
     products = likelihood.score_products(x, gauss_hermite(8, likelihood.adaptive))
     # With few raters for the parameters the product is near singular, so it is shrunk towards its diagonal.
-    shrinkage = min(1.0, len(x) / len(weights))
+    shrinkage = min(1.0, len(x) / np.count_nonzero(weights))
     diagonal = products.diagonal() + 0.1
     products *= 1 - shrinkage
     np.fill_diagonal(products, diagonal)

@@ -38,6 +38,11 @@ class Profile:
             self._points = max(self._points, accuracy.choose(likelihood, found.x[0]).points)
             self._covered = 1.01 * sigma
             found = solve_one(likelihood, likelihood.rule(self._points), search)
+        if found.status[0] != CONVERGED:
+            resumed = search._replace(start=found.x[0])
+            found = solve_one(
+                likelihood.anchored(self._points >= accuracy.LADDER[0]), likelihood.rule(self._points), resumed
+            )
         return 2 * (self._result.llf - float(found.loglike[0])) if found.status[0] == CONVERGED else math.nan
 
     def end(self, j: int, direction: int, cutoff: float) -> float:

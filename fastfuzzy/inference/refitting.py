@@ -7,15 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from .._estimation import accuracy, diagnosis, starting
-from .._estimation.fit import Estimate, bounded_theta, estimate
+from .._estimation.fit import Estimate, bounded_theta, estimate, first_search
 from .._estimation.likelihood import Likelihood
-from .._estimation.search import make_search, solve_batch
+from .._estimation.search import make_search, solve_batch, solve_one
 from .._generator import Truth
 from .._sample import Sample
 from .._specification import Optimiser
 from ..kernels.bfgs import CONVERGED
 from ..kernels.records import Design, Floats
-from ..kernels.solve import Batch, Search
+from ..kernels.solve import Batch, Search, Solutions
 from .resampling import Cases, stream
 
 # A refit that moves this many logits, or whose variance is this large, may have separated. It gets a full diagnosis.
@@ -37,13 +37,18 @@ class Refits(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Refitter:
-    """A fit's likelihood, optimiser and warm start. Its H serves for σ up to `covered`."""
+    """A fit's likelihood, optimiser and warm start. Its H serves for σ up to `covered`.
+
+    Where σ cannot be told from zero, a small sample's likelihood can have several maxima, and the start decides which
+    is found. Refits are then not `warm`: each starts just where a fit of its own would.
+    """
 
     likelihood: Likelihood
     optimiser: Optimiser
     search: Search
     points: int
     covered: float
+    warm: bool
 
     @classmethod
     def of(cls, likelihood: Likelihood, optimiser: Optimiser, fit: Estimate) -> "Refitter":
@@ -59,7 +64,9 @@ class Refitter:
             widest = fit.x.copy()
             widest[at] = covered = fit.x[at] + 3 * min(errors[0], 0.25)
             points = max(points, accuracy.choose(likelihood, widest).points)
-        return cls(likelihood, optimiser, make_search(likelihood, optimiser, start, inverse), points, covered)
+        return cls(
+            likelihood, optimiser, make_search(likelihood, optimiser, start, inverse), points, covered, not weak[0]
+        )
 
     def case(self, cases: Cases, seed: int, replicates: range) -> Refits:
         return self._reweighted([cases.draw(stream(seed, b)) for b in replicates])
@@ -88,14 +95,14 @@ class Refitter:
         theta, loglike = np.full((len(members), size), np.nan), np.full(len(members), np.nan)
         ordinary = np.zeros(len(members), dtype=bool)
         if self.optimiser.method != "slsqp":
-            found = solve_batch(whole, whole.rule(self.points), self.search, batch)
+            found = self._solve(members, whole, batch)
             ordinary = (found.status == CONVERGED) & (found.variance < _VAGUE) & (found.x[:, at] <= self.covered)
             ordinary &= np.abs(found.x - self.search.start).max(axis=1) < _FAR
             theta[ordinary], loglike[ordinary] = (
                 bounded_theta(whole, self.optimiser, found.x[ordinary]),
                 found.loglike[ordinary],
             )
-        warm = whole.coordinates.to_theta(self.search.start) if self.optimiser.method == "slsqp" else None
+        warm = whole.coordinates.to_theta(self.search.start) if self.warm and self.optimiser.method == "slsqp" else None
         statuses = []
         for b, member in enumerate(members):
             status = diagnosis.structural_fault(member) or diagnosis.CONVERGED
@@ -106,6 +113,13 @@ class Refitter:
                 theta[b] = loglike[b] = np.nan
             statuses.append(status)
         return Refits(theta, loglike, statuses)
+
+    def _solve(self, members: list[Likelihood], whole: Likelihood, batch: Batch) -> Solutions:
+        rule = whole.rule(self.points)
+        if self.warm:
+            return solve_batch(whole, rule, self.search, batch)
+        found = [solve_one(member, rule, first_search(member, self.optimiser)) for member in members]
+        return Solutions(*map(np.concatenate, zip(*found, strict=True)))
 
 
 def batches(count: int, rows: int) -> list[range]:

@@ -24,12 +24,14 @@ _CLOSE = 3e-6
 
 
 @inner
-def locate(f: Integrand, rater: int, gradient: bool) -> tuple[float, float]:
-    """The centre and scale: a coarse scan picks a mode, and Halley's method, kept in a bracket, refines it."""
+def locate(f: Integrand, rater: int, guess: float, gradient: bool) -> tuple[float, float]:
+    """The centre and scale: the guess, or for NaN a coarse scan, picks a mode, and Halley's method refines it."""
     block = len(f.work.points) - 1
     values = f.work.shares[block]
     centre, curvature, low, high, stride = 0.0, 1.0, -math.inf, math.inf, _SCAN_STEP
-    for attempt in range(100):
+    if not math.isnan(guess):
+        centre = guess
+    for attempt in range(0 if math.isnan(guess) else 1, 100):
         z = centre + (load(_STENCIL, 0) if attempt else load(_SCAN, 0))
         store(f.work.shares, block, log_responses(f, rater, z, block, gradient and attempt > 0) - 0.5 * z * z)
         if attempt == 0:

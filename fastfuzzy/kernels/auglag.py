@@ -56,12 +56,20 @@ def minimise(
     state = np.zeros((4, count))
     stiffness, multipliers, shifted, nearest = state[0], state[1], state[2], state[3]
     penalised = Objective(
-        plain.function, plain.problem, plain.has_reach, plain.noise, bounds, stiffness, multipliers, shifted, nearest,
+        plain.function,
+        plain.problem,
+        plain.has_reach,
+        plain.noise,
+        bounds,
+        stiffness,
+        multipliers,
+        shifted,
+        nearest,
         plain.calls,
-    )  # fmt: skip
+    )
     for k in range(count):
         stiffness[k] = _FIRST_STIFFNESS * bounds.precisions[k]
-    value, previous = math.nan, math.inf
+    value, previous, failures = math.nan, math.inf, 0
     for attempt in range(40):
         assign(inverse.ravel(), first_inverse.ravel())
         if attempt:
@@ -71,7 +79,8 @@ def minimise(
         for k in range(count):
             violation = max(violation, abs(dot(bounds.rows[k], x) - nearest[k]) * math.sqrt(bounds.precisions[k]))
             multipliers[k] = stiffness[k] * (shifted[k] - nearest[k])
-        if violation == 0 or not math.isfinite(value):
+        failures += status != CONVERGED
+        if violation == 0 or failures > 2:
             return value, status
         if violation < _ON_FACE and status == CONVERGED:
             # Finish exactly on the face, so that a coefficient in a corner is zero and not merely small.

@@ -30,7 +30,7 @@ def _line_search(
     for j in range(len(x)):
         longest = max(longest, abs(direction[j]) / (_LONGEST_STEP + 0.25 * abs(x[j])))
     step, low, high = min(1.0, 1 / longest), 0.0, math.inf
-    for _ in range(40):
+    for _ in range(30):
         for j in range(len(x)):
             trial[j] = x[j] - step * direction[j]
         new_value = value_and_gradient(objective, trial, gradient)

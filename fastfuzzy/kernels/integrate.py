@@ -15,6 +15,20 @@ NEGLIGIBLE = 30.0
 
 
 @inline
+def _place(f: Integrand, rater: int, anchors: Floats, gradient: bool) -> tuple[float, float, bool]:
+    """The centre and scale of a rater's adaptive rule, and whether they move with theta."""
+    guess, fixed = anchors[rater, 0] if len(anchors) else math.nan, anchors.shape[1] == 2
+    if fixed and not math.isnan(guess):
+        return guess, anchors[rater, 1], False
+    centre, scale = locate(f, rater, guess, gradient)
+    if len(anchors) and math.isnan(guess):
+        anchors[rater, 0] = centre
+        if fixed:
+            anchors[rater, 1] = scale
+    return centre, scale, not fixed
+
+
+@inline
 def _sum_points(f: Integrand, rule: Rule, rater: int, centre: float, scale: float, gradient: bool) -> tuple[float, int]:
     """The rater's log-likelihood, and the number of blocks used, which are left holding each point's share."""
     work = f.work
@@ -41,7 +55,7 @@ def _sum_points(f: Integrand, rule: Rule, rater: int, centre: float, scale: floa
 
 
 @inline
-def _add_score(f: Integrand, rater: int, blocks: int, adaptive: bool, scores: Floats, row: int) -> None:
+def _add_score(f: Integrand, rater: int, blocks: int, moving: bool, scores: Floats, row: int) -> None:
     """The gradient of a rater's log-likelihood is the posterior mean of the gradient of ln P."""
     design, structure, work = f.design, f.structure, f.work
     splits, covariates, stencil = len(structure.splits), design.covariates.shape[1], len(work.points) - 1
@@ -51,7 +65,7 @@ def _add_score(f: Integrand, rater: int, blocks: int, adaptive: bool, scores: Fl
         per_location = 0.0
         for n in range(splits + (structure.spread == REACH)):
             running = fill(0.0)
-            for k in range(blocks + adaptive):
+            for k in range(blocks + moving):
                 block = k if k < blocks else stencil
                 running += load(work.shares, block) * load(work.derivatives, derivative_row(f, rater, block, cell) + n)
             mean = times * total(running)
@@ -63,7 +77,7 @@ def _add_score(f: Integrand, rater: int, blocks: int, adaptive: bool, scores: Fl
         for k in range(covariates):
             scores[row, structure.n_alpha + k] += per_location * design.covariates[cell, k]
     running = fill(0.0)
-    for k in range(blocks + adaptive):
+    for k in range(blocks + moving):
         block = k if k < blocks else stencil
         running += load(work.shares, block) * load(work.slopes, block) * load(work.points, block)
     scores[row, sigma_at] += weight * total(running)
@@ -88,7 +102,7 @@ def integrate(f: Integrand, rule: Rule, terms: Terms) -> float:
     for rater in range(len(f.design.weights)):
         if f.design.weights[rater] == 0:
             continue
-        centre, scale = locate(f, rater, gradient) if rule.adaptive else (0.0, 1.0)
+        centre, scale, moving = _place(f, rater, terms.anchors, gradient) if rule.adaptive else (0.0, 1.0, False)
         loglike, blocks = _sum_points(f, rule, rater, centre, scale, gradient)
         result += f.design.weights[rater] * loglike
         if len(terms.loglike):
@@ -96,7 +110,7 @@ def integrate(f: Integrand, rule: Rule, terms: Terms) -> float:
         if len(terms.posterior):
             terms.posterior[rater, 0], terms.posterior[rater, 1] = _moments(f, blocks)
         if gradient:
-            if rule.adaptive:
+            if moving:
                 weigh_stencil(f, blocks, centre, scale)
-            _add_score(f, rater, blocks, rule.adaptive, terms.scores, min(rater, len(terms.scores) - 1))
+            _add_score(f, rater, blocks, moving, terms.scores, min(rater, len(terms.scores) - 1))
     return result

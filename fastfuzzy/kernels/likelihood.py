@@ -47,7 +47,7 @@ def likelihood_address(problem: int, theta_at: int, gradient_at: int) -> float:
         chunk = Design(starts, weights, design.cells[begin:end], design.covariates[begin:end])
         f = Integrand(chunk, locations, structure, parameters, work)
         scores = terms.scores[first:last] if by_rater else np.zeros((1 if gradient_at else 0, size))
-        wanted = Terms(terms.loglike[first:last], terms.posterior[first:last], scores)
+        wanted = Terms(terms.loglike[first:last], terms.posterior[first:last], scores, terms.anchors[first:last])
         direct = rule.adaptive or by_rater or len(terms.posterior) > 0
         tabulated = 0.0 if direct else tabulate(f, rule, wanted)
         result += tabulated + integrate(f, rule, wanted)

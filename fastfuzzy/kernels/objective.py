@@ -18,7 +18,7 @@ class Objective(NamedTuple):
     function: int
     problem: int
     has_reach: bool
-    noise: float  # Rises in the objective smaller than this say nothing; the line search then goes by the slope.
+    noise: float  # A rise in the objective smaller than this says nothing; the line search then goes by the slope.
     bounds: Bounds
     stiffness: Floats  # μ for each row of the bounds.
     multipliers: Floats  # λ
@@ -62,15 +62,21 @@ def _project(objective: Objective) -> None:
 
 
 @inner
-def value_and_gradient(objective: Objective, x: Floats, gradient: Floats) -> float:
+def loglike_and_gradient(function: int, problem: int, has_reach: bool, x: Floats, gradient: Floats) -> float:
     last = len(x) - 1
     tau = x[last]
-    if objective.has_reach:
+    if has_reach:
         x[last] = 1 / (1 + tau * tau)
-    value = -call(objective.function, objective.problem, x.ctypes.data, gradient.ctypes.data)
-    if objective.has_reach:
+    value = call(function, problem, x.ctypes.data, gradient.ctypes.data)
+    if has_reach:
         gradient[last] *= -2 * tau * x[last] ** 2
         x[last] = tau
+    return value
+
+
+@inner
+def value_and_gradient(objective: Objective, x: Floats, gradient: Floats) -> float:
+    value = -loglike_and_gradient(objective.function, objective.problem, objective.has_reach, x, gradient)
     for j in range(len(x)):
         gradient[j] = -gradient[j]
     objective.calls[0] += 1

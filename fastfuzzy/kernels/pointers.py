@@ -24,8 +24,8 @@ _PROBLEM = numba.typeof(
     Problem(
         Design(_integers[0], _vector, _integers, _matrix),
         Structure(_integers, _integers, _matrix, 0, 0, 0, 0),
-        Rule(_matrix, _matrix, False),
-        Terms(_vector, _matrix, _matrix),
+        Rule(_matrix, _matrix, False, 0.0),
+        Terms(_vector, _matrix, _matrix, _matrix),
         0,
     )
 )

@@ -43,6 +43,7 @@ class Rule(NamedTuple):
     nodes: Floats
     log_weights: Floats
     adaptive: bool
+    tolerance: float  # On the error that interpolation may add to one rater's log-likelihood.
 
 
 class Terms(NamedTuple):
@@ -51,6 +52,9 @@ class Terms(NamedTuple):
     loglike: Floats
     posterior: Floats  # The mean and SD of the standardised random effect.
     scores: Floats  # Weight × gradient.
+    # For an adaptive rule. One column says where to look for each rater's mode; two fix the centre and the scale.
+    # A row of NaN is filled with what is found.
+    anchors: Floats
 
 
 class Problem(NamedTuple):

@@ -12,7 +12,7 @@ from .objective import Objective, assign, value_and_gradient
 from .pointers import address_of
 from .records import REACH, Bounds, Design, Floats, Ints, Problem
 
-_NEAR_ZERO, _PROBE, _RESTART = 0.05, 1e-4, 0.5
+_NEAR_ZERO, _PROBE, _SMALL_START, _RESTART = 0.05, 1e-3, 0.2, 0.5
 
 
 class Search(NamedTuple):
@@ -22,7 +22,6 @@ class Search(NamedTuple):
     inverse: Floats  # The first inverse Hessian. A variable with a zero on its diagonal stays where it is.
     bounds: Bounds
     tolerance: float
-    noise: float
 
 
 class Batch(NamedTuple):
@@ -44,30 +43,57 @@ class Solutions(NamedTuple):
 
 
 @outer
-def _settle_on_boundary(objective: Objective, x: Floats, j: int, value: float, tolerance: float) -> tuple[float, bool]:
-    """Set a small σ or τ to zero if zero is a minimum and no worse. Returns the value, and whether x is a saddle."""
-    found, gradient = x[j], np.empty(len(x))
-    x[j] = _PROBE
-    value_and_gradient(objective, x, gradient)
-    rising = gradient[j] >= 0
-    x[j] = 0.0
-    at_zero = value_and_gradient(objective, x, gradient)
-    if rising and at_zero <= value + 10 * tolerance + 1e-13 * abs(value):
-        return at_zero, False
-    x[j] = found
-    return value, not rising and abs(found) < _PROBE
+def _is_minimum_at_zero(objective: Objective, x: Floats, j: int) -> bool:
+    """Zero is always stationary for σ and τ, so the slope just beside it decides."""
+    beside, gradient = x.copy(), np.empty(len(x))
+    beside[j] = _PROBE
+    value_and_gradient(objective, beside, gradient)
+    return gradient[j] >= 0
+
+
+@outer
+def _try_boundary(objective: Objective, search: Search, x: Floats, j: int, value: float) -> float:
+    """Search again with x[j] = 0, and move there if that is a minimum and no worse. Returns the value at x."""
+    rival, first, inverse = x.copy(), search.inverse.copy(), search.inverse.copy()
+    rival[j] = 0.0
+    for held in range(len(x) - 1 - objective.has_reach, len(x)):
+        for i in range(len(x) if rival[held] == 0 else 0):
+            first[i, held] = first[held, i] = 0.0
+    there, status = minimise(objective, rival, first, inverse, search.tolerance)
+    no_worse = status == CONVERGED and there <= value + 0.1 * objective.noise + 10 * search.tolerance + 1e-13 * abs(
+        value
+    )
+    if not (no_worse and _is_minimum_at_zero(objective, rival, j)):
+        return value
+    assign(x, rival)
+    return there
+
+
+@outer
+def _try_small_sigma(objective: Objective, search: Search, x: Floats, sigma_at: int, value: float) -> float:
+    """Search again from a small σ, and move to what is found if it is better. Returns the value at x."""
+    rival = search.start.copy()
+    rival[sigma_at] = _SMALL_START
+    there, status = minimise(objective, rival, search.inverse, search.inverse.copy(), search.tolerance)
+    if status != CONVERGED or not there < value - 1e-4:
+        return value
+    assign(x, rival)
+    return there
 
 
 @outer
 def _solve(objective: Objective, search: Search, x: Floats, inverse: Floats, sigma_at: int) -> tuple[float, int]:
     assign(x, search.start)
     value, status = math.nan, STALLED
-    for _ in range(3):
+    for _ in range(2):
         value, status = minimise(objective, x, search.inverse, inverse, search.tolerance)
         for j in range(sigma_at, len(x)):
-            if abs(x[j]) < _NEAR_ZERO and search.inverse[j, j] > 0:
-                value, saddle = _settle_on_boundary(objective, x, j, value, search.tolerance)
-                if saddle:
+            # Within a few standard errors of zero, the boundary may be the answer or hold a second maximum.
+            if search.inverse[j, j] > 0 and abs(x[j]) < max(_NEAR_ZERO, 3 * math.sqrt(abs(inverse[j, j]))):
+                if j == sigma_at:
+                    value = _try_small_sigma(objective, search, x, j, value)
+                value = _try_boundary(objective, search, x, j, value)
+                if abs(x[j]) < _PROBE and not _is_minimum_at_zero(objective, x, j):
                     x[j], status = _RESTART, STALLED
         if status == CONVERGED:
             break
@@ -86,8 +112,8 @@ def solve(function: int, problem: Problem, search: Search, batch: Batch, out: So
         starts = design.starts[batch.first_rater[b] : batch.first_rater[b] + len(weights) + 1]
         member = Design(starts, weights, design.cells, design.covariates)
         address = address_of(Problem(member, problem.structure, problem.rule, problem.terms, problem.chunk))
-        calls = np.zeros(1)
-        objective = Objective(function, address, has_reach, search.noise, search.bounds, none, none, none, none, calls)
+        calls, noise = np.zeros(1), 1e-8 + problem.rule.tolerance * math.sqrt(len(weights))
+        objective = Objective(function, address, has_reach, noise, search.bounds, none, none, none, none, calls)
         value, out.status[b] = _solve(objective, search, out.x[b], inverse, sigma_at)
         out.loglike[b], out.evaluations[b], out.variance[b] = -value, calls[0], 0.0
         for j in range(sigma_at):

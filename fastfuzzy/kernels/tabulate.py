@@ -18,13 +18,11 @@ from .patterns import Patterns, add_gradient, allocate_patterns, marginals
 from .records import CORE, COUNT, ITEM, LEFT, RIGHT, Design, Floats, Ints, Rule, Terms
 from .simd import WIDTH, fill, largest, load, store, total
 
-# A bound on the sum of the last two Chebyshev coefficients, which estimates the error of one rater's log-likelihood.
-TOLERANCE = 1e-10
 _SMALLEST = 1e-200
 _MOST_BLOCKS, _MOST_PANELS, _MOST_PATTERNS = 8, 64, 4096
-# Points needed, as measured on linear and nested trees: a base, and more for each logit of the panel's radius.
-_BASE_POINTS, _POINTS_PER_LOGIT = 10, 21
-_WIDEST = (_MOST_BLOCKS * WIDTH - _BASE_POINTS) / _POINTS_PER_LOGIT
+# Points that buy one digit, on typical trees: a base, and more for each logit of the panel's radius.
+_BASE_POINTS, _POINTS_PER_LOGIT = 1.0, 2.1
+_WIDEST = 2.5
 
 _NODES, _LAST, _LAST_BUT_ONE = range(3)
 _BARYCENTRIC = _LAST  # At these points the two are proportional.
@@ -88,8 +86,8 @@ def _gather(f: Integrand, table: _Table, first: int, last: int, middle: float, r
 
 
 @inline
-def _converged(table: _Table, grid: Floats, blocks: int, count: int, k: int) -> bool:
-    """Take the logs of pattern k's probabilities, and say whether they can be interpolated."""
+def _error(table: _Table, grid: Floats, blocks: int, count: int, k: int) -> float:
+    """Take the logs of pattern k's probabilities, and estimate their interpolation error by the last two terms."""
     last = last_but_one = fill(0.0)
     usable = True
     for block in range(blocks):
@@ -100,7 +98,7 @@ def _converged(table: _Table, grid: Floats, blocks: int, count: int, k: int) -> 
         store(table.moments, block, fill(0.0))
         last += logs * load(grid[_LAST], block)
         last_but_one += logs * load(grid[_LAST_BUT_ONE], block)
-    return usable and abs(total(last)) + abs(total(last_but_one)) < TOLERANCE
+    return abs(total(last)) + abs(total(last_but_one)) if usable else math.inf
 
 
 @inner
@@ -111,11 +109,11 @@ def _read_off(f: Integrand, table: _Table, blocks: int, k: int, middle: float, r
     response = design.cells[design.starts[table.members[table.member_edges[k]]]]
     c = response[CORE]
     constant = choose[c, response[LEFT]] + choose[f.structure.levels - 1 - c, response[RIGHT]]
-    result = 0.0
+    result, inverse_radius = 0.0, 1 / radius
     for member in range(table.member_edges[k], table.member_edges[k + 1]):
         rater = table.members[member]
         cell, weight = design.starts[rater], design.weights[rater]
-        u = (f.locations[cell] - middle) / radius
+        u = (f.locations[cell] - middle) * inverse_radius
         numerator = denominator = fill(0.0)
         for block in range(blocks):
             reciprocals = 1.0 / (u - load(nodes, block))
@@ -136,7 +134,7 @@ def _read_off(f: Integrand, table: _Table, blocks: int, k: int, middle: float, r
                 basis = load(table.reciprocals, block) * load(barycentric, block) * (weight * scale)
                 store(table.moments, block, load(table.moments, block) + basis)
                 slope += basis * load(table.reciprocals, block) * (value - load(table.logs, block))
-            per_location = total(slope) / radius
+            per_location = total(slope) * inverse_radius
             for j in range(design.covariates.shape[1]):
                 terms.scores[0, f.structure.n_alpha + j] += per_location * design.covariates[cell, j]
     return result
@@ -148,7 +146,9 @@ def _panel(
 ) -> float:
     """The log-likelihood of those raters on one panel who can be interpolated, if there are enough to pay for it."""
     count = _gather(f, table, first, last, middle, radius)
-    blocks = min(math.ceil((_BASE_POINTS + _POINTS_PER_LOGIT * radius) / WIDTH), _MOST_BLOCKS)
+    blocks = min(
+        math.ceil(-math.log10(rule.tolerance) * (_BASE_POINTS + _POINTS_PER_LOGIT * radius) / WIDTH), _MOST_BLOCKS
+    )
     if table.member_edges[count] < blocks * WIDTH * (2 + count / 30):  # The table's cost, in raters.
         return 0.0
     item, grid, result = f.design.cells[f.design.starts[first], ITEM], _GRIDS[blocks - 1], 0.0
@@ -157,7 +157,7 @@ def _panel(
         here, out = table.locations[block:], table.marginals[block * count :]
         table.points[block] = marginals(f, rule, table.patterns, item, here, out)
     for k in range(count):
-        if _converged(table, grid, blocks, count, k):
+        if _error(table, grid, blocks, count, k) < rule.tolerance:
             result += _read_off(f, table, blocks, k, middle, radius, terms)
         for block in range(blocks):
             probabilities = at_least(load(table.marginals, block * count + k), _SMALLEST)
