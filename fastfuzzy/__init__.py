@@ -3,10 +3,10 @@
 The names in `__all__` are the public interface. Every other module and name is private and may change.
 """
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from ._errors import ConvergenceWarning, DataWarning, FastFuzzyWarning, InputError, QuadratureWarning
+from ._lazy import lazy_names
 
 if TYPE_CHECKING:
     from . import plots
@@ -44,7 +44,6 @@ __all__ = [
     "tree_matrix",
 ]
 
-# Names are imported on first use, so that `--help` and a study's workers load only what they need.
 _HOMES = {
     "Bootstrap": "inference.bootstrap",
     "GoodnessOfFit": "inference.goodness",
@@ -54,20 +53,14 @@ _HOMES = {
     "SigmaTest": "inference.comparison",
     "compare": "inference.comparison",
     "discretize": "_data.discretize",
+    "plots": "plots",
     "read": "_data.read",
     "simulate": "_simulation",
     "to_long": "_data.wide",
     "tree_matrix": "_trees",
 }
 
-
-def __getattr__(name: str) -> Any:
-    if name == "plots":
-        return importlib.import_module(".plots", __name__)
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    globals()[name] = getattr(importlib.import_module(f".{_HOMES[name]}", __name__), name)
-    return globals()[name]
+__getattr__ = lazy_names(__name__, _HOMES)
 
 
 def __dir__() -> list[str]:

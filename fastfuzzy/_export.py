@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ._text import figure
+from ._text import figure, frame_rows
 
 _LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
@@ -54,10 +54,7 @@ def csv_text(frame: Any) -> str:
 
 def cells_of(frame: Any, digits: int) -> list[list[str]]:
     """The header and then the rows, each cell as one line of text."""
-    return [
-        [" ".join(figure(value, digits).split()) for value in row]
-        for row in [frame.columns, *frame.itertuples(index=False)]
-    ]
+    return [[" ".join(figure(value, digits).split()) for value in row] for row in [frame.columns, *frame_rows(frame)]]
 
 
 def markdown_text(frame: Any, digits: int = 4) -> str:

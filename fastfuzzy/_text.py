@@ -33,8 +33,17 @@ def aligned(header: Sequence[str], rows: Sequence[Sequence[Any]], digits: int = 
     ]
 
 
+def frame_rows(frame: Any) -> list[tuple[Any, ...]]:
+    """A DataFrame's rows. A column of short exact numbers, such as a factor's values, is written as they were."""
+    columns = [frame.iloc[:, k].tolist() for k in range(frame.shape[1])]
+    for k, column in enumerate(columns):
+        if all(isinstance(value, float) and value == round(value, 2) for value in column):
+            columns[k] = [str(value) for value in column]
+    return list(zip(*columns, strict=True))
+
+
 def frame_lines(frame: Any, digits: int = 4) -> list[str]:
-    return aligned([str(name) for name in frame.columns], list(frame.itertuples(index=False)), digits)
+    return aligned([str(name) for name in frame.columns], frame_rows(frame), digits)
 
 
 def printable(text: str) -> str:

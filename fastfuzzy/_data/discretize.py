@@ -55,8 +55,8 @@ def discretize(
             )
         if k and (crossed := values < corners[k - 1]).any():
             raise InputError(
-                f"Column {name!r} is below {found[k - 1]!r} in {name_rows(data, crossed, values)}. Name the corners from "
-                "left to right."
+                f"Column {name!r} is below {found[k - 1]!r} in {name_rows(data, crossed, values)}. "
+                "Name the corners from left to right."
             )
     points = np.array([corners[0], corners[1:-1].mean(axis=0), corners[-1]])
     # The nudge keeps a value such as 0.6 on a scale 0…1 from rounding to just under its border.

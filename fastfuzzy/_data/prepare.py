@@ -40,6 +40,7 @@ class Prepared:
     sample: Sample  # As recorded in the likelihood, so after pooling.
     marks: Ints  # Core, left and right, before pooling.
     rows: pd.DataFrame
+    variables: pd.DataFrame  # The formula's columns, as numbers and factors.
     used: NDArray[np.bool_]
     encoder: Encoder
     raters: pd.Index
@@ -53,7 +54,7 @@ def prepare(data: pd.DataFrame, spec: Specification, roles: Roles) -> Prepared:
     response = [find_column(data, name) for name in formula.response]
     if reused := set(response).intersection(find_column(data, name) for name in formula.variables):
         raise InputError(f"Column {reused.pop()!r} is part of the response, so it cannot be a covariate too.")
-    marks = read_responses(data, formula.kind, response, spec.levels, roles.lowest, roles.missing)
+    given = read_responses(data, formula.kind, response, spec.levels, roles.lowest, roles.missing)
     variables = read_variables(data, formula, roles.missing)
     rater, item = (
         None if name is None else read_labels(data, find_column(data, name)) for name in (roles.rater, roles.item)
@@ -69,7 +70,7 @@ def prepare(data: pd.DataFrame, spec: Specification, roles: Roles) -> Prepared:
         _check_one_weight_a_rater(data, weights, rater, ~incomplete)
     weightless = ~incomplete & (weights == 0)
     used = ~incomplete & ~weightless
-    marks = np.where(used, marks, 0).astype(np.int64)
+    marks = np.where(used, given, 0).astype(np.int64)
     if spec.spread == "none":
         marks[1:] = 0
     edge = impossible(spec.levels, *marks) & (spec.spread == "binomial")
@@ -114,7 +115,9 @@ def prepare(data: pd.DataFrame, spec: Specification, roles: Roles) -> Prepared:
         "dropped": int((edge & ~used).sum()),
         "pooled": int((edge & used).sum()),
     }
-    return Prepared(roles, sample, marks, data[used], used, encoder, raters, list(items), counts, tuple(notes))
+    return Prepared(
+        roles, sample, marks, data[used], variables[used], used, encoder, raters, list(items), counts, tuple(notes)
+    )
 
 
 def _codes(name: Any, labels: pd.Categorical) -> tuple[Ints, pd.Index]:

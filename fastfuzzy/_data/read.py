@@ -89,7 +89,8 @@ def _extra(module: str) -> Any:
         return importlib.import_module(module)
     except ImportError:
         raise InputError(
-            f'This format needs {module}, from the "files" extra. In the fastfuzzy checkout, run: pip install ".[files]"'
+            f'This format needs {module}, from the "files" extra. '
+            'In the fastfuzzy checkout, run: pip install ".[files]"'
         ) from None
 
 

@@ -64,7 +64,8 @@ def _spread_advice(marks: Floats, names: Sequence[Hashable], bad: Floats, levels
     if (np.abs(bad) <= levels).all():
         for lower, core, upper in ((1, 0, 2), (0, 1, 2)):
             if not ((marks[lower] > marks[core]) | (marks[core] > marks[upper])).any():
-                return f" These look like end points, not spreads; if so, use Bounds({names[lower]}, {names[core]}, {names[upper]})."
+                response = f"Bounds({names[lower]}, {names[core]}, {names[upper]})"
+                return f" These look like end points, not spreads; if so, use {response}."
     if (np.abs(bad) >= levels).all():
         return _CODE_ADVICE
     return " A spread counts the steps from the core. Are left and right swapped, or are these end points (use Bounds)?"

@@ -89,7 +89,8 @@ def _square(rows: list[list[str]], lines: list[int], width: int, named: int) -> 
             row[:] = row[:width] + [""] * (width - len(row))
     if short:
         warn(
-            f"{len(short)} line(s) have fewer cells than the header, first line {short[0]}. The last cells count as missing.",
+            f"{len(short)} line(s) have fewer cells than the header, first line {short[0]}. "
+            "The last cells count as missing.",
             DataWarning,
         )
 

@@ -30,7 +30,7 @@ def collapse(sample: Sample, levels: int, by_item: bool) -> tuple[Design, Ints]:
         cells[:, column] = values[rows]
     cells[:, COUNT] = counts
     return Design(
-        starts, np.bincount(place, sample.weights), cells, np.ascontiguousarray(sample.covariates[rows])
+        starts, np.bincount(place, sample.weights).astype(float), cells, np.ascontiguousarray(sample.covariates[rows])
     ), place
 
 
@@ -54,7 +54,7 @@ def distinct_rows(code: Ints, covariates: Floats) -> tuple[Ints, Ints]:
 
 def runs(firsts: Ints, lengths: Ints) -> Ints:
     """The ranges of those lengths from those starting points, end to end."""
-    return np.repeat(firsts - (lengths.cumsum() - lengths), lengths) + np.arange(lengths.sum())
+    return np.repeat(firsts + lengths - lengths.cumsum(), lengths) + np.arange(int(lengths.sum()))
 
 
 def _mix(words: NDArray[np.uint64]) -> NDArray[np.uint64]:

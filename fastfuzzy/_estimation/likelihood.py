@@ -39,7 +39,9 @@ class Likelihood:
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Arrays can come back from another process read-only, which to Numba is a different type.
         for name in ("structure", "design"):
-            fields = (np.require(a, requirements="CWAE") if isinstance(a, np.ndarray) else a for a in state[name])
+            fields = (
+                np.require(a, requirements=["C", "W", "A"]) if isinstance(a, np.ndarray) else a for a in state[name]
+            )
             state[name] = type(state[name])(*fields)
         self.__dict__.update(state)
 

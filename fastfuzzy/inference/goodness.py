@@ -54,12 +54,16 @@ class GoodnessOfFit:
     def summary(self) -> str:
         """The table and the tests as text."""
         lines = [
-            *frame_lines(self.table.round(2), digits=2),
-            f"G² = {self.statistic:.2f}, p = {figure(self.p_value)} ({self.n_used:,} parametric refits used, {self.n_failed} failed; seed {self.seed})",
+            *frame_lines(
+                self.table.assign(**{name: self.table[name].map("{:.2f}".format) for name in ("expected", "residual")})
+            ),
+            f"G² = {self.statistic:.2f}, p = {figure(self.p_value)} "
+            f"({self.n_used:,} parametric refits used, {self.n_failed} failed; seed {self.seed})",
         ]
         if self.table[["l", "r"]].any(axis=None):
             lines.append(
-                f"Crisp responses: {self.crisp_observed:,} observed, {self.crisp_expected:,.1f} expected, p = {figure(self.crisp_p_value)}"
+                f"Crisp responses: {self.crisp_observed:,} observed, {self.crisp_expected:,.1f} expected, "
+                f"p = {figure(self.crisp_p_value)}"
             )
         return Text("\n".join([*lines, *self.notes]))
 

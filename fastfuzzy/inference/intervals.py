@@ -7,6 +7,7 @@ from scipy.special import ndtr, ndtri
 
 from ..kernels.records import Floats, Ints
 
+BOOTSTRAP_KINDS = ("case", "parametric")
 BOOTSTRAP_METHODS = ("percentile", "basic", "bca")
 
 

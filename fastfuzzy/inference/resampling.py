@@ -11,7 +11,6 @@ from .._generator import Truth, check_simulation_size
 from .._sample import Sample
 from ..kernels.records import Floats, Ints
 
-KINDS = ("case", "parametric")
 _MOST_JACKKNIFE_FITS = 2000
 
 
@@ -63,7 +62,7 @@ class Cases:
         return np.ones(_MOST_JACKKNIFE_FITS), np.zeros(_MOST_JACKKNIFE_FITS, dtype=np.int64)
 
     def leave_out(self, k: int) -> Floats:
-        """The frequencies without one rater of unit k; or, if there are many units, without a random group of raters."""
+        """The frequencies without one rater of unit k; or, with many units, without a random group of raters."""
         if len(self.places) <= _MOST_JACKKNIFE_FITS:
             return self._by_place(self.weights - (np.arange(len(self.places)) == k))
         return self._by_place(

@@ -18,9 +18,9 @@ from .._estimation.diagnosis import CONVERGED
 from .._workers import check_jobs, local_workers, progress_bar
 from ..kernels.records import Ints
 from .bootstrap import Bootstrap
-from .intervals import Jackknife
+from .intervals import BOOTSTRAP_KINDS, Jackknife
 from .refitting import Refits, Refitter, batches
-from .resampling import KINDS, Cases, truth_of, unweighted
+from .resampling import Cases, truth_of, unweighted
 
 if TYPE_CHECKING:
     from .._result import Result
@@ -31,14 +31,14 @@ T = TypeVar("T")
 def in_batches(
     work: Callable[[range], T], count: int, rows: int, n_jobs: int | None, label: str, progress: bool | None
 ) -> list[T]:
-    """Do `work` on successive ranges, on the active joblib backend or else on threads, since the kernels free the GIL."""
+    """Do `work` on successive ranges, on the active joblib backend or else on threads (the kernels free the GIL)."""
     backend, configured = joblib.parallel.get_active_backend(prefer="threads")
     workers = check_jobs(configured if n_jobs is None else n_jobs)
     if type(backend).__name__ in ("ThreadingBackend", "LokyBackend", "MultiprocessingBackend"):
         workers = local_workers(workers)
     elif n_jobs is None and configured is None:
         workers = -1
-    ranges, results = batches(count, rows), []
+    ranges, results = batches(count, rows), list[T]()
     streaming = "generator" if backend.supports_return_generator else "list"
     parallel = joblib.Parallel(workers, prefer="threads", return_as=streaming, max_nbytes=None)
     with progress_bar(label, count, progress) as advance:
@@ -65,7 +65,7 @@ def run_bootstrap(
 ) -> Bootstrap:
     model, sample = result.model, result.model._data.sample
     n = _checks.whole("n", n, 1, min(_limits.REPLICATES, _limits.DESIGN_ENTRIES // len(model._names)))
-    kind, seed = _checks.choice("kind", kind, KINDS), _checks.seed_or_entropy(seed)
+    kind, seed = _checks.choice("kind", kind, BOOTSTRAP_KINDS), _checks.seed_or_entropy(seed)
     if strata is not None and kind != "case":
         raise InputError("strata applies only to kind='case'; a parametric bootstrap keeps the covariates as they are.")
     cases = Cases.of(model._places, sample.weights, None if strata is None else _strata_of_raters(result, strata))

@@ -1,0 +1,5 @@
+"""`python -m fastfuzzy`."""
+
+from ._cli.app import main
+
+main()

@@ -1,0 +1,184 @@
+"""Commands that fit a file."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from .arguments import number_list, words
+from .options import Fitting, Jobs, Json, Level, Out, Plot, Quadrature, Seed, Source
+from .shell import emit
+
+if TYPE_CHECKING:
+    from .._result import Result
+
+Replicates = Annotated[int, Option("--n", "-n", "--replicates", help="The number of refits.")]
+
+
+def fit(
+    source: Source,
+    fitting: Fitting,
+    rule: Quadrature,
+    intervals: Annotated[str, Option(help="wald, sandwich or profile.")] = "wald",
+    level: Level = 0.95,
+    scores: Annotated[Path | None, Option(help="Write each rater's posterior mean and SD to this CSV file.")] = None,
+    plots: Annotated[Path | None, Option(help="Save the responses, tree and effects figures in this folder.")] = None,
+    jobs: Jobs = 1,
+    as_json: Json = False,
+) -> None:
+    """Fit a model and print its summary."""
+    from .._export import csv_text
+
+    result = fitting.fit(source, rule, jobs)
+    if as_json:
+        _print_json(_described(result) | {"conf_int": _by_parameter(result.conf_int(level, intervals))})
+    else:
+        print(result.summary(level, intervals))
+    if scores:
+        emit(csv_text(result.scores().rename_axis("rater").reset_index()), scores)
+    if plots:
+        plots.mkdir(parents=True, exist_ok=True)
+        for name in ("responses", "tree", "effects")[: 2 + bool(result.model._data.encoder.names)]:
+            _save_plot(name, result, plots / f"{name}.png")
+
+
+def bootstrap(
+    source: Source,
+    fitting: Fitting,
+    rule: Quadrature,
+    n: Replicates = 1000,
+    kind: Annotated[str, Option(help="case or parametric.")] = "case",
+    strata: Annotated[str | None, Option(help="Resample within the levels of this column.")] = None,
+    intervals: Annotated[str, Option(help="percentile, basic or bca.")] = "percentile",
+    level: Level = 0.95,
+    seed: Seed = None,
+    jobs: Jobs = 1,
+    save: Annotated[Path | None, Option(help="Save the replicates to this JSON file.")] = None,
+    plot: Plot = None,
+    as_json: Json = False,
+) -> None:
+    """Refit resamples and print the intervals."""
+    from .._checks import choice, confidence
+    from ..inference.intervals import BOOTSTRAP_METHODS
+
+    level, intervals = confidence(level), choice("--intervals", intervals, BOOTSTRAP_METHODS)
+    result = fitting.fit(source, rule)
+    replicates = result.bootstrap(n, kind, seed=seed, strata=strata, n_jobs=jobs, progress=True)
+    if as_json:
+        content = {"n": n, "kind": kind, "seed": replicates.seed, "n_failed": replicates.n_failed}
+        content |= {"status": replicates.status.value_counts().to_dict(), "params": result.params.to_dict()}
+        content |= {"bse": replicates.bse.to_dict(), "bias": replicates.bias.to_dict()}
+        _print_json(
+            content | {"conf_int": _by_parameter(replicates.conf_int(level, intervals)), "fit": _described(result)}
+        )
+    else:
+        print(replicates.summary(level, intervals), *result.model._data.notes, sep="\n")
+    if save:
+        replicates.save(save)
+    _save_plot("bootstrap", replicates, plot, level=level, method=intervals)
+
+
+def quadrature(
+    source: Source,
+    fitting: Fitting,
+    n_quad: Annotated[list[str] | None, Option("--n-quad", "-H", help="The H to try, as 5,11,21,41,81,161.")] = None,
+    rules: Annotated[str, Option(help="The rules to try.")] = "gauss-hermite,adaptive",
+    plot: Plot = None,
+    as_json: Json = False,
+) -> None:
+    """Show what each H and rule does to a fit, and recommend one."""
+    sizes: Any = {"n_quad": number_list("-H", ",".join(n_quad))} if n_quad else {}
+    check = fitting.fit(source, Quadrature()).check_quadrature(**sizes, rules=words(rules))
+    _report(check, as_json)
+    _save_plot("quadrature", check, plot)
+
+
+def gof(
+    source: Source,
+    fitting: Fitting,
+    rule: Quadrature,
+    n: Replicates = 500,
+    seed: Seed = None,
+    jobs: Jobs = 1,
+    plot: Plot = None,
+    as_json: Json = False,
+) -> None:
+    """Compare observed with expected response patterns."""
+    check = fitting.fit(source, rule).goodness_of_fit(n, seed=seed, n_jobs=jobs, progress=True)
+    _report(check, as_json)
+    _save_plot("goodness_of_fit", check, plot)
+
+
+def predict(
+    source: Source,
+    fitting: Fitting,
+    rule: Quadrature,
+    new: Annotated[Path | None, Option(help="The covariates to predict for. By default, the rows fitted.")] = None,
+    random_effect: Annotated[str, Option(help="zero, or average to integrate over it.")] = "zero",
+    level: Level = 0.95,
+    out: Out = None,
+) -> None:
+    """Write predicted probabilities, hesitation and spreads, as CSV."""
+    import pandas as pd
+
+    from .._export import csv_text
+
+    result = fitting.fit(source, rule)
+    rows = (
+        result.model._data.rows
+        if new is None
+        else Source(file=new, encoding=source.encoding, decimal=source.decimal).read()
+    )
+    table = result.predict(None if new is None else rows, random_effect=random_effect, level=level)
+    emit(csv_text(pd.concat([rows, table], axis=1)), out)
+
+
+def paper(source: Source) -> None:
+    """Rebuild Tables 1 and 2 of Calcagni & Lombardi (2022) from the authors' data."""
+    from .._paper import tables
+
+    print(tables(source.read()))
+
+
+def _described(result: "Result") -> dict[str, Any]:
+    names = (
+        "llf",
+        "aic",
+        "bic",
+        "nobs",
+        "converged",
+        "status",
+        "message",
+        "on_boundary",
+        "method",
+        "n_quad",
+        "quadrature",
+        "notes",
+    )
+    content = {"formula": result.model.formula, "params": result.params.to_dict(), "bse": result.bse.to_dict()}
+    return content | {name: getattr(result, name) for name in names} | {"row_counts": result.model.row_counts}
+
+
+def _by_parameter(ends: Any) -> dict[str, Any]:
+    return dict(zip(ends.index, ends.to_numpy(), strict=True))
+
+
+def _print_json(content: dict[str, Any]) -> None:
+    from .._export import json_text
+
+    print(json_text(content))
+
+
+def _report(check: Any, as_json: bool) -> None:
+    if as_json:
+        _print_json(vars(check) | {"table": check.table.to_dict("records")})
+    else:
+        print(check.summary())
+
+
+def _save_plot(name: str, subject: Any, path: Path | None, **options: Any) -> None:
+    if path is not None:
+        from .. import plots
+        from ..plots._canvas import save
+
+        save(getattr(plots, name)(subject, **options), path)

@@ -1,0 +1,22 @@
+"""The list of commands."""
+
+from . import analysis, data
+from .options import grouped
+from .shell import make_app, run
+
+app = make_app("fastfuzzy", "Simulate and fit the probabilistic tree model for fuzzy ratings.")
+for _command in (
+    analysis.fit,
+    analysis.bootstrap,
+    analysis.quadrature,
+    analysis.gof,
+    analysis.predict,
+    analysis.paper,
+    data.simulate,
+    data.discretize,
+):
+    app.command()(grouped(_command))
+
+
+def main() -> None:
+    run(app)

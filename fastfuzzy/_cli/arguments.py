@@ -1,0 +1,53 @@
+"""Turning the text of options into values."""
+
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+from .._errors import InputError
+
+
+def words(text: str) -> list[str]:
+    return [word.strip() for word in text.split(",") if word.strip()]
+
+
+def number_list(option: str, text: str) -> list[float]:
+    try:
+        return [float(word) for word in text.strip("[] ").replace(",", " ").split()]
+    except ValueError:
+        raise InputError(f"{option} takes numbers separated by commas, not {text!r}.") from None
+
+
+def matrix(option: str, text: str) -> Any:
+    """Rows separated by semicolons, or a JSON list of lists. NA stands for no value."""
+    if text.lstrip().startswith("[["):
+        try:
+            return json.loads(re.sub(r'"?\bNA\b"?', "null", text))
+        except ValueError:
+            raise InputError(f"{option} is not a valid list of lists: {text!r}.") from None
+    rows = [row for row in re.split(r"[;\n]", text) if row.strip()]
+    return [number_list(option, re.sub(r"(?i)\bNA\b", "nan", row)) for row in rows]
+
+
+def tree_argument(text: str) -> Any:
+    """A tree's name, its matrix, or the name of a file that holds the matrix without a header."""
+    if text not in ("linear", "nested") and len(text) < 250 and Path(text).is_file():
+        from .._data.text import decode, split
+        from .._files import read_bytes
+
+        rows = split(decode(read_bytes(Path(text)), advice="save it as UTF-8"), None)[0]
+        return matrix("--tree", ";".join(",".join(cell.strip() or "NA" for cell in row) for row in rows))
+    return matrix("--tree", text) if re.search(r"[;\[]", text) else text
+
+
+def missing_codes(texts: list[str] | None) -> Any:
+    """From `99,-99` for every column, or `age=0` for one."""
+    if not texts:
+        return None
+    pairs = [text.rpartition("=") for text in texts]
+    if not any(name for name, _, _ in pairs):
+        return number_list("--missing", ",".join(texts))
+    if not all(name for name, _, _ in pairs):
+        raise InputError("Give every --missing a column (--missing age=0 --missing c=99), or none of them.")
+    return {name: number_list("--missing", ",".join(c for n, _, c in pairs if n == name)) for name, _, _ in pairs}

@@ -1,0 +1,152 @@
+"""The groups of options that several commands share."""
+
+import dataclasses
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from .._errors import InputError
+from .arguments import missing_codes, number_list, tree_argument, words
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from .._result import Result
+
+Levels = Annotated[int, Option("--levels", "-M", help="The number of categories on the scale.")]
+Tree = Annotated[str, Option(help="linear, nested, a matrix such as '0,NA;1,0;1,1', or a file that holds one.")]
+Missing = Annotated[list[str] | None, Option(help="Missing-value codes, as 99,-99 or COLUMN=99. May be repeated.")]
+Seed = Annotated[int | None, Option(help="The same seed gives the same result.")]
+Jobs = Annotated[int, Option("--jobs", "-j", help="Workers; -1 is every CPU allowed.")]
+Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
+Level = Annotated[float, Option(help="The confidence level.")]
+Out = Annotated[Path | None, Option("--out", "-o", help="The file to write. By default, standard output.")]
+Plot = Annotated[Path | None, Option(help="Save the figure to this .png, .pdf or .svg file.")]
+Scale = Annotated[str, Option(help="The ends of the continuous scale, as 0,100.")]
+Names = Annotated[str, Option(help="Names for the discretized core and spreads.")]
+
+
+@dataclass(kw_only=True)
+class Source:
+    """A file, and how to read it."""
+
+    file: Annotated[Path, Argument(help="CSV, TSV, Excel, Parquet, SPSS, Stata, .rds or .RData.")]
+    encoding: Annotated[str | None, Option(help="Of a text file, such as cp1250.")] = None
+    separator: Annotated[str | None, Option(help="Between cells: one character, or tab.")] = None
+    decimal: Annotated[str | None, Option(help="The decimal mark: . or ,")] = None
+    header: Annotated[int | None, Option(help="The line that names the columns.")] = None
+    table: Annotated[str | None, Option(help="The sheet or R data frame to read.")] = None
+
+    def read(self) -> "pd.DataFrame":
+        from .._data.read import read
+
+        return read(
+            self.file,
+            encoding=self.encoding,
+            separator=self.separator,
+            decimal=self.decimal,
+            header=self.header,
+            table=self.table,
+        )
+
+
+@dataclass(kw_only=True)
+class Fitting:
+    """A model, and how to fit it."""
+
+    formula: Annotated[str, Argument(help='Such as "Fuzzy(c, l, r) ~ x1 + x2". It is run as code.')]
+    levels: Levels
+    tree: Tree = "linear"
+    alpha: Annotated[str, Option(help="common, node, item or item:node.")] = "node"
+    spread: Annotated[str, Option(help="binomial, reach or none.")] = "binomial"
+    edges: Annotated[str, Option(help="For responses the paper's model cannot produce: pool, drop or raise.")] = "pool"
+    rater: Annotated[str | None, Option(help="The column that names the rater.")] = None
+    item: Annotated[str | None, Option(help="The column that names the item.")] = None
+    weights: Annotated[str | None, Option(help="The column of frequencies.")] = None
+    lowest: Annotated[int, Option(help="The code of the lowest category.")] = 1
+    missing: Missing = None
+    wide: Annotated[bool, Option("--wide", help="The file has a row a rater, with columns q1_c, q1_l, q1_r...")] = False
+    discretize: Annotated[str | None, Option(help="Bin these 3 or 4 continuous corners first; needs --scale.")] = None
+    scale: Scale = ""
+    names: Names = "c,l,r"
+    method: Annotated[str, Option(help="bfgs, or within the two bounds auglag or slsqp.")] = "bfgs"
+    l1_bound: Annotated[float, Option(help="On the sum of |alpha| and |beta|.")] = 5.0
+    sigma_max: Annotated[float, Option(help="On sigma.")] = 3.5
+    start: Annotated[str | None, Option(help="Start values, separated by commas.")] = None
+
+    def fit(self, source: Source, rule: "Quadrature", jobs: int = 1) -> "Result":
+        from .._data.formula import parse_formula
+        from .._data.wide import to_long
+        from .._model import Model
+
+        data, rater, item, missing = source.read(), self.rater, self.item, missing_codes(self.missing)
+        if self.wide:
+            data = to_long(
+                data, rater=rater, marks=words(self.discretize or "") or parse_formula(self.formula).response
+            )
+            rater, item = rater or "rater", item or "item"
+        if self.discretize:
+            data = discretized(data, self.discretize, self.levels, self.scale, self.names, missing)
+        model = Model(
+            self.formula,
+            data,
+            self.levels,
+            tree=tree_argument(self.tree),
+            alpha=self.alpha,
+            spread=self.spread,
+            edges=self.edges,
+            rater=rater,
+            item=item,
+            weights=self.weights,
+            n_quad=int(rule.n_quad) if rule.n_quad.lstrip("-").isdecimal() else rule.n_quad,
+            quadrature=rule.quadrature,
+            lowest=self.lowest,
+            missing=missing,
+        )
+        start = None if self.start is None else number_list("--start", self.start)
+        return model.fit(self.method, l1_bound=self.l1_bound, sigma_max=self.sigma_max, start=start, n_jobs=jobs)
+
+
+@dataclass(kw_only=True)
+class Quadrature:
+    """The rule of one fit."""
+
+    n_quad: Annotated[str, Option("--n-quad", "-H", help="Quadrature points, or auto.")] = "auto"
+    quadrature: Annotated[str | None, Option(help="gauss-hermite or adaptive.")] = None
+
+
+def discretized(
+    data: "pd.DataFrame", columns: str, levels: int, scale: str, names: str, missing: Any
+) -> "pd.DataFrame":
+    from .._data.discretize import discretize
+
+    ends = number_list("--scale", scale)
+    if len(ends) != 2:
+        raise InputError("Declare the ends of the continuous scale, as in --scale 0,100.")
+    return discretize(
+        data, words(columns), levels=levels, scale=(ends[0], ends[1]), missing=missing, names=words(names)
+    )
+
+
+def grouped(command: Callable[..., None]) -> Callable[..., None]:
+    """Let a command take these dataclasses: Typer is shown their fields in their place."""
+    own = inspect.signature(command).parameters.values()
+    groups: dict[str, Any] = {p.name: p.annotation for p in own if dataclasses.is_dataclass(p.annotation)}
+    flat = [
+        q for p in own for q in (inspect.signature(groups[p.name]).parameters.values() if p.name in groups else [p])
+    ]
+
+    @functools.wraps(command)
+    def regrouped(**values: Any) -> None:
+        for name, group in groups.items():
+            values[name] = group(**{field.name: values.pop(field.name) for field in dataclasses.fields(group)})
+        command(**values)
+
+    regrouped.__signature__ = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in flat])  # type: ignore[attr-defined]
+    regrouped.__annotations__ = {p.name: p.annotation for p in flat}
+    return regrouped

@@ -1,0 +1,8 @@
+"""Figures. Each function returns a matplotlib Figure, to show, change or save."""
+
+from ._diagnostics import bootstrap, goodness_of_fit, quadrature
+from ._effects import effects
+from ._responses import responses
+from ._tree import tree
+
+__all__ = ["bootstrap", "effects", "goodness_of_fit", "quadrature", "responses", "tree"]

@@ -1,0 +1,77 @@
+"""Figures for a bootstrap, a goodness of fit and a quadrature check."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from .._errors import InputError
+from .._text import figure as as_text
+from ..inference.wald import positions
+from ._canvas import COLOURS, label, panels
+
+if TYPE_CHECKING:
+    from ..inference.bootstrap import Bootstrap
+    from ..inference.goodness import GoodnessOfFit
+    from ..inference.quadrature import QuadratureCheck
+
+_MOST_PANELS, _MOST_PATTERNS = 24, 60
+
+
+def bootstrap(
+    bootstrap: Bootstrap, params: Sequence[str] | None = None, *, level: float = 0.95, method: str = "percentile"
+) -> Figure:
+    """A histogram of each parameter's replicates, with its estimate and interval. By default, the last 24."""
+    draws = bootstrap.params.dropna()
+    if draws.empty:
+        raise InputError("No replicate converged, so there is nothing to plot.")
+    names = draws.columns[-_MOST_PANELS:] if params is None else draws.columns[positions(draws.columns, params)]
+    ends = bootstrap.conf_int(level, method)
+    figure, axes = panels(len(names))
+    for axis, name in zip(axes, names, strict=True):
+        constant = np.ptp(draws[name]) <= 1e-9 * draws[name].abs().max()
+        axis.hist(draws[name], bins=draws[name].iloc[0] + np.array([-0.01, 0.01]) if constant else 40, color=COLOURS[5])
+        axis.axvline(bootstrap.estimate[name], color=COLOURS[6], label="Estimate")
+        span = {"transform": axis.get_xaxis_transform(), "colors": COLOURS[1], "linestyles": "--"}
+        axis.vlines(ends.loc[name], 0, 1, label=f"{100 * level:g}% {method} interval", **span)
+        axis.set(title=label(name), yticks=[])
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False)
+    figure.suptitle(f"{len(draws):,} {bootstrap.kind} replicates used, {bootstrap.n_failed:,} failed")
+    return figure
+
+
+def goodness_of_fit(fit: GoodnessOfFit) -> Figure:
+    """Observed against expected counts of each response pattern."""
+    table = fit.table.loc[fit.table[["observed", "expected"]].max(axis=1).nlargest(_MOST_PATTERNS).index].sort_index()
+    figure, (axis,) = panels(1, size=(max(6.5, 1.5 + 0.26 * len(table)), 3.6))
+    places = np.arange(len(table))
+    axis.bar(places, table.observed, color=COLOURS[5], label="Observed")
+    axis.plot(places, table.expected, "o", color=COLOURS[1], label="Expected")
+    axis.set_xticks(places, [f"({c}, {l}, {r})" for c, l, r in table[["c", "l", "r"]].to_numpy()], rotation=90)
+    some = f"; the {len(table)} commonest of {len(fit.table)}" if len(table) < len(fit.table) else ""
+    title = f"G² = {fit.statistic:.1f}" + f", p = {as_text(fit.p_value)}" * bool(fit.n_used)
+    if fit.table[["l", "r"]].any(axis=None):
+        title += f"; crisp: {fit.crisp_observed:,} observed, {fit.crisp_expected:,.1f} expected"
+    axis.set(xlabel=f"Core, left spread, right spread{some}", ylabel="Responses", title=title)
+    axis.legend(frameon=False)
+    return figure
+
+
+def quadrature(check: QuadratureCheck) -> Figure:
+    """The log-likelihood's error, the estimates' largest shift and the time, against H."""
+    titles = {"loglike_error": "Log-likelihood error", "max_shift": "Largest shift, in SEs", "seconds": "Seconds a fit"}
+    figure, axes = panels(3, size=(3.5, 3.0))
+    sizes = sorted(set(check.table.n_quad))
+    for axis, (column, title) in zip(axes, titles.items(), strict=True):
+        for colour, (rule, rows) in zip(COLOURS, check.table.groupby("quadrature", sort=False), strict=False):
+            axis.loglog(rows.n_quad, rows[column].clip(lower=1e-14), "o-", color=colour, label=rule)
+        axis.axvline(check.recommended_n_quad, color=COLOURS[7], linestyle=":", label="Recommended H")
+        axis.set(title=title, xlabel="H")
+        axis.set_xticks(sizes, [str(size) for size in sizes])
+        axis.set_xticks([], minor=True)
+    axes[0].axhline(check.tolerance, color=COLOURS[7], linestyle="--", label="Tolerance")
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False)
+    return figure

@@ -1,0 +1,92 @@
+"""The paper's marginal effects: π, s and ξ along one covariate."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from .._data.columns import find_column
+from .._errors import InputError
+from ._canvas import COLOURS, label, panels
+
+if TYPE_CHECKING:
+    from .._result import Result
+
+
+def effects(
+    result: Result, x: str | None = None, by: str | None = None, *, random_effect: str = "zero", level: float = 0.95
+) -> Figure:
+    """π for each category, s for each inner core, and ξ, against a covariate and with confidence bands.
+
+    Args:
+        result: The fit.
+        x: The covariate along the axis. By default the first continuous one.
+        by: A factor, or the item column, with a curve for each level. By default the first with at most eight.
+        random_effect: As for `Result.predict`.
+        level: Of the bands.
+
+    Other covariates are held at their mean, or at their commonest level.
+    """
+    grids, typical = _reference_values(result)
+    if not grids:
+        raise InputError("The model has no covariate, so there is no effect to plot.")
+    names, discrete = pd.DataFrame(columns=list(grids)), [name for name in grids if isinstance(grids[name], list)]
+    along = find_column(names, x) if x is not None else next((n for n in grids if n not in discrete), next(iter(grids)))
+    few = [name for name in discrete if name != along and len(grids[name]) <= len(COLOURS)]
+    group = find_column(names, by) if by is not None else next(iter(few), None)
+    if group is not None and group not in few:
+        raise InputError(f"by must be a factor other than x with at most {len(COLOURS)} levels, and {group!r} is not.")
+
+    categories = range(result.model._data.roles.lowest, result.model._data.roles.lowest + result.model.levels)
+    titles = {f"pi[{m}]": f"π: category {m}" for m in categories}
+    if result.model._spec.spread != "none":
+        titles |= {f"s[{m}]": f"s: leftward from core {m}" for m in categories[1:-1]} | {"xi": "ξ: hesitation"}
+    figure, axes = panels(len(titles), columns=min(max(len(categories), 3), 6), size=(2.7, 2.4), sharey=True)
+    grid = grids[along]
+    for k, value in enumerate([None] if group is None else grids[group]):
+        rows = pd.DataFrame(typical | {along: grid} | ({} if group is None else {group: value}))
+        table = result.predict(rows, random_effect=random_effect, level=level)
+        style = {"color": COLOURS[k], "label": label(f"{group} = {value}")}
+        for axis, name in zip(axes, titles, strict=True):
+            middle, lower, upper = (table[name + ending].to_numpy() for ending in ("", "_lower", "_upper"))
+            if along in discrete:
+                axis.errorbar(
+                    np.arange(len(grid)) + 0.06 * k, middle, [middle - lower, upper - middle], fmt="o", **style
+                )
+                axis.set_xticks(range(len(grid)), [label(name) for name in grid], rotation=90 * (len(grid) > 3))
+            else:
+                axis.plot(grid, middle, **style)
+                axis.fill_between(grid, lower, upper, color=COLOURS[k], alpha=0.15, linewidth=0)
+            axis.set(title=titles[name], xlabel=label(along), ylim=(0, 1.02))
+    if group is not None:
+        figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False)
+    if held := [
+        f"{n} = {v:.3g}" if isinstance(v, float) else f"{n} = {v}"
+        for n, v in typical.items()
+        if n not in (along, group)
+    ]:
+        figure.suptitle(label("At " + ", ".join(held)), fontsize="medium")
+    return figure
+
+
+def _reference_values(result: Result) -> tuple[dict[Any, Any], dict[Any, Any]]:
+    """For each input, its levels as a list or its range as an array; and its typical value."""
+    data = result.model._data
+    grids: dict[Any, Any] = {}
+    typical: dict[Any, Any] = {}
+    weights = data.sample.weights[data.sample.rater]
+    for name, column in data.variables.items():
+        if name in data.encoder.levels or name in data.roles.formula.declared_factors or column.nunique() == 2:
+            totals = pd.Series(weights).groupby(column.array, observed=True).sum()
+            grids[name], typical[name] = totals.index.tolist(), totals.idxmax()
+        else:
+            grids[name], typical[name] = (
+                np.linspace(column.min(), column.max(), 60),
+                np.average(column, weights=weights),
+            )
+    if result.model._spec.by_item:
+        grids[data.roles.item], typical[data.roles.item] = data.items, data.items[0]
+    return grids, typical

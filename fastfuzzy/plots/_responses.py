@@ -1,0 +1,36 @@
+"""The data, as triangular fuzzy numbers."""
+
+import numpy as np
+from matplotlib.collections import PolyCollection
+from matplotlib.figure import Figure
+
+from .._model import Model
+from .._result import Result
+from ._canvas import COLOURS, label, panels
+
+_MOST_PATTERNS = 40
+
+
+def responses(model: Model | Result) -> Figure:
+    """The responses used, before any pooling: a triangle for each pattern, with a bar for how often it was given."""
+    fitted = model.model if isinstance(model, Result) else model
+    data, lowest = fitted._data, fitted._data.roles.lowest
+    patterns, which = np.unique(data.marks.T, axis=0, return_inverse=True)
+    counts = np.bincount(which.ravel(), data.sample.weights[data.sample.rater])
+    shown = np.sort(np.argsort(-counts, kind="stable")[:_MOST_PATTERNS])
+    core, left, right = patterns[shown].T
+    core, rows = core + lowest, np.arange(len(shown))
+
+    figure, (shapes, bars) = panels(2, size=(3.6, 1.0 + 0.26 * len(shown)), sharey=True, width_ratios=(3, 2))
+    corners = np.array([[core - left, rows + 0.4], [core, rows - 0.4], [core + right, rows + 0.4]]).transpose(2, 0, 1)
+    shapes.add_collection(PolyCollection(list(corners), facecolor=COLOURS[5], edgecolor=COLOURS[0], linewidth=1.4))
+    shapes.set_yticks(rows, [f"({c}, {l}, {r})" for c, l, r in zip(core, left, right, strict=True)])
+    shapes.set_xticks(range(lowest, lowest + fitted.levels, 1 + fitted.levels // 15))
+    shapes.set(xlim=(lowest - 0.3, lowest + fitted.levels - 0.7), ylim=(len(shown) - 0.3, -0.7))
+    shapes.set(xlabel="Scale", ylabel="Core, left spread, right spread")
+    shapes.grid(axis="x", alpha=0.3)
+    bars.bar_label(bars.barh(rows, counts[shown], color=COLOURS[0]), fmt="{:,.0f}", padding=3)
+    bars.set(xlabel="Responses", xlim=(0, 1.15 * counts.max()))
+    some = f" (the {len(shown)} commonest of {len(counts)} patterns)" if len(shown) < len(counts) else ""
+    figure.suptitle(label(fitted.formula.split("~")[0].strip()) + some)
+    return figure

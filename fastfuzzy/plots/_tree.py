@@ -1,0 +1,49 @@
+"""A tree, drawn from its root down."""
+
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from .._trees import make_tree, splits
+from ._canvas import COLOURS, panels
+
+
+def tree(tree: Any, levels: int | None = None) -> Figure:
+    """The tree of a Model or Result, or one given as to `tree_matrix`. A shared node appears in each branch."""
+    model = getattr(tree, "model", tree)
+    if hasattr(model, "_spec"):
+        matrix, lowest = model._spec.tree, model._data.roles.lowest
+    else:
+        matrix, lowest = make_tree(tree, len(tree) if levels is None and not isinstance(tree, str) else levels), 1
+    table, nodes, _ = splits(matrix)
+    levels = len(matrix)
+    figure, (axis,) = panels(1, size=(min(1.0 + 0.9 * levels, 30), min(2.0 + 0.35 * levels, 20)))
+    leaves: list[int] = []
+
+    def box(place: tuple[float, float], text: str, shape: str, colour: str) -> None:
+        style = {"boxstyle": f"{shape},pad=0.45", "facecolor": colour, "edgecolor": COLOURS[0]}
+        axis.text(*place, text, ha="center", va="center", bbox=style, zorder=3)
+
+    def draw(slot: int, depth: int) -> list[tuple[float, float]]:
+        """Draw whatever hangs from a slot, and return where its top is."""
+        if slot < levels:
+            leaves.append(slot)
+            box((len(leaves), -depth), f" {slot + lowest} ", "square", COLOURS[5])
+            return [(len(leaves), -depth)]
+        tops = []
+        for (parent, *children), node in zip(table, nodes, strict=True):
+            if parent == slot:
+                ends = [(outcome, end) for outcome, child in enumerate(children) for end in draw(child, depth + 1)]
+                top = (sum(end[0] for _, end in ends) / len(ends), -float(depth))
+                for outcome, end in ends:
+                    axis.plot([top[0], end[0]], [top[1], end[1]], color=COLOURS[7], zorder=1)
+                    middle = ((top[0] + end[0]) / 2, top[1] - 0.5)
+                    axis.text(*middle, str(outcome), ha="center", va="center", bbox={"color": "white", "pad": 1})
+                box(top, f"node {node + 1}", "round", "white")
+                tops.append(top)
+        return tops
+
+    draw(levels, 0)
+    axis.margins(0.1)
+    axis.set_axis_off()
+    return figure
