@@ -1,0 +1,20 @@
+"""Simulation studies of the fuzzy rating tree model: reproducible, resumable, and fit for clusters.
+
+The names in `__all__` are the public interface. Every other module and name is private and may change.
+"""
+
+from typing import TYPE_CHECKING
+
+from fastfuzzy._lazy import lazy_names
+
+if TYPE_CHECKING:
+    from ._runner import run
+    from ._study import Study, load
+
+__all__ = ["Study", "load", "run"]
+
+__getattr__ = lazy_names(__name__, {"Study": "_study", "load": "_study", "run": "_runner"})
+
+
+def __dir__() -> list[str]:
+    return __all__

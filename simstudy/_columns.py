@@ -1,0 +1,30 @@
+"""The columns of a stored part, each with the value that it has where a fit gives none."""
+
+import math
+from typing import Any
+
+BY_FIT: dict[str, Any] = {
+    "cell": "",
+    "replication": 0,
+    "status": "",
+    "message": "",
+    "llf": math.nan,
+    "sigma_zero": False,
+    "constraint_active": False,
+    "n_quad_used": 0,
+    "quadrature_error": math.nan,
+    "quadrature_coarse": False,
+    "edge_rows": 0,
+    "seconds": math.nan,
+    "bootstrap_failed": 0,
+}
+BY_PARAMETER: dict[str, Any] = {
+    "parameter": "",
+    "true": math.nan,
+    "estimate": math.nan,
+    "se": math.nan,
+    "on_boundary": False,
+    "bootstrap_se": math.nan,
+    "bootstrap_lower": math.nan,
+    "bootstrap_upper": math.nan,
+}
