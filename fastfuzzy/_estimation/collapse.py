@@ -16,8 +16,10 @@ def collapse(sample: Sample, levels: int, by_item: bool) -> tuple[Design, Ints]:
     code = ((item * levels + sample.core) * levels + sample.left) * levels + sample.right
     kind, examples = distinct_rows(code, sample.covariates)
     raters = len(sample.weights)
+    starts: Ints
+    counts: Ints | int
     if len(kind) == raters:
-        place = np.empty(raters, dtype=np.int64)
+        place: Ints = np.empty(raters, dtype=np.int64)
         place[sample.rater] = kind
         starts, rows, counts = np.arange(len(examples) + 1), examples, 1
     else:

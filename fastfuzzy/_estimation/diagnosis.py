@@ -95,7 +95,8 @@ def diagnose(likelihood: Likelihood, optimiser: Optimiser, x: Floats, rule: Rule
     covariance = (directions[:, firm] / curvatures[firm]) @ directions[:, firm].T
     optimal &= (flat | firm).all() and gradient @ covariance @ gradient <= slack
 
-    status, culprits = CONVERGED if optimal else NOT_CONVERGED, nothing
+    status = CONVERGED if optimal else NOT_CONVERGED
+    culprits: Ints = nothing
     if len(lost := unreached(likelihood)):
         status, culprits = UNREACHED, lost
     if flat.any() and (optimal or np.abs(x).max() > _FAR):

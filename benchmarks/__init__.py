@@ -1,0 +1,1 @@
+"""The benchmark suite; `make bench` runs it and rewrites results/benchmarks.md."""

@@ -1,0 +1,73 @@
+"""More workers, more raters, and the cost of each dimension of the model."""
+
+import json
+import sys
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+import fastfuzzy as ff
+
+from .standard import FORMULA, GENERATE
+
+SIZES = {
+    "n": (100, 300, 1000, 3000, 10_000, 100_000, 1_000_000),
+    "H": (5, 11, 21, 41, 81, 161, 301),
+    "M": (2, 3, 5, 7, 11, 21),
+    "items": (2, 5, 10, 20, 50, 200),
+}
+
+
+@pytest.fixture
+def job(launch):
+    def run(name, workers, size):
+        run.all.append(
+            SimpleNamespace(
+                **json.loads(launch(sys.executable, "-m", "benchmarks.jobs", name, workers, size, cores=workers).stdout)
+            )
+        )
+        return run.all[-1]
+
+    run.all = []
+    return run
+
+
+@pytest.mark.parametrize(("name", "size"), [("bootstrap", 50_000), ("study", 12_000)])
+def test_two_workers(race, job, name, size):
+    row = {"measure": f"Two workers, a {name} of {size:,} fits", "against": "one worker", "at_least": 1.8}
+    race(lambda: job(name, 2, size), lambda: job(name, 1, size), rounds=3, **row)
+    assert len({run.digest for run in job.all}) == 1
+
+
+def test_million_raters_on_two_threads(race, job):
+    row = {"measure": "One fit, 1,000,000 raters, two threads", "against": "one thread", "at_least": 1}
+    race(lambda: job("fit", 2, 10**6), lambda: job("fit", 1, 10**6), rounds=3, **row)
+    assert len({run.digest for run in job.all}) == 1
+
+
+def test_million_raters_time(race, job):
+    row = {"measure": "One fit, 1,000,000 raters (linear is 10×)", "against": "100,000 raters", "at_most": 11}
+    race(lambda: job("fit", 1, 10**6), lambda: job("fit", 1, 10**5), rounds=3, **row)
+
+
+def test_million_raters_memory(benchmark, job):
+    peak = benchmark.pedantic(lambda: job("fit", 1, 10**6), rounds=1).gigabytes
+    if peak is None:
+        pytest.skip("peak memory is read from Linux's /proc")
+    benchmark.extra_info.update(
+        measure="Peak memory, simulating and fitting 1,000,000 raters", value=peak, unit="GB", under=1
+    )
+
+
+@pytest.mark.parametrize(("axis", "size"), [(axis, size) for axis, sizes in SIZES.items() for size in sizes])
+def test_cost(benchmark, axis, size):
+    shape = {"n": 200 if axis == "items" else 2000, "H": 21, "M": 5, "items": 1} | {axis: size}
+    alpha, several = np.linspace(1, -0.5, shape["M"] - 1), shape["items"] > 1
+    data = ff.simulate(shape["n"], **GENERATE | {"levels": shape["M"], "alpha": alpha}, items=shape["items"], seed=1)
+    grouping = {"rater": "rater", "item": "item", "alpha": "item:node"} if several else {}
+    model = ff.Model(FORMULA, data, shape["M"], n_quad=shape["H"], **grouping)
+    theta = np.concatenate([np.tile(alpha, shape["items"]), GENERATE["beta"], [1.0]])
+    assert np.isfinite(model.loglike(theta))
+    benchmark(model.loglike_and_score, theta)
+    benchmark.extra_info.update(axis=axis, size=size)
