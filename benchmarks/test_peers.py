@@ -72,4 +72,4 @@ def test_glmer(race, launch):
         assert loglike == pytest.approx(llf, abs=1e-3)
         return SimpleNamespace(seconds=seconds)
 
-    race(model.fit, glmer, rounds=5, calls=(100, 1), measure="Verbal aggression fit", against="lme4", at_least=1000)
+    race(model.fit, glmer, rounds=7, calls=(500, 1), measure="Verbal aggression fit", against="lme4", at_least=1000)

@@ -9,6 +9,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from fastfuzzy._errors import InputError
+from fastfuzzy._estimation.accuracy import LARGEST_SIGMA, measured_error
 from fastfuzzy._estimation.fit import Estimate, check_columns, estimate
 from fastfuzzy._estimation.likelihood import Likelihood, make_likelihood
 from fastfuzzy._sample import Sample, impossible, pooled
@@ -113,9 +114,18 @@ def _describe(cell: Cell, likelihood: Likelihood, fit: Estimate) -> dict[str, An
         "sigma_zero": fit.theta[sigma_at] == 0,
         "constraint_active": fit.diagnosis.l1_binds or (on_boundary[sigma_at] and fit.theta[sigma_at] > 0),
         "n_quad_used": fit.accuracy.points,
-        "quadrature_error": fit.accuracy.error,
+        "quadrature_error": _quadrature_error(cell, likelihood, fit),
         "quadrature_coarse": not fit.accuracy.sufficient,
     }
+
+
+def _quadrature_error(cell: Cell, likelihood: Likelihood, fit: Estimate) -> float:
+    """A fit with a fixed H only checks that its error is not large. Measuring it is left to studies of quadrature."""
+    if cell.spec.n_quad is None:
+        return fit.accuracy.error
+    if cell.factors.keys() & {"n_quad", "quadrature"} and fit.theta[likelihood.coordinates.sigma_at] <= LARGEST_SIGMA:
+        return measured_error(likelihood, fit.x, fit.accuracy.points)
+    return np.nan
 
 
 def _bootstrap(

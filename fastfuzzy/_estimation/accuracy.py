@@ -77,20 +77,20 @@ def choose(likelihood: Likelihood, x: Floats) -> Accuracy:
     return Accuracy(points, error, error <= tolerance(likelihood))
 
 
-def assess(likelihood: Likelihood, x: Floats, points: int) -> Accuracy:
-    """The error with this H, and whether it is small enough to go unremarked."""
+def assess(likelihood: Likelihood, x: Floats, points: int, loglike: float) -> Accuracy:
+    """The error of the log-likelihood that this H gave, and whether it is small enough to go unremarked."""
     sigma, automatic = x[likelihood.coordinates.sigma_at], likelihood.spec.n_quad is None
     if sigma == 0:
         # Every rule is exact here. But one point cannot see σ at all, so its σ = 0 means nothing.
         return Accuracy(points, 0.0, points > 1 or likelihood.adaptive)
     if sigma > LARGEST_SIGMA:
         return Accuracy(points, math.nan, False)
-    rule, allowed = likelihood.rule(points), (1 if automatic else COARSE) * tolerance(likelihood)
+    allowed = (1 if automatic else COARSE) * tolerance(likelihood)
     if not automatic:  # Mostly a glance will do: two unrelated rules do not agree by being wrong alike.
         point, other = likelihood.coordinates.with_reach(x), trapezoid(fine_step(likelihood, x), 0.5)
-        first, second = (likelihood.evaluate(point, likelihood.rough(each), False)[0] for each in (rule, other))
-        if abs(first - second) < allowed / 4:
-            return Accuracy(points, abs(first - second), True)
+        gap = abs(loglike - likelihood.evaluate(point, likelihood.rough(other), False)[0])
+        if gap < allowed / 4:
+            return Accuracy(points, gap, True)
     error = measured_error(likelihood, x, points)
     return Accuracy(points, error, error <= allowed)
 

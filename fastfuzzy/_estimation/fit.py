@@ -82,7 +82,7 @@ def estimate(likelihood: Likelihood, optimiser: Optimiser, start: Floats | None 
         x = maximise(smooth, rule, search, optimiser.method).x[0]
         diagnosis = diagnose(smooth, optimiser, x, rule)
     covariance = to_natural(likelihood, x, diagnosis, diagnosis.covariance)
-    quality = quality or accuracy.assess(likelihood, x, points)
+    quality = quality or accuracy.assess(likelihood, x, points, diagnosis.loglike)
     return Estimate(x, bounded_theta(likelihood, optimiser, x), covariance, diagnosis, quality)
 
 

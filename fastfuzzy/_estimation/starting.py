@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..kernels.records import LEFT, RIGHT, Floats
+from ..kernels.records import CORE, ITEM, LEFT, RIGHT, Floats
 from .likelihood import Likelihood
 from .rules import gauss_hermite
 
@@ -12,6 +12,8 @@ START_SIGMA, START_TAU = 1.0, 0.5
 # σ = 0 and τ = 0 are always stationary, so a search that began there would never leave.
 _LEAST_START = 0.05
 _RATERS_FOR_METRIC = 2000
+# A regression that ignores the random effect finds slopes about this many times too small.
+_ATTENUATION = 1.5
 
 
 def node_outcomes(likelihood: Likelihood) -> tuple[Floats, Floats]:
@@ -22,16 +24,26 @@ def node_outcomes(likelihood: Likelihood) -> tuple[Floats, Floats]:
 
 
 def from_data(likelihood: Likelihood) -> Floats:
-    """α from each node's observed log odds, no effect of the covariates, σ = 1, and ρ from the mean width."""
+    """α from each node's observed log odds, β by regression, σ = 1, and ρ from the mean width."""
     coordinates, cells = likelihood.coordinates, likelihood.design.cells
     zeros, ones = node_outcomes(likelihood)
     x = np.zeros(coordinates.size)
     x[: coordinates.n_alpha], x[coordinates.sigma_at] = np.log((ones + 0.5) / (zeros + 0.5)), START_SIGMA
+    x[coordinates.n_alpha : coordinates.sigma_at] = _slopes(likelihood, x)
     if coordinates.has_reach:
         width = np.average(cells[:, LEFT] + cells[:, RIGHT], weights=likelihood.cell_weights)
         reach = np.clip(width / (0.5 * (likelihood.spec.levels - 1)), 0.1, 0.8)
         x[-1] = np.sqrt(1 / reach - 1)
     return x
+
+
+def _slopes(likelihood: Likelihood, x: Floats) -> Floats:
+    """One scoring step for β in a logistic regression of the nodes' outcomes. The covariates are uncorrelated."""
+    tree, design = np.array(likelihood.spec.tree), likelihood.design
+    p = 1 / (1 + np.exp(-x[likelihood.spec.alpha_index(len(likelihood.core_counts))]))
+    residuals = ((1 - p) @ (tree == 1).T - p @ (tree == 0).T)[design.cells[:, ITEM], design.cells[:, CORE]]
+    weighted = likelihood.cell_weights * residuals
+    return _ATTENUATION * (weighted @ design.covariates) / (weighted @ residuals + 1)
 
 
 def off_boundary(likelihood: Likelihood, x: Floats) -> Floats:
