@@ -94,6 +94,7 @@ def summarize(
     columns: Annotated[
         str | None, Option(help="Measures, separated by commas, or all. CSV has all by default.")
     ] = None,
+    parameter: Annotated[str | None, Option(help="Only this parameter's rows.")] = None,
     out: Out = None,
 ) -> None:
     """Print or export the performance measures."""
@@ -113,11 +114,19 @@ def summarize(
     chosen = None if columns == "all" or (columns is None and format == "csv") else words(columns or brief)
     if format == "text":
         emit(
-            "\n".join([*frame_lines(study._selection(chosen)), "", _totals(study), textwrap.fill(COUNTING, 100), ""]),
+            "\n".join(
+                [
+                    *frame_lines(study._selection(chosen, parameter)),
+                    "",
+                    _totals(study),
+                    textwrap.fill(COUNTING, 100),
+                    "",
+                ]
+            ),
             out,
         )
         return
-    emit(study.export(format, chosen), out)
+    emit(study.export(format, chosen, parameter), out)
     if study.status()["missing"].any():
         tell(f"Warning: the study is partial. {_totals(study)}")
 

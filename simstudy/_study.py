@@ -94,9 +94,9 @@ class Study:
             raise InputError(f"{len(found)} conditions match. Give one value for each generating factor ({choices}).")
         return as_frame(found[0].draw(replication)[0], found[0].generator.names)
 
-    def export(self, format: str = "csv", columns: list[str] | None = None) -> str:
-        """The summary as "csv", "markdown" or "latex" text: all of it, or the factors, parameter and these columns."""
-        return _FORMATS[_checks.choice("format", format, tuple(_FORMATS))](self._selection(columns))
+    def export(self, format: str = "csv", columns: list[str] | None = None, parameter: str | None = None) -> str:
+        """The summary as "csv", "markdown" or "latex" text: all of it, or only these measures or this parameter."""
+        return _FORMATS[_checks.choice("format", format, tuple(_FORMATS))](self._selection(columns, parameter))
 
     def plots(self) -> dict[str, Any]:
         """The report's matplotlib figures, by name."""
@@ -147,8 +147,10 @@ class Study:
             else pd.DataFrame(columns=["cell", "parameter", *performance(self._rows)])
         )
 
-    def _selection(self, columns: list[str] | None) -> pd.DataFrame:
+    def _selection(self, columns: list[str] | None, parameter: str | None) -> pd.DataFrame:
         table = self.summary()
+        if parameter is not None:
+            table = table[table["parameter"] == _checks.choice("parameter", parameter, table["parameter"].unique())]
         for name in set(columns or ()) - set(table.columns):
             raise InputError(f"The summary has no column {name!r}.{_checks.suggestion(name, table.columns)}")
         return table if columns is None else table[list(dict.fromkeys([*self.factors, "parameter", *columns]))]

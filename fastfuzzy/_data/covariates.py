@@ -125,6 +125,11 @@ def build_encoder(
             variables[name] = column = column.cat.remove_unused_categories()
             levels[name] = list(column.cat.categories)
             warn_of_near_twins(name, column.array)
+            if hidden := [level for level in levels[name] if str(level).startswith("__")]:
+                raise InputError(
+                    f"Column {name!r} has the level {hidden[0]!r}. Rename it: the formula library silently leaves out "
+                    "a level that starts with two underscores."
+                )
             if len(levels[name]) == 1:
                 raise InputError(
                     f"Column {name!r} is constant in the rows used: always {levels[name][0]!r}. Leave it out."

@@ -95,5 +95,11 @@ def assess(likelihood: Likelihood, x: Floats, points: int, loglike: float) -> Ac
     return Accuracy(points, error, error <= allowed)
 
 
+def confirmed(likelihood: Likelihood, x: Floats, points: int, loglike: float) -> bool:
+    """Whether twice the points give the same log-likelihood, to within half the tolerance."""
+    finer = likelihood.evaluate(likelihood.coordinates.with_reach(x), likelihood.rule(2 * points), False)[0]
+    return abs(finer - loglike) <= tolerance(likelihood) / 2
+
+
 def measured_error(likelihood: Likelihood, x: Floats, points: int) -> float:
     return error_of(likelihood, x, likelihood.rule(points), exact_by_rater(likelihood, x))[0]

@@ -74,7 +74,8 @@ def diagnose(likelihood: Likelihood, optimiser: Optimiser, x: Floats, rule: Rule
     held = np.zeros(size, dtype=bool)
     held[at:] = x[at:] == 0
     # Zero is always stationary for σ and τ, so only the curvature can say whether it is a maximum.
-    optimal = bool((information.diagonal()[held] > -_FLAT).all())
+    idle = held & (np.abs(information.diagonal()) <= max(_FLAT, 1e-6 * likelihood.raters))
+    optimal = bool((information.diagonal()[held & ~idle] > 0).all())
     if optimiser.constrained and x[at] >= optimiser.sigma_max * (1 - 1e-7):
         held[at] = True
         optimal &= gradient[at] > -np.sqrt(slack * abs(information[at, at])) and x[at] < optimiser.sigma_max * (
@@ -91,7 +92,12 @@ def diagnose(likelihood: Likelihood, optimiser: Optimiser, x: Floats, rule: Rule
     curvatures, directions = np.linalg.eigh(basis.T @ information @ basis)
     directions = basis @ directions
     floor = max(_FLAT, 1e-9 * curvatures.max(initial=0))
-    flat, firm = np.abs(curvatures) <= floor, curvatures > floor
+    flat = np.abs(curvatures) <= floor
+    if (slight := ~flat & (np.abs(curvatures) < 1e-5 * likelihood.raters)).any():
+        # Just beside a bent ridge the likelihood curves a little along it. The raters' scores along it are still zero.
+        spread = (directions * (likelihood.score_products(x, rule) @ directions)).sum(axis=0)
+        flat |= slight & (spread < 0.01 * np.abs(curvatures))
+    firm = ~flat & (curvatures > 0)
     covariance = (directions[:, firm] / curvatures[firm]) @ directions[:, firm].T
     optimal &= (flat | firm).all() and gradient @ covariance @ gradient <= slack
 
@@ -99,13 +105,22 @@ def diagnose(likelihood: Likelihood, optimiser: Optimiser, x: Floats, rule: Rule
     culprits: Ints = nothing
     if len(lost := unreached(likelihood)):
         status, culprits = UNREACHED, lost
-    if flat.any() and (optimal or np.abs(x).max() > _FAR):
+    if flat.any() and (optimal or _logits(likelihood, x) > _FAR):
         loadings = np.abs(coordinates.linear_map @ directions[:, flat]).max(axis=1) / coordinates.scales
         culprits = np.union1d(culprits, np.flatnonzero(loadings > 0.02 * loadings.max()))
         if status != UNREACHED:
-            status = SEPARATION if np.linalg.norm(x @ directions[:, flat]) > _FAR else SINGULAR
+            travelled = directions[:, flat] @ (x @ directions[:, flat])
+            status = SEPARATION if _logits(likelihood, travelled) > _FAR else SINGULAR
+    if idle.any() and status == CONVERGED:  # The end of a ridge, as where α alone can match every frequency.
+        status, culprits = SINGULAR, np.flatnonzero(idle)
     inverse = covariance if firm.sum() == size else _positive_inverse(information)
     return Diagnosis(status, loglike, culprits, np.flatnonzero(boundary), binds, inverse, covariance)
+
+
+def _logits(likelihood: Likelihood, step: Floats) -> float:
+    """How far a step in x moves a parameter or any response's x·β. For a rare level the second is much the larger."""
+    locations = likelihood.design.covariates @ step[likelihood.coordinates.n_alpha : likelihood.coordinates.sigma_at]
+    return max(float(np.linalg.norm(step)), float(np.abs(locations[likelihood.cell_weights > 0]).max()))
 
 
 def _positive_inverse(information: Floats) -> Floats:

@@ -145,7 +145,7 @@ class Bootstrap:
             *frame_lines(self.tidy(level, method)),
         ]
         if at_zero := int((self.params["sigma"] == 0).sum()):
-            lines.append(f"sigma = 0 in {at_zero:,} replicates.")
+            lines.append(f"sigma = 0 in {at_zero:,} replicates. So near a boundary, prefer its profile interval.")
         return Text("\n".join(lines))
 
     def save(self, path: str | os.PathLike[str]) -> None:

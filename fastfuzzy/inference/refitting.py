@@ -63,7 +63,7 @@ class Refitter:
         if likelihood.spec.n_quad is None:
             widest = fit.x.copy()
             widest[at] = covered = fit.x[at] + 3 * min(errors[0], 0.25)
-            points = max(points, accuracy.choose(likelihood, widest).points)
+            points = max(points, accuracy.choose(likelihood, widest).points, 24 * _may_have_two_modes(likelihood))
         return cls(
             likelihood, optimiser, make_search(likelihood, optimiser, start, inverse), points, covered, not weak[0]
         )
@@ -98,6 +98,9 @@ class Refitter:
             found = self._solve(members, whole, batch)
             ordinary = (found.status == CONVERGED) & (found.variance < _VAGUE) & (found.x[:, at] <= self.covered)
             ordinary &= np.abs(found.x - self.search.start).max(axis=1) < _FAR
+            if whole.spec.n_quad is None and _may_have_two_modes(whole):
+                for b in np.flatnonzero(ordinary).tolist():
+                    ordinary[b] = accuracy.confirmed(members[b], found.x[b], self.points, found.loglike[b])
             theta[ordinary], loglike[ordinary] = (
                 bounded_theta(whole, self.optimiser, found.x[ordinary]),
                 found.loglike[ordinary],
@@ -120,6 +123,11 @@ class Refitter:
             return solve_batch(whole, rule, self.search, batch)
         found = [solve_one(member, rule, first_search(member, self.optimiser)) for member in members]
         return Solutions(*map(np.concatenate, zip(*found, strict=True)))
+
+
+def _may_have_two_modes(likelihood: Likelihood) -> bool:
+    """One such rater can upset an adaptive rule, so the H that suits the fit need not suit a replicate."""
+    return likelihood.adaptive and likelihood.spec.spread != "none"
 
 
 def batches(count: int, rows: int) -> list[range]:

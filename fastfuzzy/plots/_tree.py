@@ -46,4 +46,6 @@ def tree(tree: Any, levels: int | None = None) -> Figure:
     draw(levels, 0)
     axis.margins(0.1)
     axis.set_axis_off()
+    figure.set_layout_engine("none")
+    axis.set_position((0, 0, 1, 1))
     return figure
