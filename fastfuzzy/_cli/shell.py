@@ -60,7 +60,8 @@ def run(app: typer.Typer) -> None:
 
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+            # A terminal shows what it can. A file or a pipe gets UTF-8 whatever the locale, so that no data change.
+            stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="backslashreplace")
     # The imports ahead make a million long-lived objects, which the collector would scan again and again.
     gc.set_threshold(100_000)
     try:

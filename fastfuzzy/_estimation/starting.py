@@ -31,7 +31,7 @@ def from_data(likelihood: Likelihood) -> Floats:
     x[: coordinates.n_alpha], x[coordinates.sigma_at] = np.log((ones + 0.5) / (zeros + 0.5)), START_SIGMA
     x[coordinates.n_alpha : coordinates.sigma_at] = _slopes(likelihood, x)
     if coordinates.has_reach:
-        width = np.average(cells[:, LEFT] + cells[:, RIGHT], weights=likelihood.cell_weights)
+        width = likelihood.cell_weights @ (cells[:, LEFT] + cells[:, RIGHT]) / max(likelihood.cell_weights.sum(), 1)
         reach = np.clip(width / (0.5 * (likelihood.spec.levels - 1)), 0.1, 0.8)
         x[-1] = np.sqrt(1 / reach - 1)
     return x
@@ -63,7 +63,7 @@ def first_inverse(likelihood: Likelihood, x: Floats) -> Floats:
         likelihood = replace(likelihood.reweighted(thinned), threads=1)
     products = likelihood.score_products(x, gauss_hermite(8, likelihood.adaptive))
     # With few raters for the parameters the product is near singular, so it is shrunk towards its diagonal.
-    shrinkage = min(1.0, len(x) / np.count_nonzero(weights))
+    shrinkage = len(x) / max(np.count_nonzero(weights), len(x))
     diagonal = products.diagonal() + 0.1
     products *= 1 - shrinkage
     np.fill_diagonal(products, diagonal)
