@@ -63,7 +63,7 @@ def _parameters(table: pd.DataFrame) -> list[str]:
 def _legend(figure: Figure, axes: list[Any]) -> None:
     entries = {text: handle for axis in axes for handle, text in zip(*axis.get_legend_handles_labels(), strict=True)}
     if 0 < len(entries) <= len(_STYLES) + 1:
-        columns = max(1, int(figure.get_figwidth() / (0.075 * max(map(len, entries)) + 0.7)))
+        columns = max(1, int(figure.get_figwidth() / (0.065 * max(map(len, entries)) + 0.7)))
         figure.set_figheight(figure.get_figheight() + 0.22 * math.ceil(len(entries) / columns))
         figure.legend(
             entries.values(), entries.keys(), loc="outside lower center", ncols=columns, frameon=False, fontsize="small"

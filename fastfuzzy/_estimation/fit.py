@@ -17,7 +17,7 @@ from .likelihood import Likelihood
 from .search import make_search, maximise
 
 _CAUSES = {
-    SEPARATION: "separation: the likelihood keeps rising as {} run(s) off to infinity, so there is no finite estimate",
+    SEPARATION: "there is separation: the likelihood keeps rising along {}, with no finite estimate",
     UNREACHED: "no response reaches the node of {}. Use fewer α, or a tree or scale that fits the responses",
     SINGULAR: "the information matrix is singular: these data cannot determine {}",
     NOT_CONVERGED: "the optimiser stopped where the conditions for a maximum do not hold{}",

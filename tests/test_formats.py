@@ -1,0 +1,37 @@
+"""What a release stored still opens, and still means the same. The samples are never rewritten."""
+
+import shutil
+
+import pandas as pd
+import pytest
+
+import fastfuzzy as ff
+import simstudy
+
+from .support import FIXTURES
+
+V1 = FIXTURES / "formats" / "v1"
+
+
+def assert_stored(table, name, **tolerance):
+    pd.testing.assert_frame_equal(table, pd.read_csv(V1 / name), check_dtype=False, **tolerance)
+
+
+def test_bootstrap():
+    assert_stored(ff.Bootstrap.load(V1 / "bootstrap.json").tidy(0.8, "bca"), "bootstrap.csv")
+
+
+def test_study_folder_opens_and_extends(tmp_path):
+    columns = list(pd.read_csv(V1 / "estimates.csv"))
+    folder = shutil.copytree(V1 / "folder", tmp_path / "folder")
+    assert_stored(simstudy.load(folder).estimates[columns], "estimates.csv")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("simstudy._manifest.warn", print)  # The packages' versions may have moved on.
+        extended = simstudy.run(V1 / "study.toml", folder, replications=3).estimates
+    assert_stored(extended.query("replication < 2")[columns].reset_index(drop=True), "estimates.csv")
+    assert set(extended.replication) == {0, 1, 2}
+
+
+def test_study_file_still_gives_the_same_data(tmp_path):
+    columns = list(pd.read_csv(V1 / "estimates.csv"))
+    assert_stored(simstudy.run(V1 / "study.toml", tmp_path).estimates[columns], "estimates.csv", atol=5e-3)
