@@ -4,11 +4,13 @@ import functools
 from dataclasses import dataclass
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from ..kernels.records import Floats, Ints
 
 # A column is constant, or collinear with earlier ones, if less than this share of its length is its own.
 _CONSTANT, _COLLINEAR = 1e-13, 1e-7
+_thread_pools = functools.cache(ThreadpoolController)
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,7 +116,8 @@ def find_coordinates(
     means, deviations = centred(covariates, item, weights, items)
     triangle = np.zeros((count, count))
     if count:
-        triangle[: len(deviations)] = np.linalg.qr(deviations, mode="r")
+        with _thread_pools().limit(limits=1):  # Otherwise the last bits would depend on the number of cores.
+            triangle[: len(deviations)] = np.linalg.qr(deviations, mode="r")
     lengths = np.sqrt((triangle**2).sum(axis=0))
     constant = lengths <= _CONSTANT * np.abs(means).max(axis=0) + 1e-100
     lacking = np.flatnonzero(constant | (np.abs(triangle.diagonal()) < _COLLINEAR * lengths))

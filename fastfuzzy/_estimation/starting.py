@@ -43,7 +43,8 @@ def _slopes(likelihood: Likelihood, x: Floats) -> Floats:
     p = 1 / (1 + np.exp(-x[likelihood.spec.alpha_index(len(likelihood.core_counts))]))
     residuals = ((1 - p) @ (tree == 1).T - p @ (tree == 0).T)[design.cells[:, ITEM], design.cells[:, CORE]]
     weighted = likelihood.cell_weights * residuals
-    return _ATTENUATION * (weighted @ design.covariates) / (weighted @ residuals + 1)
+    # BLAS would round these long sums differently for each number of threads.
+    return _ATTENUATION * np.einsum("i,ij->j", weighted, design.covariates) / ((weighted * residuals).sum() + 1)
 
 
 def off_boundary(likelihood: Likelihood, x: Floats) -> Floats:
