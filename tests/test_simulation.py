@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.stats import chisquare
+from scipy.stats import chi2
 
 import fastfuzzy as ff
 
@@ -21,7 +21,7 @@ def test_frequencies_agree_with_the_probabilities(levels, reach):
     assert observed.sum() == n
     assert not observed[expected == 0].any()
     common = expected > 5
-    assert chisquare(observed[common], expected[common], sum_check=False).pvalue > 1e-3
+    assert chi2.sf(((observed - expected)[common] ** 2 / expected[common]).sum(), common.sum() - 1) > 1e-3
 
 
 def test_seed_decides_the_data():

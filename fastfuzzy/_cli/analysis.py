@@ -134,7 +134,7 @@ def predict(
 
 
 def paper(source: Source) -> None:
-    """Rebuild Tables 1 and 2 of Calcagni & Lombardi (2022) from the authors' data."""
+    """Rebuild the paper's tables from the authors' data."""
     from .._paper import tables
 
     print(tables(source.read()))

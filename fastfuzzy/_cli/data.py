@@ -63,7 +63,7 @@ def discretize(
     missing: Missing = None,
     out: Out = None,
 ) -> None:
-    """Bin continuous fuzzy ratings into a core and two spreads, as CSV."""
+    """Bin continuous ratings into a core and spreads, as CSV."""
     from .._export import csv_text
 
     emit(csv_text(discretized(source.read(), columns, levels, scale, names, missing_codes(missing))), out)

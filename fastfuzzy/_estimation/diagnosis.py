@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._specification import Optimiser
-from ..kernels.records import ITEM, Floats, Ints, Rule
-from .coordinates import Coordinates, centred
+from ..kernels.records import Floats, Ints, Rule
+from .coordinates import Coordinates
 from .information import derivatives
 from .likelihood import Likelihood
 from .search import search_tolerance
@@ -14,7 +14,6 @@ from .starting import node_outcomes
 
 CONVERGED = "converged"
 NOT_CONVERGED, SEPARATION, UNREACHED, SINGULAR = "not_converged", "separation", "unreached", "singular"
-LOST_LEVEL = "lost_level"
 
 # A direction is flat if its standard error, for standardised covariates, is above 100 logits.
 _FLAT = 1e-4
@@ -38,22 +37,6 @@ class Diagnosis:
 def unreached(likelihood: Likelihood) -> Ints:
     """The α whose nodes lie on no response's path."""
     return np.flatnonzero(np.add(*node_outcomes(likelihood)) == 0)
-
-
-def structural_fault(likelihood: Likelihood) -> str | None:
-    """What a resample has lost that the fit needs, if anything."""
-    counts, design = likelihood.core_counts, likelihood.design
-    if not counts.all():
-        if not counts.sum(axis=1).all():
-            return LOST_LEVEL
-        if len(unreached(likelihood)):
-            return UNREACHED
-    if design.covariates.size:
-        # In the whole sample these columns have unit variance and no correlation.
-        deviations = centred(design.covariates, design.cells[:, ITEM], likelihood.cell_weights, len(counts))[1]
-        if np.linalg.eigvalsh(deviations.T @ deviations)[0] < 1e-12:
-            return LOST_LEVEL
-    return None
 
 
 def l1_binds(coordinates: Coordinates, optimiser: Optimiser, theta: Floats) -> np.ndarray:

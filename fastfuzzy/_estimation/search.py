@@ -37,8 +37,7 @@ def pinned(search: Search, row: Floats, value: float) -> Search:
 
 def solve_batch(likelihood: Likelihood, rule: Rule, search: Search, batch: Batch) -> Solutions:
     fits, problem = len(batch.first_rater), likelihood.problem(likelihood.rough(rule))
-    codes = np.empty((2, fits), dtype=np.int64)
-    out = Solutions(np.empty((fits, len(search.start))), np.empty(fits), codes[0], codes[1], np.empty(fits))
+    out = Solutions(np.empty((fits, len(search.start))), np.empty(fits), np.empty(fits, dtype=np.int64), np.empty(fits))
     with likelihood.function(problem) as function:
         solve(function, problem, search, batch, out)
     return out
@@ -94,4 +93,4 @@ def _slsqp(likelihood: Likelihood, rule: Rule, search: Search) -> Solutions:
         if x[j] < 0.05 and (there := likelihood.at(on_boundary, rule)[0]) >= loglike - 10 * search.tolerance:
             x, loglike = on_boundary, there
     status = np.array([CONVERGED if found.success else STALLED])
-    return Solutions(x[None], np.array([loglike]), status, np.array([found.nfev]), np.zeros(1))
+    return Solutions(x[None], np.array([loglike]), status, np.zeros(1))

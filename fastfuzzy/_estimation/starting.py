@@ -64,7 +64,7 @@ def first_inverse(likelihood: Likelihood, x: Floats) -> Floats:
         likelihood = replace(likelihood.reweighted(thinned), threads=1)
     products = likelihood.score_products(x, gauss_hermite(8, likelihood.adaptive))
     # With few raters for the parameters the product is near singular, so it is shrunk towards its diagonal.
-    shrinkage = len(x) / max(np.count_nonzero(weights), len(x))
+    shrinkage = len(x) / max(int(np.count_nonzero(weights)), len(x))
     diagonal = products.diagonal() + 0.1
     products *= 1 - shrinkage
     np.fill_diagonal(products, diagonal)

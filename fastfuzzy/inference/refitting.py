@@ -16,6 +16,7 @@ from .._specification import Optimiser
 from ..kernels.bfgs import CONVERGED
 from ..kernels.records import Design, Floats
 from ..kernels.solve import Batch, Search, Solutions
+from .faults import structural_faults
 from .resampling import Cases, stream
 
 # A refit that moves this many logits, or whose variance is this large, may have separated. It gets a full diagnosis.
@@ -82,14 +83,16 @@ class Refitter:
         edges = np.cumsum([0, *(len(design.weights) for design in designs)])
         cells, covariates = np.concatenate([d.cells for d in designs]), np.concatenate([d.covariates for d in designs])
         stacked = replace(self.likelihood, design=Design(lengths.cumsum(), weights, cells, covariates))
-        return self._refit(members, stacked, Batch(edges[:-1], edges, weights))
+        faults = [structural_faults(member, member.design.weights[None])[0] for member in members]
+        return self._refit(members, stacked, Batch(edges[:-1], edges, weights), faults)
 
     def _reweighted(self, weights: list[Floats]) -> Refits:
         edges = np.arange(len(weights) + 1) * len(weights[0])
         batch = Batch(np.zeros(len(weights), dtype=np.int64), edges, np.concatenate(weights))
-        return self._refit([self.likelihood.reweighted(w) for w in weights], self.likelihood, batch)
+        faults = structural_faults(self.likelihood, batch.weights.reshape(len(weights), -1))
+        return self._refit([self.likelihood.reweighted(w) for w in weights], self.likelihood, batch, faults)
 
-    def _refit(self, members: list[Likelihood], whole: Likelihood, batch: Batch) -> Refits:
+    def _refit(self, members: list[Likelihood], whole: Likelihood, batch: Batch, faults: list[str | None]) -> Refits:
         """Solve the batch in compiled code, then fit afresh, with every check, those members that look unusual."""
         at, size = whole.coordinates.sigma_at, whole.coordinates.size
         theta, loglike = np.full((len(members), size), np.nan), np.full(len(members), np.nan)
@@ -108,7 +111,7 @@ class Refitter:
         warm = whole.coordinates.to_theta(self.search.start) if self.warm and self.optimiser.method == "slsqp" else None
         statuses = []
         for b, member in enumerate(members):
-            status = diagnosis.structural_fault(member) or diagnosis.CONVERGED
+            status = faults[b] or diagnosis.CONVERGED
             if status == diagnosis.CONVERGED and not ordinary[b]:
                 fit = estimate(member, self.optimiser, warm)
                 status, theta[b], loglike[b] = fit.diagnosis.status, fit.theta, fit.diagnosis.loglike

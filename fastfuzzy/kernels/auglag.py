@@ -56,16 +56,7 @@ def minimise(
     state = np.zeros((4, count))
     stiffness, multipliers, shifted, nearest = state[0], state[1], state[2], state[3]
     penalised = Objective(
-        plain.function,
-        plain.problem,
-        plain.has_reach,
-        plain.noise,
-        bounds,
-        stiffness,
-        multipliers,
-        shifted,
-        nearest,
-        plain.calls,
+        plain.function, plain.problem, plain.has_reach, plain.noise, bounds, stiffness, multipliers, shifted, nearest
     )
     for k in range(count):
         stiffness[k] = _FIRST_STIFFNESS * bounds.precisions[k]

@@ -68,7 +68,7 @@ class _Cache(FunctionCache):
             with contextlib.suppress(OSError):
                 self.flush()
         if found is None:
-            _announce("This happens once for each version and type of processor.")
+            _announce("This happens once for each install and type of processor.")
         return found
 
     def save_overload(self, sig: Any, data: Any) -> None:

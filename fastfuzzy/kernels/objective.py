@@ -24,7 +24,6 @@ class Objective(NamedTuple):
     multipliers: Floats  # λ
     shifted: Floats  # rows · x + λ / μ, at the last x.
     nearest: Floats  # The feasible point nearest to that.
-    calls: Floats  # One number: the evaluations so far.
 
 
 @inner
@@ -79,7 +78,6 @@ def value_and_gradient(objective: Objective, x: Floats, gradient: Floats) -> flo
     value = -loglike_and_gradient(objective.function, objective.problem, objective.has_reach, x, gradient)
     for j in range(len(x)):
         gradient[j] = -gradient[j]
-    objective.calls[0] += 1
 
     # The penalty is half the squared distance to the feasible set, which is smooth although the set has corners.
     rows = objective.bounds.rows

@@ -38,7 +38,6 @@ class Solutions(NamedTuple):
     x: Floats
     loglike: Floats
     status: Ints
-    evaluations: Ints
     variance: Floats  # The largest diagonal entry of the last inverse Hessian, over α and β.
 
 
@@ -112,10 +111,10 @@ def solve(function: int, problem: Problem, search: Search, batch: Batch, out: So
         starts = design.starts[batch.first_rater[b] : batch.first_rater[b] + len(weights) + 1]
         member = Design(starts, weights, design.cells, design.covariates)
         address = address_of(Problem(member, problem.structure, problem.rule, problem.terms, problem.chunk))
-        calls, noise = np.zeros(1), 1e-8 + problem.rule.tolerance * math.sqrt(len(weights))
-        objective = Objective(function, address, has_reach, noise, search.bounds, none, none, none, none, calls)
+        noise = 1e-8 + problem.rule.tolerance * math.sqrt(len(weights))
+        objective = Objective(function, address, has_reach, noise, search.bounds, none, none, none, none)
         value, out.status[b] = _solve(objective, search, out.x[b], inverse, sigma_at)
-        out.loglike[b], out.evaluations[b], out.variance[b] = -value, calls[0], 0.0
+        out.loglike[b], out.variance[b] = -value, 0.0
         for j in range(sigma_at):
             out.variance[b] = max(out.variance[b], inverse[j, j])
         for j in range(sigma_at, size):

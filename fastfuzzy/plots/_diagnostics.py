@@ -33,7 +33,7 @@ def bootstrap(
     figure, axes = panels(len(names))
     for axis, name in zip(axes, names, strict=True):
         first, constant = draws[name].iloc[0], np.ptp(draws[name]) <= 1e-9 * draws[name].abs().max()
-        axis.hist(draws[name], 41, (first - 0.5, first + 0.5) if constant else None, color=COLOURS[5])
+        axis.hist(draws[name], 41, range=(first - 0.5, first + 0.5) if constant else None, color=COLOURS[5])
         axis.axvline(bootstrap.estimate[name], color=COLOURS[6], label="Estimate")
         span = {"transform": axis.get_xaxis_transform(), "colors": COLOURS[1], "linestyles": "--"}
         axis.vlines(ends.loc[name], 0, 1, label=f"{100 * level:g}% {method} interval", **span)

@@ -43,7 +43,7 @@ def resample(fit, data, kind, seed, b):
         return fit.simulate(stream(seed, b))
     places = fit.model._places
     weights = Cases.of(places, np.ones(len(places))).draw(stream(seed, b))[places]
-    return data.assign(w=weights[data.rater - 1] if "rater" in data else weights)
+    return data.assign(w=weights[data.rater.factorize()[0]] if "rater" in data else weights)
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -115,6 +115,18 @@ def test_failed_replicates_keep_their_rows_and_strata_prevent_them():
     assert f"{(draws.status == 'lost_level').sum()} lost_level" in draws.summary()
     with quiet():
         assert "lost_level" not in set(fit.bootstrap(100, seed=1, strata="group").status)
+
+
+@pytest.mark.parametrize(("alpha", "status"), [("item", "lost_level"), ("node", "unreached")])
+def test_resample_that_loses_an_item_or_a_node(alpha, status):
+    data = survey(80, items=2).query("c < 4").copy()
+    data.loc[data.index[0], ["c", "l", "r", "item"]] = [4, 1, 1, 3]
+    fit = model_of(data, alpha=alpha).fit()
+    with quiet():
+        draws = fit.bootstrap(20, seed=1)
+    absent = [resample(fit, data, "case", 1, b).w.iloc[0] == 0 for b in range(20)]
+    assert any(absent)
+    assert (draws.status == status).tolist() == absent
 
 
 def test_weights_resample_like_repeated_rows():

@@ -49,7 +49,7 @@ def test_a_different_study_is_refused(whole, copy, change, message):
 
 
 @pytest.mark.parametrize(
-    "damage", [lambda raw: raw[:-50], lambda raw: b"", lambda raw: raw[:2000] + b"xx" + raw[2002:]]
+    "damage", [lambda raw: raw[:-50], lambda raw: b"", lambda raw: raw[:5000] + bytes(999) + raw[5999:]]
 )
 def test_damaged_part_is_reported_and_recomputed(whole, copy, damage):
     parts(copy)[0].write_bytes(damage(parts(copy)[0].read_bytes()))
