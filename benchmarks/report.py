@@ -31,13 +31,14 @@ PAGE = """# Benchmarks
   α = (1, 0.5, 0, −0.5), β = (0.5, −0.3), σ = 1. Ours is timed through the public interface with the `Model` built.
 - **Timing:** both sides are compiled beforehand, {pinned}, and checked to give the same answer. They run in
   alternate rounds, and the table has medians. Rows for two workers use two cores and include starting the workers.
+- **Noise:** ratios differ between processors, and by several per cent between runs on a shared machine.
 - **JAX** is `benchmarks/jax_peer.py`: jit, float64 and autodiff, under SciPy's BFGS on the mean log-likelihood. Its
   fits start at α = β = 0, σ = 1, and its refits at the estimates, on the same resamples as ours. Our fit also
   computes standard errors and checks optimality and quadrature; the peer's does not. "One fit" averages ten data sets.
 - **lme4** is `glmer` at nAGQ = 25, timed inside R, against our default quadrature. The row is absent where R, lme4
   or the data are.
-- **Its imports** is a Python process that imports {libraries}. The first run is a whole
-  command on an empty cache.
+- **Its imports** is a Python process that imports {libraries}.
+  The first run is a whole command on an empty cache.
 - **Cost** is one likelihood and gradient of the standard model with 2,000 raters, changing one thing. With several
   items, α is per item and node and the rule is adaptive.
 """
@@ -56,7 +57,7 @@ def table_row(row):
         faster = "at_least" in row
         ratio = other / ours if faster else ours / other
         met = ratio >= row["at_least"] if faster else ratio <= row["at_most"]
-        shown = f"{ratio:,.0f}" if ratio > 100 else f"{ratio:.3g}"
+        shown = f"{ratio:,.0f}" if ratio > 100 else f"{ratio:#.4g}"
         target = f"≥ {row['at_least']:,}×" if faster else f"≤ {row['at_most']}×"
         cells = [
             duration(ours),

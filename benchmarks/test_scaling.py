@@ -33,7 +33,7 @@ def job(launch):
     return run
 
 
-@pytest.mark.parametrize(("name", "size"), [("bootstrap", 50_000), ("study", 12_000)])
+@pytest.mark.parametrize(("name", "size"), [("bootstrap", 60_000), ("study", 12_000)])
 def test_two_workers(race, job, name, size):
     row = {"measure": f"Two workers, a {name} of {size:,} fits", "against": "one worker", "at_least": 1.8}
     race(lambda: job(name, 2, size), lambda: job(name, 1, size), rounds=3, **row)
