@@ -73,7 +73,8 @@ def floats(name: str, value: Any) -> Floats:
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"{name} must be numbers in a regular shape, not {value!r}.") from None
     if not (np.abs(array) <= _limits.MAGNITUDE).all():
-        raise InputError(f"{name} must be finite, not {value!r}.")
+        first = int((np.abs(array) <= _limits.MAGNITUDE).argmin())
+        raise InputError(f"{name} must be finite and not missing, but entry {first + 1} is {array.flat[first]:g}.")
     return array
 
 

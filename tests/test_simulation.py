@@ -47,6 +47,7 @@ def test_columns_and_covariates():
         (dict(reach=0), "reach"),
         (dict(n=2.5), "whole number"),
         (dict(beta=[np.inf]), "finite"),
+        (dict(n=2, covariates={"a": [1, 2], "b": [1, np.nan]}), "'b' must be finite.* entry 2 is nan"),
         (dict(covariates="binery"), "Did you mean 'binary'"),
         (dict(n=10**9), "limit"),
         (dict(n=10**7, items=100), "limits"),
