@@ -24,7 +24,7 @@ pin(1)  # Before NumPy or JAX starts a thread.
 def race(benchmark):
     """Time `ours` and `other` in alternate rounds, and record their medians under a row of the table.
 
-    `calls` says how many calls of each make a round. A function that returns a `Timed` has measured itself.
+    `calls` says how many calls of each make a round. A function whose result has `seconds` has timed itself.
     """
 
     def run(ours, other, *, rounds, calls=(1, 1), **row):

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import simstudy
 
-from .standard import GENERATE, standard_data, standard_model
+from .standard import standard_data, standard_model, standard_study
 
 
 def timed(work):
@@ -25,10 +25,7 @@ def bootstrap(workers, size):
 
 
 def study(workers, size):
-    spec, run = (
-        {"seed": 1, "replications": size, "generate": GENERATE | {"n": 500}, "fit": {"n_quad": 21}},
-        simstudy.run,
-    )
+    spec, run = standard_study(size), simstudy.run  # Naming it here keeps its import out of the timing.
     with tempfile.TemporaryDirectory() as folder:
         finished, seconds = timed(lambda: run(spec, folder, workers, progress=False))
         return finished.estimates.estimate, seconds

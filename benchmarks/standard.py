@@ -18,6 +18,10 @@ def standard_model(data):
     return ff.Model(FORMULA, data, levels=5, n_quad=21)
 
 
+def standard_study(replications):
+    return {"seed": 1, "replications": replications, "generate": GENERATE | {"n": 500}, "fit": {"n_quad": 21}}
+
+
 class Peer:
     """`jax_peer` on one data set, under SciPy's BFGS on the mean log-likelihood."""
 

@@ -7,7 +7,7 @@ import pytest
 
 import simstudy
 
-from .standard import FORMULA, GENERATE, standard_data, standard_model
+from .standard import FORMULA, standard_data, standard_model, standard_study
 
 LIBRARIES = "numba, numpy, scipy.special, pandas, formulaic, typer"
 
@@ -22,7 +22,7 @@ def test_constrained(race):
 
 
 def test_study(race, tmp_path):
-    spec = {"seed": 1, "replications": 500, "generate": GENERATE | {"n": 500}, "fit": {"n_quad": 21}}
+    spec = standard_study(500)
     study = simstudy.run(spec, tmp_path / "check", progress=False)
     models = [standard_model(study.data(replication)) for replication in range(500)]
     assert [model.fit().llf for model in models] == pytest.approx(study.estimates.llf[::7].tolist(), abs=1e-6)

@@ -72,8 +72,8 @@ def floats(name: str, value: Any) -> Floats:
         array = np.array(value, dtype=float)
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"{name} must be numbers in a regular shape, not {value!r}.") from None
-    if not (np.abs(array) <= _limits.MAGNITUDE).all():
-        first = int((np.abs(array) <= _limits.MAGNITUDE).argmin())
+    if not (finite := np.abs(array) <= _limits.MAGNITUDE).all():
+        first = int(finite.argmin())
         raise InputError(f"{name} must be finite and not missing, but entry {first + 1} is {array.flat[first]:g}.")
     return array
 

@@ -1,12 +1,17 @@
 """How many workers to start, and a progress bar for what they do."""
 
 import contextlib
+import functools
 import os
 import sys
 from collections.abc import Callable, Iterator
 
+from threadpoolctl import ThreadpoolController
+
 from . import _checks, _limits
 from ._errors import InputError
+
+_thread_pools = functools.cache(ThreadpoolController)
 
 
 def allowed_cpus() -> int:
@@ -30,6 +35,11 @@ def local_workers(n_jobs: int | None) -> int:
     if n_jobs == 1:
         return 1
     return min(n_jobs, allowed_cpus()) if n_jobs > 0 else max(1, allowed_cpus() + 1 + n_jobs)
+
+
+def one_native_thread() -> contextlib.AbstractContextManager[object]:
+    """Keep BLAS and other native thread pools to one thread."""
+    return _thread_pools().limit(limits=1)
 
 
 @contextlib.contextmanager

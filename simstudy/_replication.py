@@ -6,14 +6,14 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from fastfuzzy._errors import InputError
-from fastfuzzy._estimation.accuracy import LARGEST_SIGMA, measured_error
+from fastfuzzy._estimation.accuracy import measured_error
 from fastfuzzy._estimation.fit import Estimate, check_columns, estimate
 from fastfuzzy._estimation.likelihood import Likelihood, make_likelihood
 from fastfuzzy._sample import Sample, impossible, pooled
 from fastfuzzy._specification import Optimiser, specify
+from fastfuzzy._workers import one_native_thread
 from fastfuzzy.inference.intervals import Jackknife, bootstrap_intervals, within_range
 from fastfuzzy.inference.refitting import Refits, Refitter, batches
 from fastfuzzy.inference.resampling import Cases, truth_of
@@ -25,7 +25,8 @@ from ._design import Cell, Condition, Resampling
 
 def replicate(condition: Condition, work: list[tuple[int, list[int]]]) -> tuple[dict[str, Any], float]:
     """For each replication, fit the cells listed. Returns the store's columns and the seconds that it all took."""
-    with _thread_pools().limit(limits=1):
+    _load_kernels()
+    with one_native_thread():
         began, fits = time.perf_counter(), list[dict[str, Any]]()
         for replication, wanted in work:
             sample, seed = condition.draw(replication)
@@ -42,14 +43,13 @@ def replicate(condition: Condition, work: list[tuple[int, list[int]]]) -> tuple[
 
 
 @functools.cache
-def _thread_pools() -> ThreadpoolController:
-    """The native thread pools, found after a first fit has loaded the kernels so that no timing includes that."""
+def _load_kernels() -> None:
+    """A first fit, so that no timing includes loading or compiling."""
     spec = specify(levels=2, tree="linear", alpha="common", spread="none", edges="pool", n_quad=8, quadrature=None)
     zeros, two = np.zeros(2, dtype=np.int64), np.arange(2)
     estimate(
         make_likelihood(spec, Sample(two, zeros, zeros, np.empty((2, 0)), two, zeros, np.ones(2), 1))[0], Optimiser()
     )
-    return ThreadpoolController()
 
 
 def _fit(cell: Cell, sample: Sample, covariates: tuple[str, ...], seed: int) -> dict[str, Any]:
@@ -123,9 +123,10 @@ def _quadrature_error(cell: Cell, likelihood: Likelihood, fit: Estimate) -> floa
     """A fit with a fixed H only checks that its error is not large. Measuring it is left to studies of quadrature."""
     if cell.spec.n_quad is None:
         return fit.accuracy.error
-    if cell.factors.keys() & {"n_quad", "quadrature"} and fit.theta[likelihood.coordinates.sigma_at] <= LARGEST_SIGMA:
-        return measured_error(likelihood, fit.x, fit.accuracy.points)
-    return np.nan
+    if not cell.factors.keys() & {"n_quad", "quadrature"}:
+        return np.nan
+    # A fit that failed its check has measured the error already.
+    return measured_error(likelihood, fit.x, fit.accuracy.points) if fit.accuracy.sufficient else fit.accuracy.error
 
 
 def _bootstrap(

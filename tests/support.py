@@ -46,11 +46,11 @@ def quiet():
         yield
 
 
-def driving_fit(terms="sex + das", **options):
-    """By default the paper's M3."""
+def driving_fit(**options):
+    """The paper's M3."""
     data = ff.read(public_data("reckless_driving.csv"))
     with quiet():
-        return ff.Model(f"Fuzzy(c, l, r) ~ {terms}", data, 4, alpha="common", **options).fit()
+        return ff.Model("Fuzzy(c, l, r) ~ sex + das", data, 4, alpha="common", **options).fit()
 
 
 def python(*arguments, **options):

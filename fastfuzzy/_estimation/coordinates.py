@@ -4,13 +4,12 @@ import functools
 from dataclasses import dataclass
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
+from .._workers import one_native_thread
 from ..kernels.records import Floats, Ints
 
 # A column is constant, or collinear with earlier ones, if less than this share of its length is its own.
 _CONSTANT, _COLLINEAR = 1e-13, 1e-7
-_thread_pools = functools.cache(ThreadpoolController)
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,7 +115,7 @@ def find_coordinates(
     means, deviations = centred(covariates, item, weights, items)
     triangle = np.zeros((count, count))
     if count:
-        with _thread_pools().limit(limits=1):  # Otherwise the last bits would depend on the number of cores.
+        with one_native_thread():  # Otherwise the last bits would depend on the number of cores.
             triangle[: len(deviations)] = np.linalg.qr(deviations, mode="r")
     lengths = np.sqrt((triangle**2).sum(axis=0))
     constant = lengths <= _CONSTANT * np.abs(means).max(axis=0) + 1e-100

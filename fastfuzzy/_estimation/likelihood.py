@@ -47,7 +47,7 @@ class Likelihood:
 
     @functools.cached_property
     def cell_weights(self) -> Floats:
-        return _cell_weights(self.design)
+        return weigh_cells(self.design, self.design.weights)
 
     @functools.cached_property
     def core_counts(self) -> Floats:
@@ -137,7 +137,7 @@ def make_likelihood(spec: Specification, sample: Sample) -> tuple[Likelihood, In
     design, place = collapse(sample, spec.levels, spec.by_item)
     if most > 1 and 8 * int(np.diff(design.starts).max()) * spec.levels * (spec.n_quad or 1024) > _MOST_WORKSPACE_BYTES:
         raise InputError(f"A rater has {most:,} responses, which at this M and H is past the 4 GiB limit on workspace.")
-    weights, items = _cell_weights(design), len(shape.alpha_index)
+    weights, items = weigh_cells(design, design.weights), len(shape.alpha_index)
     coordinates = find_coordinates(
         design.covariates, design.cells[:, ITEM], weights, items, shape.n_alpha, spec.has_reach
     )
@@ -147,10 +147,9 @@ def make_likelihood(spec: Specification, sample: Sample) -> tuple[Likelihood, In
     ), place
 
 
-def _cell_weights(design: Design) -> Floats:
-    by_cell = (
-        design.weights if len(design.weights) == len(design.cells) else design.weights.repeat(np.diff(design.starts))
-    )
+def weigh_cells(design: Design, weights: Floats) -> Floats:
+    """Each cell's frequency, for these weights of the raters or for each row of them."""
+    by_cell = weights if weights.shape[-1] == len(design.cells) else weights.repeat(np.diff(design.starts), axis=-1)
     return by_cell * design.cells[:, COUNT]
 
 

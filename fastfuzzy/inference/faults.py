@@ -3,8 +3,8 @@
 import numpy as np
 
 from .._estimation.diagnosis import UNREACHED
-from .._estimation.likelihood import Likelihood
-from ..kernels.records import CORE, COUNT, ITEM, Floats
+from .._estimation.likelihood import Likelihood, weigh_cells
+from ..kernels.records import CORE, ITEM, Floats
 
 LOST_LEVEL = "lost_level"
 
@@ -12,7 +12,7 @@ LOST_LEVEL = "lost_level"
 def structural_faults(likelihood: Likelihood, weights: Floats) -> list[str | None]:
     """A status, or None, for each row of raters' weights."""
     design, spec, items = likelihood.design, likelihood.spec, len(likelihood.structure.alpha_index)
-    by_cell = weights.repeat(np.diff(design.starts), axis=1) * design.cells[:, COUNT]
+    by_cell = weigh_cells(design, weights)
     group = np.arange(len(weights))[:, None] * items + design.cells[:, ITEM]
 
     def by_item(values: Floats, offset: np.ndarray | int = 0, width: int = 1) -> Floats:

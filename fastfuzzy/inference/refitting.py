@@ -83,7 +83,8 @@ class Refitter:
         edges = np.cumsum([0, *(len(design.weights) for design in designs)])
         cells, covariates = np.concatenate([d.cells for d in designs]), np.concatenate([d.covariates for d in designs])
         stacked = replace(self.likelihood, design=Design(lengths.cumsum(), weights, cells, covariates))
-        faults = [structural_faults(member, member.design.weights[None])[0] for member in members]
+        # The items and covariates stay as they were, so only a node can be lost.
+        faults = [diagnosis.UNREACHED if len(diagnosis.unreached(member)) else None for member in members]
         return self._refit(members, stacked, Batch(edges[:-1], edges, weights), faults)
 
     def _reweighted(self, weights: list[Floats]) -> Refits:

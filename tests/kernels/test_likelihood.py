@@ -5,7 +5,7 @@ import pytest
 import fastfuzzy as ff
 
 from .. import reference
-from ..support import GROUPED, THETA, cases, model_of, quiet, survey
+from ..support import THETA, cases, model_of, quiet, survey
 
 # No node comes first in this tree: each is skipped by some row.
 PINWHEEL = np.array([[0, 0, 0], [1, 0, np.nan], [np.nan, 1, 0], [0, np.nan, 1], [1, 1, 1]])
@@ -99,7 +99,7 @@ def test_identical_raters_are_computed_once_and_equal_weights(items):
 
 def test_row_order_changes_nothing():
     data = survey(50, items=4)
-    first, second = (ff.Model("Fuzzy(c, l, r) ~ x1", d, 5, **GROUPED).fit() for d in (data, data.sample(frac=1)))
+    first, second = (model_of(d, "Fuzzy(c, l, r) ~ x1").fit() for d in (data, data.sample(frac=1, random_state=1)))
     assert first.params.equals(second.params)
 
 

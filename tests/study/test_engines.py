@@ -117,7 +117,7 @@ def test_slurms_cpu_count_is_respected(monkeypatch):
     assert [local_workers(n) for n in (-1, -2, 2, 8)] == [3, 2, 2, 3]
 
 
-def test_sbatch_script_runs_its_shard(command, serial, tmp_path):
+def test_sbatch_script_runs_its_shard(command, tmp_path):
     study, out = write_toml("a $(touch hit) 'study'.toml", LONG | {"title": "\ntouch hit"}), "out; touch hit"
     command(f'simstudy slurm "{study}" --out "{out}" --shards 50 --cpus 1 --time 90m --script job.sh')
     assert {"#SBATCH --array=0-49", "#SBATCH --time=01:30:00"} <= set((tmp_path / "job.sh").read_text().splitlines())
