@@ -19,6 +19,7 @@ lint: .venv/has-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-logo
 
 # Build the wheel, install it alone in a new environment, and use it from outside the checkout.
 wheel: .venv/has-dev

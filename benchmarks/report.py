@@ -5,7 +5,7 @@ import json
 import sys
 from pathlib import Path
 
-from fastfuzzy.plots._canvas import COLOURS, panels, save
+from fastfuzzy._support.canvas import COLOURS, panels, save
 
 from .test_overheads import LIBRARIES
 

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import fastfuzzy as ff
-from fastfuzzy.inference.resampling import Cases, stream
+from fastfuzzy._inference.resampling import Cases, stream
 
 from .standard import THETA, Peer, standard_data, standard_model
 
@@ -40,8 +40,10 @@ def test_bootstrap(race):
     data = standard_data(500)
     model, peer = standard_model(data), Peer(data)
     result = model.fit()
-    cases = Cases.of(model._places, np.ones(500))
-    resamples = [np.arange(500).repeat(cases.draw(stream(1, b))[model._places].astype(int)) for b in range(1000)]
+    cases = Cases.of(model._observed.places, np.ones(500))
+    resamples = [
+        np.arange(500).repeat(cases.draw(stream(1, b))[model._observed.places].astype(int)) for b in range(1000)
+    ]
     start, ours, theirs = result.params.to_numpy(), [], []
     peer.fit(start)
     race(

@@ -5,24 +5,25 @@ The names in `__all__` are the public interface. Every other module and name is 
 
 from typing import TYPE_CHECKING
 
-from ._errors import ConvergenceWarning, DataWarning, FastFuzzyWarning, InputError, QuadratureWarning
-from ._lazy import lazy_names
+from ._support.errors import ConvergenceWarning, DataWarning, FastFuzzyWarning, InputError, QuadratureWarning
+from ._support.lazy import lazy_names
+from ._support.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from . import plots
     from ._data.discretize import discretize
     from ._data.read import read
     from ._data.wide import to_long
-    from ._model import Model
-    from ._result import Result
-    from ._simulation import simulate
-    from ._trees import tree_matrix
-    from .inference.bootstrap import Bootstrap
-    from .inference.comparison import SigmaTest, compare
-    from .inference.goodness import GoodnessOfFit
-    from .inference.quadrature import QuadratureCheck
+    from ._faces.compare import compare
+    from ._faces.model import Model
+    from ._faces.result import Result
+    from ._faces.simulation import simulate
+    from ._inference.bootstrap import Bootstrap
+    from ._inference.comparison import SigmaTest
+    from ._inference.goodness import GoodnessOfFit
+    from ._inference.quadrature import QuadratureCheck
+    from ._terms.trees import tree_matrix
 
-__version__ = "0.1.0"
 __all__ = [
     "Bootstrap",
     "ConvergenceWarning",
@@ -45,19 +46,19 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Bootstrap": "inference.bootstrap",
-    "GoodnessOfFit": "inference.goodness",
-    "Model": "_model",
-    "QuadratureCheck": "inference.quadrature",
-    "Result": "_result",
-    "SigmaTest": "inference.comparison",
-    "compare": "inference.comparison",
+    "Bootstrap": "_inference.bootstrap",
+    "GoodnessOfFit": "_inference.goodness",
+    "Model": "_faces.model",
+    "QuadratureCheck": "_inference.quadrature",
+    "Result": "_faces.result",
+    "SigmaTest": "_inference.comparison",
+    "compare": "_faces.compare",
     "discretize": "_data.discretize",
     "plots": "plots",
     "read": "_data.read",
-    "simulate": "_simulation",
+    "simulate": "_faces.simulation",
     "to_long": "_data.wide",
-    "tree_matrix": "_trees",
+    "tree_matrix": "_terms.trees",
 }
 
 __getattr__ = lazy_names(__name__, _HOMES)

@@ -5,15 +5,15 @@ The names in `__all__` are the public interface. Every other module and name is 
 
 from typing import TYPE_CHECKING
 
-from fastfuzzy._lazy import lazy_names
+from fastfuzzy._for_studies import lazy_names
 
 if TYPE_CHECKING:
-    from ._runner import run
-    from ._study import Study, load
+    from ._reporting.study import Study, load
+    from ._running.runner import run
 
 __all__ = ["Study", "load", "run"]
 
-__getattr__ = lazy_names(__name__, {"Study": "_study", "load": "_study", "run": "_runner"})
+__getattr__ = lazy_names(__name__, {"Study": "_reporting.study", "load": "_reporting.study", "run": "_running.runner"})
 
 
 def __dir__() -> list[str]:

@@ -7,18 +7,13 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
-from fastfuzzy._cli import shell
-from fastfuzzy._cli.arguments import words
-from fastfuzzy._cli.options import Jobs, Json, Out
-from fastfuzzy._cli.shell import emit, tell
-from fastfuzzy._errors import InputError
-from fastfuzzy._files import write_atomically
-from fastfuzzy._text import frame_lines
+from fastfuzzy import InputError
+from fastfuzzy._for_studies import Jobs, Json, Out, emit, frame_lines, shell, tell, words, write_atomically
 
-from ._stopping import Signals, Stopped
+from ._running.stopping import Signals, Stopped
 
 if TYPE_CHECKING:
-    from ._study import Study
+    from ._reporting.study import Study
 
 app = shell.make_app("simstudy", "Run and report simulation studies of the fuzzy rating tree model.")
 
@@ -51,7 +46,7 @@ def run(
     """Run a study, or resume or extend the one in the folder."""
     try:
         with Signals():
-            from ._runner import run
+            from ._running.runner import run
 
             result = run(
                 study,
@@ -74,7 +69,7 @@ def run(
 @app.command()
 def status(folder: Folder, as_json: Json = False) -> None:
     """Show what is done, failed and missing."""
-    from fastfuzzy._export import json_text
+    from fastfuzzy._for_studies import json_text
 
     study = _load(folder)
     table, failures = study.status(), study.failures()
@@ -100,9 +95,9 @@ def summarize(
     """Print or export the performance measures."""
     import textwrap
 
-    from fastfuzzy._checks import choice
+    from fastfuzzy._for_studies import choice
 
-    from ._performance import COUNTING
+    from ._reporting.performance import COUNTING
 
     format = choice(
         "--format",
@@ -110,13 +105,13 @@ def summarize(
         ("text", *_FORMAT_OF_SUFFIX.values()),
     )
     study = _load(folder)
-    brief = _BRIEF + ",bootstrap_coverage,bootstrap_coverage_mcse" * ("bootstrap" in study._spec)
+    brief = _BRIEF + ",bootstrap_coverage,bootstrap_coverage_mcse" * ("bootstrap" in study._results.spec)
     chosen = None if columns == "all" or (columns is None and format == "csv") else words(columns or brief)
     if format == "text":
         emit(
             "\n".join(
                 [
-                    *frame_lines(study._selection(chosen, parameter)),
+                    *frame_lines(study._results.selection(chosen, parameter)),
                     "",
                     _totals(study),
                     textwrap.fill(COUNTING, 100),
@@ -138,7 +133,7 @@ def report(
     plots: Annotated[Path | None, Option(help="Also save each figure as a PNG in this folder.")] = None,
 ) -> None:
     """Write one self-contained HTML page of tables and plots."""
-    from fastfuzzy.plots._canvas import save
+    from fastfuzzy._for_studies import save
 
     study = _load(folder)
     print(study.report(out))
@@ -156,7 +151,7 @@ def data(
     out: Out = None,
 ) -> None:
     """Rebuild one replication's data, as CSV."""
-    from fastfuzzy._export import csv_text
+    from fastfuzzy._for_studies import csv_text
 
     values = {name: text for name, _, text in (factor.partition("=") for factor in factors or ())}
     for name, text in values.items():
@@ -178,15 +173,13 @@ def slurm(
     script: Annotated[Path | None, Option(help="The file to write. By default, standard output.")] = None,
 ) -> None:
     """Write an sbatch script that runs the study as a job array."""
-    from . import _slurm
+    from ._running import slurm
 
-    emit(
-        _slurm.script(study, out, shards, cpus, time, {"mem": mem, "partition": partition, "account": account}), script
-    )
+    emit(slurm.script(study, out, shards, cpus, time, {"mem": mem, "partition": partition, "account": account}), script)
 
 
 def _load(folder: Path) -> "Study":
-    from ._study import load
+    from ._reporting.study import load
 
     return load(folder)
 

@@ -8,7 +8,8 @@ import pytest
 import fastfuzzy as ff
 import simstudy
 
-from .support import FIXTURES
+from .draws import draws
+from .support import FIXTURES, cases
 
 V1 = FIXTURES / "formats" / "v1"
 
@@ -26,7 +27,7 @@ def test_study_folder_opens_and_extends(tmp_path):
     folder = shutil.copytree(V1 / "folder", tmp_path / "folder")
     assert_stored(simstudy.load(folder).estimates[columns], "estimates.csv")
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("simstudy._manifest.warn", print)  # The packages' versions may have moved on.
+        patch.setattr("simstudy._storage.manifest.warn", print)  # The packages' versions may have moved on.
         extended = simstudy.run(V1 / "study.toml", folder, replications=3).estimates
     assert_stored(extended.query("replication < 2")[columns].reset_index(drop=True), "estimates.csv")
     assert set(extended.replication) == {0, 1, 2}
@@ -35,3 +36,8 @@ def test_study_folder_opens_and_extends(tmp_path):
 def test_study_file_still_gives_the_same_data(tmp_path):
     columns = list(pd.read_csv(V1 / "estimates.csv"))
     assert_stored(simstudy.run(V1 / "study.toml", tmp_path).estimates[columns], "estimates.csv", atol=5e-3)
+
+
+def test_seeded_draws_are_those_of_the_first_release():
+    stored = cases("formats/v1/draws.json")
+    assert draws() == {name: pytest.approx(value, abs=2e-3) for name, value in stored.items()}

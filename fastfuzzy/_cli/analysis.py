@@ -5,12 +5,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
+from fastfuzzy._support.shell import emit
+
 from .arguments import number_list, words
 from .options import Fitting, Jobs, Json, Level, Out, Plot, Quadrature, Seed, Source
-from .shell import emit
 
 if TYPE_CHECKING:
-    from .._result import Result
+    from fastfuzzy._faces.result import Result
 
 Replicates = Annotated[int, Option("--n", "-n", "--replicates", help="The number of refits.")]
 
@@ -27,7 +28,7 @@ def fit(
     as_json: Json = False,
 ) -> None:
     """Fit a model and print its summary."""
-    from .._export import csv_text
+    from fastfuzzy._support.export import csv_text
 
     result = fitting.fit(source, rule, jobs)
     if as_json:
@@ -38,7 +39,7 @@ def fit(
         emit(csv_text(result.scores().rename_axis("rater").reset_index()), scores)
     if plots:
         plots.mkdir(parents=True, exist_ok=True)
-        for name in ("responses", "tree", "effects")[: 2 + bool(result.model._data.encoder.names)]:
+        for name in ("responses", "tree", "effects")[: 2 + bool(result._data.encoder.names)]:
             _save_plot(name, result, plots / f"{name}.png")
 
 
@@ -58,8 +59,8 @@ def bootstrap(
     as_json: Json = False,
 ) -> None:
     """Refit resamples and print the intervals."""
-    from .._checks import choice, confidence
-    from ..inference.intervals import BOOTSTRAP_METHODS
+    from fastfuzzy._inference.intervals import BOOTSTRAP_METHODS
+    from fastfuzzy._support.checks import choice, confidence
 
     level, intervals = confidence(level), choice("--intervals", intervals, BOOTSTRAP_METHODS)
     result = fitting.fit(source, rule)
@@ -72,7 +73,7 @@ def bootstrap(
             content | {"conf_int": _by_parameter(replicates.conf_int(level, intervals)), "fit": _described(result)}
         )
     else:
-        print(replicates.summary(level, intervals), *result.model._data.notes, sep="\n")
+        print(replicates.summary(level, intervals), *result._data.notes, sep="\n")
     if save:
         replicates.save(save)
     _save_plot("bootstrap", replicates, plot, level=level, method=intervals)
@@ -121,13 +122,11 @@ def predict(
     """Write predicted probabilities, hesitation and spreads, as CSV."""
     import pandas as pd
 
-    from .._export import csv_text
+    from fastfuzzy._support.export import csv_text
 
     result = fitting.fit(source, rule)
     rows = (
-        result.model._data.rows
-        if new is None
-        else Source(file=new, encoding=source.encoding, decimal=source.decimal).read()
+        result._data.rows if new is None else Source(file=new, encoding=source.encoding, decimal=source.decimal).read()
     )
     table = result.predict(None if new is None else rows, random_effect=random_effect, level=level)
     emit(csv_text(pd.concat([rows, table], axis=1)), out)
@@ -135,7 +134,7 @@ def predict(
 
 def paper(source: Source) -> None:
     """Rebuild the paper's tables from the authors' data."""
-    from .._paper import tables
+    from fastfuzzy._faces.paper import tables
 
     print(tables(source.read()))
 
@@ -164,7 +163,7 @@ def _by_parameter(ends: Any) -> dict[str, Any]:
 
 
 def _print_json(content: dict[str, Any]) -> None:
-    from .._export import json_text
+    from fastfuzzy._support.export import json_text
 
     print(json_text(content))
 
@@ -178,7 +177,7 @@ def _report(check: Any, as_json: bool) -> None:
 
 def _save_plot(name: str, subject: Any, path: Path | None, **options: Any) -> None:
     if path is not None:
-        from .. import plots
-        from ..plots._canvas import save
+        from fastfuzzy import plots
+        from fastfuzzy._support.canvas import save
 
         save(getattr(plots, name)(subject, **options), path)

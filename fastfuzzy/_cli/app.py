@@ -1,8 +1,9 @@
 """The list of commands."""
 
+from fastfuzzy._support.shell import make_app, run
+
 from . import analysis, data
 from .options import grouped
-from .shell import make_app, run
 
 app = make_app("fastfuzzy", "Simulate and fit the probabilistic tree model for fuzzy ratings.")
 for _command in (

@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 from typing import Any
 
-from .._errors import InputError
+from fastfuzzy._support.errors import InputError
 
 
 def words(text: str) -> list[str]:
@@ -33,8 +33,8 @@ def matrix(option: str, text: str) -> Any:
 def tree_argument(text: str) -> Any:
     """A tree's name, its matrix, or the name of a file that holds the matrix without a header."""
     if text not in ("linear", "nested") and len(text) < 250 and Path(text).is_file():
-        from .._data.text import decode, split
-        from .._files import read_bytes
+        from fastfuzzy._data.text import decode, split
+        from fastfuzzy._support.files import read_bytes
 
         rows = split(decode(read_bytes(Path(text)), advice="save it as UTF-8"), None)[0]
         return matrix("--tree", ";".join(",".join(cell.strip() or "NA" for cell in row) for row in rows))

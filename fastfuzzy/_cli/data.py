@@ -5,9 +5,10 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from fastfuzzy._support.shell import emit, tell
+
 from .arguments import matrix, missing_codes, number_list, tree_argument, words
 from .options import Levels, Missing, Names, Out, Scale, Seed, Source, Tree, discretized
-from .shell import emit, tell
 
 
 def simulate(
@@ -26,11 +27,11 @@ def simulate(
     out: Out = None,
 ) -> None:
     """Draw ratings from the model, as CSV."""
-    from .._checks import seed_or_entropy
-    from .._data.columns import numbers
-    from .._data.read import read
-    from .._export import csv_text
-    from .._simulation import simulate
+    from fastfuzzy._data.columns import numbers
+    from fastfuzzy._data.read import read
+    from fastfuzzy._faces.simulation import simulate
+    from fastfuzzy._support.checks import seed_or_entropy
+    from fastfuzzy._support.export import csv_text
 
     kinds: Any = words(covariates) if "," in covariates else covariates
     if Path(covariates).suffix:
@@ -64,6 +65,6 @@ def discretize(
     out: Out = None,
 ) -> None:
     """Bin continuous ratings into a core and spreads, as CSV."""
-    from .._export import csv_text
+    from fastfuzzy._support.export import csv_text
 
     emit(csv_text(discretized(source.read(), columns, levels, scale, names, missing_codes(missing))), out)

@@ -10,13 +10,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from .._errors import InputError
+from fastfuzzy._support.errors import InputError
+
 from .arguments import missing_codes, number_list, tree_argument, words
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from .._result import Result
+    from fastfuzzy._faces.result import Result
 
 Levels = Annotated[int, Option("--levels", "-M", help="The number of categories on the scale.")]
 Tree = Annotated[str, Option(help="linear, nested, a matrix such as '0,NA;1,0;1,1', or a file that holds one.")]
@@ -43,7 +44,7 @@ class Source:
     table: Annotated[str | None, Option(help="The sheet or R data frame to read.")] = None
 
     def read(self) -> "pd.DataFrame":
-        from .._data.read import read
+        from fastfuzzy._data.read import read
 
         return read(
             self.file,
@@ -80,9 +81,9 @@ class Fitting:
     start: Annotated[str | None, Option(help="Start values, separated by commas.")] = None
 
     def fit(self, source: Source, rule: "Quadrature", jobs: int = 1) -> "Result":
-        from .._data.formula import parse_formula
-        from .._data.wide import to_long
-        from .._model import Model
+        from fastfuzzy._data.formula import parse_formula
+        from fastfuzzy._data.wide import to_long
+        from fastfuzzy._faces.model import Model
 
         data, rater, item, missing = source.read(), self.rater, self.item, missing_codes(self.missing)
         if self.wide:
@@ -123,7 +124,7 @@ class Quadrature:
 def discretized(
     data: "pd.DataFrame", columns: str, levels: int, scale: str, names: str, missing: Any
 ) -> "pd.DataFrame":
-    from .._data.discretize import discretize
+    from fastfuzzy._data.discretize import discretize
 
     ends = number_list("--scale", scale)
     if len(ends) != 2:

@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .. import _checks, _limits
-from .._errors import InputError
-from ..kernels.records import Floats
+from fastfuzzy._support import checks, limits
+from fastfuzzy._support.arrays import Floats
+from fastfuzzy._support.errors import InputError
+
 from .cells import MISSING, looks_numeric, to_number
 
 # The key in DataFrame.attrs under which `read` says where the rows came from.
@@ -44,10 +45,10 @@ def find_column(data: pd.DataFrame, name: object) -> Hashable:
         raise InputError(f"Expected the name of a column, not a {type(name).__name__}.")
     matches = [c for c in data.columns if c == name] or [c for c in data.columns if spelling(c) == spelling(name)]
     if len(matches) > 1:
-        raise InputError(f"Column {name!r} is ambiguous: the data have {_checks.listing(map(repr, matches))}.")
+        raise InputError(f"Column {name!r} is ambiguous: the data have {checks.listing(map(repr, matches))}.")
     if not matches:
-        known = _checks.listing(map(repr, data.columns), 12)
-        raise InputError(f"Unknown column {name!r}.{_checks.suggestion(name, data.columns)} The columns are {known}.")
+        known = checks.listing(map(repr, data.columns), 12)
+        raise InputError(f"Unknown column {name!r}.{checks.suggestion(name, data.columns)} The columns are {known}.")
     return matches[0]
 
 
@@ -99,7 +100,7 @@ def numbers(data: pd.DataFrame, name: Hashable, advice: str = "") -> Floats:
                 f"Column {name!r} should hold numbers, but does not in {name_rows(data, bad, column)}.{advice}"
             )
         values = np.array(parsed, dtype=float)[codes]
-    if (wild := np.abs(values) > _limits.MAGNITUDE).any():
+    if (wild := np.abs(values) > limits.MAGNITUDE).any():
         raise InputError(f"Column {name!r} is infinite, or absurdly large, in {name_rows(data, wild, values)}.")
     return values
 
@@ -109,8 +110,8 @@ class MissingCodes:
 
     def __init__(self, missing: Any, data: pd.DataFrame) -> None:
         by_column = missing if isinstance(missing, Mapping) else {}
-        self._by_column = {find_column(data, name): _checks.floats("missing", c) for name, c in by_column.items()}
-        self._shared = _checks.floats("missing", () if missing is None or missing is by_column else missing)
+        self._by_column = {find_column(data, name): checks.floats("missing", c) for name, c in by_column.items()}
+        self._shared = checks.floats("missing", () if missing is None or missing is by_column else missing)
 
     def of(self, name: Hashable) -> Floats:
         return self._by_column.get(name, self._shared).ravel()

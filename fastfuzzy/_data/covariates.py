@@ -13,10 +13,11 @@ from formulaic import ModelSpec
 from formulaic.errors import DataMismatchWarning
 from numpy.typing import NDArray
 
-from .. import _checks, _limits
-from .._errors import DataWarning, InputError, warn
-from .._specification import check_parameter_count
-from ..kernels.records import Floats
+from fastfuzzy._support import checks, limits
+from fastfuzzy._support.arrays import Floats
+from fastfuzzy._support.errors import DataWarning, InputError, warn
+from fastfuzzy._terms.parameters import check_parameter_count
+
 from .cells import looks_numeric
 from .columns import MissingCodes, distinct_texts, find_column, is_numeric, name_rows, spelling
 from .formula import ParsedFormula, variables_of
@@ -42,7 +43,7 @@ def warn_of_near_twins(name: Hashable, labels: pd.Categorical) -> None:
         groups["".join(spelling(level).split())].append(level)
     if twins := [" and ".join(map(repr, group)) for group in groups.values() if len(group) > 1]:
         warn(
-            f"Levels of {name!r} differ only in case or spacing, and are kept apart: {_checks.listing(twins)}.",
+            f"Levels of {name!r} differ only in case or spacing, and are kept apart: {checks.listing(twins)}.",
             DataWarning,
         )
 
@@ -110,7 +111,7 @@ def level_codes(data: pd.DataFrame, name: Hashable, known: list[Any]) -> NDArray
     if (unseen := (codes < 0) & pd.notna(values)).any():
         raise InputError(
             f"Column {name!r} has a level that the fit has not seen, in {name_rows(data, unseen, values)}. "
-            f"The known levels are {_checks.listing(map(repr, known))}."
+            f"The known levels are {checks.listing(map(repr, known))}."
         )
     return codes
 
@@ -163,9 +164,9 @@ def _check_size(formula: ParsedFormula, variables: pd.DataFrame) -> None:
 
     columns = sum(math.prod(map(width, term.factors)) for term in formula.terms)
     check_parameter_count(columns)
-    if columns * len(variables) > _limits.DESIGN_ENTRIES:
+    if columns * len(variables) > limits.DESIGN_ENTRIES:
         raise InputError(
-            f"The design would have {len(variables):,} × {columns:,} entries; the limit is {_limits.DESIGN_ENTRIES:,}."
+            f"The design would have {len(variables):,} × {columns:,} entries; the limit is {limits.DESIGN_ENTRIES:,}."
         )
 
 
@@ -183,7 +184,7 @@ def _materialise(spec: Any, variables: pd.DataFrame, data: pd.DataFrame, used: N
         raise InputError(f"Cannot evaluate the formula: {error}") from None
     for name, column in zip(built.model_spec.column_names[1:], matrix.T, strict=True):
         bad = np.zeros(len(data), dtype=bool)
-        bad[used] = ~(np.abs(column) <= _limits.MAGNITUDE)
+        bad[used] = ~(np.abs(column) <= limits.MAGNITUDE)
         if bad.any():
             raise InputError(f"The term {name!r} is infinite or undefined in {name_rows(data, bad)}.")
     return matrix, built.model_spec

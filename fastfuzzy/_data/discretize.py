@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .. import _checks, _limits
-from .._errors import InputError
+from fastfuzzy._support import checks, limits
+from fastfuzzy._support.errors import InputError
+
 from .columns import MissingCodes, as_table, find_column, name_rows
 
 
@@ -36,8 +37,8 @@ def discretize(
     Returns:
         A copy of the data with the core (1…M) and the left and right spreads added.
     """
-    data, levels = as_table(data), _checks.whole("levels", levels, 2, _limits.LEVELS)
-    ends = _checks.floats("scale", scale)
+    data, levels = as_table(data), checks.whole("levels", levels, 2, limits.LEVELS)
+    ends = checks.floats("scale", scale)
     if ends.shape != (2,) or ends[0] >= ends[1]:
         raise InputError(f"scale must be the low end and then the high end, such as (0, 100), not {scale!r}.")
     if isinstance(columns, str) or len(columns) not in (3, 4):

@@ -8,8 +8,8 @@ from typing import Any
 from formulaic import Formula, SimpleFormula
 from formulaic.transforms import TRANSFORMS
 
-from .. import _checks
-from .._errors import InputError
+from fastfuzzy._support import checks
+from fastfuzzy._support.errors import InputError
 
 _FORMS = "Fuzzy(core, left, right), Bounds(lower, core, upper) or one column"
 _NAME = r"\s*(`[^`]+`|[^`(),+*]+?)\s*"
@@ -54,7 +54,7 @@ def _response(text: str) -> tuple[str, tuple[str, ...]]:
         return "plain", (plain[1].strip("`"),)
     call = re.fullmatch(rf"\s*(\w+)\s*\({_NAME},{_NAME},{_NAME}\)\s*", text)
     if not call or call[1].capitalize() not in ("Fuzzy", "Bounds"):
-        hint = _checks.suggestion(call[1], ("Fuzzy", "Bounds")) if call else ""
+        hint = checks.suggestion(call[1], ("Fuzzy", "Bounds")) if call else ""
         raise InputError(f"The response must be {_FORMS}, not {text.strip()!r}.{hint}")
     return call[1].capitalize(), tuple(name.strip("`") for name in call.groups()[1:])
 

@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .. import _checks, _limits
-from .._checks import counted
-from .._errors import DataWarning, InputError, warn
-from .._sample import Sample, impossible, pooled
-from .._specification import Specification
-from ..kernels.records import Floats, Ints
+from fastfuzzy._support import checks, limits
+from fastfuzzy._support.arrays import Floats, Ints
+from fastfuzzy._support.checks import counted
+from fastfuzzy._support.errors import DataWarning, InputError, warn
+from fastfuzzy._terms.sample import Sample
+from fastfuzzy._terms.specification import Specification
+
 from .columns import ORIGIN, MissingCodes, find_column, name_rows, numbers
 from .covariates import Encoder, build_encoder, read_labels, read_variables, warn_of_near_twins
 from .formula import ParsedFormula
@@ -71,9 +72,9 @@ def prepare(data: pd.DataFrame, spec: Specification, roles: Roles) -> Prepared:
     weightless = ~incomplete & (weights == 0)
     used = ~incomplete & ~weightless
     marks = np.where(used, given, 0).astype(np.int64)
-    if spec.spread == "none":
+    if not spec.spread.fuzzy:
         marks[1:] = 0
-    edge = impossible(spec.levels, *marks) & (spec.spread == "binomial")
+    edge = spec.edge_rows(*marks)
     if spec.edges == "drop":
         used &= ~edge
 
@@ -96,17 +97,15 @@ def prepare(data: pd.DataFrame, spec: Specification, roles: Roles) -> Prepared:
     item_codes, items = (
         (np.zeros(used.sum(), dtype=np.int64), [None]) if item is None else _codes(roles.item, item[used])
     )
-    if len(items) > _limits.ITEMS:
-        raise InputError(f"Column {roles.item!r} has {len(items):,} items; the limit is {_limits.ITEMS:,}.")
+    if len(items) > limits.ITEMS:
+        raise InputError(f"Column {roles.item!r} has {len(items):,} items; the limit is {limits.ITEMS:,}.")
     if rater is not None and item is not None:
         _warn_of_repeats(data, used, rater_codes * len(items) + item_codes)
     encoder, matrix = build_encoder(formula, variables, data, used, len(raters))
     rater_weights = np.empty(len(raters))
     rater_weights[rater_codes] = weights[used]
     core, left, right = marks = marks[:, used]
-    sample = pooled(
-        Sample(core, left, right, matrix, rater_codes, item_codes, rater_weights, len(items)), spec.levels, edge[used]
-    )
+    sample = spec.recorded(Sample(core, left, right, matrix, rater_codes, item_codes, rater_weights, len(items)))
     counts = {
         "given": len(data),
         "used": int(used.sum()),
@@ -163,7 +162,7 @@ def _warn_of_repeats(data: pd.DataFrame, used: NDArray[np.bool_], pairs: Ints) -
 
 
 def _missing_note(incomplete: NDArray[np.bool_], gaps: dict[Hashable, Any]) -> str:
-    by_column = _checks.listing(f"{name}: {gap.sum():,}" for name, gap in gaps.items() if gap.any())
+    by_column = checks.listing(f"{name}: {gap.sum():,}" for name, gap in gaps.items() if gap.any())
     return f"{counted(incomplete.sum(), 'row')} with missing values left out ({by_column})."
 
 

@@ -8,9 +8,10 @@ from typing import Any
 
 import pandas as pd
 
-from .. import _checks
-from .._errors import InputError
-from .._files import read_bytes
+from fastfuzzy._support import checks
+from fastfuzzy._support.errors import InputError
+from fastfuzzy._support.files import read_bytes
+
 from .table import to_frame
 from .text import decode, split
 
@@ -47,7 +48,7 @@ def read(
     """
     path = Path(path)
     if decimal is not None:
-        _checks.choice("decimal", decimal, (".", ","))
+        checks.choice("decimal", decimal, (".", ","))
     separator = "\t" if separator in ("tab", "\\t") else separator
     if separator is not None and (len(separator) != 1 or separator in '"\r\n'):
         raise InputError(f"separator must be one character, not {separator!r}.")
@@ -99,7 +100,7 @@ def _only(tables: dict[str, Any], wanted: str | None, noun: str) -> Any:
         return tables[wanted or next(iter(tables))]
     if not tables:
         raise InputError(f"The file holds no {noun} with data.")
-    raise InputError(f"Choose a {noun} with table= (--table). The file has: {_checks.listing(map(repr, tables))}.")
+    raise InputError(f"Choose a {noun} with table= (--table). The file has: {checks.listing(map(repr, tables))}.")
 
 
 def _sheet_rows(path: Path, table: str | None) -> tuple[list[list[str]], list[int]]:

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._errors import InputError
-from ..kernels.records import Floats
+from fastfuzzy._support.arrays import Floats
+from fastfuzzy._support.errors import InputError
+
 from .columns import MissingCodes, name_rows
 
 _CODE_ADVICE = " If that is a missing-value code, declare it with missing= (--missing)."

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import DataWarning, InputError, warn
+from fastfuzzy._support.errors import DataWarning, InputError, warn
+
 from .cells import AMONG_COMMAS, MISSING, decimal_evidence, to_number
 from .columns import ORIGIN
 

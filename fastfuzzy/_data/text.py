@@ -8,7 +8,7 @@ import re
 from collections import Counter
 from typing import Any
 
-from .._errors import DataWarning, InputError, warn
+from fastfuzzy._support.errors import DataWarning, InputError, warn
 
 # UTF-32's marks begin with UTF-16's, so they are tried first.
 _MARKS = (

@@ -5,8 +5,9 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 import pandas as pd
 
-from .. import _checks
-from .._errors import InputError
+from fastfuzzy._support import checks
+from fastfuzzy._support.errors import InputError
+
 from .columns import ORIGIN, as_table, find_column, name_rows, numbers
 
 
@@ -34,11 +35,11 @@ def to_long(
                 items.setdefault(text[: -len(ending)], {})[mark] = find_column(data, name)
     if not items:
         raise InputError(
-            f"No column ends in {_checks.listing(separator + mark for mark in marks)}, as in q1{separator}{marks[0]}."
+            f"No column ends in {checks.listing(separator + mark for mark in marks)}, as in q1{separator}{marks[0]}."
         )
     if lacking := [item + separator + mark for item, found in items.items() for mark in marks if mark not in found]:
         raise InputError(
-            f"Every item needs all its marks, but there is no column {_checks.listing(map(repr, lacking))}."
+            f"Every item needs all its marks, but there is no column {checks.listing(map(repr, lacking))}."
         )
     others = data.drop(columns=[name for found in items.values() for name in found.values()])
     if taken := [name for name in ("item", *marks) if name in others.columns]:

@@ -5,7 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.records import Floats, Rule
+from fastfuzzy._kernels.likelihood.records import Rule
+from fastfuzzy._support.arrays import Floats
+
 from .likelihood import Likelihood
 from .rules import trapezoid
 
@@ -32,8 +34,8 @@ def tolerance(likelihood: Likelihood) -> float:
 
 def fine_step(likelihood: Likelihood, x: Floats) -> float:
     """About the SD of the narrowest posterior, rounded so that few distinct rules are ever built."""
-    spec, sigma = likelihood.spec, min(abs(x[likelihood.coordinates.sigma_at]), LARGEST_SIGMA)
-    information = likelihood.most_responses * (spec.levels - 1) / (6 if spec.spread == "none" else 3)
+    spec, sigma = likelihood.spec, min(likelihood.sigma(x), LARGEST_SIGMA)
+    information = likelihood.most_responses * (spec.levels - 1) / (3 if spec.spread.fuzzy else 6)
     return 2 ** (math.floor(4 * math.log2(1.2 / math.sqrt(1 + sigma**2 * (information + 3)))) / 4)
 
 
@@ -64,7 +66,7 @@ def error_of(likelihood: Likelihood, x: Floats, rule: Rule, exact: Floats) -> tu
 
 def choose(likelihood: Likelihood, x: Floats) -> Accuracy:
     """The first H on the ladder that keeps within half the tolerance at x."""
-    sigma = abs(x[likelihood.coordinates.sigma_at])
+    sigma = likelihood.sigma(x)
     if sigma == 0:
         return Accuracy(LADDER[0], 0.0, True)
     if sigma > LARGEST_SIGMA:
@@ -79,7 +81,7 @@ def choose(likelihood: Likelihood, x: Floats) -> Accuracy:
 
 def assess(likelihood: Likelihood, x: Floats, points: int, loglike: float) -> Accuracy:
     """The error of the log-likelihood that this H gave, and whether it is small enough to go unremarked."""
-    sigma, automatic = x[likelihood.coordinates.sigma_at], likelihood.spec.n_quad is None
+    sigma, automatic = likelihood.sigma(x), likelihood.spec.n_quad is None
     if sigma == 0:
         # Every rule is exact here. But one point cannot see σ at all, so its σ = 0 means nothing.
         return Accuracy(points, 0.0, points > 1 or likelihood.adaptive)
@@ -87,7 +89,7 @@ def assess(likelihood: Likelihood, x: Floats, points: int, loglike: float) -> Ac
         return Accuracy(points, math.nan, False)
     allowed = (1 if automatic else COARSE) * tolerance(likelihood)
     if not automatic:  # Mostly a glance will do: two unrelated rules do not agree by being wrong alike.
-        point, other = likelihood.coordinates.with_reach(x), trapezoid(fine_step(likelihood, x), 0.5)
+        point, other = likelihood.parameters.values(x), trapezoid(fine_step(likelihood, x), 0.5)
         gap = abs(loglike - likelihood.evaluate(point, likelihood.rough(other), False)[0])
         if gap < allowed / 4:
             return Accuracy(points, gap, True)
@@ -97,7 +99,7 @@ def assess(likelihood: Likelihood, x: Floats, points: int, loglike: float) -> Ac
 
 def confirmed(likelihood: Likelihood, x: Floats, points: int, loglike: float) -> bool:
     """Whether twice the points give the same log-likelihood, to within half the tolerance."""
-    finer = likelihood.evaluate(likelihood.coordinates.with_reach(x), likelihood.rule(2 * points), False)[0]
+    finer = likelihood.evaluate(likelihood.parameters.values(x), likelihood.rule(2 * points), False)[0]
     return abs(finer - loglike) <= tolerance(likelihood) / 2
 
 

@@ -3,8 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from .._sample import Sample
-from ..kernels.records import COUNT, Design, Floats, Ints
+from fastfuzzy._kernels.likelihood.records import COUNT, Design
+from fastfuzzy._support.arrays import Floats, Ints, runs
+from fastfuzzy._terms.sample import Sample
 
 
 def collapse(sample: Sample, levels: int, by_item: bool) -> tuple[Design, Ints]:
@@ -52,11 +53,6 @@ def distinct_rows(code: Ints, covariates: Floats) -> tuple[Ints, Ints]:
     numbers = np.empty(len(code), dtype=np.int64)
     numbers[order] = new.cumsum() - 1
     return numbers, order[new]
-
-
-def runs(firsts: Ints, lengths: Ints) -> Ints:
-    """The ranges of those lengths from those starting points, end to end."""
-    return np.repeat(firsts + lengths - lengths.cumsum(), lengths) + np.arange(int(lengths.sum()))
 
 
 def _mix(words: NDArray[np.uint64]) -> NDArray[np.uint64]:

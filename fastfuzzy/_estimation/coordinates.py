@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._workers import one_native_thread
-from ..kernels.records import Floats, Ints
+from fastfuzzy._support.arrays import Floats, Ints
+from fastfuzzy._support.workers import one_native_thread
+from fastfuzzy._terms.parameters import Parameters
 
 # A column is constant, or collinear with earlier ones, if less than this share of its length is its own.
 _CONSTANT, _COLLINEAR = 1e-13, 1e-7
@@ -22,27 +23,18 @@ class Coordinates:
     means: Floats  # One row an item, or one for all.
     whitener: Floats
     colourer: Floats  # The whitener's inverse.
-    n_alpha: int
-    has_reach: bool
+    parameters: Parameters
     dependent: tuple[int, ...]  # A column that cannot be estimated, then those that it is a combination of.
-
-    @property
-    def sigma_at(self) -> int:
-        return self.n_alpha + len(self.whitener)
-
-    @property
-    def size(self) -> int:
-        return self.sigma_at + 1 + self.has_reach
 
     @functools.cached_property
     def _alpha_means(self) -> Floats:
-        return np.repeat(self.means, self.n_alpha // len(self.means), axis=0)
+        return np.repeat(self.means, self.parameters.alpha.stop // len(self.means), axis=0)
 
     @functools.cached_property
     def linear_map(self) -> Floats:
         """theta = linear_map · x, except for ρ."""
-        alphas, betas = slice(self.n_alpha), slice(self.n_alpha, self.sigma_at)
-        matrix = np.eye(self.size)
+        alphas, betas = self.parameters.alpha, self.parameters.beta
+        matrix = np.eye(self.parameters.size)
         matrix[alphas, betas], matrix[betas, betas] = -self._alpha_means @ self.whitener, self.whitener
         return matrix
 
@@ -51,37 +43,26 @@ class Coordinates:
         return np.ascontiguousarray(np.einsum("ij,jk->ik", covariates - self.means[item], self.whitener))
 
     def kernel_point(self, theta: Floats) -> Floats:
-        point, beta = theta.copy(), theta[self.n_alpha : self.sigma_at]
-        point[: self.n_alpha] += self._alpha_means @ beta
-        point[self.n_alpha : self.sigma_at] = self.colourer @ beta
+        point, beta = theta.copy(), theta[self.parameters.beta]
+        point[self.parameters.alpha] += self._alpha_means @ beta
+        point[self.parameters.beta] = self.colourer @ beta
         return point
 
     def natural_gradient(self, gradient: Floats) -> Floats:
         """The gradient for theta, from the kernels' gradient."""
-        result, betas = gradient.copy(), slice(self.n_alpha, self.sigma_at)
-        result[betas] = gradient[betas] @ self.colourer + gradient[: self.n_alpha] @ self._alpha_means
+        result, betas = gradient.copy(), self.parameters.beta
+        result[betas] = gradient[betas] @ self.colourer + gradient[self.parameters.alpha] @ self._alpha_means
         return result
 
     def from_theta(self, theta: Floats) -> Floats:
-        x = self.kernel_point(theta)
-        if self.has_reach:
-            x[-1] = np.sqrt(1 / theta[-1] - 1)
-        return x
-
-    def with_reach(self, x: Floats) -> Floats:
-        """The kernels' point for x, or for each row of x."""
-        if not self.has_reach:
-            return x
-        point = x.copy()
-        point[..., -1] = 1 / (1 + x[..., -1] ** 2)
-        return point
+        return self.parameters.variables(self.kernel_point(theta))
 
     def to_theta(self, x: Floats) -> Floats:
         """theta for x, or for each row of x. Where terms cancel to within rounding, as in a corner, the result is 0."""
-        point = self.with_reach(x)
+        point = self.parameters.values(x)
         theta = np.einsum("...j,ij->...i", point, self.linear_map)
-        coefficients = theta[..., : self.sigma_at]
-        coefficients[np.abs(coefficients) < 1e-11 * self.scales[: self.sigma_at]] = 0.0
+        coefficients = theta[..., self.parameters.coefficients]
+        coefficients[np.abs(coefficients) < 1e-11 * self.scales[self.parameters.coefficients]] = 0.0
         return theta
 
     @functools.cached_property
@@ -89,14 +70,8 @@ class Coordinates:
         """How far each parameter can move when x moves by 1."""
         return np.abs(self.linear_map).sum(axis=1)
 
-    def reach_slope(self, x: Floats) -> float:
-        """dρ/dτ, or 1 if the last parameter is σ."""
-        return float(-2 * x[-1] / (1 + x[-1] ** 2) ** 2) if self.has_reach else 1.0
-
     def jacobian(self, x: Floats) -> Floats:
-        matrix = self.linear_map.copy()
-        matrix[-1, -1] = self.reach_slope(x)
-        return matrix
+        return self.linear_map * self.parameters.slopes(x)
 
 
 def centred(covariates: Floats, item: Ints, weights: Floats, items: int) -> tuple[Floats, Floats]:
@@ -109,7 +84,7 @@ def centred(covariates: Floats, item: Ints, weights: Floats, items: int) -> tupl
 
 
 def find_coordinates(
-    covariates: Floats, item: Ints, weights: Floats, items: int, n_alpha: int, reach: bool
+    covariates: Floats, item: Ints, weights: Floats, items: int, parameters: Parameters
 ) -> Coordinates:
     count = covariates.shape[1]
     means, deviations = centred(covariates, item, weights, items)
@@ -121,9 +96,9 @@ def find_coordinates(
     constant = lengths <= _CONSTANT * np.abs(means).max(axis=0) + 1e-100
     lacking = np.flatnonzero(constant | (np.abs(triangle.diagonal()) < _COLLINEAR * lengths))
     if not len(lacking):
-        return Coordinates(means, np.linalg.inv(triangle), triangle, n_alpha, reach, ())
+        return Coordinates(means, np.linalg.inv(triangle), triangle, parameters, ())
     k, dependent = lacking[0], [int(lacking[0])]
     if not constant[k]:
         shares = np.linalg.solve(triangle[:k, :k], triangle[:k, k]) * lengths[:k] / lengths[k]
         dependent += np.flatnonzero(np.abs(shares) > 1e-5).tolist()
-    return Coordinates(means, np.eye(count), np.eye(count), n_alpha, reach, tuple(dependent))
+    return Coordinates(means, np.eye(count), np.eye(count), parameters, tuple(dependent))

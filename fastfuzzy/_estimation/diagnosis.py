@@ -4,8 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._specification import Optimiser
-from ..kernels.records import Floats, Ints, Rule
+from fastfuzzy._kernels.likelihood.records import Rule
+from fastfuzzy._support.arrays import Floats, Ints
+from fastfuzzy._terms.specification import Optimiser
+
 from .coordinates import Coordinates
 from .information import derivatives
 from .likelihood import Likelihood
@@ -41,21 +43,21 @@ def unreached(likelihood: Likelihood) -> Ints:
 
 def l1_binds(coordinates: Coordinates, optimiser: Optimiser, theta: Floats) -> np.ndarray:
     """Whether theta, or each row of it, is on the L1 bound."""
-    norm = np.abs(theta[..., : coordinates.sigma_at]).sum(axis=-1)
+    norm = np.abs(theta[..., coordinates.parameters.coefficients]).sum(axis=-1)
     return optimiser.constrained & (norm >= optimiser.l1_bound * (1 - 1e-7))
 
 
 def diagnose(likelihood: Likelihood, optimiser: Optimiser, x: Floats, rule: Rule) -> Diagnosis:
     """Check the first- and second-order conditions at x, on the face of whichever constraints are active."""
     coordinates, nothing = likelihood.coordinates, np.empty(0, dtype=np.int64)
-    at, size = coordinates.sigma_at, len(x)
+    parameters, size = likelihood.parameters, len(x)
+    at = parameters.sigma.start
     loglike, gradient, information = derivatives(likelihood, x, rule)
     if not (np.isfinite(loglike) and np.isfinite(information).all()):
         return Diagnosis(NOT_CONVERGED, loglike, nothing, nothing, False, np.eye(size), np.zeros((size, size)))
     slack = 1e4 * search_tolerance(likelihood)
 
-    held = np.zeros(size, dtype=bool)
-    held[at:] = x[at:] == 0
+    held = parameters.even & (x == 0)
     # Zero is always stationary for σ and τ, so only the curvature can say whether it is a maximum.
     idle = held & (np.abs(information.diagonal()) <= max(_FLAT, 1e-6 * likelihood.raters))
     optimal = bool((information.diagonal()[held & ~idle] > 0).all())
@@ -70,7 +72,7 @@ def diagnose(likelihood: Likelihood, optimiser: Optimiser, x: Floats, rule: Rule
         normals, multipliers_fit = _l1_face(coordinates, optimiser, x, gradient, information, slack)
         basis = basis @ np.linalg.qr((normals @ basis).T, mode="complete")[0][:, len(normals) :]
         optimal &= multipliers_fit
-        boundary[:at] = True
+        boundary[parameters.coefficients] = True
 
     curvatures, directions = np.linalg.eigh(basis.T @ information @ basis)
     directions = basis @ directions
@@ -102,7 +104,7 @@ def diagnose(likelihood: Likelihood, optimiser: Optimiser, x: Floats, rule: Rule
 
 def _logits(likelihood: Likelihood, step: Floats) -> float:
     """How far a step in x moves a parameter or any response's x·β. For a rare level the second is much the larger."""
-    locations = likelihood.design.covariates @ step[likelihood.coordinates.n_alpha : likelihood.coordinates.sigma_at]
+    locations = likelihood.design.covariates @ step[likelihood.parameters.beta]
     return max(float(np.linalg.norm(step)), float(np.abs(locations[likelihood.cell_weights > 0]).max()))
 
 
@@ -118,7 +120,7 @@ def _l1_face(
 
     At a maximum, every non-zero coefficient's score is t times its sign for one t ≥ 0, and no other score exceeds t.
     """
-    count = coordinates.sigma_at
+    count = coordinates.parameters.coefficients.stop
     theta, rows = coordinates.to_theta(x)[:count], coordinates.linear_map[:count]
     to_x = np.linalg.inv(coordinates.linear_map)[:, :count]
     score, noise = gradient @ to_x, np.sqrt(slack * (np.abs(((information @ to_x) * to_x).sum(axis=0)) + _FLAT))

@@ -1,125 +1,80 @@
-"""One fit, from start values to standard errors."""
+"""The record of a fit, and the one path to it from a sample."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
-import numpy as np
+from fastfuzzy._support.arrays import Floats
+from fastfuzzy._support.checks import listing
+from fastfuzzy._support.errors import InputError
+from fastfuzzy._terms.parameters import Parameters
+from fastfuzzy._terms.specification import Optimiser, Specification
+from fastfuzzy._terms.truth import Truth
 
-from .._checks import listing
-from .._errors import InputError
-from .._specification import Optimiser
-from ..kernels.records import Floats
-from ..kernels.solve import Search
-from . import accuracy, starting
-from .accuracy import Accuracy
-from .diagnosis import CONVERGED, NOT_CONVERGED, SEPARATION, SINGULAR, UNREACHED, Diagnosis, diagnose
-from .likelihood import Likelihood
-from .search import make_search, maximise
-
-_CAUSES = {
-    SEPARATION: "there is separation: the likelihood keeps rising along {}, with no finite estimate",
-    UNREACHED: "no response reaches the node of {}. Use fewer α, or a tree or scale that fits the responses",
-    SINGULAR: "the information matrix is singular: these data cannot determine {}",
-    NOT_CONVERGED: "the optimiser stopped where the conditions for a maximum do not hold{}",
-}
+from .estimate import Estimate, estimate
+from .likelihood import Likelihood, Observed
 
 
 @dataclass(frozen=True, eq=False)
-class Estimate:
-    """A fit, as arrays."""
+class Fit(Estimate):
+    """An estimate with all that it came from. Inference is made of functions of this."""
 
-    x: Floats
-    theta: Floats
-    covariance: Floats  # Of theta. NaN where a standard error does not exist.
-    diagnosis: Diagnosis
-    accuracy: Accuracy
+    observed: Observed
+    optimiser: Optimiser
 
     @property
-    def converged(self) -> bool:
-        return self.diagnosis.status == CONVERGED
+    def likelihood(self) -> Likelihood:
+        return self.observed.likelihood
 
     @property
-    def errors(self) -> Floats:
-        return np.sqrt(self.covariance.diagonal())
+    def spec(self) -> Specification:
+        return self.likelihood.spec
 
-    def explain(self, names: Sequence[str]) -> str:
-        """Why the fit did not converge, or nothing."""
-        if self.converged:
-            return ""
-        return _CAUSES[self.diagnosis.status].format(listing(names[j] for j in self.diagnosis.culprits))
+    @property
+    def parameters(self) -> Parameters:
+        return self.likelihood.parameters
+
+    @property
+    def nobs(self) -> int:
+        return round(self.likelihood.raters)
+
+    @property
+    def aic(self) -> float:
+        return -2 * self.diagnosis.loglike + 2 * self.parameters.size
+
+    @property
+    def bic(self) -> float:
+        return -2 * self.diagnosis.loglike + math.log(self.nobs) * self.parameters.size
+
+    @property
+    def message(self) -> str:
+        return self.explain(self.parameters.names)
+
+    @property
+    def truth(self) -> Truth:
+        """The estimates, as values to simulate from."""
+        return Truth.of(self.spec, self.parameters, self.theta)
+
+    @property
+    def held_back(self) -> bool:
+        """Whether the L1 bound or σ's ceiling is active."""
+        at = self.parameters.sigma.start
+        return self.diagnosis.l1_binds or bool(at in self.diagnosis.on_boundary and self.theta[at] > 0)
 
 
-def check_columns(likelihood: Likelihood, names: Sequence[str]) -> None:
+def fit_sample(observed: Observed, optimiser: Optimiser, start: Floats | None = None, threads: int = 1) -> Fit:
+    likelihood = observed.likelihood
+    _check_columns(likelihood)
+    found = estimate(likelihood if threads == 1 else replace(likelihood, threads=threads), optimiser, start)
+    return Fit(**vars(found), observed=observed, optimiser=optimiser)
+
+
+def _check_columns(likelihood: Likelihood) -> None:
     """Refuse constant and collinear covariates, by name."""
     coordinates = likelihood.coordinates
     if not coordinates.dependent:
         return
-    column, *others = (repr(names[coordinates.n_alpha + k]) for k in coordinates.dependent)
+    column, *others = (repr(likelihood.parameters.names[likelihood.parameters.beta][k]) for k in coordinates.dependent)
     if others:
         raise InputError(f"Column {column} is collinear with {listing(others)} and the intercept α. Leave one out.")
     where = "within each item" if likelihood.spec.by_item else "in the rows used"
     raise InputError(f"Column {column} is constant {where}, so its effect cannot be told from α. Leave it out.")
-
-
-def first_search(likelihood: Likelihood, optimiser: Optimiser, start: Floats | None = None) -> Search:
-    x = starting.from_data(likelihood) if start is None else likelihood.coordinates.from_theta(start)
-    x = starting.off_boundary(likelihood, x)
-    return make_search(likelihood, optimiser, x, starting.first_inverse(likelihood, x))
-
-
-def estimate(likelihood: Likelihood, optimiser: Optimiser, start: Floats | None = None) -> Estimate:
-    """Maximise the likelihood, from theta = `start` or from the data."""
-    x, points, quality = _search(likelihood, optimiser, first_search(likelihood, optimiser, start))
-    rule = likelihood.rule(points)
-    diagnosis = diagnose(likelihood.anchored(), optimiser, x, rule)
-    for rigid in (False, points >= accuracy.LADDER[0]):  # A few fixed points would bias σ.
-        if diagnosis.status != NOT_CONVERGED:
-            break
-        # Go on with the true curvature, and with nothing left that could make the likelihood jump.
-        smooth, quality = likelihood.anchored(rigid), None
-        smooth.at(x, rule)
-        search = make_search(smooth, optimiser, starting.off_boundary(smooth, x), diagnosis.inverse)
-        x = maximise(smooth, rule, search, optimiser.method).x[0]
-        diagnosis = diagnose(smooth, optimiser, x, rule)
-    covariance = to_natural(likelihood, x, diagnosis, diagnosis.covariance)
-    quality = quality or accuracy.assess(likelihood, x, points, diagnosis.loglike)
-    return Estimate(x, bounded_theta(likelihood, optimiser, x), covariance, diagnosis, quality)
-
-
-def _search(likelihood: Likelihood, optimiser: Optimiser, first: Search) -> tuple[Floats, int, Accuracy | None]:
-    """The optimum, its H, and its accuracy if that was measured. For "auto", refit until H suits the estimates."""
-    at, fixed = likelihood.coordinates.sigma_at, likelihood.spec.n_quad
-    points, search, tried = fixed or (8 if likelihood.adaptive else 24), first, set()
-    while True:
-        tried.add(points)
-        x = maximise(likelihood, likelihood.rule(points), search, optimiser.method).x[0]
-        if fixed:
-            return x, points, None
-        needed = accuracy.choose(likelihood, x)
-        if needed.points == points or (needed.points < points and (needed.points in tried or x[at] == 0)):
-            return x, points, needed if needed.points == points else None
-        # A rule that was too coarse can lead anywhere, so after a wild result begin again.
-        resumed = first._replace(start=starting.off_boundary(likelihood, x))
-        points, search = needed.points, first if x[at] > accuracy.LARGEST_SIGMA else resumed
-
-
-def bounded_theta(likelihood: Likelihood, optimiser: Optimiser, x: Floats) -> Floats:
-    """theta for x, or each row of x, with no rounding error taking σ past its ceiling."""
-    theta, at = likelihood.coordinates.to_theta(x), likelihood.coordinates.sigma_at
-    if optimiser.constrained:
-        theta[..., at] = np.where(
-            np.isclose(theta[..., at], optimiser.sigma_max, 1e-7, 0), optimiser.sigma_max, theta[..., at]
-        )
-    return theta
-
-
-def to_natural(likelihood: Likelihood, x: Floats, diagnosis: Diagnosis, covariance: Floats) -> Floats:
-    """A covariance of x as one of theta, with NaN for the parameters that have no standard error."""
-    jacobian = likelihood.coordinates.jacobian(x)
-    result = jacobian @ covariance @ jacobian.T
-    if diagnosis.l1_binds or diagnosis.status == NOT_CONVERGED:
-        result[:] = np.nan
-    for lacking in (diagnosis.culprits, diagnosis.on_boundary):
-        if len(lacking):
-            result[lacking], result[:, lacking] = np.nan, np.nan
-    return result

@@ -2,8 +2,10 @@
 
 import numpy as np
 
-from ..kernels.differences import gradients_around
-from ..kernels.records import Floats, Rule
+from fastfuzzy._kernels.likelihood.records import Rule
+from fastfuzzy._kernels.optimisers.differences import gradients_around
+from fastfuzzy._support.arrays import Floats
+
 from .likelihood import Likelihood
 
 _FORWARD, _CENTRAL = 1e-5, 1e-4
@@ -24,7 +26,7 @@ def derivatives(likelihood: Likelihood, x: Floats, rule: Rule) -> tuple[float, F
         central = (_gradients(likelihood, x, rule, -_CENTRAL)[2] - ahead) / (2 * _CENTRAL)
         information = (central + central.T) / 2
     elif not rule.adaptive:  # The value that is reported must not come from the coarser interpolation.
-        value = likelihood.evaluate(likelihood.coordinates.with_reach(x), rule, False)[0]
+        value = likelihood.evaluate(likelihood.parameters.values(x), rule, False)[0]
     return value, gradient, information
 
 

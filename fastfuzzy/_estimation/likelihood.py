@@ -7,11 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import InputError
-from .._sample import Sample
-from .._specification import Specification, structure
-from ..kernels.likelihood import evaluate, likelihood_address
-from ..kernels.records import CORE, COUNT, ITEM, Design, Floats, Ints, Problem, Rule, Structure, Terms
+from fastfuzzy._kernels.likelihood.named import evaluate, likelihood_address
+from fastfuzzy._kernels.likelihood.records import CORE, COUNT, ITEM, Design, Problem, Rule, Structure, Terms
+from fastfuzzy._support.arrays import Floats, Ints
+from fastfuzzy._support.errors import InputError
+from fastfuzzy._terms.parameters import Parameters
+from fastfuzzy._terms.sample import Sample
+from fastfuzzy._terms.specification import Specification, structure
+
 from .collapse import collapse
 from .coordinates import Coordinates, find_coordinates
 from .rules import gauss_hermite
@@ -38,12 +41,14 @@ class Likelihood:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Arrays can come back from another process read-only, which to Numba is a different type.
-        for name in ("structure", "design"):
-            fields = (
-                np.require(a, requirements=["C", "W", "A"]) if isinstance(a, np.ndarray) else a for a in state[name]
-            )
-            state[name] = type(state[name])(*fields)
-        self.__dict__.update(state)
+        self.__dict__.update(state | {name: _writable(state[name]) for name in ("structure", "design")})
+
+    @property
+    def parameters(self) -> Parameters:
+        return self.coordinates.parameters
+
+    def sigma(self, x: Floats) -> float:
+        return abs(float(x[self.parameters.sigma][0]))
 
     @functools.cached_property
     def cell_weights(self) -> Floats:
@@ -90,7 +95,7 @@ class Likelihood:
     def function(self, problem: Problem) -> contextlib.AbstractContextManager[int]:
         """The address of the code that evaluates the problem."""
         if self.threads > 1 and len(problem.design.weights) > self.chunk:
-            return threaded_address(problem, self.coordinates.size, self.threads)
+            return threaded_address(problem, self.parameters.size, self.threads)
         return contextlib.nullcontext(likelihood_address())
 
     def evaluate(self, point: Floats, rule: Rule, gradient: bool, terms: Terms = NO_TERMS) -> tuple[float, Floats]:
@@ -101,14 +106,14 @@ class Likelihood:
 
     def at(self, x: Floats, rule: Rule) -> tuple[float, Floats]:
         """The log-likelihood and its gradient for the optimisers' x."""
-        value, gradient = self.evaluate(self.coordinates.with_reach(x), rule, True)
-        gradient[-1] *= self.coordinates.reach_slope(x)
+        value, gradient = self.evaluate(self.parameters.values(x), rule, True)
+        gradient *= self.parameters.slopes(x)
         return value, gradient
 
     def by_rater(self, x: Floats, rule: Rule) -> Floats:
         """Each distinct rater's log-likelihood; 0 for those of no weight."""
         values = np.zeros(len(self.design.weights))
-        self.evaluate(self.coordinates.with_reach(x), rule, False, NO_TERMS._replace(loglike=values))
+        self.evaluate(self.parameters.values(x), rule, False, NO_TERMS._replace(loglike=values))
         return values
 
     def score_products(self, x: Floats, rule: Rule) -> Floats:
@@ -118,33 +123,40 @@ class Likelihood:
             roots = np.sqrt(design.weights[first : first + step])
             part = replace(self, design=design._replace(starts=design.starts[first : first + step + 1], weights=roots))
             scores = np.zeros((len(roots), len(x)))
-            part.evaluate(self.coordinates.with_reach(x), rule, True, NO_TERMS._replace(scores=scores))
-            scores[:, -1] *= self.coordinates.reach_slope(x)
+            part.evaluate(self.parameters.values(x), rule, True, NO_TERMS._replace(scores=scores))
+            scores *= self.parameters.slopes(x)
             result += scores.T @ scores
         return result
 
     def posterior(self, x: Floats, rule: Rule) -> Floats:
         """The mean and SD of each distinct rater's random effect."""
         moments = np.zeros((len(self.design.weights), 2))
-        self.evaluate(self.coordinates.with_reach(x), rule, False, NO_TERMS._replace(posterior=moments))
-        return moments * x[self.coordinates.sigma_at]
+        self.evaluate(self.parameters.values(x), rule, False, NO_TERMS._replace(posterior=moments))
+        return moments * x[self.parameters.sigma]
 
 
-def make_likelihood(spec: Specification, sample: Sample) -> tuple[Likelihood, Ints]:
-    """The sample's likelihood, and each rater's place among its distinct raters."""
-    shape = structure(spec, sample.items if spec.by_item else 1)
+@dataclass(frozen=True, eq=False)
+class Observed:
+    """A sample as it is recorded, its likelihood, and each rater's place among the likelihood's distinct raters."""
+
+    sample: Sample
+    likelihood: Likelihood
+    places: Ints
+
+
+def observe(spec: Specification, parameters: Parameters, sample: Sample) -> Observed:
+    shape = structure(spec, parameters, sample.items if spec.by_item else 1)
     most = 1 if len(sample.rater) == len(sample.weights) else int(np.bincount(sample.rater).max())
     design, place = collapse(sample, spec.levels, spec.by_item)
     if most > 1 and 8 * int(np.diff(design.starts).max()) * spec.levels * (spec.n_quad or 1024) > _MOST_WORKSPACE_BYTES:
         raise InputError(f"A rater has {most:,} responses, which at this M and H is past the 4 GiB limit on workspace.")
     weights, items = weigh_cells(design, design.weights), len(shape.alpha_index)
-    coordinates = find_coordinates(
-        design.covariates, design.cells[:, ITEM], weights, items, shape.n_alpha, spec.has_reach
-    )
+    coordinates = find_coordinates(design.covariates, design.cells[:, ITEM], weights, items, parameters)
     chunk = max(1, _CHUNK_CELLS * len(design.weights) // len(design.cells))
-    return Likelihood(
+    likelihood = Likelihood(
         spec, shape, _standardised(design, coordinates), coordinates, float(design.weights.sum()), most, chunk
-    ), place
+    )
+    return Observed(sample, likelihood, place)
 
 
 def weigh_cells(design: Design, weights: Floats) -> Floats:
@@ -155,3 +167,9 @@ def weigh_cells(design: Design, weights: Floats) -> Floats:
 
 def _standardised(design: Design, coordinates: Coordinates) -> Design:
     return design._replace(covariates=coordinates.standardise(design.covariates, design.cells[:, ITEM]))
+
+
+def _writable(record: Any) -> Any:
+    if isinstance(record, tuple):
+        return type(record)(*map(_writable, record))
+    return np.require(record, requirements=["C", "W", "A"]) if isinstance(record, np.ndarray) else record

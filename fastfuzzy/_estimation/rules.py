@@ -6,8 +6,9 @@ import math
 import numpy as np
 from scipy.special import roots_hermitenorm
 
-from ..kernels.records import Floats, Rule
-from ..kernels.simd import WIDTH
+from fastfuzzy._kernels.likelihood.records import Rule
+from fastfuzzy._kernels.vectors.simd import WIDTH
+from fastfuzzy._support.arrays import Floats
 
 # The normal density underflows past this.
 _FARTHEST = 38.0

@@ -4,10 +4,12 @@ import math
 
 import numpy as np
 
-from .._specification import Optimiser
-from ..kernels.bfgs import CONVERGED, STALLED
-from ..kernels.records import Bounds, Floats, Rule
-from ..kernels.solve import Batch, Search, Solutions, solve
+from fastfuzzy._kernels.likelihood.records import Bounds, Rule
+from fastfuzzy._kernels.optimisers.bfgs import CONVERGED, STALLED
+from fastfuzzy._kernels.optimisers.solve import Batch, Search, Solutions, solve
+from fastfuzzy._support.arrays import Floats
+from fastfuzzy._terms.specification import Optimiser
+
 from .likelihood import Likelihood
 
 
@@ -18,7 +20,7 @@ def search_tolerance(likelihood: Likelihood) -> float:
 
 def make_search(likelihood: Likelihood, optimiser: Optimiser, start: Floats, inverse: Floats) -> Search:
     coordinates = likelihood.coordinates
-    rows = coordinates.linear_map[: coordinates.sigma_at + 1 if optimiser.constrained else 0]
+    rows = coordinates.linear_map[: likelihood.parameters.sigma.stop if optimiser.constrained else 0]
     precisions = 1 / ((rows @ inverse) * rows).sum(axis=1)
     bounds = Bounds(rows, precisions, optimiser.l1_bound, optimiser.sigma_max)
     return Search(start, np.ascontiguousarray(inverse), bounds, search_tolerance(likelihood))
@@ -61,7 +63,7 @@ def _slsqp(likelihood: Likelihood, rule: Rule, search: Search) -> Solutions:
     from scipy.optimize import LinearConstraint, minimize  # Slow to import, and only this method needs it.
 
     coordinates, bounds = likelihood.coordinates, search.bounds
-    count, size = coordinates.sigma_at, coordinates.size
+    count, size = likelihood.parameters.coefficients.stop, likelihood.parameters.size
     to_x = np.linalg.inv(coordinates.linear_map)
     units = 1 / np.sqrt(((np.linalg.inv(search.inverse) @ to_x) * to_x).sum(axis=0))
     spread = np.hstack([np.eye(size)[:, :count], -np.eye(size)[:, :count], np.eye(size)[:, count:]])

@@ -4,11 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..kernels.records import CORE, ITEM, LEFT, RIGHT, Floats
+from fastfuzzy._kernels.likelihood.records import CORE, ITEM, LEFT, RIGHT
+from fastfuzzy._support.arrays import Floats
+
 from .likelihood import Likelihood
 from .rules import gauss_hermite
 
-START_SIGMA, START_TAU = 1.0, 0.5
 # σ = 0 and τ = 0 are always stationary, so a search that began there would never leave.
 _LEAST_START = 0.05
 _RATERS_FOR_METRIC = 2000
@@ -25,15 +26,14 @@ def node_outcomes(likelihood: Likelihood) -> tuple[Floats, Floats]:
 
 def from_data(likelihood: Likelihood) -> Floats:
     """α from each node's observed log odds, β by regression, σ = 1, and ρ from the mean width."""
-    coordinates, cells = likelihood.coordinates, likelihood.design.cells
+    parameters, cells = likelihood.parameters, likelihood.design.cells
     zeros, ones = node_outcomes(likelihood)
-    x = np.zeros(coordinates.size)
-    x[: coordinates.n_alpha], x[coordinates.sigma_at] = np.log((ones + 0.5) / (zeros + 0.5)), START_SIGMA
-    x[coordinates.n_alpha : coordinates.sigma_at] = _slopes(likelihood, x)
-    if coordinates.has_reach:
+    x = parameters.start.copy()
+    x[parameters.alpha] = np.log((ones + 0.5) / (zeros + 0.5))
+    x[parameters.beta] = _slopes(likelihood, x)
+    if likelihood.spec.spread.blocks:
         width = likelihood.cell_weights @ (cells[:, LEFT] + cells[:, RIGHT]) / max(likelihood.cell_weights.sum(), 1)
-        reach = np.clip(width / (0.5 * (likelihood.spec.levels - 1)), 0.1, 0.8)
-        x[-1] = np.sqrt(1 / reach - 1)
+        x[parameters.own] = likelihood.spec.spread.start(likelihood.spec.levels, float(width))
     return x
 
 
@@ -49,9 +49,8 @@ def _slopes(likelihood: Likelihood, x: Floats) -> Floats:
 
 def off_boundary(likelihood: Likelihood, x: Floats) -> Floats:
     """x, with σ and τ moved away from zero if they are at it."""
-    x, at = x.copy(), likelihood.coordinates.sigma_at
-    x[at:] = np.where(np.abs(x[at:]) < _LEAST_START, (START_SIGMA, START_TAU)[: len(x) - at], x[at:])
-    return x
+    parameters = likelihood.parameters
+    return np.where(parameters.even & (np.abs(x) < _LEAST_START), parameters.start, x)
 
 
 def first_inverse(likelihood: Likelihood, x: Floats) -> Floats:

@@ -8,9 +8,10 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from ..kernels.likelihood import evaluate, likelihood_address
-from ..kernels.pointers import Callback
-from ..kernels.records import Floats, Problem, Terms
+from fastfuzzy._kernels.likelihood.named import evaluate, likelihood_address
+from fastfuzzy._kernels.likelihood.pointers import Callback
+from fastfuzzy._kernels.likelihood.records import Problem, Terms
+from fastfuzzy._support.arrays import Floats
 
 
 @contextlib.contextmanager

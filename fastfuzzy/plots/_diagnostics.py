@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.figure import Figure
 
-from .._errors import InputError
-from .._text import figure as as_text
-from ..inference.wald import positions
-from ._canvas import COLOURS, label, panels
+from fastfuzzy._support.canvas import COLOURS, label, panels
+from fastfuzzy._support.errors import InputError
+from fastfuzzy._support.text import figure as as_text
+from fastfuzzy._terms.parameters import positions
 
 if TYPE_CHECKING:
-    from ..inference.bootstrap import Bootstrap
-    from ..inference.goodness import GoodnessOfFit
-    from ..inference.quadrature import QuadratureCheck
+    from fastfuzzy._inference.bootstrap import Bootstrap
+    from fastfuzzy._inference.goodness import GoodnessOfFit
+    from fastfuzzy._inference.quadrature import QuadratureCheck
 
 _MOST_PANELS, _MOST_PATTERNS = 24, 60
 

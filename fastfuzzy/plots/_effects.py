@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from .._data.columns import find_column
-from .._errors import InputError
-from ._canvas import COLOURS, label, panels
+from fastfuzzy._data.columns import find_column
+from fastfuzzy._support.canvas import COLOURS, label, panels
+from fastfuzzy._support.errors import InputError
 
 if TYPE_CHECKING:
-    from .._result import Result
+    from fastfuzzy._faces.result import Result
 
 
 def effects(
@@ -40,9 +40,9 @@ def effects(
     if group is not None and group not in few:
         raise InputError(f"by must be a factor other than x with at most {len(COLOURS)} levels, and {group!r} is not.")
 
-    categories = range(result.model._data.roles.lowest, result.model._data.roles.lowest + result.model.levels)
+    categories = range(result._data.roles.lowest, result._data.roles.lowest + result.model.levels)
     titles = {f"pi[{m}]": f"π: category {m}" for m in categories}
-    if result.model._spec.spread != "none":
+    if result._fit.spec.spread.fuzzy:
         titles |= {f"s[{m}]": f"s: leftward from core {m}" for m in categories[1:-1]} | {"xi": "ξ: hesitation"}
     figure, axes = panels(len(titles), columns=min(max(len(categories), 3), 6), size=(2.7, 2.4), sharey=True)
     grid = grids[along]
@@ -74,7 +74,7 @@ def effects(
 
 def _reference_values(result: Result) -> tuple[dict[Any, Any], dict[Any, Any]]:
     """For each input, its levels as a list or its range as an array; and its typical value."""
-    data = result.model._data
+    data = result._data
     grids: dict[Any, Any] = {}
     typical: dict[Any, Any] = {}
     weights = data.sample.weights[data.sample.rater]
@@ -87,6 +87,6 @@ def _reference_values(result: Result) -> tuple[dict[Any, Any], dict[Any, Any]]:
                 np.linspace(column.min(), column.max(), 60),
                 np.average(column, weights=weights),
             )
-    if result.model._spec.by_item:
+    if result._fit.spec.by_item:
         grids[data.roles.item], typical[data.roles.item] = data.items, data.items[0]
     return grids, typical

@@ -4,9 +4,9 @@ import numpy as np
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
-from .._model import Model
-from .._result import Result
-from ._canvas import COLOURS, label, panels
+from fastfuzzy._faces.model import Model
+from fastfuzzy._faces.result import Result
+from fastfuzzy._support.canvas import COLOURS, label, panels
 
 _MOST_PATTERNS = 40
 

@@ -4,8 +4,8 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from .._trees import make_tree, splits
-from ._canvas import COLOURS, panels
+from fastfuzzy._support.canvas import COLOURS, panels
+from fastfuzzy._terms.trees import make_tree, splits
 
 
 def tree(tree: Any, levels: int | None = None) -> Figure:

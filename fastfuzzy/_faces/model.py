@@ -1,0 +1,162 @@
+"""A formula and a data set, checked and ready to fit."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from fastfuzzy._data.columns import MissingCodes, as_table
+from fastfuzzy._data.formula import parse_formula
+from fastfuzzy._data.prepare import Roles, prepare
+from fastfuzzy._estimation import accuracy
+from fastfuzzy._estimation.fit import fit_sample
+from fastfuzzy._estimation.likelihood import observe
+from fastfuzzy._support import checks
+from fastfuzzy._support.arrays import Floats
+from fastfuzzy._support.errors import InputError, QuadratureWarning, warn
+from fastfuzzy._support.workers import local_workers
+from fastfuzzy._terms.specification import L1_BOUND, SIGMA_MAX, Optimiser, specify
+from fastfuzzy._terms.trees import as_matrix
+
+from .result import Result
+from .summary import quadrature_complaint, warn_about
+
+
+class Model:
+    """The probabilistic tree model for one data set.
+
+    Args:
+        formula: "Fuzzy(core, left, right) ~ x1 + x2" for spreads, "Bounds(lower, core, upper) ~ …" for end points,
+            or "y ~ …" for crisp ratings. The right side is formulaic's, and is run as Python code.
+        data: One row a response.
+        levels: M, the number of categories on the scale.
+        tree: "linear", "nested" or a matrix; see `tree_matrix`.
+        alpha: One α in "common", or one for each "node", "item" or "item:node".
+        spread: "binomial" (the paper's), "reach" (adds ρ), or "none" to model only the core.
+        edges: What to do with responses that the paper's model cannot produce: "pool", "drop" or "raise".
+        rater: The column that says whose response a row is. Without it every row is a rater.
+        item: The column that says which item a row answers.
+        weights: Frequencies of raters: a column's name, or a number for each row.
+        n_quad: H, the number of quadrature points, or "auto" for a log-likelihood within 1e-3 of the integral.
+        quadrature: "gauss-hermite" or "adaptive". By default, adaptive if any rater has several responses.
+        lowest: The code of the lowest category.
+        missing: Missing-value codes in the responses and covariates, or a dict of such lists by column.
+
+    Attributes:
+        formula: As given.
+        levels: As given.
+    """
+
+    def __init__(
+        self,
+        formula: str,
+        data: pd.DataFrame,
+        levels: int,
+        *,
+        tree: Any = "linear",
+        alpha: str = "node",
+        spread: str = "binomial",
+        edges: str = "pool",
+        rater: str | None = None,
+        item: str | None = None,
+        weights: str | ArrayLike | None = None,
+        n_quad: int | str = "auto",
+        quadrature: str | None = None,
+        lowest: int = 1,
+        missing: float | Sequence[float] | Mapping[str, Sequence[float]] | None = None,
+    ) -> None:
+        parsed, data = parse_formula(formula), as_table(data)
+        spec = specify(
+            levels=levels, tree=tree, alpha=alpha, spread=spread, edges=edges, n_quad=n_quad, quadrature=quadrature
+        )
+        self._spec = spec.for_response(parsed.kind)
+        if spec.by_item and item is None:
+            raise InputError(f"alpha={alpha!r} needs item= (--item), the column that says which item a row answers.")
+        lowest = checks.whole("lowest", lowest, -(10**9), 10**9)
+        self._data = prepare(data, self._spec, Roles(parsed, rater, item, weights, lowest, MissingCodes(missing, data)))
+        self._parameters = self._spec.parameters(self._data.items, self._data.encoder.names)
+        self._observed = observe(self._spec, self._parameters, self._data.sample)
+        self.formula, self.levels = formula, spec.levels
+
+    def __repr__(self) -> str:
+        return (
+            f"<Model {self.formula!r}: {self.nobs:,} raters, {self.levels} levels, {self._parameters.size} parameters>"
+        )
+
+    @property
+    def param_names(self) -> list[str]:
+        """The names of theta's entries: α, β, σ, then ρ."""
+        return list(self._parameters.names)
+
+    @property
+    def nobs(self) -> int:
+        """The number of raters used, counting their weights."""
+        return round(self._observed.likelihood.raters)
+
+    @property
+    def row_counts(self) -> dict[str, int]:
+        """Rows given = used + missing + zero_weight + dropped. Those pooled are among the used."""
+        return dict(self._data.counts)
+
+    @property
+    def tree(self) -> Floats:
+        """The tree's matrix; see `tree_matrix`."""
+        return as_matrix(self._spec.tree)
+
+    def loglike(self, theta: ArrayLike) -> float:
+        """The log-likelihood at theta, in the order of `param_names` and in natural units."""
+        return self._evaluate(theta, gradient=False)[0]
+
+    def score(self, theta: ArrayLike) -> Floats:
+        """The analytic gradient of `loglike`."""
+        return self._evaluate(theta, gradient=True)[1]
+
+    def loglike_and_score(self, theta: ArrayLike) -> tuple[float, Floats]:
+        """Both, in one pass."""
+        return self._evaluate(theta, gradient=True)
+
+    def fit(
+        self,
+        method: str = "bfgs",
+        *,
+        l1_bound: float = L1_BOUND,
+        sigma_max: float = SIGMA_MAX,
+        start: ArrayLike | None = None,
+        n_jobs: int = 1,
+    ) -> Result:
+        """Maximise the likelihood.
+
+        Args:
+            method: "bfgs" is unconstrained. "auglag" and SciPy's "slsqp" keep to the two bounds.
+            l1_bound: On Σ|α| + Σ|β|, in the units reported.
+            sigma_max: On σ.
+            start: theta to start from. By default it comes from the data.
+            n_jobs: Threads, which help from about 100,000 responses and do not change the result. −1 is all CPUs.
+        """
+        optimiser = Optimiser(method, l1_bound, sigma_max)
+        if not optimiser.constrained and (l1_bound, sigma_max) != (L1_BOUND, SIGMA_MAX):
+            warn("method='bfgs' is unconstrained, so l1_bound and sigma_max are ignored. Use method='auglag'.")
+        theta = None if start is None else self._parameters.checked("start", start)
+        fit = fit_sample(self._observed, optimiser, theta, local_workers(n_jobs))
+        warn_about(fit)
+        return Result(self, fit, self._data)
+
+    def _evaluate(self, theta: ArrayLike, gradient: bool) -> tuple[float, Floats]:
+        theta, likelihood, points = (
+            self._parameters.checked("theta", theta),
+            self._observed.likelihood,
+            self._spec.n_quad,
+        )
+        coordinates, sample = likelihood.coordinates, self._data.sample
+        own = theta[self._parameters.own]
+        if len(own) and self._spec.spread.impossible(self.levels, sample.core, sample.left, sample.right, own).any():
+            return -np.inf, np.full(len(theta), np.nan)
+        if points is None:
+            chosen = accuracy.choose(likelihood, coordinates.from_theta(theta))
+            points = chosen.points
+            if not chosen.sufficient:
+                warn(quadrature_complaint(chosen, automatic=True), QuadratureWarning)
+        value, slopes = likelihood.evaluate(coordinates.kernel_point(theta), likelihood.rule(points), gradient)
+        return value, coordinates.natural_gradient(slopes) if gradient else slopes

@@ -1,0 +1,221 @@
+"""A fitted model. The work behind each method is in `_inference`."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from fastfuzzy._estimation.accuracy import measured_error
+from fastfuzzy._inference import wald
+from fastfuzzy._support.errors import InputError
+
+from . import summary
+from .simulation import random_generator
+
+if TYPE_CHECKING:
+    from fastfuzzy._data.prepare import Prepared
+    from fastfuzzy._estimation.fit import Fit
+    from fastfuzzy._inference.bootstrap import Bootstrap
+    from fastfuzzy._inference.comparison import SigmaTest
+    from fastfuzzy._inference.goodness import GoodnessOfFit
+    from fastfuzzy._inference.quadrature import QuadratureCheck
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """What `Model.fit` returns.
+
+    Attributes:
+        model: The model that was fitted.
+    """
+
+    model: Any  # A `Model`, which makes results and so cannot be named here.
+    _fit: Fit
+    _data: Prepared
+
+    def __repr__(self) -> str:
+        return f"<Result {self.model.formula!r}: {self.status}, log-likelihood {self.llf:.3f}>"
+
+    @functools.cached_property
+    def _names(self) -> pd.Index:
+        return pd.Index(self._fit.parameters.names)
+
+    @property
+    def params(self) -> pd.Series:
+        """The estimates."""
+        return pd.Series(self._fit.theta, self._names, copy=True)
+
+    @property
+    def bse(self) -> pd.Series:
+        """Standard errors from the inverse observed information. NaN where one does not exist."""
+        return pd.Series(self._fit.errors, self._names)
+
+    @property
+    def llf(self) -> float:
+        """The maximised log-likelihood."""
+        return self._fit.diagnosis.loglike
+
+    @property
+    def nobs(self) -> int:
+        """The number of raters used."""
+        return self._fit.nobs
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion. A parameter on a boundary still counts."""
+        return self._fit.aic
+
+    @property
+    def bic(self) -> float:
+        """The Bayesian criterion, with ln(raters used)."""
+        return self._fit.bic
+
+    @property
+    def converged(self) -> bool:
+        """Whether the first- and second-order conditions for a unique maximum were checked, and hold."""
+        return self._fit.converged
+
+    @property
+    def status(self) -> str:
+        """One of "converged", "separation", "unreached", "singular" and "not_converged"."""
+        return self._fit.diagnosis.status
+
+    @property
+    def message(self) -> str:
+        """Why the fit did not converge, naming the parameters. Empty if it did."""
+        return self._fit.message
+
+    @property
+    def on_boundary(self) -> list[str]:
+        """Parameters held by σ = 0, ρ = 1 or σ's ceiling, and every α and β if the L1 bound binds."""
+        return list(self._names[self._fit.diagnosis.on_boundary])
+
+    @property
+    def notes(self) -> list[str]:
+        """Everything that the summary says under its table."""
+        return summary.notes(self._fit, self._data)
+
+    @property
+    def method(self) -> str:
+        """The optimiser."""
+        return self._fit.optimiser.method
+
+    @property
+    def n_quad(self) -> int:
+        """H, as given or as "auto" chose it."""
+        return self._fit.accuracy.points
+
+    @property
+    def quadrature(self) -> str:
+        """The rule used."""
+        return "adaptive" if self._fit.likelihood.adaptive else "gauss-hermite"
+
+    @property
+    def quadrature_error(self) -> float:
+        """The measured distance of `llf` from the true integral."""
+        return measured_error(self._fit.likelihood, self._fit.x, self.n_quad)
+
+    def cov_params(self, kind: str = "information") -> pd.DataFrame:
+        """The estimates' covariance: the inverse observed "information", or the "sandwich" with raters as clusters."""
+        return pd.DataFrame(wald.covariance(self._fit, kind), self._names, self._names, copy=True)
+
+    def conf_int(
+        self, level: float = 0.95, method: str = "wald", *, params: Sequence[str] | None = None
+    ) -> pd.DataFrame:
+        """Intervals, with columns lower and upper, for all the parameters or those named.
+
+        `method` is "wald", "sandwich" (Wald with robust errors) or "profile", which also serves on a boundary.
+        """
+        return wald.intervals(self._fit, level, method, params)
+
+    def tidy(self, level: float = 0.95, method: str = "wald") -> pd.DataFrame:
+        """One row a parameter: estimate, se, z, p_value, lower, upper, on_boundary. σ and ρ have no z test."""
+        return wald.tidy(self._fit, level, method)
+
+    def summary(self, level: float = 0.95, method: str = "wald") -> str:
+        """The fit as text, with a note for every row left out, boundary and problem. Arguments as for `conf_int`."""
+        return summary.summarise(self._fit, self._data, self.model.formula, level, method)
+
+    def predict(
+        self, data: pd.DataFrame | None = None, *, random_effect: str = "zero", level: float | None = 0.95
+    ) -> pd.DataFrame:
+        """One row for each row of `data`, by default the rows fitted.
+
+        The columns are pi[m] (category probabilities), xi (hesitation), s[m] (the leftward probability at core m), and
+        left and right (expected spreads). Unless `level` is None, each has a _lower and an _upper by the delta method.
+        `random_effect` is "zero", or "average" to integrate over it.
+        """
+        from fastfuzzy._inference.prediction import predict
+
+        return predict(self._fit, self._data, data, random_effect, level)
+
+    def scores(self) -> pd.DataFrame:
+        """Each rater's posterior `mean` and `sd` of the random effect, and `trait`, which adds the rater's mean x·β."""
+        from fastfuzzy._inference.raters import scores
+
+        return scores(self._fit, self._data)
+
+    def simulate(self, seed: int | np.random.Generator | None = None) -> pd.DataFrame:
+        """The rows fitted, with responses drawn from the fit. A rater of weight w becomes w raters of weight 1."""
+        from fastfuzzy._inference.raters import simulate
+
+        return simulate(self._fit, self._data, random_generator(seed))
+
+    def bootstrap(
+        self,
+        n: int = 1000,
+        kind: str = "case",
+        *,
+        seed: int | None = None,
+        strata: str | ArrayLike | None = None,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> Bootstrap:
+        """Refit `n` resamples with this fit's optimiser and constraints.
+
+        Args:
+            n: The number of replicates.
+            kind: "case" resamples raters; "parametric" draws new responses from the fit.
+            seed: Replicate b depends only on the seed and b. Without one, a seed is drawn and recorded.
+            strata: For "case": a column, or a label for each row of the data, within which to resample.
+            n_jobs: joblib workers; −1 is all CPUs. Threads, unless `joblib.parallel_config` names another backend.
+            progress: Whether to show a bar. By default, in a terminal or a notebook.
+        """
+        from fastfuzzy._inference.bootstrap import Bootstrap
+        from fastfuzzy._inference.raters import strata_of_raters
+        from fastfuzzy._inference.running import run_bootstrap
+
+        if strata is not None and kind == "parametric":
+            raise InputError(
+                "strata applies only to kind='case'; a parametric bootstrap keeps the covariates as they are."
+            )
+        groups = None if strata is None else strata_of_raters(self._data, strata)
+        return Bootstrap(self.model.formula, run_bootstrap(self._fit, n, kind, seed, groups, n_jobs, progress))
+
+    def test_sigma(self) -> SigmaTest:
+        """The likelihood-ratio test of σ = 0, against the even mixture of χ²₀ and χ²₁ that the boundary calls for."""
+        from fastfuzzy._inference.comparison import sigma_test
+
+        return sigma_test(self._fit)
+
+    def goodness_of_fit(
+        self, n: int = 500, *, seed: int | None = None, n_jobs: int | None = None, progress: bool | None = None
+    ) -> GoodnessOfFit:
+        """Observed against expected response patterns, with p-values from `n` parametric refits (0 for none)."""
+        from fastfuzzy._inference.goodness import goodness_of_fit
+
+        return goodness_of_fit(self._fit, self._data, n, seed, n_jobs, progress)
+
+    def check_quadrature(
+        self, n_quad: Sequence[int] = (5, 11, 21, 41, 81, 161), rules: Sequence[str] = ("gauss-hermite", "adaptive")
+    ) -> QuadratureCheck:
+        """Refit with each H and rule, and measure the log-likelihood's error, the estimates' shift and the time."""
+        from fastfuzzy._inference.quadrature import check_quadrature
+
+        return check_quadrature(self._fit, n_quad, rules)

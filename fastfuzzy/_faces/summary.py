@@ -1,0 +1,101 @@
+"""What a fit says about itself: the summary, its notes and its warnings."""
+
+import numpy as np
+
+from fastfuzzy._data.prepare import Prepared
+from fastfuzzy._estimation.accuracy import LARGEST_SIGMA, Accuracy
+from fastfuzzy._estimation.fit import Fit
+from fastfuzzy._inference import wald
+from fastfuzzy._support.errors import ConvergenceWarning, QuadratureWarning, warn
+from fastfuzzy._support.text import Text, aligned, figure, printable
+from fastfuzzy._terms.specification import RULES
+from fastfuzzy._terms.trees import tree_name
+
+
+def quadrature_complaint(accuracy: Accuracy, automatic: bool) -> str:
+    if np.isnan(accuracy.error):
+        return f"The quadrature cannot be trusted with sigma above {LARGEST_SIGMA:g}, even at H = {accuracy.points}."
+    if automatic:
+        return (
+            f"n_quad='auto' could not reach its tolerance: at H = {accuracy.points} the quadrature error in the "
+            f"log-likelihood is {accuracy.error:.2g}. Try the other quadrature rule."
+        )
+    effect = (
+        f"the log-likelihood is off by {accuracy.error:.2g}" if accuracy.error else "one point cannot estimate sigma"
+    )
+    return f"The quadrature is too coarse at H = {accuracy.points}: {effect}. Use n_quad='auto' or a larger H."
+
+
+def _problems(fit: Fit) -> list[tuple[str, type[Warning]]]:
+    problems = list[tuple[str, type[Warning]]]()
+    if not fit.converged:
+        problems.append((f"The fit did not converge: {fit.message}.", ConvergenceWarning))
+    if fit.diagnosis.l1_binds:
+        count = fit.parameters.alpha.stop
+        tight = f" It is tight for {count} α: raise l1_bound, or use method='bfgs'." if count > 4 else ""
+        message = (
+            f"The L1 bound of {fit.optimiser.l1_bound:g} binds: the constraint is active, so the coefficients are "
+            f"shrunk towards zero and there are no standard errors.{tight}"
+        )
+        problems.append((message, ConvergenceWarning))
+    if not fit.accuracy.sufficient:
+        problems.append((quadrature_complaint(fit.accuracy, fit.spec.n_quad is None), QuadratureWarning))
+    return problems
+
+
+def warn_about(fit: Fit) -> None:
+    for message, category in _problems(fit):
+        warn(message, category)
+
+
+def notes(fit: Fit, data: Prepared) -> list[str]:
+    found = [*data.notes, *(message for message, _ in _problems(fit))]
+    for j in fit.diagnosis.on_boundary[fit.parameters.even[fit.diagnosis.on_boundary]]:
+        where = "its upper bound, an active constraint" if fit.x[j] else "the boundary"
+        found.append(
+            f"{fit.parameters.names[j]} = {fit.theta[j]:g} is on {where}. It has no standard error (use a profile "
+            "interval), and any others take it as fixed."
+        )
+    return found
+
+
+def summarise(fit: Fit, data: Prepared, formula: str, level: float, method: str) -> Text:
+    spec, sample = fit.spec, data.sample
+    left = {
+        "Tree": f"{tree_name(spec.tree)}, {spec.levels} levels",
+        "Alpha": spec.alpha,
+        "Spread": spec.spread.name,
+        "Method": fit.optimiser.method,
+        "Quadrature": f"{RULES[fit.likelihood.adaptive]}, H = {fit.accuracy.points}"
+        + " (auto)" * (spec.n_quad is None),
+        "Status": fit.diagnosis.status,
+    }
+    right = {
+        "No. raters": f"{fit.nobs:,}",
+        "No. responses": f"{round(sample.weights[sample.rater].sum()):,}",
+        "No. parameters": fit.parameters.size,
+        "Log-Likelihood": f"{fit.diagnosis.loglike:.3f}",
+        "AIC": f"{fit.aic:.3f}",
+        "BIC": f"{fit.bic:.3f}",
+    }
+    table = wald.tidy(fit, level, method)
+    rows = [
+        (
+            row.parameter + " *" * row.on_boundary,
+            *(row.estimate, row.se),
+            *("-" if np.isnan(value) else f"{value:.3f}" for value in (row.z, row.p_value)),
+            *(figure(row.lower), figure(row.upper)),
+        )
+        for row in table.itertuples()
+    ]
+    header = ("", "coef", "std err", "z", "P>|z|", f"[{(1 - level) / 2:.4g}", f"{(1 + level) / 2:.4g}]")
+    head, *body = aligned([name.rjust(9) for name in header], rows)
+    width = max(78, len(head))
+    lines = ["Fuzzy rating tree model".center(width).rstrip(), "=" * width, f"Formula:     {printable(formula)}"]
+    for (a, first), (b, second) in zip(left.items(), right.items(), strict=True):
+        lines.append(f"{a + ':':<13}{first:<34}{b + ':':<16}{second:>{width - 63}}")
+    lines += ["=" * width, head, "-" * width, *body, "=" * width]
+    remarks = ["* On a boundary."] * bool(table.on_boundary.any()) + ["Intervals are from the profile likelihood."] * (
+        method == "profile"
+    )
+    return Text("\n".join([*lines, *remarks, *map(printable, notes(fit, data))]))

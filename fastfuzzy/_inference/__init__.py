@@ -1,0 +1,1 @@
+"""Functions of a `Fit`, the frozen record of one fit."""

@@ -1,0 +1,175 @@
+"""The replicates of a bootstrap, and what they say."""
+
+from __future__ import annotations
+
+import os
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fastfuzzy._support import checks
+from fastfuzzy._support.arrays import Floats
+from fastfuzzy._support.errors import InputError, warn
+from fastfuzzy._support.text import Text, frame_lines, printable
+
+from . import storage
+from .intervals import BOOTSTRAP_METHODS, bootstrap_intervals
+from .running import Replicates
+
+Function = Callable[[pd.Series], Any]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Bootstrap:
+    """What `Result.bootstrap` and `Bootstrap.load` return. Summaries use the replicates that converged.
+
+    Attributes:
+        formula: The model's formula.
+    """
+
+    formula: str
+    _replicates: Replicates
+
+    def __repr__(self) -> str:
+        return f"<Bootstrap {self.formula!r}: {len(self.status):,} {self.kind} replicates, {self.n_failed} failed>"
+
+    @property
+    def kind(self) -> str:
+        """Either "case" or "parametric"."""
+        return self._replicates.kind
+
+    @property
+    def seed(self) -> int:
+        """The seed that was given or drawn."""
+        return self._replicates.seed
+
+    @property
+    def params(self) -> pd.DataFrame:
+        """One row for every replicate; NaN where it failed."""
+        return pd.DataFrame(self._replicates.refits.theta, self.status.index, list(self._replicates.names), copy=True)
+
+    @property
+    def status(self) -> pd.Series:
+        """Each replicate's status: one of a `Result`'s, or "lost_level" if it lost a factor's level or an item."""
+        return pd.Series(
+            self._replicates.refits.status,
+            pd.RangeIndex(len(self._replicates.refits.status), name="replicate"),
+            name="status",
+        )
+
+    @property
+    def llf(self) -> pd.Series:
+        """Each replicate's log-likelihood."""
+        return pd.Series(self._replicates.refits.loglike, self.status.index, name="llf", copy=True)
+
+    @property
+    def n_failed(self) -> int:
+        """The number of replicates that did not converge."""
+        return int(np.isnan(self._replicates.refits.loglike).sum())
+
+    @property
+    def estimate(self) -> pd.Series:
+        """The original fit's estimates."""
+        return pd.Series(self._replicates.estimate, list(self._replicates.names), copy=True)
+
+    @property
+    def bse(self) -> pd.Series:
+        """The replicates' standard deviations."""
+        return self.params.std()
+
+    @property
+    def bias(self) -> pd.Series:
+        """The replicates' means minus the estimates."""
+        return self.params.mean() - self.estimate
+
+    def conf_int(
+        self, level: float = 0.95, method: str = "percentile", *, function: Function | None = None
+    ) -> pd.DataFrame:
+        """Intervals, with columns lower and upper. `attrs` holds the counts of replicates used and failed.
+
+        Args:
+            level: The confidence level.
+            method: "percentile", "basic" or "bca". BCa runs a jackknife the first time.
+            function: Takes the parameters as a Series, and returns a number, a list, a dict or a Series. The intervals
+                are then for that.
+        """
+        table = self.tidy(level, method, function=function)
+        ends = table.set_index("parameter").rename_axis(None)[["lower", "upper"]]
+        ends.attrs = {"used": len(self._replicates.refits.status) - self.n_failed, "failed": self.n_failed}
+        return ends
+
+    def tidy(
+        self, level: float = 0.95, method: str = "percentile", *, function: Function | None = None
+    ) -> pd.DataFrame:
+        """One row a parameter: estimate, bias, se, lower, upper, used, failed. Arguments as for `conf_int`."""
+        level, method = checks.confidence(level), checks.choice("method", method, BOOTSTRAP_METHODS)
+        estimate = self.estimate if function is None else _as_series(function(self.estimate))
+        replicates = self._apply(function, self._replicates.usable, len(estimate))
+        if not (np.isfinite(replicates).all() and np.isfinite(estimate).all()):
+            raise InputError("The function is infinite or undefined at the estimate or at some of the replicates.")
+        if function is None:
+            ends = self._replicates.intervals(level, method)
+        else:
+            jackknife = self._replicates.jackknife if method == "bca" else None
+            jackknife = jackknife and jackknife._replace(values=self._apply(function, jackknife.values, len(estimate)))
+            ends = bootstrap_intervals(method, replicates, estimate.to_numpy(), level, jackknife)
+        if np.isnan(ends).any():
+            lacking = checks.listing(estimate.index[np.isnan(ends[:, 0])])
+            warn(
+                f"There is no {method} interval for {lacking}: too few replicates, or all on one side of the estimate."
+            )
+        draws = pd.DataFrame(replicates)
+        return pd.DataFrame(
+            {
+                "parameter": estimate.index,
+                "estimate": estimate.to_numpy(),
+                "bias": draws.mean().to_numpy() - estimate.to_numpy(),
+                "se": draws.std().to_numpy(),
+                "lower": ends[:, 0],
+                "upper": ends[:, 1],
+                "used": len(replicates),
+                "failed": self.n_failed,
+            }
+        )
+
+    def summary(self, level: float = 0.95, method: str = "percentile") -> str:
+        """The intervals as text, with the count of each status."""
+        statuses = ", ".join(
+            f"{count:,} {status}" for status, count in Counter(self._replicates.refits.status).most_common()
+        )
+        lines = [
+            f"{self.kind.capitalize()} bootstrap of {printable(self.formula)} (seed {self.seed})",
+            f"{len(self._replicates.refits.status):,} replicates: {statuses}",
+            f"{100 * checks.confidence(level):g}% {method} intervals",
+            *frame_lines(self.tidy(level, method)),
+        ]
+        if at_zero := int((self.params["sigma"] == 0).sum()):
+            lines.append(f"sigma = 0 in {at_zero:,} replicates. So near a boundary, prefer its profile interval.")
+        return Text("\n".join(lines))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a versioned JSON file. It includes the jackknife, so a loaded bootstrap can give every interval."""
+        storage.save(self.formula, self._replicates, Path(path))
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Bootstrap:
+        """Read what `save` wrote, in this release or an earlier one."""
+        return cls(*storage.load(Path(path)))
+
+    def _apply(self, function: Function | None, rows: Floats, width: int) -> Floats:
+        if function is None:
+            return rows
+        names, values = pd.Index(list(self._replicates.names)), np.full((len(rows), width), np.nan)
+        for k in np.flatnonzero(np.isfinite(rows).all(axis=1)):
+            value = function(pd.Series(rows[k], names, copy=True))
+            values[k] = list(value.values()) if isinstance(value, dict) else value
+        return values
+
+
+def _as_series(value: Any) -> pd.Series:
+    return pd.Series(value, ["value"] if np.ndim(value) == 0 and not isinstance(value, dict) else None, dtype=float)

@@ -1,0 +1,93 @@
+"""What each H and rule would do to a fit."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from fastfuzzy._estimation import accuracy
+from fastfuzzy._estimation.estimate import Estimate
+from fastfuzzy._estimation.fit import Fit, estimate
+from fastfuzzy._estimation.likelihood import Likelihood
+from fastfuzzy._support import checks, limits
+from fastfuzzy._support.errors import InputError
+from fastfuzzy._support.text import Text, frame_lines
+from fastfuzzy._terms.specification import RULES
+
+# An H is recommended only if no estimate moves by more than this many standard errors.
+_SHIFT = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class QuadratureCheck:
+    """What `Result.check_quadrature` returns.
+
+    Attributes:
+        table: One row for each rule and H. `loglike_error` is against the true integral at the accurate estimates,
+            `max_shift` is the refit's largest departure from those in standard errors, and `seconds` is its time.
+        tolerance: The log-likelihood error that counts as small: that of n_quad="auto".
+        recommended_n_quad: The smallest H listed from which on the error is within tolerance and the shift under 0.01,
+            for the quicker rule. If there is none, the H that "auto" chooses.
+        recommended_quadrature: The rule for that H.
+    """
+
+    table: pd.DataFrame
+    tolerance: float
+    recommended_n_quad: int
+    recommended_quadrature: str
+
+    def summary(self) -> str:
+        """The table and the recommendation as text."""
+        advice = (
+            f"Recommended: H = {self.recommended_n_quad}, {self.recommended_quadrature} (log-likelihood within "
+            f"{self.tolerance:g}, estimates within {_SHIFT} standard errors)."
+        )
+        return Text("\n".join([*frame_lines(self.table), advice]))
+
+
+def check_quadrature(fit: Fit, n_quad: Sequence[int], rules: Sequence[str]) -> QuadratureCheck:
+    sizes = sorted({checks.whole("n_quad", h, 1, limits.QUADRATURE_POINTS) for h in np.ravel(np.array(n_quad, object))})
+    rules = [checks.choice("rules", rule, RULES) for rule in ([rules] if isinstance(rules, str) else rules)]
+    if not sizes or not rules:
+        raise InputError("check_quadrature needs at least one H and one rule.")
+    own = fit.likelihood
+
+    def variant(points: int | None, rule: str | None) -> Likelihood:
+        return replace(own, spec=replace(own.spec, n_quad=points, quadrature=rule))
+
+    automatic = estimate(variant(None, None), fit.optimiser)
+    finest = variant(min(3 * automatic.accuracy.points, limits.QUADRATURE_POINTS), None)
+    best = estimate(finest, fit.optimiser, automatic.theta)
+    if not best.converged:
+        raise InputError(f"With accurate quadrature the fit does not converge: {best.explain(fit.parameters.names)}.")
+    exact, rows = accuracy.exact_by_rater(own, best.x), []
+    for rule in dict.fromkeys(rules):
+        for points in sizes:
+            likelihood = variant(points, rule)
+            error = accuracy.error_of(likelihood, best.x, likelihood.rule(points), exact)[0]
+            began = time.perf_counter()
+            refit = estimate(likelihood, fit.optimiser)
+            rows.append(
+                (rule, points, error, _shift(own, refit, best), time.perf_counter() - began, refit.diagnosis.status)
+            )
+    table = pd.DataFrame(rows, columns=["quadrature", "n_quad", "loglike_error", "max_shift", "seconds", "status"])
+
+    # An error can be small by luck, so every larger H on the list must be good too.
+    good = (
+        (table.loglike_error <= accuracy.tolerance(own)) & (table.max_shift <= _SHIFT) & (table.status == "converged")
+    )
+    candidates = table[good[::-1].groupby(table.quadrature).cummin()[::-1]].drop_duplicates("quadrature")
+    if len(candidates):
+        chosen = candidates.loc[candidates.seconds.idxmin()]
+        return QuadratureCheck(table, accuracy.tolerance(own), int(chosen.n_quad), str(chosen.quadrature))
+    return QuadratureCheck(table, accuracy.tolerance(own), automatic.accuracy.points, RULES[finest.adaptive])
+
+
+def _shift(likelihood: Likelihood, fit: Estimate, best: Estimate) -> float:
+    """Where a boundary leaves no standard error, the curvature there sets the scale."""
+    jacobian = likelihood.coordinates.jacobian(best.x)
+    fallback = np.sqrt(((jacobian @ best.diagnosis.inverse) * jacobian).sum(axis=1))
+    errors = np.where(np.isnan(best.errors), np.where(fallback > 0, fallback, 1.0), best.errors)
+    return float((np.abs(fit.theta - best.theta) / errors).max())

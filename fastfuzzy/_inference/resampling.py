@@ -1,0 +1,66 @@
+"""Drawing replicates. Replicate b has its own random stream, so it depends only on the seed and b."""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from fastfuzzy._support.arrays import Floats, Ints
+
+_MOST_JACKKNIFE_FITS = 2000
+
+
+def stream(seed: int, replicate: int) -> np.random.Generator:
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(replicate,)))
+
+
+@dataclass(frozen=True, eq=False)
+class Cases:
+    """Raters to resample. A unit is the copies of one distinct rater in one stratum; units are in order of stratum."""
+
+    places: Ints
+    weights: Floats
+    strata: Ints
+
+    @classmethod
+    def of(cls, places: Ints, weights: Floats, strata: Ints | None = None) -> "Cases":
+        size = places.max() + 1
+        units, unit = np.unique(places if strata is None else strata * size + places, return_inverse=True)
+        return cls(units % size, np.bincount(unit, weights).astype(float), units // size)
+
+    @functools.cached_property
+    def _urns(self) -> tuple[Ints, Ints, Ints] | None:
+        """The place of every single rater, and the range of those in the same stratum; unless they are too many."""
+        if self.weights.sum() > 8 * len(self.weights):
+            return None
+        copies = self.weights.astype(np.int64)
+        strata = self.strata.repeat(copies)
+        first = np.searchsorted(strata, strata)
+        return self.places.repeat(copies), first, np.searchsorted(strata, strata, side="right") - first
+
+    def draw(self, rng: np.random.Generator) -> Floats:
+        """A frequency for each distinct rater."""
+        if self._urns is not None:
+            places, first, size = self._urns
+            return np.bincount(
+                places[first + (rng.random(len(places)) * size).astype(np.int64)], minlength=self.places.max() + 1
+            ).astype(float)
+        groups = np.split(self.weights, np.flatnonzero(np.diff(self.strata)) + 1)
+        return self._by_place(np.concatenate([rng.multinomial(round(w.sum()), w / w.sum()) for w in groups]))
+
+    def _by_place(self, weights: np.ndarray) -> Floats:
+        return np.bincount(self.places, weights).astype(float)
+
+    def jackknife_plan(self) -> tuple[Floats, Ints]:
+        """The weight and stratum of each jackknife sample."""
+        if len(self.places) <= _MOST_JACKKNIFE_FITS:
+            return self.weights, self.strata
+        return np.ones(_MOST_JACKKNIFE_FITS), np.zeros(_MOST_JACKKNIFE_FITS, dtype=np.int64)
+
+    def leave_out(self, k: int) -> Floats:
+        """The frequencies without one rater of unit k; or, with many units, without a random group of raters."""
+        if len(self.places) <= _MOST_JACKKNIFE_FITS:
+            return self._by_place(self.weights - (np.arange(len(self.places)) == k))
+        return self._by_place(
+            self.weights - stream(0, k).binomial(self.weights.astype(np.int64), 1 / _MOST_JACKKNIFE_FITS)
+        )

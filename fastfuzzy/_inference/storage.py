@@ -1,0 +1,80 @@
+"""The file format of a saved bootstrap. docs/formats.md describes it."""
+
+from __future__ import annotations
+
+import functools
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fastfuzzy._support.errors import InputError
+from fastfuzzy._support.export import json_text
+from fastfuzzy._support.files import read_bytes, write_atomically
+from fastfuzzy._support.version import __version__
+from fastfuzzy._terms.parameters import Parameters
+from fastfuzzy._terms.spreads import Reach, Spread
+
+from .intervals import Jackknife
+from .refitting import Refits
+from .running import Replicates
+
+_FORMAT, _VERSION = "fastfuzzy-bootstrap", 1
+
+
+def save(formula: str, bootstrap: Replicates, path: Path) -> None:
+    content = {
+        "format": _FORMAT,
+        "version": _VERSION,
+        "written_by": __version__,
+        "formula": formula,
+        "kind": bootstrap.kind,
+        "seed": str(bootstrap.seed),
+        "names": bootstrap.names,
+        "has_reach": bool(np.isfinite(bootstrap.high).any()),
+        "estimate": bootstrap.estimate,
+        "params": bootstrap.refits.theta,
+        "llf": bootstrap.refits.loglike,
+        "status": bootstrap.refits.status,
+        "jackknife": {
+            "params": bootstrap.jackknife.values,
+            "weights": bootstrap.jackknife.weights,
+            "strata": bootstrap.jackknife.strata,
+        },
+    }
+    write_atomically(path, json_text(content, indent=None).encode())
+
+
+def load(path: Path) -> tuple[str, Replicates]:
+    """The formula and the replicates."""
+    raw = read_bytes(path)
+    try:
+        content = json.loads(raw)
+        if content["format"] != _FORMAT:
+            raise ValueError(f"its format is {content['format']!r}")
+        if content["version"] != _VERSION:
+            raise ValueError(f"it has format version {content['version']}, which needs a newer fastfuzzy")
+        names, status, left_out = content["names"], content["status"], content["jackknife"]
+
+        def array(values: Any, *shape: int) -> np.ndarray:
+            return np.array(values, dtype=float).reshape(shape)
+
+        refits = Refits(array(content["params"], len(status), len(names)), array(content["llf"], len(status)), status)
+        strata = np.array(left_out["strata"], dtype=np.int64)
+        jackknife = functools.partial(
+            Jackknife,
+            array(left_out["params"], len(strata), len(names)),
+            array(left_out["weights"], len(strata)),
+            strata,
+        )
+        theta = array(content["estimate"], len(names))
+        # Version 1 says only whether there is ρ, so only the blocks after α and β are known.
+        own = (Reach() if content["has_reach"] else Spread()).blocks
+        table = Parameters(names[: names.index("sigma")], (), own)
+        seed = int(content["seed"])
+        return content["formula"], Replicates(
+            content["kind"], seed, tuple(names), theta, table.low, table.high, refits, jackknife
+        )
+    except (ValueError, KeyError, TypeError) as error:
+        raise InputError(f"{path} cannot be read as a saved bootstrap: {error}.") from None

@@ -1,0 +1,58 @@
+"""Standard errors, and the intervals and tests that follow from them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr
+
+from fastfuzzy._estimation.estimate import to_natural
+from fastfuzzy._estimation.fit import Fit
+from fastfuzzy._support import checks
+from fastfuzzy._support.arrays import Floats
+from fastfuzzy._terms.parameters import positions
+
+from .intervals import wald_intervals, within_range
+
+
+def covariance(fit: Fit, kind: str) -> Floats:
+    if checks.choice("kind", kind, ("information", "sandwich")) == "information":
+        return fit.covariance
+    bread, likelihood = fit.diagnosis.covariance, fit.likelihood
+    meat = likelihood.score_products(fit.x, likelihood.rule(fit.accuracy.points))
+    return to_natural(likelihood, fit.x, fit.diagnosis, bread @ meat @ bread)
+
+
+def errors(fit: Fit, method: str) -> Floats:
+    return np.sqrt(covariance(fit, "sandwich" if method == "sandwich" else "information").diagonal())
+
+
+def intervals(fit: Fit, level: float, method: str, wanted: Sequence[str] | None = None) -> pd.DataFrame:
+    parameters = fit.parameters
+    level, places = checks.confidence(level), positions(parameters.names, wanted)
+    if checks.choice("method", method, ("wald", "sandwich", "profile")) == "profile":
+        from .profile import profile_intervals  # SciPy's root finder is slow to import.
+
+        ends = profile_intervals(fit, places, level)
+    else:
+        ends = wald_intervals(fit.theta, errors(fit, method), level)
+        ends = within_range(ends, parameters.low, parameters.high)[places]
+    return pd.DataFrame(ends, [parameters.names[j] for j in places], ["lower", "upper"])
+
+
+def tidy(fit: Fit, level: float, method: str) -> pd.DataFrame:
+    ends, se = intervals(fit, level, method).to_numpy(), errors(fit, method)
+    z = fit.theta / np.where(se > 0, se, np.nan)
+    z[fit.parameters.even] = np.nan  # Their null values lie on a boundary.
+    return pd.DataFrame(
+        {
+            "parameter": fit.parameters.names,
+            "estimate": fit.theta,
+            "se": se,
+            "z": z,
+            "p_value": 2 * ndtr(-np.abs(z)),
+            "lower": ends[:, 0],
+            "upper": ends[:, 1],
+            "on_boundary": np.isin(np.arange(len(z)), fit.diagnosis.on_boundary),
+        }
+    )

@@ -1,0 +1,1 @@
+"""All compiled code. It knows no names and gives no messages."""

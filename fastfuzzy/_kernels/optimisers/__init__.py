@@ -1,0 +1,1 @@
+"""BFGS, the augmented Lagrangian, and whole fits made of them."""

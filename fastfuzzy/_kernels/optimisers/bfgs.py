@@ -1,0 +1,88 @@
+"""BFGS on the inverse Hessian. Started from a singular one, it keeps to that matrix's range."""
+
+import math
+
+import numpy as np
+
+from fastfuzzy._kernels.vectors.jit import inner, outer
+from fastfuzzy._support.arrays import Floats
+
+from .objective import Objective, assign, dot, value_and_gradient
+
+CONVERGED, STALLED, OUT_OF_ITERATIONS = range(3)
+
+_SUFFICIENT_DECREASE, _CURVATURE = 1e-4, 0.9
+# No variable moves by more than this many logits in a first trial.
+_LONGEST_STEP = 2.0
+
+
+@inner
+def multiply(matrix: Floats, vector: Floats, out: Floats) -> None:
+    for i in range(len(out)):
+        out[i] = dot(matrix[i], vector)
+
+
+@inner
+def _line_search(
+    objective: Objective, x: Floats, value: float, slope: float, direction: Floats, trial: Floats, gradient: Floats
+) -> float:
+    """Put in `trial` a point along −direction that meets the Wolfe conditions. Returns its value, or NaN."""
+    longest = 0.0
+    for j in range(len(x)):
+        longest = max(longest, abs(direction[j]) / (_LONGEST_STEP + 0.25 * abs(x[j])))
+    step, low, high = min(1.0, 1 / longest), 0.0, math.inf
+    for _ in range(30):
+        for j in range(len(x)):
+            trial[j] = x[j] - step * direction[j]
+        new_value = value_and_gradient(objective, trial, gradient)
+        new_slope = -dot(gradient, direction)
+        decreased = new_value <= value + _SUFFICIENT_DECREASE * step * slope
+        level = new_value <= value + objective.noise + 1e-12 * abs(value) and new_slope <= -_CURVATURE * slope
+        if not ((decreased or level) and math.isfinite(new_slope)):
+            high = step
+        elif new_slope < _CURVATURE * slope:
+            low = step
+        else:
+            return new_value
+        if high == math.inf:
+            step *= 3
+        elif low > 0:
+            step = 0.5 * (low + high)
+        else:
+            parabola = -0.5 * slope * step / (new_value - value - slope * step)
+            step *= min(parabola, 0.6) if parabola > 0.1 else 0.1
+    return math.nan
+
+
+@outer
+def bfgs(objective: Objective, x: Floats, inverse: Floats, tolerance: float) -> tuple[float, int]:
+    """Improve x and `inverse` in place until the Newton decrement g′·inverse·g is under the tolerance."""
+    size = len(x)
+    memory = np.empty((6, size))
+    gradient, direction, trial, new_gradient, change, image = (
+        memory[0], memory[1], memory[2], memory[3], memory[4], memory[5]
+    )  # fmt: skip
+    value = value_and_gradient(objective, x, gradient)
+    for _ in range(300 + 5 * size):
+        multiply(inverse, gradient, direction)
+        decrement = dot(gradient, direction)
+        if abs(decrement) <= tolerance:
+            return value, CONVERGED
+        if not decrement > 0:
+            return value, STALLED
+        new_value = _line_search(objective, x, value, -decrement, direction, trial, new_gradient)
+        if math.isnan(new_value):
+            return value, STALLED
+        for j in range(size):
+            direction[j], change[j] = trial[j] - x[j], new_gradient[j] - gradient[j]
+        multiply(inverse, change, image)
+        inverse_curvature = 1 / dot(direction, change)
+        stretch = 1 + inverse_curvature * dot(change, image)
+        for i in range(size):
+            for j in range(size):
+                cross = direction[i] * image[j] + image[i] * direction[j]
+                inverse[i, j] += inverse_curvature * (stretch * direction[i] * direction[j] - cross)
+        assign(x, trial)
+        assign(gradient, new_gradient)
+        value = new_value
+    return value, OUT_OF_ITERATIONS

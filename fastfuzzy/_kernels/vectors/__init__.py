@@ -1,0 +1,1 @@
+"""The vector type, its elementary functions, and the cache of machine code."""

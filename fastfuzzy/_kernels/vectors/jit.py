@@ -1,0 +1,133 @@
+"""How kernels are compiled, and where the machine code is cached."""
+
+import contextlib
+import functools
+import getpass
+import hashlib
+import os
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, TypeVar
+
+import llvmlite.binding
+import numba
+from numba.core.caching import FunctionCache
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Fusing a multiply with an add is the only liberty taken. The other fast-math flags assume that NaN never occurs,
+# or reorder the sums on which `elementary.exp` and `elementary.log` rely.
+_OPTIONS = {"fastmath": {"contract"}, "error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
+
+
+def inner(function: F) -> F:
+    """A helper of other kernels. Without Numba's runtime it can neither allocate nor count references."""
+    return numba.njit(**_OPTIONS, no_cpython_wrapper=True, _nrt=False)(function)
+
+
+def inline(function: F) -> F:
+    """An `inner` helper that is merged into its callers."""
+    return numba.njit(**_OPTIONS, no_cpython_wrapper=True, _nrt=False, forceinline=True)(function)
+
+
+def outer(function: F) -> F:
+    """A helper of other kernels that may allocate."""
+    return numba.njit(**_OPTIONS, no_cpython_wrapper=True)(function)
+
+
+def entry(function: F) -> F:
+    """A cached kernel that Python calls. Always give it the same types: see `_cache_folder`."""
+    return _cached(numba.njit(**_OPTIONS)(function))
+
+
+def c_entry(signature: Any) -> Callable[[Callable[..., Any]], Callable[[], int]]:
+    """Replace a kernel with a function that returns the address of its machine code, which has C's convention."""
+
+    def decorate(function: Callable[..., Any]) -> Callable[[], int]:
+        kernel = _cached(numba.njit(**_OPTIONS | {"no_cfunc_wrapper": False})(function))
+
+        @functools.cache
+        def address() -> int:
+            return int(numba.types.CompileResultWAP(kernel.get_compile_result(signature)).address)
+
+        return address
+
+    return decorate
+
+
+class _Cache(FunctionCache):
+    """Numba's cache, except that a damaged file or a full disk costs only a compilation."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            found = super().load_overload(sig, target_context)
+        except Exception:  # Unpickling a damaged file can raise anything.
+            found = None
+            with contextlib.suppress(OSError):
+                self.flush()
+        if found is None:
+            _announce("This happens once for each install and type of processor.")
+        return found
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with contextlib.suppress(OSError):
+            super().save_overload(sig, data)
+
+
+class _NoCache(numba.core.caching.NullCache):
+    def load_overload(self, sig: Any, target_context: Any) -> None:
+        _announce("No cache folder is writable, so this happens on every run; set NUMBA_CACHE_DIR.")
+
+
+@functools.cache
+def _announce(detail: str) -> None:
+    print(f"fastfuzzy: compiling the kernels. {detail}", file=sys.stderr, flush=True)
+
+
+def _cached(kernel: Any) -> Any:
+    folder = _cache_folder()
+    if folder is None:
+        kernel._cache = _NoCache()
+        return kernel
+    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+    try:
+        kernel._cache = _Cache(kernel.py_func)
+    finally:
+        numba.config.CACHE_DIR = previous
+    return kernel
+
+
+@functools.cache
+def _cache_folder() -> Path | None:
+    """A writable folder named after everything that the machine code depends on.
+
+    Numba misses a change to a callee in another file, and takes no lock when it numbers its files. With the sources
+    and the processor in the folder's name, and one signature a kernel, writers that race write the same thing.
+    """
+    machine = (llvmlite.binding.get_host_cpu_name(), numba.core.codegen.get_host_cpu_features())
+    chosen = (numba.config.CPU_NAME, numba.config.CPU_FEATURES, numba.config.BOUNDSCHECK)
+    digest = hashlib.sha256(repr((numba.__version__, sys.version, machine, chosen)).encode())
+    for source in sorted(Path(__file__).parents[1].rglob("*.py")):
+        digest.update(source.read_bytes())
+    for root in _cache_roots():
+        with contextlib.suppress(OSError):
+            folder = root / digest.hexdigest()[:16]
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+            return folder
+    return None
+
+
+def _cache_roots() -> Iterator[Path]:
+    if numba.config.CACHE_DIR:
+        yield Path(numba.config.CACHE_DIR) / "fastfuzzy"
+    with contextlib.suppress(RuntimeError):
+        yield Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "fastfuzzy"
+    with contextlib.suppress(OSError, KeyError):
+        fallback = Path(tempfile.gettempdir()) / f"fastfuzzy-{getpass.getuser()}"
+        fallback.mkdir(mode=0o700, exist_ok=True)
+        # The cache holds code, so never read one that another user made.
+        if not hasattr(os, "getuid") or fallback.lstat().st_uid == os.getuid():
+            yield fallback

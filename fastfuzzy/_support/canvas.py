@@ -1,0 +1,59 @@
+"""What all figures share."""
+
+import io
+import math
+from pathlib import Path
+from typing import Any
+
+import matplotlib.pyplot as plt
+from matplotlib.figure import Figure
+
+from .errors import InputError
+from .files import write_atomically
+from .text import printable
+
+# Okabe and Ito's colours, which readers with colour blindness can tell apart.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
+
+
+def panels(
+    count: int, columns: int = 4, size: tuple[float, float] = (3.2, 2.7), **options: Any
+) -> tuple[Figure, list[Any]]:
+    """A figure with that many axes, in rows of at most `columns`."""
+    rows = math.ceil(count / columns)
+    columns = math.ceil(count / rows)
+    figure, grid = plt.subplots(
+        rows,
+        columns,
+        figsize=(max(5.0, size[0] * columns), size[1] * rows + 0.4),
+        squeeze=False,
+        layout="constrained",
+        **options,
+    )
+    axes = list(grid.ravel())
+    for axis in axes:
+        axis.spines[["top", "right"]].set_visible(False)
+    for unused in axes[count:]:
+        unused.remove()
+    return figure, axes[:count]
+
+
+def label(text: object) -> str:
+    """A user's text, kept from being read as mathematics."""
+    return printable(str(text)).replace("$", r"\$")
+
+
+def render(figure: Figure, kind: str = "png") -> bytes:
+    """The figure as a file's content. This closes it."""
+    content = io.BytesIO()
+    try:
+        if kind not in figure.canvas.get_supported_filetypes():
+            raise InputError(f"Cannot save a plot as {kind!r}. End the file's name in .png, .pdf or .svg.")
+        figure.savefig(content, format=kind, dpi=110, metadata={"Software": None} if kind == "png" else None)
+    finally:
+        plt.close(figure)
+    return content.getvalue()
+
+
+def save(figure: Figure, path: Path) -> None:
+    write_atomically(path, render(figure, path.suffix[1:].lower()))

@@ -1,0 +1,84 @@
+"""Checks of single arguments, and the words for their messages."""
+
+import difflib
+import math
+import numbers
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from fastfuzzy._support.arrays import Floats
+
+from . import limits
+from .errors import InputError
+
+
+def suggestion(word: object, options: Iterable[object]) -> str:
+    """' Did you mean …?' if one of the options is near the word, else nothing."""
+    by_spelling = {str(option).casefold(): option for option in options}
+    near = difflib.get_close_matches(str(word).casefold(), by_spelling, n=1, cutoff=0.5)
+    return f" Did you mean {by_spelling[near[0]]!r}?" if near else ""
+
+
+def listing(items: Iterable[object], most: int = 8) -> str:
+    """The first few items, and how many more there are."""
+    words = [str(item) for item in items]
+    return ", ".join(words[:most]) + (f" and {len(words) - most} more" if len(words) > most else "")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def choice(name: str, value: Any, options: Sequence[str]) -> str:
+    if not isinstance(value, str) or value not in options:
+        raise InputError(
+            f"{name} must be one of {listing(map(repr, options))}, not {value!r}.{suggestion(value, options)}"
+        )
+    return value
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def whole(name: str, value: Any, low: int, high: int) -> int:
+    if not _is_number(value) or value != value or value in (math.inf, -math.inf) or value != int(value):
+        raise InputError(f"{name} must be a whole number, not {value!r}.")
+    if not low <= value <= high:
+        raise InputError(f"{name} must be at least {low:,} and at most {high:,} (the limit), not {value}.")
+    return int(value)
+
+
+def number(name: str, value: Any, low: float, high: float = limits.MAGNITUDE, *, above: bool = False) -> float:
+    """A number from low to high, which with `above` may not be low itself."""
+    if not _is_number(value) or not low <= value <= high or (above and value == low):
+        ceiling = f" and at most {high:g}" if high < limits.MAGNITUDE else ""
+        raise InputError(
+            f"{name} must be a number {'above' if above else 'of at least'} {low:g}{ceiling}, not {value!r}."
+        )
+    return float(value)
+
+
+def confidence(level: Any) -> float:
+    if not _is_number(level) or not 0 < level < 1:
+        raise InputError(f"level must be between 0 and 1, such as 0.95, not {level!r}.")
+    return float(level)
+
+
+def floats(name: str, value: Any) -> Floats:
+    """Finite numbers, as a new array of whatever shape they have."""
+    try:
+        array = np.array(value, dtype=float)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{name} must be numbers in a regular shape, not {value!r}.") from None
+    if not (finite := np.abs(array) <= limits.MAGNITUDE).all():
+        first = int(finite.argmin())
+        raise InputError(f"{name} must be finite and not missing, but entry {first + 1} is {array.flat[first]:g}.")
+    return array
+
+
+def seed_or_entropy(seed: Any) -> int:
+    """The seed, or a fresh one for None, so that it can always be recorded."""
+    return int(np.random.default_rng().integers(2**53)) if seed is None else whole("seed", seed, 0, 2**128)

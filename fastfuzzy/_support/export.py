@@ -1,0 +1,73 @@
+"""Tables as CSV, Markdown, LaTeX and JSON, in which text from a user's file stays text."""
+
+import json
+import math
+import re
+from typing import Any
+
+import numpy as np
+
+from .text import figure, frame_rows
+
+_LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",  # After a row's \\ it would start an argument.
+    "]": "{]}",
+    "*": "{*}",
+}
+
+
+def json_text(content: Any, indent: int | None = 2) -> str:
+    """Strict JSON: NaN and infinity become null."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {str(key): plain(entry) for key, entry in value.items()}
+        if isinstance(value, np.ndarray | np.generic):
+            return plain(value.tolist())
+        if isinstance(value, list | tuple):
+            return [plain(entry) for entry in value]
+        return None if isinstance(value, float) and not math.isfinite(value) else value
+
+    return json.dumps(plain(content), indent=indent, allow_nan=False)
+
+
+def _inert(value: Any) -> Any:
+    """A spreadsheet runs a cell that starts with one of these signs, unless an apostrophe comes first."""
+    if isinstance(value, str) and re.match(r"\s*[=+\-@]|[\t\r]", value) and not re.fullmatch(r"[+-]?[\d.]+", value):
+        return "'" + value
+    return value
+
+
+def csv_text(frame: Any) -> str:
+    safe = frame.rename(columns=_inert)
+    for k, kind in enumerate(frame.dtypes):
+        if kind.kind not in "biuf":
+            safe.isetitem(k, frame.iloc[:, k].astype(object).map(_inert))
+    return str(safe.to_csv(index=False, lineterminator="\n"))
+
+
+def cells_of(frame: Any, digits: int) -> list[list[str]]:
+    """The header and then the rows, each cell as one line of text."""
+    return [[" ".join(figure(value, digits).split()) for value in row] for row in [frame.columns, *frame_rows(frame)]]
+
+
+def markdown_text(frame: Any, digits: int = 4) -> str:
+    markup = r"[\\`*|<>&!]|(?<=\])\(|(?<![^\W_])_|_(?![^\W_])"
+    header, *rows = ([re.sub(markup, r"\\\g<0>", cell) for cell in row] for row in cells_of(frame, digits))
+    rule = ["---:" if kind.kind in "iuf" else "---" for kind in frame.dtypes]
+    return "".join(f"| {' | '.join(row)} |\n" for row in (header, rule, *rows))
+
+
+def latex_text(frame: Any, digits: int = 4) -> str:
+    table = str.maketrans(_LATEX)
+    header, *rows = (" & ".join(cell.translate(table) for cell in row) + r" \\" for row in cells_of(frame, digits))
+    alignment = "".join("r" if kind.kind in "iuf" else "l" for kind in frame.dtypes)
+    return "\n".join(
+        [rf"\begin{{tabular}}{{{alignment}}}", r"\hline", header, r"\hline", *rows, r"\hline", r"\end{tabular}", ""]
+    )

@@ -1,0 +1,1 @@
+"""The model's terms: trees, spread models, parameters, samples and draws."""

@@ -1,0 +1,34 @@
+"""π, ξ and s in NumPy, for simulating and predicting. Categories and nodes are on the first axis."""
+
+import functools
+import math
+
+import numpy as np
+
+from fastfuzzy._support.arrays import Floats
+
+from .trees import Tree
+
+
+@functools.lru_cache(maxsize=64)
+def _operators(tree: Tree) -> tuple[Floats, Floats, Floats]:
+    matrix = np.array(tree)
+    return (matrix == 1).astype(float), (matrix == 0).astype(float), np.tri(len(tree), k=-1)
+
+
+def category_probabilities(tree: Tree, logits: Floats) -> tuple[Floats, Floats]:
+    """π (levels × n) and ξ (n), from each node's η + α (nodes × n)."""
+    ones, zeros, _ = _operators(tree)
+    surprise = np.log1p(np.exp(-np.abs(logits)))
+    log_pi = ones @ (np.minimum(logits, 0) - surprise) + zeros @ (np.minimum(-logits, 0) - surprise)
+    pi = np.exp(log_pi)
+    return pi, np.minimum((pi * log_pi).sum(axis=0) / -math.log(len(tree)), 1.0)
+
+
+def leftward(tree: Tree, pi: Floats) -> Floats:
+    """s for every possible core (levels × n)."""
+    lower = _operators(tree)[2]
+    below, above = lower @ pi, lower.T @ pi
+    s = below / np.maximum(below + above, np.finfo(float).tiny)
+    s[-1] = 1.0
+    return s

@@ -1,0 +1,145 @@
+"""The checked, frozen options of a model and of a fit."""
+
+import functools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from fastfuzzy._kernels.likelihood.records import Structure
+from fastfuzzy._support import checks, limits
+from fastfuzzy._support.arrays import Floats, Ints, Mask
+from fastfuzzy._support.errors import InputError
+
+from .parameters import Parameters
+from .sample import Sample
+from .spreads import SPREADS, Crisp, Spread
+from .trees import Tree, make_tree, splits
+
+ALPHAS = ("common", "node", "item", "item:node")
+EDGES = ("pool", "drop", "raise")
+RULES = ("gauss-hermite", "adaptive")
+METHODS = ("bfgs", "auglag", "slsqp")
+L1_BOUND, SIGMA_MAX = 5.0, 3.5
+
+
+@dataclass(frozen=True)
+class Specification:
+    """A model, apart from its data. `n_quad` is None for "auto"."""
+
+    tree: Tree
+    alpha: str
+    spread: Spread
+    edges: str
+    n_quad: int | None
+    quadrature: str | None
+
+    @property
+    def levels(self) -> int:
+        return len(self.tree)
+
+    @property
+    def nodes(self) -> int:
+        return len(self.tree[0])
+
+    @property
+    def by_item(self) -> bool:
+        return self.alpha.startswith("item")
+
+    @property
+    def by_node(self) -> bool:
+        return self.alpha.endswith("node")
+
+    def for_response(self, kind: str) -> "Specification":
+        """A plain column has no spreads to model."""
+        if kind == "plain" and self.spread.blocks:
+            raise InputError(f"spread={self.spread.name!r} needs spreads: write the response as Fuzzy(…) or Bounds(…).")
+        return replace(self, spread=Crisp()) if kind == "plain" else self
+
+    def alpha_index(self, items: int) -> Ints:
+        """Which α each item and node uses. There is one row for all items unless α depends on the item."""
+        shape = (items if self.by_item else 1, self.nodes if self.by_node else 1)
+        return np.broadcast_to(np.arange(math.prod(shape)).reshape(shape), (shape[0], self.nodes))
+
+    def parameters(self, items: Sequence[object], columns: Sequence[str]) -> Parameters:
+        nodes = range(1, self.nodes + 1)
+        if self.by_item:
+            labels = [f"[{i},{n}]" for i in items for n in nodes] if self.by_node else [f"[{i}]" for i in items]
+        else:
+            labels = [f"[{n}]" for n in nodes] if self.by_node else [""]
+        return Parameters([f"alpha{label}" for label in labels], columns, self.spread.blocks)
+
+    def edge_rows(self, core: Ints, left: Ints, right: Ints) -> Mask:
+        """The responses that `edges` is about."""
+        return self.spread.impossible(self.levels, core, left, right) & self.spread.fuzzy
+
+    def recorded(self, sample: Sample) -> Sample:
+        """The responses as the likelihood sees them: without spreads that it ignores, and with edges dealt with."""
+        if not self.spread.fuzzy:
+            return replace(sample, left=0 * sample.left, right=0 * sample.right)
+        edge = self.edge_rows(sample.core, sample.left, sample.right)
+        if not edge.any():
+            return sample
+        if self.edges == "raise" or (self.edges == "drop" and edge.all()):
+            raise InputError(
+                f"{edge.sum()} responses have a partial spread at an end of the scale, and edges is {self.edges!r}."
+            )
+        if self.edges == "drop":
+            return sample.take(~edge)
+        # Pooling records only that there is a spread, by writing each as the full one.
+        left, right = (
+            np.where(edge, sample.core, sample.left),
+            np.where(edge, self.levels - 1 - sample.core, sample.right),
+        )
+        return replace(sample, left=left, right=right)
+
+
+def specify(
+    *, levels: Any, tree: Any, alpha: Any, spread: Any, edges: Any, n_quad: Any, quadrature: Any
+) -> Specification:
+    """Check the options as `Model` takes them."""
+    if isinstance(n_quad, str) and n_quad != "auto":
+        raise InputError(f"n_quad must be 'auto' or a whole number, not {n_quad!r}.")
+    return Specification(
+        make_tree(tree, levels),
+        checks.choice("alpha", alpha, ALPHAS),
+        SPREADS[checks.choice("spread", spread, tuple(SPREADS))](),
+        checks.choice("edges", edges, EDGES),
+        None if isinstance(n_quad, str) else checks.whole("n_quad", n_quad, 1, limits.QUADRATURE_POINTS),
+        None if quadrature is None else checks.choice("quadrature", quadrature, RULES),
+    )
+
+
+def structure(spec: Specification, parameters: Parameters, items: int) -> Structure:
+    """The model's structure as the kernels take it."""
+    return Structure(*_shape(spec, items), parameters.layout)
+
+
+@functools.lru_cache(maxsize=64)
+def _shape(spec: Specification, items: int) -> tuple[Ints, Ints, Floats, int, int, int]:
+    table, nodes, slots = splits(spec.tree)
+    index = np.ascontiguousarray(spec.alpha_index(items)[:, nodes], dtype=np.int64)
+    counts = range(spec.levels)
+    log_choose = np.array([[math.log(max(math.comb(n, k), 1)) for k in counts] for n in counts])
+    return table, index, log_choose, spec.levels, slots, spec.spread.code
+
+
+@dataclass(frozen=True)
+class Optimiser:
+    """A method, and the bounds that it keeps to unless it is BFGS."""
+
+    method: str = "bfgs"
+    l1_bound: float = L1_BOUND
+    sigma_max: float = SIGMA_MAX
+
+    def __post_init__(self) -> None:
+        checks.choice("method", self.method, METHODS)
+        for name in ("l1_bound", "sigma_max"):
+            bound = checks.number(name, getattr(self, name), 0, math.inf, above=True)
+            object.__setattr__(self, name, min(bound, limits.MAGNITUDE))
+
+    @property
+    def constrained(self) -> bool:
+        return self.method != "bfgs"

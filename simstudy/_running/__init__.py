@@ -1,0 +1,1 @@
+"""Doing the fits that a folder lacks."""

@@ -1,0 +1,76 @@
+"""A study folder's manifest: which study it holds."""
+
+import importlib.metadata
+import json
+import platform
+from pathlib import Path
+from typing import Any
+
+from fastfuzzy import InputError, __version__
+from fastfuzzy._for_studies import read_bytes, warn, write_atomically
+from simstudy._design.conditions import Condition
+
+_NAME, _FORMAT, _VERSION = "manifest.json", "simstudy-folder", 1
+
+
+def versions() -> dict[str, str]:
+    libraries = {name: importlib.metadata.version(name) for name in ("numpy", "scipy", "numba", "pyarrow")}
+    return {"fastfuzzy": __version__, "python": platform.python_version(), **libraries}
+
+
+def read_manifest(folder: Path) -> dict[str, Any]:
+    if not (folder / _NAME).is_file():
+        raise InputError(f"{folder} is not a study folder: it has no {_NAME}.")
+    raw = read_bytes(folder / _NAME)
+    try:
+        manifest: dict[str, Any] = json.loads(raw)
+        if manifest["format"] != _FORMAT:
+            raise ValueError(f"its format is {manifest['format']!r}")
+        if manifest["version"] != _VERSION:
+            raise ValueError(f"it has format version {manifest['version']}, which needs a newer fastfuzzy")
+        if lacking := {"study", "cells", "packages"} - set(manifest):
+            raise ValueError(f"it lacks {lacking.pop()!r}")
+    except (ValueError, KeyError, TypeError) as error:
+        raise InputError(f"{folder / _NAME} cannot be read as a study's manifest: {error}.") from None
+    return manifest
+
+
+def claim(folder: Path, spec: dict[str, Any], conditions: list[Condition]) -> None:
+    """Start the study in the folder, or check that the folder holds it, extending the manifest if the study grew."""
+    cells = {cell.key: cell.factors for condition in conditions for cell in condition.cells}
+    new: dict[str, Any] = {
+        "format": _FORMAT,
+        "version": _VERSION,
+        "packages": versions(),
+        "study": spec,
+        "cells": cells,
+    }
+    folder.mkdir(parents=True, exist_ok=True)
+    if not (folder / _NAME).exists() and write_atomically(folder / _NAME, _encoded(new), replace=False):
+        return
+    old = read_manifest(folder)
+    if not (cells.keys() >= old["cells"].keys() or cells.keys() <= old["cells"].keys()):
+        cause = (
+            f"its seed is {old['study']['seed']}, not {spec['seed']}"
+            if old["study"]["seed"] != spec["seed"]
+            else f"{len(old['cells'].keys() - cells.keys())} of its conditions were changed or removed"
+        )
+        raise InputError(
+            f"{folder} holds a different study: {cause}. Only more replications or conditions can be added; use "
+            "another folder."
+        )
+    if changed := [name for name in ("fastfuzzy", "numpy") if old["packages"][name] != new["packages"][name]]:
+        warn(
+            f"The study was begun with {changed[0]} {old['packages'][changed[0]]}, "
+            f"and goes on with {new['packages'][changed[0]]}."
+        )
+    # A job that still has an older, smaller version of the study must not shrink the folder's.
+    kept = new if cells.keys() >= old["cells"].keys() else old
+    replications = max(spec["replications"], old["study"]["replications"])
+    merged = kept | {"packages": old["packages"], "study": kept["study"] | {"replications": replications}}
+    if _encoded(merged) != _encoded(old):
+        write_atomically(folder / _NAME, _encoded(merged))
+
+
+def _encoded(manifest: dict[str, Any]) -> bytes:
+    return json.dumps(manifest, indent=1).encode()
