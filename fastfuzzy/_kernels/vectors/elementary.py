@@ -54,9 +54,11 @@ def log(x: Lanes) -> Lanes:
 
 @inline
 def power(x: Lanes, n: int) -> Lanes:
-    """x^n for a small whole n ≥ 0."""
+    """x^n for a whole n ≥ 0."""
     result = fill(1.0)
     while n > 0:
-        result *= x
-        n -= 1
+        if n & 1:
+            result *= x
+        x *= x
+        n >>= 1
     return result

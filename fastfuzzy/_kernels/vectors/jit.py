@@ -14,6 +14,8 @@ from typing import Any, TypeVar
 import llvmlite.binding
 import numba
 from numba.core.caching import FunctionCache
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -22,19 +24,66 @@ F = TypeVar("F", bound=Callable[..., Any])
 _OPTIONS = {"fastmath": {"contract"}, "error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
 
 
+class _Unloaded(JITCodeLibrary):
+    """A helper's code, kept only to be linked into its callers.
+
+    Numba would optimise it together with all its callees and generate machine code, at every level of calls. Doing
+    that once, in the entry, takes a fraction of the time.
+    """
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        return 0
+
+    @property
+    def codegen(self) -> Any:
+        return _WithoutEnvironments(self._codegen)
+
+
+class _WithoutEnvironments:
+    """Code that is never loaded has no place for the Python objects that it might refer to."""
+
+    def __init__(self, codegen: Any) -> None:
+        self._codegen = codegen
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._codegen, name)
+
+    def set_env(self, name: str, environment: Any) -> None:
+        pass
+
+
+class _HelperCompiler(Compiler):
+    def __init__(self, typing: Any, target: Any, library: Any, *rest: Any) -> None:
+        super().__init__(typing, target, _Unloaded(target.codegen(), "helper"), *rest)
+
+
+def _helper(function: Any, **options: Any) -> Any:
+    kernel = numba.njit(**_OPTIONS | options, no_cpython_wrapper=True, pipeline_class=_HelperCompiler)(function)
+    resolve = kernel.get_call_template
+    # Numba would compile it again for every constant that it is called with.
+    kernel.get_call_template = lambda kinds, keywords: resolve(tuple(map(numba.types.unliteral, kinds)), keywords)
+    return kernel
+
+
 def inner(function: F) -> F:
     """A helper of other kernels. Without Numba's runtime it can neither allocate nor count references."""
-    return numba.njit(**_OPTIONS, no_cpython_wrapper=True, _nrt=False)(function)
+    return _helper(function, _nrt=False)
 
 
 def inline(function: F) -> F:
     """An `inner` helper that is merged into its callers."""
-    return numba.njit(**_OPTIONS, no_cpython_wrapper=True, _nrt=False, forceinline=True)(function)
+    return _helper(function, _nrt=False, forceinline=True)
 
 
 def outer(function: F) -> F:
     """A helper of other kernels that may allocate."""
-    return numba.njit(**_OPTIONS, no_cpython_wrapper=True)(function)
+    return _helper(function)
 
 
 def entry(function: F) -> F:

@@ -53,8 +53,9 @@ def _define(function: Any, instruction: str) -> None:
         return getattr(builder, instruction)(*_widened(context, builder, signature, values), flags=("contract",))
 
     type_callable(function)(lambda context: lambda a, b: _lanes if _lanes in (a, b) else None)
-    for kinds in ((_lanes, _lanes), (_lanes, types.Number), (types.Number, _lanes)):
-        lower_builtin(function, *kinds)(lower)
+    lower_builtin(function, _lanes, _lanes)(lower)
+    for scalar in (types.Number, types.Boolean):
+        lower_builtin(function, _lanes, scalar)(lower_builtin(function, scalar, _lanes)(lower))
 
 
 for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
@@ -83,6 +84,36 @@ def store(typing: Any, array: Any, row: Any, value: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(array, row, _lanes), lower
+
+
+@intrinsic
+def add(typing: Any, array: Any, row: Any, value: Any) -> Any:
+    """Add to row `row` of a C-ordered array with WIDTH columns."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        place = _row_pointer(context, builder, signature, values)
+        builder.store(builder.fadd(builder.load(place, align=8), values[2], flags=("contract",)), place, align=8)
+        return context.get_dummy_value()
+
+    return types.none(array, row, _lanes), lower
+
+
+@intrinsic
+def pick(typing: Any, values: Any, places: Any) -> Any:
+    """The entries of a contiguous vector at the first WIDTH places."""
+
+    def lower(context: Any, builder: Any, signature: Any, arrays: Any) -> Any:
+        data, indexes = (
+            context.make_array(kind)(context, builder, array).data
+            for kind, array in zip(signature.args, arrays, strict=True)
+        )
+        result = _DOUBLES(None)
+        for lane in map(_INDEX, range(WIDTH)):
+            place = builder.load(builder.gep(indexes, [lane]))
+            result = builder.insert_element(result, builder.load(builder.gep(data, [place])), lane)
+        return result
+
+    return _lanes(values, places), lower
 
 
 @intrinsic

@@ -1,0 +1,47 @@
+"""The Cholesky factor and the inverse of a symmetric matrix, the same to the bit on any number of threads."""
+
+import math
+
+import numpy as np
+
+from fastfuzzy._kernels.vectors.jit import inner, outer
+from fastfuzzy._support.arrays import Floats
+
+from .memory import dot
+
+
+@inner
+def factorise(matrix: Floats, ridge: float, least: float, out: Floats) -> bool:
+    """Put the factor of matrix + ridge·I in the lower triangle of `out`, unless a pivot falls to `least`."""
+    for i in range(len(matrix)):
+        row = out[i]
+        for j in range(i):
+            row[j] = (matrix[i, j] - dot(row[:j], out[j])) / out[j, j]
+        pivot = matrix[i, i] + ridge - dot(row[:i], row)
+        if not pivot > least:
+            return False
+        row[i] = math.sqrt(pivot)
+    return True
+
+
+@inner
+def invert_factor(factor: Floats, out: Floats) -> None:
+    """Put the transpose of the factor's inverse, U, in the upper triangle of `out`. The matrix's inverse is U·U′."""
+    for j in range(len(factor)):
+        row = out[j]
+        row[j] = 1 / factor[j, j]
+        for i in range(j + 1, len(factor)):
+            row[i] = -dot(row[j:i], factor[i][j:]) / factor[i, i]
+
+
+@outer
+def invert(matrix: Floats, ridge: float, least: float, out: Floats) -> bool:
+    """The inverse of matrix + ridge·I, if `factorise` allows."""
+    if not factorise(matrix, ridge, least, out):
+        return False
+    upper = np.empty((len(matrix), len(matrix)))
+    invert_factor(out, upper)
+    for i in range(len(matrix)):
+        for j in range(i + 1):
+            out[i, j] = out[j, i] = dot(upper[i][i:], upper[j][i:])
+    return True
