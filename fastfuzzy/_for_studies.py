@@ -14,8 +14,8 @@ if TYPE_CHECKING:
     from ._data.text import decode
     from ._estimation.accuracy import measured_error
     from ._estimation.fit import Fit, fit_sample
-    from ._estimation.likelihood import observe
-    from ._inference.intervals import BOOTSTRAP_KINDS, BOOTSTRAP_METHODS
+    from ._estimation.observed import observe
+    from ._inference.intervals import BOOTSTRAP_KINDS, BOOTSTRAP_METHODS, bootstrap_moments
     from ._inference.running import run_bootstrap
     from ._support import checks, limits, shell
     from ._support.arrays import Floats
@@ -45,9 +45,10 @@ _HOMES = {
     "measured_error": "_estimation.accuracy",
     "Fit": "_estimation.fit",
     "fit_sample": "_estimation.fit",
-    "observe": "_estimation.likelihood",
+    "observe": "_estimation.observed",
     "BOOTSTRAP_KINDS": "_inference.intervals",
     "BOOTSTRAP_METHODS": "_inference.intervals",
+    "bootstrap_moments": "_inference.intervals",
     "run_bootstrap": "_inference.running",
     "Floats": "_support.arrays",
     "COLOURS": "_support.canvas",

@@ -14,6 +14,7 @@ import fastfuzzy as ff
 
 ROOT = Path(__file__).parents[1]
 FIXTURES = ROOT / "tests" / "fixtures"
+CASES = FIXTURES / "cases"
 FORMULA = "Fuzzy(c, l, r) ~ x1 + x2"
 TRUTH = dict(levels=5, alpha=[1, 0.5, 0, -0.5], beta=[0.5, -0.3], sigma=1)
 THETA = [1, 0.5, 0, -0.5, 0.5, -0.3, 1]

@@ -83,7 +83,7 @@ def quadrature(
     source: Source,
     fitting: Fitting,
     n_quad: Annotated[list[str] | None, Option("--n-quad", "-H", help="The H to try, as 5,11,21,41,81,161.")] = None,
-    rules: Annotated[str, Option(help="The rules to try.")] = "gauss-hermite,adaptive",
+    rules: Annotated[str, Option(help="The rules to try.")] = "gauss-hermite,adaptive,grid",
     plot: Plot = None,
     as_json: Json = False,
 ) -> None:
@@ -146,6 +146,8 @@ def _described(result: "Result") -> dict[str, Any]:
         "bic",
         "nobs",
         "converged",
+        "usable",
+        "fixed",
         "status",
         "message",
         "on_boundary",
@@ -159,7 +161,9 @@ def _described(result: "Result") -> dict[str, Any]:
 
 
 def _by_parameter(ends: Any) -> dict[str, Any]:
-    return dict(zip(ends.index, ends.to_numpy(), strict=True))
+    from fastfuzzy._support.export import number_json
+
+    return dict(zip(ends.index, number_json(ends.to_numpy()), strict=True))
 
 
 def _print_json(content: dict[str, Any]) -> None:

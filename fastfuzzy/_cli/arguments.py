@@ -51,3 +51,14 @@ def missing_codes(texts: list[str] | None) -> Any:
     if not all(name for name, _, _ in pairs):
         raise InputError("Give every --missing a column (--missing age=0 --missing c=99), or none of them.")
     return {name: number_list("--missing", ",".join(c for n, _, c in pairs if n == name)) for name, _, _ in pairs}
+
+
+def assignments(option: str, texts: list[str] | None) -> dict[str, float]:
+    """From `sigma=0`, or several of those with commas between. A name may hold commas too, as alpha[Q1,2] does."""
+    found: dict[str, float] = {}
+    for text in texts or ():
+        pairs = re.findall(r"\s*(.+?)\s*=\s*([^,=\s]+)\s*(?:,|$)", text)
+        if not pairs:
+            raise InputError(f"{option} takes NAME=VALUE, such as sigma=0, not {text!r}.")
+        found |= {name: number_list(option, value)[0] for name, value in pairs}
+    return found

@@ -12,7 +12,7 @@ from typer import Argument, Option
 
 from fastfuzzy._support.errors import InputError
 
-from .arguments import missing_codes, number_list, tree_argument, words
+from .arguments import assignments, missing_codes, number_list, tree_argument, words
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -79,6 +79,7 @@ class Fitting:
     l1_bound: Annotated[float, Option(help="On the sum of |alpha| and |beta|.")] = 5.0
     sigma_max: Annotated[float, Option(help="On sigma.")] = 3.5
     start: Annotated[str | None, Option(help="Start values, separated by commas.")] = None
+    fix: Annotated[list[str] | None, Option(help="Hold a parameter, as sigma=0. May be repeated.")] = None
 
     def fit(self, source: Source, rule: "Quadrature", jobs: int = 1) -> "Result":
         from fastfuzzy._data.formula import parse_formula
@@ -110,7 +111,14 @@ class Fitting:
             missing=missing,
         )
         start = None if self.start is None else number_list("--start", self.start)
-        return model.fit(self.method, l1_bound=self.l1_bound, sigma_max=self.sigma_max, start=start, n_jobs=jobs)
+        return model.fit(
+            self.method,
+            l1_bound=self.l1_bound,
+            sigma_max=self.sigma_max,
+            start=start,
+            fixed=assignments("--fix", self.fix),
+            n_jobs=jobs,
+        )
 
 
 @dataclass(kw_only=True)
@@ -118,7 +126,7 @@ class Quadrature:
     """The rule of one fit."""
 
     n_quad: Annotated[str, Option("--n-quad", "-H", help="Quadrature points, or auto.")] = "auto"
-    quadrature: Annotated[str | None, Option(help="gauss-hermite or adaptive.")] = None
+    quadrature: Annotated[str | None, Option(help="grid, gauss-hermite or adaptive.")] = None
 
 
 def discretized(

@@ -1,18 +1,30 @@
 """How far a rule is from the true integral, and the cheapest H that is near enough."""
 
+import bisect
+import functools
+import itertools
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from fastfuzzy._kernels.likelihood.records import Rule
+from fastfuzzy._kernels.likelihood.direct.engine import direct_engine
+from fastfuzzy._kernels.likelihood.grid.engine import grid_engine
+from fastfuzzy._kernels.likelihood.named.engine import named_engine
 from fastfuzzy._support.arrays import Floats
+from fastfuzzy._terms.specification import ADAPTIVE, GAUSS_HERMITE
 
-from .likelihood import Likelihood
-from .rules import trapezoid
+from . import rules
+from .likelihood import NO_TERMS, Likelihood
 
-# Points are computed eight at a time, so nothing in between is cheaper.
-LADDER = (8, 16, 24, 32, 40, 48, 64, 80, 96, 128, 160, 208, 272, 352, 464, 600, 776, 1000)
+# The H to try, by the number of random effects. Points go eight at a time, so for one nothing in between is cheaper.
+LADDERS = {
+    1: (8, 16, 24, 32, 40, 48, 64, 80, 96, 128, 160, 208, 272, 352, 464, 600, 776, 1000),
+    2: (7, 9, 11, 14, 17, 21, 26, 32, 40, 50, 64, 80, 100, 128, 160),
+    3: (7, 9, 11, 13, 16, 19, 23, 28, 34, 42, 52),
+    4: (7, 9, 11, 13, 15, 18, 21, 25),
+}
 # A fixed H is visibly too coarse when its error is this many times what "auto" allows.
 COARSE = 50
 # Beyond this σ the integrands are steps, which no rule here resolves.
@@ -32,49 +44,92 @@ def tolerance(likelihood: Likelihood) -> float:
     return 1e-6 * max(likelihood.raters, 1000)
 
 
-def fine_step(likelihood: Likelihood, x: Floats) -> float:
-    """About the SD of the narrowest posterior, rounded so that few distinct rules are ever built."""
-    spec, sigma = likelihood.spec, min(likelihood.sigma(x), LARGEST_SIGMA)
-    information = likelihood.most_responses * (spec.levels - 1) / (3 if spec.spread.fuzzy else 6)
-    return 2 ** (math.floor(4 * math.log2(1.2 / math.sqrt(1 + sigma**2 * (information + 3)))) / 4)
+def ladder(likelihood: Likelihood) -> tuple[int, ...]:
+    if likelihood.engine is grid_engine:
+        return _grid_ladder(likelihood.grid_points)
+    return LADDERS[likelihood.dimensions]
+
+
+@functools.cache
+def _grid_ladder(first: int) -> tuple[int, ...]:
+    return tuple(math.ceil(first * 1.25**k) for k in range(12))
+
+
+def first_points(likelihood: Likelihood) -> int:
+    """The H with which "auto" looks for the maximum, before it knows what the estimates need."""
+    if likelihood.engine is grid_engine:
+        return likelihood.grid_points
+    plain = likelihood.quadrature == GAUSS_HERMITE
+    return (24 if plain else 8) if likelihood.dimensions == 1 else 11 if plain else 5
+
+
+def _fine_step(likelihood: Likelihood, x: Floats) -> float:
+    """About the SD of the narrowest posterior of z, rounded so that few distinct rules are ever built."""
+    sigma = min(likelihood.sigma(x), LARGEST_SIGMA)
+    return 2 ** (math.floor(4 * math.log2(1.2 / math.sqrt(1 + sigma**2 * likelihood.curvature))) / 4)
 
 
 def exact_by_rater(likelihood: Likelihood, x: Floats) -> Floats:
-    """Each rater's true log-likelihood, by the trapezoid rule, halving the step until the old and new points agree.
+    """Each rater's true log-likelihood.
 
-    The rule covers the whole line, so it cannot miss a mode, and shares no weakness with Gauss-Hermite. It converges
-    geometrically: the error of the result is about the square of the disagreement.
+    For one trait this is the trapezoid rule, with its step halved until the old and new points agree. It cannot miss
+    a mode, and the error of the result is about the square of the disagreement. Other models take an adaptive rule
+    with more and more points.
     """
-    step = fine_step(likelihood, x)
-    values = likelihood.by_rater(x, trapezoid(step, 0.0))
-    for _ in range(5):
-        between = likelihood.by_rater(x, trapezoid(step, 0.5))
-        settled = np.abs(values - between).max() < 1e-5
-        values, step = np.logaddexp(values, between) - math.log(2), step / 2
-        if settled:
+    if not likelihood.simple:
+        for _, values, errors in _trials(likelihood.with_rule(None, ADAPTIVE), x, 0):  # noqa: B007
+            if _bound(likelihood, errors)[1] < tolerance(likelihood) / 4:
+                break
+        return values - errors
+
+    def trapezoid(halvings: int, offset: float) -> Floats:
+        if likelihood.shared:
+            return likelihood.by_rater(x, rules.shared_grid(likelihood.grid_points * 2**halvings, offset), grid_engine)
+        return likelihood.by_rater(x, rules.trapezoid(_fine_step(likelihood, x) / 2**halvings, offset), named_engine)
+
+    for halvings in range(5):
+        values, between = trapezoid(halvings, 0.0), trapezoid(halvings, 0.5)
+        if np.abs(values - between).max() < 1e-5:
             break
-    return values
+    return np.logaddexp(values, between) - math.log(2)
 
 
-def error_of(likelihood: Likelihood, x: Floats, rule: Rule, exact: Floats) -> tuple[float, float]:
+def _trials(likelihood: Likelihood, x: Floats, least: int) -> Iterator[tuple[int, Floats, Floats]]:
+    """Each H on the ladder from `least` on, with the raters' log-likelihoods and about their errors."""
+    rungs = ladder(likelihood)
+    if likelihood.engine is direct_engine and not likelihood.simple:  # Each rung is judged by the next.
+        rungs = rungs[min(bisect.bisect_left(rungs, least), len(rungs) - 2) :]
+        finer = likelihood.by_rater(x, likelihood.rule(rungs[0]))
+        for points, more in itertools.pairwise(rungs):
+            values, finer = finer, likelihood.by_rater(x, likelihood.rule(more))
+            yield points, values, values - finer
+        return
+    exact = None if likelihood.engine is grid_engine else exact_by_rater(likelihood, x)
+    for points in rungs[min(bisect.bisect_left(rungs, least), len(rungs) - 1) :]:
+        values = likelihood.by_rater(x, likelihood.rule(points))
+        if exact is None:  # The points in between err by as much the other way.
+            yield points, values, (values - likelihood.by_rater(x, rules.shared_grid(points, 0.5))) / 2
+        else:
+            yield points, values, values - exact
+
+
+def _bound(likelihood: Likelihood, errors: Floats) -> tuple[float, float]:
     """The log-likelihood's error; and that plus two SDs over resamples of the raters, which luck cannot make small."""
-    errors = likelihood.by_rater(x, rule) - exact
     weighted = likelihood.design.weights * errors
     error = abs(float(weighted.sum()))
     return error, error + 2 * math.sqrt((weighted * errors).sum())
 
 
-def choose(likelihood: Likelihood, x: Floats) -> Accuracy:
-    """The first H on the ladder that keeps within half the tolerance at x."""
+def choose(likelihood: Likelihood, x: Floats, least: int = 0) -> Accuracy:
+    """The first H on the ladder, from `least` on, that keeps within half the tolerance at x."""
     sigma = likelihood.sigma(x)
     if sigma == 0:
-        return Accuracy(LADDER[0], 0.0, True)
-    if sigma > LARGEST_SIGMA:
-        return Accuracy(LADDER[-1], math.nan, False)
-    exact = exact_by_rater(likelihood, x)
-    for points in LADDER:
-        error, bound = error_of(likelihood, x, likelihood.rule(points), exact)
-        if bound <= tolerance(likelihood) / 2:
+        return Accuracy(max(least, ladder(likelihood)[0]), 0.0, True)
+    if sigma > LARGEST_SIGMA and likelihood.engine is not grid_engine:
+        return Accuracy(ladder(likelihood)[-1 if likelihood.simple else 1], math.nan, False)
+    for points, _, errors in _trials(likelihood, x, least):  # noqa: B007
+        error, bound = _bound(likelihood, errors)
+        if not bound > tolerance(likelihood) / 2:
             break
     return Accuracy(points, error, error <= tolerance(likelihood))
 
@@ -84,13 +139,15 @@ def assess(likelihood: Likelihood, x: Floats, points: int, loglike: float) -> Ac
     sigma, automatic = likelihood.sigma(x), likelihood.spec.n_quad is None
     if sigma == 0:
         # Every rule is exact here. But one point cannot see σ at all, so its σ = 0 means nothing.
-        return Accuracy(points, 0.0, points > 1 or likelihood.adaptive)
+        blind = points == 1 and likelihood.quadrature == GAUSS_HERMITE
+        return Accuracy(points, 0.0, not blind or likelihood.parameters.sigma.start in likelihood.parameters.fixed)
     if sigma > LARGEST_SIGMA:
         return Accuracy(points, math.nan, False)
     allowed = (1 if automatic else COARSE) * tolerance(likelihood)
-    if not automatic:  # Mostly a glance will do: two unrelated rules do not agree by being wrong alike.
-        point, other = likelihood.parameters.values(x), trapezoid(fine_step(likelihood, x), 0.5)
-        gap = abs(loglike - likelihood.evaluate(point, likelihood.rough(other), False)[0])
+    if not automatic and likelihood.shared:  # Mostly a glance will do: two rules do not agree by being wrong alike.
+        gap = abs(
+            loglike - likelihood.evaluate(x, rules.shared_grid(likelihood.grid_points, 0.25), engine=grid_engine)[0]
+        )
         if gap < allowed / 4:
             return Accuracy(points, gap, True)
     error = measured_error(likelihood, x, points)
@@ -99,9 +156,27 @@ def assess(likelihood: Likelihood, x: Floats, points: int, loglike: float) -> Ac
 
 def confirmed(likelihood: Likelihood, x: Floats, points: int, loglike: float) -> bool:
     """Whether twice the points give the same log-likelihood, to within half the tolerance."""
-    finer = likelihood.evaluate(likelihood.parameters.values(x), likelihood.rule(2 * points), False)[0]
-    return abs(finer - loglike) <= tolerance(likelihood) / 2
+    return abs(likelihood.evaluate(x, likelihood.rule(2 * points))[0] - loglike) <= tolerance(likelihood) / 2
 
 
-def measured_error(likelihood: Likelihood, x: Floats, points: int) -> float:
-    return error_of(likelihood, x, likelihood.rule(points), exact_by_rater(likelihood, x))[0]
+def measured_error(likelihood: Likelihood, x: Floats, points: int, exact: Floats | None = None) -> float:
+    exact = exact_by_rater(likelihood, x) if exact is None else exact
+    return _bound(likelihood, likelihood.by_rater(x, likelihood.rule(points)) - exact)[0]
+
+
+def posterior(likelihood: Likelihood, x: Floats) -> Floats:
+    """The mean and SD of each distinct rater's random effects, as raters × effects × 2.
+
+    The fit's own rule is not used: a few points can give the integral and still say little of the posterior's spread.
+    """
+    moments, best = (
+        np.zeros((len(likelihood.design.weights), 2 * likelihood.dimensions)),
+        likelihood.with_rule(None, None),
+    )
+    if best.simple and not best.shared:
+        rule = rules.trapezoid(_fine_step(best, x) / 2, 0.5)
+    else:
+        points = choose(best, x).points
+        rule = best.rule(2 * points if best.dimensions == 1 else points + 2)
+    best.evaluate(x, rule, 0, NO_TERMS._replace(posterior=moments), best.informant)
+    return moments.reshape(len(moments), -1, 2)

@@ -1,9 +1,11 @@
 """Merge identical responses within a rater, then identical raters, so that each is computed once."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
-from fastfuzzy._kernels.likelihood.records import COUNT, Design
+from fastfuzzy._kernels.likelihood.records import CORE, PATTERN, Design
 from fastfuzzy._support.arrays import Floats, Ints, runs
 from fastfuzzy._terms.sample import Sample
 
@@ -14,7 +16,7 @@ def collapse(sample: Sample, levels: int, by_item: bool) -> tuple[Design, Ints]:
     Hashes only bring candidates together. Whatever is merged has been compared in full.
     """
     item = sample.item if by_item else np.zeros_like(sample.item)
-    code = ((item * levels + sample.core) * levels + sample.left) * levels + sample.right
+    code = _code(levels, item, sample.core, sample.left, sample.right)
     kind, examples = distinct_rows(code, sample.covariates)
     raters = len(sample.weights)
     starts: Ints
@@ -28,13 +30,30 @@ def collapse(sample: Sample, levels: int, by_item: bool) -> tuple[Design, Ints]:
         owner, kinds = np.divmod(pairs, len(examples))
         place, starts, kept = _distinct_raters(owner, kinds * (counts_of_pairs.max() + 1) + counts_of_pairs, raters)
         rows, counts = examples[kinds[kept]], counts_of_pairs[kept]
-    cells = np.empty((len(rows), COUNT + 1), dtype=np.int64)
-    for column, values in enumerate((item, sample.core, sample.left, sample.right)):
-        cells[:, column] = values[rows]
-    cells[:, COUNT] = counts
-    return Design(
-        starts, np.bincount(place, sample.weights).astype(float), cells, np.ascontiguousarray(sample.covariates[rows])
-    ), place
+    marks = [values[rows] for values in (item, sample.core, sample.left, sample.right)]
+    weights = np.bincount(place, sample.weights).astype(float)
+    return make_design(levels, starts, weights, marks, counts, sample.covariates[rows]), place
+
+
+def make_design(
+    levels: int, starts: Ints, weights: Floats, marks: Sequence[Ints], counts: Ints | int, covariates: Floats
+) -> Design:
+    """`marks` has the cells' items, cores, left spreads and right spreads."""
+    cells, code = np.empty((len(covariates), PATTERN + 1), dtype=np.int64), _code(levels, *marks)
+    for column, values in enumerate([*marks, counts]):
+        cells[:, column] = values
+    if code.max() < 8 * len(code) + 4096:
+        seen = np.bincount(code) > 0
+        distinct, cells[:, PATTERN] = np.flatnonzero(seen), (seen.cumsum() - 1)[code]
+    else:
+        distinct, cells[:, PATTERN] = np.unique(code, return_inverse=True)
+    patterns = distinct[:, None] // levels ** np.arange(3, -1, -1)
+    patterns[:, CORE:] %= levels
+    return Design(starts, weights, cells, np.ascontiguousarray(covariates), patterns)
+
+
+def _code(levels: int, item: Ints, core: Ints, left: Ints, right: Ints) -> Ints:
+    return ((item * levels + core) * levels + left) * levels + right
 
 
 def distinct_rows(code: Ints, covariates: Floats) -> tuple[Ints, Ints]:

@@ -17,7 +17,7 @@ _CONSTANT, _COLLINEAR = 1e-13, 1e-7
 class Coordinates:
     """With z = (x − mean) · whitener, a coefficient b of z is β = whitener · b, and α = a − mean · β.
 
-    The optimisers' x is (a, b, σ[, τ]), with ρ = 1 / (1 + τ²). The kernels' is the same with ρ in place of τ.
+    The optimisers' x is a and b, and then the other parameters' variables.
     """
 
     means: Floats  # One row an item, or one for all.
@@ -40,27 +40,36 @@ class Coordinates:
 
     def standardise(self, covariates: Floats, item: Ints) -> Floats:
         # einsum, unlike BLAS, gives equal rows equal results.
-        return np.ascontiguousarray(np.einsum("ij,jk->ik", covariates - self.means[item], self.whitener))
+        return np.ascontiguousarray(
+            np.einsum(
+                "ji,jk->ki", np.ascontiguousarray((covariates - self.means.take(item, axis=0)).T), self.whitener
+            ).T
+        )
 
-    def kernel_point(self, theta: Floats) -> Floats:
+    def natural_point(self, theta: Floats) -> Floats:
+        """x for `Parameters.natural_layout`."""
         point, beta = theta.copy(), theta[self.parameters.beta]
         point[self.parameters.alpha] += self._alpha_means @ beta
         point[self.parameters.beta] = self.colourer @ beta
         return point
 
     def natural_gradient(self, gradient: Floats) -> Floats:
-        """The gradient for theta, from the kernels' gradient."""
+        """The gradient for theta from that for the natural point, or the same for each row."""
         result, betas = gradient.copy(), self.parameters.beta
-        result[betas] = gradient[betas] @ self.colourer + gradient[self.parameters.alpha] @ self._alpha_means
+        result[..., betas] = (
+            gradient[..., betas] @ self.colourer + gradient[..., self.parameters.alpha] @ self._alpha_means
+        )
         return result
 
     def from_theta(self, theta: Floats) -> Floats:
-        return self.parameters.variables(self.kernel_point(theta))
+        return self.parameters.variables(self.natural_point(theta))
 
     def to_theta(self, x: Floats) -> Floats:
         """theta for x, or for each row of x. Where terms cancel to within rounding, as in a corner, the result is 0."""
-        point = self.parameters.values(x)
-        theta = np.einsum("...j,ij->...i", point, self.linear_map)
+        theta, betas = self.parameters.values(x), self.parameters.beta
+        moved = np.einsum("...j,ij->...i", theta[..., betas], self.linear_map[:, betas])
+        theta[..., betas] = 0.0
+        theta += moved
         coefficients = theta[..., self.parameters.coefficients]
         coefficients[np.abs(coefficients) < 1e-11 * self.scales[self.parameters.coefficients]] = 0.0
         return theta
@@ -70,8 +79,20 @@ class Coordinates:
         """How far each parameter can move when x moves by 1."""
         return np.abs(self.linear_map).sum(axis=1)
 
+    def natural_covariance(self, x: Floats, covariance: Floats) -> Floats:
+        """jacobian · covariance · jacobian′, without multiplying by the identity that is the α's own part."""
+        first = self.parameters.beta.start
+        columns = self.jacobian(x)[:, first:]
+        for _ in range(2):
+            product = np.einsum("ij,jk->ik", columns, covariance[first:])
+            product[:first] += covariance[:first]
+            covariance = product.T
+        return covariance
+
     def jacobian(self, x: Floats) -> Floats:
-        return self.linear_map * self.parameters.slopes(x)
+        matrix = self.parameters.jacobian(x)
+        matrix[:, self.parameters.beta] = self.linear_map[:, self.parameters.beta]
+        return matrix
 
 
 def centred(covariates: Floats, item: Ints, weights: Floats, items: int) -> tuple[Floats, Floats]:
@@ -84,10 +105,13 @@ def centred(covariates: Floats, item: Ints, weights: Floats, items: int) -> tupl
 
 
 def find_coordinates(
-    covariates: Floats, item: Ints, weights: Floats, items: int, parameters: Parameters
+    covariates: Floats, item: Ints, weights: Floats, items: int, parameters: Parameters, shared: bool
 ) -> Coordinates:
+    """With `shared`, every item is centred on the same mean, so that a rater's covariates stay alike."""
     count = covariates.shape[1]
     means, deviations = centred(covariates, item, weights, items)
+    if shared and items > 1:
+        means[:] = centred(covariates, 0 * item, weights, 1)[0]
     triangle = np.zeros((count, count))
     if count:
         with one_native_thread():  # Otherwise the last bits would depend on the number of cores.

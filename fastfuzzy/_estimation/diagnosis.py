@@ -4,15 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fastfuzzy._kernels.likelihood import records
 from fastfuzzy._kernels.likelihood.records import Rule
-from fastfuzzy._support.arrays import Floats, Ints
+from fastfuzzy._kernels.optimisers.metric import invert_information
+from fastfuzzy._support.arrays import Floats, Ints, Mask
+from fastfuzzy._support.workers import one_native_thread
 from fastfuzzy._terms.specification import Optimiser
 
 from .coordinates import Coordinates
 from .information import derivatives
 from .likelihood import Likelihood
 from .search import search_tolerance
-from .starting import node_outcomes
 
 CONVERGED = "converged"
 NOT_CONVERGED, SEPARATION, UNREACHED, SINGULAR = "not_converged", "separation", "unreached", "singular"
@@ -21,6 +23,7 @@ NOT_CONVERGED, SEPARATION, UNREACHED, SINGULAR = "not_converged", "separation", 
 _FLAT = 1e-4
 # A flat direction along which the search has gone this many logits is one that leads to infinity.
 _FAR = 7.0
+_NOTHING = np.empty(0, dtype=np.int64)
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,17 +31,19 @@ class Diagnosis:
     """The state of the optimality conditions. Parameters are given by their positions."""
 
     status: str
+    usable: bool  # Whether it is a maximum for all but the α that are infinite or unreached.
     loglike: float
+    held: Ints  # What holds each variable, in the kernels' codes.
     culprits: Ints
     on_boundary: Ints
     l1_binds: bool
-    inverse: Floats  # A positive definite stand-in for the inverse information, to search on with.
     covariance: Floats  # Of x, within the active constraints and without the flat directions.
 
 
-def unreached(likelihood: Likelihood) -> Ints:
-    """The α whose nodes lie on no response's path."""
-    return np.flatnonzero(np.add(*node_outcomes(likelihood)) == 0)
+def limit_status(held: Ints) -> str:
+    """The status of a maximum at which the variables are held in that way."""
+    worst = held.max()
+    return UNREACHED if worst == records.UNREACHED else SEPARATION if worst >= records.MINUS_INFINITY else CONVERGED
 
 
 def l1_binds(coordinates: Coordinates, optimiser: Optimiser, theta: Floats) -> np.ndarray:
@@ -47,70 +52,108 @@ def l1_binds(coordinates: Coordinates, optimiser: Optimiser, theta: Floats) -> n
     return optimiser.constrained & (norm >= optimiser.l1_bound * (1 - 1e-7))
 
 
-def diagnose(likelihood: Likelihood, optimiser: Optimiser, x: Floats, rule: Rule) -> Diagnosis:
-    """Check the first- and second-order conditions at x, on the face of whichever constraints are active."""
-    coordinates, nothing = likelihood.coordinates, np.empty(0, dtype=np.int64)
-    parameters, size = likelihood.parameters, len(x)
-    at = parameters.sigma.start
-    loglike, gradient, information = derivatives(likelihood, x, rule)
-    if not (np.isfinite(loglike) and np.isfinite(information).all()):
-        return Diagnosis(NOT_CONVERGED, loglike, nothing, nothing, False, np.eye(size), np.zeros((size, size)))
+def diagnose(
+    likelihood: Likelihood, optimiser: Optimiser, x: Floats, rule: Rule, held: Ints | None = None
+) -> Diagnosis:
+    """Check the first- and second-order conditions at x, on the face of whichever constraints are active.
+
+    `held` is the search's account of the variables that are fixed, infinite or unreached.
+    """
+    coordinates, parameters, size = likelihood.coordinates, likelihood.parameters, len(x)
+    held = np.zeros(size, dtype=np.int64) if held is None else held
+    loglike, gradient, information = derivatives(likelihood, x, rule, quickly=True)
+    if not np.isfinite(loglike + information.sum()):
+        return Diagnosis(NOT_CONVERGED, False, loglike, held, _NOTHING, _NOTHING, False, np.zeros((size, size)))
     slack = 1e4 * search_tolerance(likelihood)
 
-    held = parameters.even & (x == 0)
-    # Zero is always stationary for σ and τ, so only the curvature can say whether it is a maximum.
-    idle = held & (np.abs(information.diagonal()) <= max(_FLAT, 1e-6 * likelihood.raters))
-    optimal = bool((information.diagonal()[held & ~idle] > 0).all())
-    if optimiser.constrained and x[at] >= optimiser.sigma_max * (1 - 1e-7):
-        held[at] = True
-        optimal &= gradient[at] > -np.sqrt(slack * abs(information[at, at])) and x[at] < optimiser.sigma_max * (
-            1 + 1e-6
-        )
-    basis, boundary = np.eye(size)[:, ~held], held.copy()
+    # A boundary is always stationary, so only the curvature can say whether it is a maximum.
+    lacking, edge = held >= records.MINUS_INFINITY, (x == parameters.nearest_edges(x)) & (held != records.FIXED)
+    curvature, idle, optimal = information.diagonal(), edge.copy(), True
+    if edge.any():
+        idle = edge & (np.abs(curvature) <= max(_FLAT, 1e-6 * likelihood.raters))
+        optimal = bool((curvature[edge & ~idle] > 0).all())
+    if optimiser.constrained:
+        for j in range(parameters.sigma.start, parameters.sigma.stop):
+            if x[j] >= optimiser.sigma_max * (1 - 1e-7) and held[j] != records.FIXED:
+                edge[j] = True
+                optimal &= gradient[j] > -np.sqrt(slack * abs(curvature[j])) and x[j] < optimiser.sigma_max * (1 + 1e-6)
+    # An unreached α is still searched if the spreads give it a value, or the L1 bound acts on it.
+    moving = (held == records.UNREACHED) & ((x != 0) | optimiser.constrained)
+    free, boundary = ~(edge | (lacking & ~moving) | (held == records.FIXED)), edge.copy()
+    normals = coordinates.linear_map[[j for j in parameters.fixed if j < parameters.coefficients.stop]]
     binds = optimiser.constrained and bool(l1_binds(coordinates, optimiser, coordinates.to_theta(x)))
     if binds:
-        normals, multipliers_fit = _l1_face(coordinates, optimiser, x, gradient, information, slack)
-        basis = basis @ np.linalg.qr((normals @ basis).T, mode="complete")[0][:, len(normals) :]
-        optimal &= multipliers_fit
-        boundary[parameters.coefficients] = True
+        face, multipliers_fit = _l1_face(coordinates, optimiser, x, gradient, information, slack)
+        normals, optimal, boundary[parameters.coefficients] = (
+            np.vstack([normals, face]),
+            optimal and multipliers_fit,
+            True,
+        )
+        boundary[list(parameters.fixed)] = False
+    covariance, flat, concave = _invert(likelihood, x, rule, information, free, normals)
+    optimal = optimal and concave and bool(gradient @ covariance @ gradient <= slack)
 
-    curvatures, directions = np.linalg.eigh(basis.T @ information @ basis)
-    directions = basis @ directions
-    floor = max(_FLAT, 1e-9 * curvatures.max(initial=0))
-    flat = np.abs(curvatures) <= floor
-    if (slight := ~flat & (np.abs(curvatures) < 1e-5 * likelihood.raters)).any():
-        # Just beside a bent ridge the likelihood curves a little along it. The raters' scores along it are still zero.
-        spread = (directions * (likelihood.score_products(x, rule) @ directions)).sum(axis=0)
-        flat |= slight & (spread < 0.01 * np.abs(curvatures))
-    firm = ~flat & (curvatures > 0)
-    covariance = (directions[:, firm] / curvatures[firm]) @ directions[:, firm].T
-    optimal &= (flat | firm).all() and gradient @ covariance @ gradient <= slack
+    status, vague = limit_status(held) if optimal or held.max() == records.UNREACHED else NOT_CONVERGED, idle & False
+    if flat.size and (optimal or _logits(likelihood, x * free) > _FAR):
+        loadings = np.abs(coordinates.linear_map @ flat).max(axis=1) / coordinates.scales
+        vague = (loadings > 0.02 * loadings.max()) & ~lacking
+        # Hesitation can give an α of a category that nobody chose a maximum far out, too shallow to tell
+        # from the limit.
+        if (distant := vague & _one_sided(likelihood) & (np.abs(x) > _FAR)).any() and optimal:
+            held = np.where(distant, np.where(x > 0, records.PLUS_INFINITY, records.MINUS_INFINITY), held)
+            status, vague, lacking = limit_status(held), vague & ~distant, lacking | distant
+        if vague.any() and status != UNREACHED:
+            status = SEPARATION if _logits(likelihood, flat @ (x @ flat)) > _FAR else SINGULAR
+    if idle.any() and optimal and not vague.any():  # The end of a ridge, as where α alone can match every frequency.
+        status, vague = SINGULAR if status == CONVERGED else status, idle
+    usable, culprits = optimal and not vague.any(), np.flatnonzero(vague | lacking)
+    return Diagnosis(status, usable, loglike, held, culprits, np.flatnonzero(boundary), binds, covariance)
 
-    status = CONVERGED if optimal else NOT_CONVERGED
-    culprits: Ints = nothing
-    if len(lost := unreached(likelihood)):
-        status, culprits = UNREACHED, lost
-    if flat.any() and (optimal or _logits(likelihood, x) > _FAR):
-        loadings = np.abs(coordinates.linear_map @ directions[:, flat]).max(axis=1) / coordinates.scales
-        culprits = np.union1d(culprits, np.flatnonzero(loadings > 0.02 * loadings.max()))
-        if status != UNREACHED:
-            travelled = directions[:, flat] @ (x @ directions[:, flat])
-            status = SEPARATION if _logits(likelihood, travelled) > _FAR else SINGULAR
-    if idle.any() and status == CONVERGED:  # The end of a ridge, as where α alone can match every frequency.
-        status, culprits = SINGULAR, np.flatnonzero(idle)
-    inverse = covariance if firm.sum() == size else _positive_inverse(information)
-    return Diagnosis(status, loglike, culprits, np.flatnonzero(boundary), binds, inverse, covariance)
+
+def _invert(
+    likelihood: Likelihood, x: Floats, rule: Rule, information: Floats, free: Mask, normals: Floats
+) -> tuple[Floats, Floats, bool]:
+    """Over the free variables and across the normals: the covariance, the flat directions, and
+    whether none bends up.
+    """
+    size, slight = len(x), max(_FLAT, 1e-5 * likelihood.raters)
+    if not len(normals):
+        inner = information if free.all() else information[np.ix_(free, free)]
+        inverse, covariance = np.empty_like(inner), np.zeros((size, size))
+        # No curvature is smaller than the reciprocal of a row's absolute sum in the inverse.
+        if invert_information(inner, inverse) and np.abs(inverse).sum(axis=0).max(initial=0) * slight < 1:
+            covariance[np.outer(free, free)] = inverse.ravel()
+            return covariance, np.empty((size, 0)), True
+    with one_native_thread():  # Otherwise the last bits would depend on the number of cores.
+        basis = np.eye(size)[:, free]
+        if len(normals):
+            basis = basis @ np.linalg.qr((normals @ basis).T, mode="complete")[0][:, len(normals) :]
+        curvatures, directions = np.linalg.eigh(basis.T @ information @ basis)
+        directions = basis @ directions
+        flat = np.abs(curvatures) <= max(_FLAT, 1e-9 * curvatures.max(initial=0))
+        if (gentle := ~flat & (np.abs(curvatures) < slight)).any():
+            # Just beside a bent ridge the likelihood curves a little along it. The raters' scores along it are still 0.
+            spread = (directions * (likelihood.score_products(x, rule) @ directions)).sum(axis=0)
+            flat |= gentle & (spread < 0.01 * np.abs(curvatures))
+        firm = ~flat & (curvatures > 0)
+        covariance = (directions[:, firm] / curvatures[firm]) @ directions[:, firm].T
+    return covariance, directions[:, flat], bool((flat | firm).all())
+
+
+def _one_sided(likelihood: Likelihood) -> Mask:
+    """The α whose nodes never had one of their outcomes."""
+    structure, size = likelihood.structure, likelihood.parameters.size
+    zeros, ones = (
+        np.bincount(structure.alpha_of.ravel(), (likelihood.core_counts @ (structure.tree == outcome)).ravel(), size)
+        for outcome in (0, 1)
+    )
+    return (zeros * ones == 0) & (zeros + ones > 0)
 
 
 def _logits(likelihood: Likelihood, step: Floats) -> float:
     """How far a step in x moves a parameter or any response's x·β. For a rare level the second is much the larger."""
     locations = likelihood.design.covariates @ step[likelihood.parameters.beta]
     return max(float(np.linalg.norm(step)), float(np.abs(locations[likelihood.cell_weights > 0]).max()))
-
-
-def _positive_inverse(information: Floats) -> Floats:
-    curvatures, directions = np.linalg.eigh(information)
-    return (directions / np.maximum(np.abs(curvatures), 1e-6)) @ directions.T
 
 
 def _l1_face(
@@ -124,9 +167,12 @@ def _l1_face(
     theta, rows = coordinates.to_theta(x)[:count], coordinates.linear_map[:count]
     to_x = np.linalg.inv(coordinates.linear_map)[:, :count]
     score, noise = gradient @ to_x, np.sqrt(slack * (np.abs(((information @ to_x) * to_x).sum(axis=0)) + _FLAT))
-    zero = theta == 0
-    price = np.average((score * np.sign(theta))[~zero], weights=noise[~zero] ** -2.0)
-    margin = noise[~zero].min()
+    free = ~np.isin(np.arange(count), list(coordinates.parameters.fixed))
+    zero, active = free & (theta == 0), free & (theta != 0)
+    if not active.any():  # The fixed coefficients have used up the bound.
+        return rows[zero], True
+    price = np.average((score * np.sign(theta))[active], weights=noise[active] ** -2.0)
+    margin = noise[active].min()
     fits = price >= -margin and (np.abs(score) <= price + margin + noise)[zero].all()
     feasible = np.abs(theta).sum() <= optimiser.l1_bound * (1 + 1e-6)
     return np.vstack([np.sign(theta) @ rows, rows[zero]]), bool(fits and feasible)

@@ -1,32 +1,28 @@
 """From start values to standard errors."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from fastfuzzy._kernels.optimisers.solve import Search
-from fastfuzzy._support.arrays import Floats
-from fastfuzzy._support.checks import listing
+from fastfuzzy._kernels.likelihood import records
+from fastfuzzy._kernels.likelihood.grid.engine import grid_engine
+from fastfuzzy._kernels.optimisers.solve import Solutions
+from fastfuzzy._support.arrays import Floats, Ints
 from fastfuzzy._terms.specification import Optimiser
 
-from . import accuracy, starting
+from . import accuracy
 from .accuracy import Accuracy
-from .diagnosis import CONVERGED, NOT_CONVERGED, SEPARATION, SINGULAR, UNREACHED, Diagnosis, diagnose
+from .diagnosis import CONVERGED, NOT_CONVERGED, Diagnosis, diagnose
 from .likelihood import Likelihood
-from .search import make_search, maximise
+from .search import make_search, maximise, off_boundary, resumed
 
-_CAUSES = {
-    SEPARATION: "there is separation: the likelihood keeps rising along {}, with no finite estimate",
-    UNREACHED: "no response reaches the node of {}. Use fewer α, or a tree or scale that fits the responses",
-    SINGULAR: "the information matrix is singular: these data cannot determine {}",
-    NOT_CONVERGED: "the optimiser stopped where the conditions for a maximum do not hold{}",
-}
+# The Newton decrement at which to stop a search whose H is sure to be too small.
+_ROUGH = 1e-2
 
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """A fit, as arrays."""
+    """A fit, as arrays. In theta, an infinite α is a number too large to tell from that."""
 
     x: Floats
     theta: Floats
@@ -42,72 +38,80 @@ class Estimate:
     def errors(self) -> Floats:
         return np.sqrt(self.covariance.diagonal())
 
-    def explain(self, names: Sequence[str]) -> str:
-        """Why the fit did not converge, or nothing."""
-        if self.converged:
-            return ""
-        return _CAUSES[self.diagnosis.status].format(listing(names[j] for j in self.diagnosis.culprits))
+    @property
+    def limiting_theta(self) -> Floats:
+        return at_limits(self.theta, self.diagnosis.held)
 
 
-def first_search(likelihood: Likelihood, optimiser: Optimiser, start: Floats | None = None) -> Search:
-    x = starting.from_data(likelihood) if start is None else likelihood.coordinates.from_theta(start)
-    x = starting.off_boundary(likelihood, x)
-    return make_search(likelihood, optimiser, x, starting.first_inverse(likelihood, x))
+def at_limits(theta: Floats, held: Ints) -> Floats:
+    """theta with an infinite α as ±∞, and an unreached one as NaN."""
+    limits = np.zeros(records.UNREACHED + 1)
+    limits[[records.MINUS_INFINITY, records.PLUS_INFINITY, records.UNREACHED]] = -np.inf, np.inf, np.nan
+    return theta + limits[held]
 
 
 def estimate(likelihood: Likelihood, optimiser: Optimiser, start: Floats | None = None) -> Estimate:
     """Maximise the likelihood, from theta = `start` or from the data."""
-    x, points, quality = _search(likelihood, optimiser, first_search(likelihood, optimiser, start))
+    x = None if start is None else off_boundary(likelihood, likelihood.coordinates.from_theta(start))
+    found, points, quality = _search(likelihood, optimiser, x)
     rule = likelihood.rule(points)
-    diagnosis = diagnose(likelihood.anchored(), optimiser, x, rule)
-    for rigid in (False, points >= accuracy.LADDER[0]):  # A few fixed points would bias σ.
-        if diagnosis.status != NOT_CONVERGED:
+    diagnosis = diagnose(likelihood, optimiser, found.x[0], rule, found.held[0])
+    for attempt in range(4):
+        rigid = attempt > 0 and points >= 8  # A few fixed points would bias σ.
+        smooth = likelihood.anchored(rigid)
+        if diagnosis.status != NOT_CONVERGED or (attempt and (smooth is likelihood or not rigid)):
             break
-        # Go on with the true curvature, and with nothing left that could make the likelihood jump.
-        smooth, quality = likelihood.anchored(rigid), None
-        smooth.at(x, rule)
-        search = make_search(smooth, optimiser, starting.off_boundary(smooth, x), diagnosis.inverse)
-        x = maximise(smooth, rule, search, optimiser.method).x[0]
-        diagnosis = diagnose(smooth, optimiser, x, rule)
+        # Go on from the information, and with nothing left that could make an adaptive rule jump.
+        smooth.evaluate(found.x[0], rule)
+        search, quality = make_search(smooth, optimiser, off_boundary(smooth, found.x[0])), None
+        found = maximise(smooth, rule, search, optimiser.method)
+        # Points left where a search began have a maximum of their own, however far that is from the likelihood's.
+        # So the verdict is always that of a rule placed anew.
+        diagnosis = diagnose(likelihood.anchored(True) if rigid else smooth, optimiser, found.x[0], rule, found.held[0])
+    x = found.x[0]
     covariance = to_natural(likelihood, x, diagnosis, diagnosis.covariance)
     quality = quality or accuracy.assess(likelihood, x, points, diagnosis.loglike)
     return Estimate(x, bounded_theta(likelihood, optimiser, x), covariance, diagnosis, quality)
 
 
-def _search(likelihood: Likelihood, optimiser: Optimiser, first: Search) -> tuple[Floats, int, Accuracy | None]:
+def _search(
+    likelihood: Likelihood, optimiser: Optimiser, start: Floats | None
+) -> tuple[Solutions, int, Accuracy | None]:
     """The optimum, its H, and its accuracy if that was measured. For "auto", refit until H suits the estimates."""
-    fixed = likelihood.spec.n_quad
-    points, search, tried = fixed or (8 if likelihood.adaptive else 24), first, set()
+    first, points = (
+        make_search(likelihood, optimiser, start),
+        likelihood.spec.n_quad or accuracy.first_points(likelihood),
+    )
+    if likelihood.spec.n_quad:
+        return maximise(likelihood, likelihood.rule(points), first, optimiser.method), points, None
+    search = first if points >= accuracy.ladder(likelihood)[0] else first._replace(tolerance=_ROUGH)
     while True:
-        tried.add(points)
-        x = maximise(likelihood, likelihood.rule(points), search, optimiser.method).x[0]
-        if fixed:
-            return x, points, None
-        needed = accuracy.choose(likelihood, x)
-        if needed.points == points or (needed.points < points and (needed.points in tried or likelihood.sigma(x) == 0)):
-            return x, points, needed if needed.points == points else None
+        found = maximise(likelihood, likelihood.rule(points), search, optimiser.method)
+        needed = accuracy.choose(likelihood, found.x[0], points)
+        if needed.points <= points:
+            return found, points, needed._replace(points=points)
         # A rule that was too coarse can lead anywhere, so after a wild result begin again.
-        resumed = first._replace(start=starting.off_boundary(likelihood, x))
-        points, search = needed.points, first if likelihood.sigma(x) > accuracy.LARGEST_SIGMA else resumed
+        wild = likelihood.sigma(found.x[0]) > accuracy.LARGEST_SIGMA and likelihood.engine is not grid_engine
+        points, search = needed.points, first if wild else resumed(likelihood, optimiser, found)
 
 
 def bounded_theta(likelihood: Likelihood, optimiser: Optimiser, x: Floats) -> Floats:
-    """theta for x, or each row of x, with no rounding error taking σ past its ceiling."""
+    """theta for x, or each row of x, with no rounding error moving a fixed value or taking σ past its ceiling."""
     theta, at = likelihood.coordinates.to_theta(x), likelihood.parameters.sigma
     if optimiser.constrained:
-        theta[..., at] = np.where(
-            np.isclose(theta[..., at], optimiser.sigma_max, 1e-7, 0), optimiser.sigma_max, theta[..., at]
-        )
+        ceiling = optimiser.sigma_max
+        theta[..., at] = np.where(np.isclose(theta[..., at], ceiling, 1e-7, 0), ceiling, theta[..., at])
+    for j, value in likelihood.parameters.fixed.items():
+        theta[..., j] = value
     return theta
 
 
 def to_natural(likelihood: Likelihood, x: Floats, diagnosis: Diagnosis, covariance: Floats) -> Floats:
     """A covariance of x as one of theta, with NaN for the parameters that have no standard error."""
-    jacobian = likelihood.coordinates.jacobian(x)
-    result = jacobian @ covariance @ jacobian.T
+    result = likelihood.coordinates.natural_covariance(x, covariance)
     if diagnosis.l1_binds or diagnosis.status == NOT_CONVERGED:
         result[:] = np.nan
-    for lacking in (diagnosis.culprits, diagnosis.on_boundary):
+    for lacking in (diagnosis.culprits, diagnosis.on_boundary, list(likelihood.parameters.fixed)):
         if len(lacking):
             result[lacking], result[:, lacking] = np.nan, np.nan
     return result

@@ -4,14 +4,16 @@ import math
 from dataclasses import dataclass, replace
 
 from fastfuzzy._support.arrays import Floats
-from fastfuzzy._support.checks import listing
+from fastfuzzy._support.checks import counted, listing
 from fastfuzzy._support.errors import InputError
 from fastfuzzy._terms.parameters import Parameters
 from fastfuzzy._terms.specification import Optimiser, Specification
 from fastfuzzy._terms.truth import Truth
 
 from .estimate import Estimate, estimate
-from .likelihood import Likelihood, Observed
+from .explanation import explain
+from .likelihood import Likelihood
+from .observed import Observed
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,15 +41,15 @@ class Fit(Estimate):
 
     @property
     def aic(self) -> float:
-        return -2 * self.diagnosis.loglike + 2 * self.parameters.size
+        return -2 * self.diagnosis.loglike + 2 * self.parameters.free
 
     @property
     def bic(self) -> float:
-        return -2 * self.diagnosis.loglike + math.log(self.nobs) * self.parameters.size
+        return -2 * self.diagnosis.loglike + math.log(self.nobs) * self.parameters.free
 
     @property
     def message(self) -> str:
-        return self.explain(self.parameters.names)
+        return explain(self.likelihood, self.diagnosis)
 
     @property
     def truth(self) -> Truth:
@@ -57,13 +59,16 @@ class Fit(Estimate):
     @property
     def held_back(self) -> bool:
         """Whether the L1 bound or σ's ceiling is active."""
-        at = self.parameters.sigma.start
-        return self.diagnosis.l1_binds or bool(at in self.diagnosis.on_boundary and self.theta[at] > 0)
+        sigmas = range(self.parameters.size)[self.parameters.sigma]
+        return self.diagnosis.l1_binds or any(
+            j in sigmas and self.theta[j] > 0 for j in self.diagnosis.on_boundary.tolist()
+        )
 
 
 def fit_sample(observed: Observed, optimiser: Optimiser, start: Floats | None = None, threads: int = 1) -> Fit:
     likelihood = observed.likelihood
     _check_columns(likelihood)
+    _check_fixed(observed, optimiser)
     found = estimate(likelihood if threads == 1 else replace(likelihood, threads=threads), optimiser, start)
     return Fit(**vars(found), observed=observed, optimiser=optimiser)
 
@@ -71,10 +76,28 @@ def fit_sample(observed: Observed, optimiser: Optimiser, start: Floats | None = 
 def _check_columns(likelihood: Likelihood) -> None:
     """Refuse constant and collinear covariates, by name."""
     coordinates = likelihood.coordinates
-    if not coordinates.dependent:
+    fixed = {j - likelihood.parameters.beta.start for j in likelihood.parameters.fixed}
+    if not coordinates.dependent or fixed.intersection(coordinates.dependent):
         return
     column, *others = (repr(likelihood.parameters.names[likelihood.parameters.beta][k]) for k in coordinates.dependent)
     if others:
         raise InputError(f"Column {column} is collinear with {listing(others)} and the intercept α. Leave one out.")
     where = "within each item" if likelihood.spec.by_item else "in the rows used"
     raise InputError(f"Column {column} is constant {where}, so its effect cannot be told from α. Leave it out.")
+
+
+def _check_fixed(observed: Observed, optimiser: Optimiser) -> None:
+    spec, parameters, sample = observed.likelihood.spec, observed.likelihood.parameters, observed.sample
+    if not parameters.fixed:
+        return
+    theta = parameters.values(parameters.imposed(parameters.start))
+    if len(own := theta[parameters.own]) and (
+        count := spec.spread.impossible(spec.levels, sample.core, sample.left, sample.right, own).sum()
+    ):
+        raise InputError(f"At the fixed values, {counted(count, 'response')} would have probability zero.")
+    norm = sum(abs(value) for j, value in parameters.fixed.items() if j < parameters.coefficients.stop)
+    sigmas = [value for j, value in parameters.fixed.items() if parameters.block_of(j).kind == "sigma"]
+    if optimiser.constrained and (norm >= optimiser.l1_bound or max(sigmas, default=0) > optimiser.sigma_max):
+        raise InputError(
+            "The fixed values leave no room within l1_bound and sigma_max. Raise those, or use method='bfgs'."
+        )

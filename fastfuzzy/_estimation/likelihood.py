@@ -1,27 +1,30 @@
-"""A data set made ready for the kernels."""
+"""A data set made ready for the kernels, and the choice of the engine that sums it."""
 
 import contextlib
 import functools
-from dataclasses import dataclass, replace
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
 
-from fastfuzzy._kernels.likelihood.named import evaluate, likelihood_address
-from fastfuzzy._kernels.likelihood.records import CORE, COUNT, ITEM, Design, Problem, Rule, Structure, Terms
+from fastfuzzy._kernels.likelihood.direct.engine import direct_engine
+from fastfuzzy._kernels.likelihood.grid.engine import grid_engine
+from fastfuzzy._kernels.likelihood.named.engine import named_engine
+from fastfuzzy._kernels.likelihood.records import CORE, COUNT, ITEM, STEPS, Design, Problem, Rule, Structure, Terms
+from fastfuzzy._kernels.likelihood.summed import evaluate, summed
 from fastfuzzy._support.arrays import Floats, Ints
-from fastfuzzy._support.errors import InputError
 from fastfuzzy._terms.parameters import Parameters
-from fastfuzzy._terms.sample import Sample
-from fastfuzzy._terms.specification import Specification, structure
+from fastfuzzy._terms.specification import ADAPTIVE, GAUSS_HERMITE, GRID, Specification
 
-from .collapse import collapse
-from .coordinates import Coordinates, find_coordinates
-from .rules import gauss_hermite
+from . import rules
+from .coordinates import Coordinates
 from .threads import threaded_address
 
-_CHUNK_CELLS = 32768
-_MOST_WORKSPACE_BYTES = 4 * 2**30
+Engine = Callable[[], int]  # Gives the address of the compiled code.
+
+_CHUNK_CELLS, _INTERPOLATED_CELLS, _CHUNK_RATERS = 8192, 32768, 1024
 NO_TERMS = Terms(np.empty(0), np.empty((0, 2)), np.empty((0, 0)), np.empty((0, 1)))
 
 
@@ -33,22 +36,28 @@ class Likelihood:
     structure: Structure
     design: Design
     coordinates: Coordinates
-    raters: float  # These three describe the sample first given, so that every resample is treated alike.
+    raters: float  # These four describe the sample first given, so that every resample is treated alike.
     most_responses: int
-    chunk: int
+    constant: bool  # Whether no covariate varies within a rater.
+    cells_a_rater: float
     threads: int = 1
     anchors: Floats | None = None
+    signals: Ints = field(default_factory=lambda: np.zeros(2, dtype=np.int64))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Arrays can come back from another process read-only, which to Numba is a different type.
-        self.__dict__.update(state | {name: _writable(state[name]) for name in ("structure", "design")})
+        self.__dict__.update(state | {name: writable(state[name]) for name in ("structure", "design", "signals")})
 
-    @property
+    def __getstate__(self) -> dict[str, Any]:
+        return {each.name: getattr(self, each.name) for each in fields(self)}
+
+    @functools.cached_property
     def parameters(self) -> Parameters:
         return self.coordinates.parameters
 
     def sigma(self, x: Floats) -> float:
-        return abs(float(x[self.parameters.sigma][0]))
+        """The largest σ."""
+        return max(map(abs, x[self.parameters.sigma].tolist()))
 
     @functools.cached_property
     def cell_weights(self) -> Floats:
@@ -57,16 +66,63 @@ class Likelihood:
     @functools.cached_property
     def core_counts(self) -> Floats:
         """How often each category was the core, by item."""
-        items, levels, cells = len(self.structure.alpha_index), self.spec.levels, self.design.cells
+        items, levels, cells = len(self.structure.alpha_of), self.spec.levels, self.design.cells
         counts = np.bincount(cells[:, ITEM] * levels + cells[:, CORE], self.cell_weights, items * levels)
         return np.asarray(counts, dtype=float).reshape(items, levels)
 
+    @functools.cached_property
+    def chunk(self) -> int:
+        """The raters to sum at a time: few enough to stay in the cache, and enough to pay for their tables."""
+        cells = _INTERPOLATED_CELLS if self.engine is named_engine else _CHUNK_CELLS
+        return max(_CHUNK_RATERS, round(cells / self.cells_a_rater))
+
     @property
-    def adaptive(self) -> bool:
-        return self.spec.quadrature == "adaptive" or (self.spec.quadrature is None and self.most_responses > 1)
+    def dimensions(self) -> int:
+        return len(self.structure.layout.factor)
+
+    @functools.cached_property
+    def simple(self) -> bool:
+        """Whether a response depends on its rater only through one number, η."""
+        return self.dimensions == 1 and self.structure.spread != STEPS
+
+    @functools.cached_property
+    def shared(self) -> bool:
+        """Whether all raters can share one grid."""
+        return self.simple and self.constant
+
+    @functools.cached_property
+    def quadrature(self) -> str:
+        """The rule that was named, or the fastest. An H without a rule is a number of Gauss-Hermite points."""
+        if self.spec.quadrature is None and self.spec.n_quad is None and self.shared:
+            return GRID
+        return self.spec.quadrature or (GAUSS_HERMITE if self.simple and self.most_responses == 1 else ADAPTIVE)
+
+    @functools.cached_property
+    def engine(self) -> Engine:
+        if self.quadrature == GRID:
+            return grid_engine if self.shared else direct_engine
+        return named_engine if self.simple else direct_engine
+
+    @property
+    def informant(self) -> Engine:
+        """The quickest engine that gives the information."""
+        return grid_engine if self.shared else direct_engine
+
+    @functools.cached_property
+    def curvature(self) -> float:
+        """About the most that a rater's log-likelihood bends with η."""
+        return self.most_responses * (self.spec.levels - 1) / (3 if self.spec.spread.fuzzy else 6) + 3
+
+    @functools.cached_property
+    def grid_points(self) -> int:
+        """The H of a shared grid whose step is about the SD of the narrowest posterior."""
+        return math.ceil(rules.GRID_SPAN * math.sqrt(self.curvature + 1) / 1.2)
 
     def rule(self, points: int) -> Rule:
-        return gauss_hermite(points, self.adaptive)
+        if self.engine is grid_engine:
+            return rules.shared_grid(points)
+        rule = rules.product(points, self.quadrature != GAUSS_HERMITE, self.dimensions, self.quadrature == GRID)
+        return rule._replace(step=rules.GRID_SPAN / self.grid_points)
 
     def rough(self, rule: Rule) -> Rule:
         """The rule with coarser interpolation: enough to place the optimum within 1e-4 standard errors, and quicker."""
@@ -77,86 +133,63 @@ class Likelihood:
 
         The rule otherwise jumps, by about its error, where a rater changes modes, and has a cusp where two merge.
         """
-        return replace(self, anchors=np.full((len(self.design.weights), 1 + rigid), np.nan)) if self.adaptive else self
+        if self.engine is not named_engine or self.quadrature != ADAPTIVE:
+            return self
+        return replace(self, anchors=np.full((len(self.design.weights), 1 + rigid), np.nan))
 
     def reweighted(self, weights: Floats) -> "Likelihood":
         return replace(self, design=self.design._replace(weights=weights))
 
-    def with_sample(self, sample: Sample) -> "Likelihood":
-        """The same model and coordinates for other responses."""
-        return replace(
-            self, design=_standardised(collapse(sample, self.spec.levels, self.spec.by_item)[0], self.coordinates)
-        )
+    def with_rule(self, points: int | None, quadrature: str | None) -> "Likelihood":
+        return replace(self, spec=replace(self.spec, n_quad=points, quadrature=quadrature))
 
-    def problem(self, rule: Rule, terms: Terms = NO_TERMS) -> Problem:
-        terms = terms if self.anchors is None else terms._replace(anchors=self.anchors)
-        return Problem(self.design, self.structure, rule, terms, self.chunk)
+    def holding(self, values: Mapping[int, float]) -> "Likelihood":
+        """The same likelihood with the parameters at these positions fixed."""
+        parameters = self.parameters.holding(values)
+        coordinates = replace(self.coordinates, parameters=parameters)
+        return replace(self, coordinates=coordinates, structure=self.structure._replace(layout=parameters.layout))
+
+    @functools.cached_property
+    def natural(self) -> "Likelihood":
+        """A copy whose variables are `Coordinates.natural_point`."""
+        return replace(self, structure=self.structure._replace(layout=writable(self.parameters.natural_layout)))
+
+    def problem(self, rule: Rule, terms: Terms = NO_TERMS, engine: Engine | None = None) -> Problem:
+        terms, engine = terms if self.anchors is None else terms._replace(anchors=self.anchors), engine or self.engine
+        return Problem(self.design, self.structure, rule, terms, self.chunk, engine(), direct_engine(), self.signals)
 
     def function(self, problem: Problem) -> contextlib.AbstractContextManager[int]:
         """The address of the code that evaluates the problem."""
         if self.threads > 1 and len(problem.design.weights) > self.chunk:
-            return threaded_address(problem, self.parameters.size, self.threads)
-        return contextlib.nullcontext(likelihood_address())
+            return threaded_address(problem, self.threads)
+        return contextlib.nullcontext(summed())
 
-    def evaluate(self, point: Floats, rule: Rule, gradient: bool, terms: Terms = NO_TERMS) -> tuple[float, Floats]:
-        """The log-likelihood at one of the kernels' points, and its gradient if that is asked for."""
-        problem, out = self.problem(rule, terms), np.empty(len(point) if gradient else 0)
+    def evaluate(
+        self, x: Floats, rule: Rule, order: int = 0, terms: Terms = NO_TERMS, engine: Engine | None = None
+    ) -> tuple[float, Floats, Floats]:
+        """The log-likelihood; from order 1 its gradient; and at order 2 the information."""
+        problem, size = self.problem(rule, terms, engine), len(x)
+        gradient, information = np.empty(size if order else 0), np.empty((size if order == 2 else 0, size))
         with self.function(problem) as function:
-            return evaluate(function, problem, point, out), out
+            return evaluate(function, problem, x, gradient, information), gradient, information
 
-    def at(self, x: Floats, rule: Rule) -> tuple[float, Floats]:
-        """The log-likelihood and its gradient for the optimisers' x."""
-        value, gradient = self.evaluate(self.parameters.values(x), rule, True)
-        gradient *= self.parameters.slopes(x)
-        return value, gradient
-
-    def by_rater(self, x: Floats, rule: Rule) -> Floats:
+    def by_rater(self, x: Floats, rule: Rule, engine: Engine | None = None) -> Floats:
         """Each distinct rater's log-likelihood; 0 for those of no weight."""
         values = np.zeros(len(self.design.weights))
-        self.evaluate(self.parameters.values(x), rule, False, NO_TERMS._replace(loglike=values))
+        self.evaluate(x, rule, 0, NO_TERMS._replace(loglike=values), engine)
         return values
 
     def score_products(self, x: Floats, rule: Rule) -> Floats:
         """Σ weight × score × score′ over the raters."""
         result, design, step = np.zeros((len(x), len(x))), self.design, max(1, 2**22 // len(x))
+        engine = direct_engine if self.engine is named_engine else self.engine
         for first in range(0, len(design.weights), step):
             roots = np.sqrt(design.weights[first : first + step])
             part = replace(self, design=design._replace(starts=design.starts[first : first + step + 1], weights=roots))
             scores = np.zeros((len(roots), len(x)))
-            part.evaluate(self.parameters.values(x), rule, True, NO_TERMS._replace(scores=scores))
-            scores *= self.parameters.slopes(x)
+            part.evaluate(x, rule, 1, NO_TERMS._replace(scores=scores), engine)
             result += scores.T @ scores
         return result
-
-    def posterior(self, x: Floats, rule: Rule) -> Floats:
-        """The mean and SD of each distinct rater's random effect."""
-        moments = np.zeros((len(self.design.weights), 2))
-        self.evaluate(self.parameters.values(x), rule, False, NO_TERMS._replace(posterior=moments))
-        return moments * x[self.parameters.sigma]
-
-
-@dataclass(frozen=True, eq=False)
-class Observed:
-    """A sample as it is recorded, its likelihood, and each rater's place among the likelihood's distinct raters."""
-
-    sample: Sample
-    likelihood: Likelihood
-    places: Ints
-
-
-def observe(spec: Specification, parameters: Parameters, sample: Sample) -> Observed:
-    shape = structure(spec, parameters, sample.items if spec.by_item else 1)
-    most = 1 if len(sample.rater) == len(sample.weights) else int(np.bincount(sample.rater).max())
-    design, place = collapse(sample, spec.levels, spec.by_item)
-    if most > 1 and 8 * int(np.diff(design.starts).max()) * spec.levels * (spec.n_quad or 1024) > _MOST_WORKSPACE_BYTES:
-        raise InputError(f"A rater has {most:,} responses, which at this M and H is past the 4 GiB limit on workspace.")
-    weights, items = weigh_cells(design, design.weights), len(shape.alpha_index)
-    coordinates = find_coordinates(design.covariates, design.cells[:, ITEM], weights, items, parameters)
-    chunk = max(1, _CHUNK_CELLS * len(design.weights) // len(design.cells))
-    likelihood = Likelihood(
-        spec, shape, _standardised(design, coordinates), coordinates, float(design.weights.sum()), most, chunk
-    )
-    return Observed(sample, likelihood, place)
 
 
 def weigh_cells(design: Design, weights: Floats) -> Floats:
@@ -165,11 +198,8 @@ def weigh_cells(design: Design, weights: Floats) -> Floats:
     return by_cell * design.cells[:, COUNT]
 
 
-def _standardised(design: Design, coordinates: Coordinates) -> Design:
-    return design._replace(covariates=coordinates.standardise(design.covariates, design.cells[:, ITEM]))
-
-
-def _writable(record: Any) -> Any:
+def writable(record: Any) -> Any:
+    """A record whose arrays all have the type that the kernels take."""
     if isinstance(record, tuple):
-        return type(record)(*map(_writable, record))
+        return type(record)(*map(writable, record))
     return np.require(record, requirements=["C", "W", "A"]) if isinstance(record, np.ndarray) else record

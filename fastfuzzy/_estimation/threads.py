@@ -2,22 +2,23 @@
 
 import contextlib
 import ctypes
+import functools
 import math
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from fastfuzzy._kernels.likelihood.named import evaluate, likelihood_address
 from fastfuzzy._kernels.likelihood.pointers import Callback
 from fastfuzzy._kernels.likelihood.records import Problem, Terms
+from fastfuzzy._kernels.likelihood.summed import evaluate, summed
 from fastfuzzy._support.arrays import Floats
 
 
 @contextlib.contextmanager
-def threaded_address(problem: Problem, size: int, threads: int) -> Iterator[int]:
+def threaded_address(problem: Problem, threads: int) -> Iterator[int]:
     """The address of a stand-in for the compiled likelihood of this problem, which gives the same bits."""
-    design, step = problem.design, problem.chunk
+    design, step, size = problem.design, problem.chunk, problem.structure.layout.size
     chunks = [
         problem._replace(
             design=design._replace(starts=design.starts[i : i + step + 1], weights=design.weights[i : i + step]),
@@ -26,20 +27,29 @@ def threaded_address(problem: Problem, size: int, threads: int) -> Iterator[int]
         for i in range(0, len(design.weights), step)
     ]
     failures: list[BaseException] = []
-    compiled = likelihood_address()
+    compiled = summed()
 
-    def vector_at(address: int) -> Floats:
-        return np.ctypeslib.as_array((ctypes.c_double * size).from_address(address))
+    def vector_at(address: int, length: int) -> Floats:
+        return np.ctypeslib.as_array((ctypes.c_double * length).from_address(address))
 
-    def share(_: int, theta_at: int, gradient_at: int) -> float:
+    def share(_: int, x_at: int, gradient_at: int, information_at: int) -> float:
+        def one(chunk: Problem) -> tuple[Floats, ...]:
+            gradient, information = (
+                np.empty(size if gradient_at else 0),
+                np.empty((size if information_at else 0, size)),
+            )
+            value = evaluate(compiled, chunk, vector_at(x_at, size), gradient, information)
+            return np.array(value), gradient, information.ravel()
+
         try:
             if failures:
                 return math.nan
-            theta, gradients = vector_at(theta_at), np.empty((len(chunks), size if gradient_at else 0))
-            values = pool.map(lambda chunk, gradient: evaluate(compiled, chunk, theta, gradient), chunks, gradients)
-            value = np.cumsum(list(values))[-1]  # Unlike sum, cumsum adds in order.
-            if gradient_at:
-                vector_at(gradient_at)[:] = gradients.cumsum(axis=0)[-1]
+            value, *derivatives = functools.reduce(
+                lambda sums, part: tuple(map(np.add, sums, part)), pool.map(one, chunks)
+            )
+            for address, derivative in zip((gradient_at, information_at), derivatives, strict=True):
+                if address:
+                    vector_at(address, len(derivative))[:] = derivative
             return float(value)
         except BaseException as failure:  # An exception cannot pass through compiled code, so it waits here.
             failures.append(failure)

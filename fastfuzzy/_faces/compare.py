@@ -30,16 +30,18 @@ def compare(*fits: Result | Sequence[Result] | Mapping[str, Result]) -> pd.DataF
     for name, result in named.items():
         if cause := difference(named[first]._fit, named[first]._data, result._fit, result._data):
             raise InputError(f"The log-likelihoods of {first} and {name} cannot be compared: {cause}.")
-    free = {name: result for name, result in named.items() if result.converged and not result._fit.held_back}
+    free = {
+        name: result for name, result in named.items() if result._fit.diagnosis.usable and not result._fit.held_back
+    }
     rows = []
     for name, result in named.items():
         fit = result._fit
-        row = {"formula": result.model.formula, "tree": tree_name(fit.spec.tree), "n_params": fit.parameters.size}
+        row = {"formula": result.model.formula, "tree": tree_name(fit.spec.tree), "n_params": fit.parameters.free}
         row |= {key: getattr(result, key) for key in ("nobs", "llf", "aic", "bic", "status")}
         row |= {"against": None, "lr": np.nan, "df": None, "p_value": np.nan}
         inside = [key for key, r in free.items() if nested(r._fit, fit, row_order(r._data, result._data))]
         if name in free and inside:
-            against = max(reversed(inside), key=lambda other: len(named[other].params))
+            against = max(reversed(inside), key=lambda other: named[other]._fit.parameters.free)
             lr, df, p_value = likelihood_ratio(named[against]._fit, fit)
             row |= {"against": against, "lr": lr, "df": df, "p_value": p_value}
         rows.append(row)

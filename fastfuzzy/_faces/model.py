@@ -1,6 +1,7 @@
 """A formula and a data set, checked and ready to fit."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,8 @@ from fastfuzzy._data.formula import parse_formula
 from fastfuzzy._data.prepare import Roles, prepare
 from fastfuzzy._estimation import accuracy
 from fastfuzzy._estimation.fit import fit_sample
-from fastfuzzy._estimation.likelihood import observe
+from fastfuzzy._estimation.information import derivatives
+from fastfuzzy._estimation.observed import observe
 from fastfuzzy._support import checks
 from fastfuzzy._support.arrays import Floats
 from fastfuzzy._support.errors import InputError, QuadratureWarning, warn
@@ -40,7 +42,8 @@ class Model:
         item: The column that says which item a row answers.
         weights: Frequencies of raters: a column's name, or a number for each row.
         n_quad: H, the number of quadrature points, or "auto" for a log-likelihood within 1e-3 of the integral.
-        quadrature: "gauss-hermite" or "adaptive". By default, adaptive if any rater has several responses.
+        quadrature: "grid", "gauss-hermite" or "adaptive". By default "auto" takes the fastest, and a number H is
+            of Gauss-Hermite points, which are adaptive if any rater has several responses.
         lowest: The code of the lowest category.
         missing: Missing-value codes in the responses and covariates, or a dict of such lists by column.
 
@@ -71,10 +74,10 @@ class Model:
         spec = specify(
             levels=levels, tree=tree, alpha=alpha, spread=spread, edges=edges, n_quad=n_quad, quadrature=quadrature
         )
-        self._spec = spec.for_response(parsed.kind)
         if spec.by_item and item is None:
             raise InputError(f"alpha={alpha!r} needs item= (--item), the column that says which item a row answers.")
         lowest = checks.whole("lowest", lowest, -(10**9), 10**9)
+        self._spec = replace(spec.for_response(parsed.kind), lowest=lowest)
         self._data = prepare(data, self._spec, Roles(parsed, rater, item, weights, lowest, MissingCodes(missing, data)))
         self._parameters = self._spec.parameters(self._data.items, self._data.encoder.names)
         self._observed = observe(self._spec, self._parameters, self._data.sample)
@@ -107,15 +110,19 @@ class Model:
 
     def loglike(self, theta: ArrayLike) -> float:
         """The log-likelihood at theta, in the order of `param_names` and in natural units."""
-        return self._evaluate(theta, gradient=False)[0]
+        return self._evaluate(theta, 0)[0]
 
     def score(self, theta: ArrayLike) -> Floats:
         """The analytic gradient of `loglike`."""
-        return self._evaluate(theta, gradient=True)[1]
+        return self._evaluate(theta, 1)[1]
 
     def loglike_and_score(self, theta: ArrayLike) -> tuple[float, Floats]:
         """Both, in one pass."""
-        return self._evaluate(theta, gradient=True)
+        return self._evaluate(theta, 1)[:2]
+
+    def hessian(self, theta: ArrayLike) -> Floats:
+        """The analytic second derivatives of `loglike`."""
+        return self._evaluate(theta, 2)[2]
 
     def fit(
         self,
@@ -124,6 +131,7 @@ class Model:
         l1_bound: float = L1_BOUND,
         sigma_max: float = SIGMA_MAX,
         start: ArrayLike | None = None,
+        fixed: Mapping[str, float] | None = None,
         n_jobs: int = 1,
     ) -> Result:
         """Maximise the likelihood.
@@ -133,30 +141,38 @@ class Model:
             l1_bound: On Σ|α| + Σ|β|, in the units reported.
             sigma_max: On σ.
             start: theta to start from. By default it comes from the data.
+            fixed: Values at which to hold parameters, by name, as in {"sigma": 0}.
             n_jobs: Threads, which help from about 100,000 responses and do not change the result. −1 is all CPUs.
         """
         optimiser = Optimiser(method, l1_bound, sigma_max)
         if not optimiser.constrained and (l1_bound, sigma_max) != (L1_BOUND, SIGMA_MAX):
             warn("method='bfgs' is unconstrained, so l1_bound and sigma_max are ignored. Use method='auglag'.")
         theta = None if start is None else self._parameters.checked("start", start)
-        fit = fit_sample(self._observed, optimiser, theta, local_workers(n_jobs))
+        observed = self._observed.holding({} if fixed is None else self._parameters.checked_fixed(fixed))
+        fit = fit_sample(observed, optimiser, theta, local_workers(n_jobs))
         warn_about(fit)
         return Result(self, fit, self._data)
 
-    def _evaluate(self, theta: ArrayLike, gradient: bool) -> tuple[float, Floats]:
+    def _evaluate(self, theta: ArrayLike, order: int) -> tuple[float, Floats, Floats]:
         theta, likelihood, points = (
             self._parameters.checked("theta", theta),
             self._observed.likelihood,
             self._spec.n_quad,
         )
-        coordinates, sample = likelihood.coordinates, self._data.sample
-        own = theta[self._parameters.own]
+        coordinates, sample, own = likelihood.coordinates, self._data.sample, theta[self._parameters.own]
         if len(own) and self._spec.spread.impossible(self.levels, sample.core, sample.left, sample.right, own).any():
-            return -np.inf, np.full(len(theta), np.nan)
+            return -np.inf, np.full(len(theta), np.nan), np.full((len(theta), len(theta)), np.nan)
+        natural, point = likelihood.natural, coordinates.natural_point(theta)
         if points is None:
-            chosen = accuracy.choose(likelihood, coordinates.from_theta(theta))
+            chosen = accuracy.choose(natural, point)
             points = chosen.points
             if not chosen.sufficient:
                 warn(quadrature_complaint(chosen, automatic=True), QuadratureWarning)
-        value, slopes = likelihood.evaluate(coordinates.kernel_point(theta), likelihood.rule(points), gradient)
-        return value, coordinates.natural_gradient(slopes) if gradient else slopes
+        rule = natural.rule(points)
+        value, gradient, information = (
+            derivatives(natural, point, rule) if order == 2 else natural.evaluate(point, rule, order)
+        )
+        hessian = (
+            -coordinates.natural_gradient(coordinates.natural_gradient(information).T) if order == 2 else information
+        )
+        return value, coordinates.natural_gradient(gradient) if order else gradient, hessian

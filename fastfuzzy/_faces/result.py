@@ -48,7 +48,7 @@ class Result:
 
     @property
     def params(self) -> pd.Series:
-        """The estimates."""
+        """The estimates. An α that `message` calls infinite stands at about ±50."""
         return pd.Series(self._fit.theta, self._names, copy=True)
 
     @property
@@ -68,7 +68,7 @@ class Result:
 
     @property
     def aic(self) -> float:
-        """Akaike's criterion. A parameter on a boundary still counts."""
+        """Akaike's criterion. A parameter on a boundary still counts, but a fixed one does not."""
         return self._fit.aic
 
     @property
@@ -97,6 +97,18 @@ class Result:
         return list(self._names[self._fit.diagnosis.on_boundary])
 
     @property
+    def fixed(self) -> dict[str, float]:
+        """The parameters that were held, and their values."""
+        return {self._fit.parameters.names[j]: value for j, value in sorted(self._fit.parameters.fixed.items())}
+
+    @property
+    def usable(self) -> bool:
+        """Whether the fit converged, or would have but for α that a category nobody chose leaves
+        infinite or unreached.
+        """
+        return self._fit.diagnosis.usable
+
+    @property
     def notes(self) -> list[str]:
         """Everything that the summary says under its table."""
         return summary.notes(self._fit, self._data)
@@ -114,7 +126,7 @@ class Result:
     @property
     def quadrature(self) -> str:
         """The rule used."""
-        return "adaptive" if self._fit.likelihood.adaptive else "gauss-hermite"
+        return self._fit.likelihood.quadrature
 
     @property
     def quadrature_error(self) -> float:
@@ -213,7 +225,9 @@ class Result:
         return goodness_of_fit(self._fit, self._data, n, seed, n_jobs, progress)
 
     def check_quadrature(
-        self, n_quad: Sequence[int] = (5, 11, 21, 41, 81, 161), rules: Sequence[str] = ("gauss-hermite", "adaptive")
+        self,
+        n_quad: Sequence[int] = (5, 11, 21, 41, 81, 161),
+        rules: Sequence[str] = ("gauss-hermite", "adaptive", "grid"),
     ) -> QuadratureCheck:
         """Refit with each H and rule, and measure the log-likelihood's error, the estimates' shift and the time."""
         from fastfuzzy._inference.quadrature import check_quadrature

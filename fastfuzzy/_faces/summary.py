@@ -6,9 +6,9 @@ from fastfuzzy._data.prepare import Prepared
 from fastfuzzy._estimation.accuracy import LARGEST_SIGMA, Accuracy
 from fastfuzzy._estimation.fit import Fit
 from fastfuzzy._inference import wald
+from fastfuzzy._support.checks import listing
 from fastfuzzy._support.errors import ConvergenceWarning, QuadratureWarning, warn
 from fastfuzzy._support.text import Text, aligned, figure, printable
-from fastfuzzy._terms.specification import RULES
 from fastfuzzy._terms.trees import tree_name
 
 
@@ -29,7 +29,8 @@ def quadrature_complaint(accuracy: Accuracy, automatic: bool) -> str:
 def _problems(fit: Fit) -> list[tuple[str, type[Warning]]]:
     problems = list[tuple[str, type[Warning]]]()
     if not fit.converged:
-        problems.append((f"The fit did not converge: {fit.message}.", ConvergenceWarning))
+        verdict = "The fit has no finite maximum" if fit.diagnosis.usable else "The fit did not converge"
+        problems.append((f"{verdict}: {fit.message}.", ConvergenceWarning))
     if fit.diagnosis.l1_binds:
         count = fit.parameters.alpha.stop
         tight = f" It is tight for {count} α: raise l1_bound, or use method='bfgs'." if count > 4 else ""
@@ -56,6 +57,29 @@ def notes(fit: Fit, data: Prepared) -> list[str]:
             f"{fit.parameters.names[j]} = {fit.theta[j]:g} is on {where}. It has no standard error (use a profile "
             "interval), and any others take it as fixed."
         )
+    if fixed := fit.parameters.fixed:
+        found.append(f"Fixed: {listing(f'{fit.parameters.names[j]} = {fixed[j]:g}' for j in sorted(fixed))}.")
+    return found + _weak_sigmas(fit)
+
+
+def _weak_sigmas(fit: Fit) -> list[str]:
+    """One core a rater says of σ only what the link's shape does, however small its standard error may look."""
+    parameters, found = fit.parameters, []
+    lone = fit.likelihood.most_responses == 1 and not fit.spec.spread.informs_traits
+    for j in range(parameters.size)[parameters.sigma]:
+        if (
+            j not in parameters.fixed
+            and j not in fit.diagnosis.culprits
+            and (lone or fit.errors[j] > max(1, fit.theta[j]))
+        ):
+            name, cause = (
+                parameters.names[j],
+                "each rater gives only one core" if lone else "its standard error is so large",
+            )
+            found.append(
+                f"{name} is barely identified, since {cause}. The other estimates and their tests depend on it. "
+                f"Consider holding it, as with fixed={{'{name}': 0}} (--fix {name}=0)."
+            )
     return found
 
 
@@ -66,14 +90,13 @@ def summarise(fit: Fit, data: Prepared, formula: str, level: float, method: str)
         "Alpha": spec.alpha,
         "Spread": spec.spread.name,
         "Method": fit.optimiser.method,
-        "Quadrature": f"{RULES[fit.likelihood.adaptive]}, H = {fit.accuracy.points}"
-        + " (auto)" * (spec.n_quad is None),
+        "Quadrature": f"{fit.likelihood.quadrature}, H = {fit.accuracy.points}" + " (auto)" * (spec.n_quad is None),
         "Status": fit.diagnosis.status,
     }
     right = {
         "No. raters": f"{fit.nobs:,}",
         "No. responses": f"{round(sample.weights[sample.rater].sum()):,}",
-        "No. parameters": fit.parameters.size,
+        "No. parameters": fit.parameters.free,
         "Log-Likelihood": f"{fit.diagnosis.loglike:.3f}",
         "AIC": f"{fit.aic:.3f}",
         "BIC": f"{fit.bic:.3f}",
@@ -82,11 +105,11 @@ def summarise(fit: Fit, data: Prepared, formula: str, level: float, method: str)
     rows = [
         (
             row.parameter + " *" * row.on_boundary,
-            *(row.estimate, row.se),
+            *(limit, row.se),
             *("-" if np.isnan(value) else f"{value:.3f}" for value in (row.z, row.p_value)),
             *(figure(row.lower), figure(row.upper)),
         )
-        for row in table.itertuples()
+        for row, limit in zip(table.itertuples(), fit.limiting_theta, strict=True)
     ]
     header = ("", "coef", "std err", "z", "P>|z|", f"[{(1 - level) / 2:.4g}", f"{(1 + level) / 2:.4g}]")
     head, *body = aligned([name.rjust(9) for name in header], rows)

@@ -18,7 +18,7 @@ from fastfuzzy._support.errors import InputError, warn
 from fastfuzzy._support.text import Text, frame_lines, printable
 
 from . import storage
-from .intervals import BOOTSTRAP_METHODS, bootstrap_intervals
+from .intervals import BOOTSTRAP_METHODS, bootstrap_intervals, bootstrap_moments
 from .running import Replicates
 
 Function = Callable[[pd.Series], Any]
@@ -26,7 +26,10 @@ Function = Callable[[pd.Series], Any]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Bootstrap:
-    """What `Result.bootstrap` and `Bootstrap.load` return. Summaries use the replicates that converged.
+    """What `Result.bootstrap` and `Bootstrap.load` return.
+
+    Summaries count by parameter. A replicate in which a rare category leaves an α infinite or unreached still gives
+    every other parameter.
 
     Attributes:
         formula: The model's formula.
@@ -50,7 +53,7 @@ class Bootstrap:
 
     @property
     def params(self) -> pd.DataFrame:
-        """One row for every replicate; NaN where it failed."""
+        """One row for every replicate; NaN where it failed or an α is unreached, and ±inf where an α is infinite."""
         return pd.DataFrame(self._replicates.refits.theta, self.status.index, list(self._replicates.names), copy=True)
 
     @property
@@ -69,7 +72,7 @@ class Bootstrap:
 
     @property
     def n_failed(self) -> int:
-        """The number of replicates that did not converge."""
+        """The number of replicates that give no estimate at all."""
         return int(np.isnan(self._replicates.refits.loglike).sum())
 
     @property
@@ -80,12 +83,12 @@ class Bootstrap:
     @property
     def bse(self) -> pd.Series:
         """The replicates' standard deviations."""
-        return self.params.std()
+        return pd.Series(bootstrap_moments(self._replicates.usable, self._replicates.estimate)[1], self.estimate.index)
 
     @property
     def bias(self) -> pd.Series:
         """The replicates' means minus the estimates."""
-        return self.params.mean() - self.estimate
+        return pd.Series(bootstrap_moments(self._replicates.usable, self._replicates.estimate)[0], self.estimate.index)
 
     def conf_int(
         self, level: float = 0.95, method: str = "percentile", *, function: Function | None = None
@@ -106,11 +109,17 @@ class Bootstrap:
     def tidy(
         self, level: float = 0.95, method: str = "percentile", *, function: Function | None = None
     ) -> pd.DataFrame:
-        """One row a parameter: estimate, bias, se, lower, upper, used, failed. Arguments as for `conf_int`."""
+        """By parameter: estimate, bias, se, lower, upper, used, failed, and infinite if any is.
+
+        Arguments as for `conf_int`.
+        """
         level, method = checks.confidence(level), checks.choice("method", method, BOOTSTRAP_METHODS)
         estimate = self.estimate if function is None else _as_series(function(self.estimate))
         replicates = self._apply(function, self._replicates.usable, len(estimate))
-        if not (np.isfinite(replicates).all() and np.isfinite(estimate).all()):
+        whole = np.isfinite(self._replicates.usable).all(axis=1)
+        if function is not None and not (
+            np.isfinite(replicates[whole]).all() and (np.isfinite(estimate).all() or not whole.any())
+        ):
             raise InputError("The function is infinite or undefined at the estimate or at some of the replicates.")
         if function is None:
             ends = self._replicates.intervals(level, method)
@@ -123,18 +132,19 @@ class Bootstrap:
             warn(
                 f"There is no {method} interval for {lacking}: too few replicates, or all on one side of the estimate."
             )
-        draws = pd.DataFrame(replicates)
+        (bias, errors), used = bootstrap_moments(replicates, estimate.to_numpy()), (~np.isnan(replicates)).sum(axis=0)
         return pd.DataFrame(
             {
                 "parameter": estimate.index,
                 "estimate": estimate.to_numpy(),
-                "bias": draws.mean().to_numpy() - estimate.to_numpy(),
-                "se": draws.std().to_numpy(),
+                "bias": bias,
+                "se": errors,
                 "lower": ends[:, 0],
                 "upper": ends[:, 1],
-                "used": len(replicates),
-                "failed": self.n_failed,
+                "used": used,
+                "failed": len(self._replicates.refits.status) - used,
             }
+            | ({"infinite": infinite} if (infinite := np.isinf(replicates).sum(axis=0)).any() else {})
         )
 
     def summary(self, level: float = 0.95, method: str = "percentile") -> str:
@@ -148,8 +158,13 @@ class Bootstrap:
             f"{100 * checks.confidence(level):g}% {method} intervals",
             *frame_lines(self.tidy(level, method)),
         ]
-        if at_zero := int((self.params["sigma"] == 0).sum()):
-            lines.append(f"sigma = 0 in {at_zero:,} replicates. So near a boundary, prefer its profile interval.")
+        for name, count in (self.params.filter(regex=r"^sigma($|\[)") == 0).sum().items():
+            if count and self.bse[name] > 0:
+                lines.append(f"{name} = 0 in {count:,} replicates. So near a boundary, prefer its profile interval.")
+        if not np.isfinite(self._replicates.usable).all():
+            lines.append(
+                "Where nobody chose a category, an alpha is infinite or has no value; the other parameters count."
+            )
         return Text("\n".join(lines))
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -165,7 +180,7 @@ class Bootstrap:
         if function is None:
             return rows
         names, values = pd.Index(list(self._replicates.names)), np.full((len(rows), width), np.nan)
-        for k in np.flatnonzero(np.isfinite(rows).all(axis=1)):
+        for k in np.flatnonzero(~np.isnan(rows).all(axis=1)):
             value = function(pd.Series(rows[k], names, copy=True))
             values[k] = list(value.values()) if isinstance(value, dict) else value
         return values

@@ -8,7 +8,7 @@ from scipy.special import chdtrc
 from fastfuzzy._data.prepare import Prepared
 from fastfuzzy._estimation.coordinates import centred
 from fastfuzzy._estimation.fit import Fit
-from fastfuzzy._support.errors import ConvergenceWarning, warn
+from fastfuzzy._support.errors import ConvergenceWarning, InputError, warn
 
 from .profile import Profile
 
@@ -22,6 +22,8 @@ class SigmaTest(NamedTuple):
 
 def sigma_test(fit: Fit) -> SigmaTest:
     profile, at = Profile(fit, "A test of sigma"), fit.parameters.sigma.start
+    if at in fit.parameters.fixed:
+        raise InputError("sigma is fixed in this fit, so there is nothing to test.")
     statistic = float(np.maximum(profile.deviance(at, 0.0), 0.0)) if fit.theta[at] > 0 else 0.0
     if np.isnan(statistic):
         warn("The fit with sigma = 0 did not converge, so there is no test.", ConvergenceWarning)
@@ -39,10 +41,26 @@ def _p_value(statistic: float, df: int, on_boundary: bool) -> float:
 def likelihood_ratio(small: Fit, large: Fit) -> tuple[float, int, float]:
     """The statistic, its degrees of freedom and its p-value, for fits of which the first is nested in the second."""
     lr = max(0.0, 2 * (large.diagnosis.loglike - small.diagnosis.loglike))
-    df, added = large.parameters.size - small.parameters.size, small.spec.spread != large.spec.spread
-    if added and df == 1 and large.parameters.own.start in large.diagnosis.on_boundary:
+    df, edges = large.parameters.free - small.parameters.free, _edges(small, large)
+    if len(edges) == df == 1 and edges[0] in large.diagnosis.on_boundary:
         lr = 0.0
-    return lr, df, _p_value(lr, df, added)
+    return lr, df, _p_value(lr, df, bool(edges)) if len(edges) < 2 else np.nan
+
+
+def _restrictions(small: Fit, large: Fit) -> dict[str, float]:
+    """The values that the small model gives to parameters that it fixes or lacks, by name."""
+    values = {small.parameters.names[j]: value for j, value in small.parameters.fixed.items()}
+    lacked = dict.fromkeys(large.parameters.names[large.parameters.beta], 0.0)
+    own = large.spec.spread.matching(small.spec.spread, small.theta[small.parameters.own])
+    lacked |= dict(zip(large.parameters.names[large.parameters.own], own, strict=True))
+    return {name: value for name, value in lacked.items() if name not in small.parameters.names} | values
+
+
+def _edges(small: Fit, large: Fit) -> list[int]:
+    """The large model's free parameters that the small one has on a boundary."""
+    table, values = large.parameters, _restrictions(small, large)
+    free = (j for j in range(table.size) if j not in table.fixed)
+    return [j for j in free if values.get(table.names[j]) in (table.low[j], table.high[j])]
 
 
 def row_order(data: Prepared, other: Prepared) -> np.ndarray:
@@ -73,7 +91,10 @@ def difference(a: Fit, first: Prepared, b: Fit, second: Prepared) -> str:
 def nested(small: Fit, large: Fit, order: np.ndarray) -> bool:
     """Whether the large model can give every distribution that the small one can."""
     a, b = small.spec, large.spec
-    if small.parameters.size >= large.parameters.size or a.tree != b.tree or not b.spread.contains(a.spread):
+    if small.parameters.free >= large.parameters.free or a.tree != b.tree or not b.spread.contains(a.spread):
+        return False
+    values = _restrictions(small, large)
+    if any(values.get(large.parameters.names[j]) != value for j, value in large.parameters.fixed.items()):
         return False
     inner, outer = small.observed.sample.take(order), large.observed.sample
     if not (_determines(inner.rater, outer.rater) and _determines(outer.rater, inner.rater)):

@@ -8,6 +8,7 @@ import pandas as pd
 
 from fastfuzzy._data.prepare import Prepared
 from fastfuzzy._estimation.fit import Fit
+from fastfuzzy._estimation.observed import Stacker
 from fastfuzzy._support import checks, limits
 from fastfuzzy._support.arrays import Floats
 from fastfuzzy._support.text import Text, figure, frame_lines
@@ -15,7 +16,7 @@ from fastfuzzy._terms.sample import Sample, unweighted
 from fastfuzzy._terms.truth import Truth
 
 from .patterns import PatternCounter
-from .refitting import Refitter
+from .refitting import Refits, Refitter
 from .resampling import stream
 from .running import in_batches, warn_of_failures
 
@@ -78,7 +79,7 @@ def goodness_of_fit(
         template = unweighted(data.sample)[0]
         work = functools.partial(_replicate, refitter, counter, fit.truth, template, seed)
         parts = in_batches(work, n, len(template.rater), n_jobs, "Goodness of fit", progress)
-        warn_of_failures([status for _, statuses in parts for status in statuses], "refits")
+        warn_of_failures(Refits.join([refits for _, refits in parts]), "refits")
         draws = np.concatenate([values for values, _ in parts])
 
     def share(extreme: np.ndarray) -> float:
@@ -104,11 +105,11 @@ def goodness_of_fit(
 
 def _replicate(
     refitter: Refitter, counter: PatternCounter, truth: Truth, template: Sample, seed: int, replicates: range
-) -> tuple[Floats, list[str]]:
-    refits = refitter.parametric(truth, template, seed, replicates)
+) -> tuple[Floats, Refits]:
+    refits = refitter.parametric(truth, Stacker(refitter.likelihood, template), seed, replicates)
     values = [
         counter.discrepancies(counter.observed(truth.respond(template, stream(seed, b))), counter.expected(theta))
-        for b, theta in zip(replicates, refits.theta, strict=True)
-        if not np.isnan(theta[0])
+        for b, theta, usable in zip(replicates, refits.theta, refits.usable, strict=True)
+        if usable
     ]
-    return np.array(values).reshape(-1, 2), refits.status
+    return np.array(values).reshape(-1, 2), refits

@@ -28,35 +28,52 @@ def wald_intervals(theta: Floats, errors: Floats, level: float) -> Floats:
     return theta[:, None] + errors[:, None] * (ndtri((1 + level) / 2) * np.array([-1, 1]))
 
 
-def acceleration(jackknife: Jackknife) -> Floats:
+def acceleration(jackknife: Jackknife, j: int) -> float:
     """Efron's a, the skewness of the raters' influence over 6, with each stratum centred on its own mean."""
-    cubes, squares = np.zeros((2, jackknife.values.shape[1]))
-    usable = np.isfinite(jackknife.values).all(axis=1)
+    cubes, squares, usable = 0.0, 0.0, np.isfinite(jackknife.values[:, j])
     for stratum in np.unique(jackknife.strata[usable]):
         rows = usable & (jackknife.strata == stratum)
-        values, weights = jackknife.values[rows] - jackknife.values[rows][0], jackknife.weights[rows]
-        influence = (1 - 1 / weights.sum()) * (np.average(values, axis=0, weights=weights) - values)
-        cubes += weights @ influence**3
-        squares += weights @ influence**2
-    return np.divide(cubes, 6 * squares**1.5, out=np.zeros_like(cubes), where=squares > 0)
+        values, weights = jackknife.values[rows, j] - jackknife.values[rows, j][0], jackknife.weights[rows]
+        influence = (1 - 1 / weights.sum()) * (np.average(values, weights=weights) - values)
+        cubes, squares = cubes + weights @ influence**3, squares + weights @ influence**2
+    return float(cubes / (6 * squares**1.5)) if squares > 0 else 0.0
+
+
+def _quantiles(values: Floats, shares: Floats) -> Floats:
+    """As NumPy's, except that whatever lies between a number and infinity is infinite."""
+    places, ordered = shares * (len(values) - 1), np.sort(values)
+    below, above = ordered[np.floor(places).astype(int)], ordered[np.ceil(places).astype(int)]
+    between = np.quantile(np.nan_to_num(values, posinf=1e300, neginf=-1e300), shares)
+    return np.where(np.isinf(below), below, np.where(np.isinf(above), above, between))
 
 
 def bootstrap_intervals(
     method: str, replicates: Floats, estimate: Floats, level: float, jackknife: Jackknife | None
 ) -> Floats:
-    """Intervals from the usable replicates. BCa needs the jackknife, and is NaN where it is undefined."""
-    tails = np.array([1 - level, 1 + level]) / 2
-    if len(replicates) < 2:
-        return np.full((len(estimate), 2), np.nan)
-    if method != "bca":
-        ends = np.quantile(replicates, tails, axis=0).T
-        return ends if method == "percentile" else 2 * estimate[:, None] - ends[:, ::-1]
-    assert jackknife is not None
-    ends = np.full((len(estimate), 2), np.nan)
-    # Ties count half, which matters for an estimate on a boundary.
-    bias = ndtri(((replicates < estimate).mean(axis=0) + (replicates <= estimate).mean(axis=0)) / 2)
-    for j, a in enumerate(acceleration(jackknife)):
-        shifted = bias[j] + ndtri(tails)
-        if np.isfinite(bias[j]) and (a * shifted < 1).all():
-            ends[j] = np.quantile(replicates[:, j], ndtr(bias[j] + shifted / (1 - a * shifted)))
+    """Intervals from each quantity's own replicates, which may be infinite; NaN where there is none."""
+    tails, ends = np.array([1 - level, 1 + level]) / 2, np.full((len(estimate), 2), np.nan)
+    for j, centre in enumerate(estimate):
+        values = replicates[~np.isnan(replicates[:, j]), j]
+        if len(values) < 2:
+            continue
+        if method == "percentile" or not np.isfinite(centre):  # The others have no meaning around infinity.
+            ends[j] = _quantiles(values, tails)
+        elif jackknife is None:
+            ends[j] = 2 * centre - _quantiles(values, tails)[::-1]
+        else:
+            # Ties count half, which matters for an estimate on a boundary.
+            bias, a = ndtri(((values < centre).mean() + (values <= centre).mean()) / 2), acceleration(jackknife, j)
+            if np.isfinite(bias) and (a * (shifted := bias + ndtri(tails)) < 1).all():
+                ends[j] = _quantiles(values, ndtr(bias + shifted / (1 - a * shifted)))
     return ends
+
+
+def bootstrap_moments(replicates: Floats, estimate: Floats) -> tuple[Floats, Floats]:
+    """Each quantity's bias and standard error. One infinite replicate makes both infinite."""
+    counts = (~np.isnan(replicates)).sum(axis=0)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        means = np.nansum(replicates, axis=0) / counts
+        errors = np.sqrt(np.nansum((replicates - means) ** 2, axis=0) / (counts - 1))
+        return means - estimate, np.where(
+            np.isinf(replicates).any(axis=0), np.inf, np.where(counts > 1, errors, np.nan)
+        )

@@ -4,11 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fastfuzzy._estimation.accuracy import fine_step
-from fastfuzzy._estimation.collapse import distinct_rows
+from fastfuzzy._estimation.collapse import distinct_rows, make_design
 from fastfuzzy._estimation.likelihood import Likelihood
-from fastfuzzy._estimation.rules import trapezoid
-from fastfuzzy._kernels.likelihood.records import CORE, COUNT, ITEM, Design
+from fastfuzzy._kernels.likelihood.records import ITEM
+from fastfuzzy._kernels.optimisers.limits import LIMIT
 from fastfuzzy._support.arrays import Floats, Ints
 from fastfuzzy._terms.sample import Sample
 
@@ -34,7 +33,7 @@ class PatternCounter:
         possible &= ~spec.spread.impossible(spec.levels, core, left, right)
         number, rows = distinct_rows(design.cells[:, ITEM], design.covariates)
         frequencies = np.bincount(number, likelihood.cell_weights).astype(float)
-        single = replace(likelihood, most_responses=1, chunk=_CELLS_AT_ONCE)
+        single = replace(likelihood.with_rule(None, None), most_responses=1, constant=True, cells_a_rater=1.0)
         return cls(single, patterns[:, possible].T, design.cells[rows, ITEM], design.covariates[rows], frequencies)
 
     def observed(self, sample: Sample) -> Floats:
@@ -45,17 +44,19 @@ class PatternCounter:
 
     def expected(self, theta: Floats) -> Floats:
         """Σ over the responses of each pattern's probability, found by making every row give every pattern."""
-        x, count = self.likelihood.coordinates.from_theta(theta), len(self.patterns)
-        rule = trapezoid(fine_step(self.likelihood, x) / 2, 0.5)
+        x, count = (
+            self.likelihood.coordinates.from_theta(np.nan_to_num(theta, posinf=LIMIT, neginf=-LIMIT)),
+            len(self.patterns),
+        )
+        rule = self.likelihood.rule(2 * self.likelihood.grid_points)
         totals, size = np.zeros(count), max(1, _CELLS_AT_ONCE // count)
         for first in range(0, len(self.items), size):
             block = np.arange(first, min(first + size, len(self.items)))
             pattern, row = np.repeat(np.arange(count), len(block)), np.tile(block, count)
             order = np.argsort(self.items[row], kind="stable")
             pattern, row = pattern[order], row[order]
-            cells = np.ones((len(row), COUNT + 1), dtype=np.int64)
-            cells[:, ITEM], cells[:, CORE:COUNT] = self.items[row], self.patterns[pattern]
-            design = Design(np.arange(len(row) + 1), np.ones(len(row)), cells, self.covariates[row])
+            marks, levels = [self.items[row], *self.patterns[pattern].T], self.likelihood.spec.levels
+            design = make_design(levels, np.arange(len(row) + 1), np.ones(len(row)), marks, 1, self.covariates[row])
             probabilities = np.exp(replace(self.likelihood, design=design).by_rater(x, rule))
             totals += np.bincount(pattern, self.frequencies[row] * probabilities, count)
         return totals

@@ -109,5 +109,5 @@ def _errors(
     loadings[:, nodes:] = jacobian[parameters.sigma.start :]
     covariance = loadings @ fit.diagnosis.covariance @ loadings.transpose(0, 2, 1)
     variances = np.einsum("aqr,rab,bqr->qr", slopes, covariance, slopes)
-    trusted = fit.converged and not fit.diagnosis.l1_binds
+    trusted = fit.diagnosis.usable and not fit.diagnosis.l1_binds
     return np.sqrt(np.maximum(variances, 0)) if trusted else np.full_like(variances, np.nan)

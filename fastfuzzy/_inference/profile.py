@@ -7,13 +7,18 @@ from scipy.optimize import brentq
 from scipy.special import ndtri
 
 from fastfuzzy._estimation import accuracy
+from fastfuzzy._estimation.diagnosis import NOT_CONVERGED
+from fastfuzzy._estimation.estimate import estimate
 from fastfuzzy._estimation.fit import Fit
-from fastfuzzy._estimation.search import pinned, solve_one
+from fastfuzzy._estimation.search import make_search, solve_one
 from fastfuzzy._kernels.optimisers.bfgs import CONVERGED
 from fastfuzzy._support.arrays import Floats, Ints
 from fastfuzzy._support.errors import ConvergenceWarning, warn
 
 from .refitting import Refitter
+
+# The profile of an infinite α is followed inwards from this many logits.
+_FAR = 20.0
 
 
 class Profile:
@@ -25,63 +30,78 @@ class Profile:
 
     def deviance(self, j: int, value: float) -> float:
         """Twice the fall in log-likelihood when theta[j] = value. NaN if that maximum was not found."""
-        likelihood, search = self._refitter.likelihood, self._refitter.search
-        coordinates = likelihood.coordinates
-        held = float(likelihood.parameters.block_of(j).link.variable(value))
-        search = pinned(search, coordinates.linear_map[j], held)
+        fit, start, first = self._fit, self._refitter.centre, self._refitter.search.inverse
+        likelihood = fit.likelihood.holding({j: value})
+        if len(first) and j < fit.parameters.coefficients.stop:  # Start where the quadratic approximation is highest.
+            row = likelihood.coordinates.linear_map[j]
+            move = first @ row * ((value - row @ start) / (row @ first @ row))
+            start = start + move * min(1.0, 1 / max(np.abs(move).max(), 1e-300))
+        same_variables = np.array_equal(likelihood.parameters.layout.links, fit.parameters.layout.links)
+        start = start if same_variables else likelihood.parameters.variables(fit.parameters.values(start))
+        search = make_search(likelihood, fit.optimiser, start, first if len(first) and same_variables else None)
         found = solve_one(likelihood, likelihood.rule(self._points), search)
         while (sigma := likelihood.sigma(found.x[0])) > self._covered:
-            self._points = max(self._points, accuracy.choose(likelihood, found.x[0]).points)
-            self._covered = 1.01 * sigma
+            self._points, self._covered = accuracy.choose(likelihood, found.x[0], self._points).points, 1.01 * sigma
             found = solve_one(likelihood, likelihood.rule(self._points), search)
+        loglike = float(found.loglike[0])
         if found.status[0] != CONVERGED:
-            resumed = search._replace(start=found.x[0])
-            found = solve_one(
-                likelihood.anchored(self._points >= accuracy.LADDER[0]), likelihood.rule(self._points), resumed
-            )
-        return 2 * (self._fit.diagnosis.loglike - float(found.loglike[0])) if found.status[0] == CONVERGED else math.nan
+            verdict = estimate(likelihood, fit.optimiser).diagnosis
+            loglike = math.nan if verdict.status == NOT_CONVERGED else verdict.loglike
+        return 2 * (fit.diagnosis.loglike - loglike)
 
     def end(self, j: int, direction: int, cutoff: float) -> float:
         """Where the root of the deviance reaches the cut-off on one side, or the end of the parameter's range."""
-        estimate, optimiser = self._fit, self._fit.optimiser
-        coordinates, centre = self._refitter.likelihood.coordinates, float(estimate.theta[j])
-        block = coordinates.parameters.block_of(j)
-        coefficient = block.kind in ("alpha", "beta")
-        if block.high < math.inf:
-            low, high = block.low + 1e-6, block.high
-        elif not coefficient:
-            low, high = 0.0, optimiser.sigma_max if optimiser.constrained else accuracy.LARGEST_SIGMA
-        else:
-            high = optimiser.l1_bound if optimiser.constrained else abs(centre) + 200 * coordinates.scales[j]
-            low = -high
-        row = coordinates.linear_map[j]
-        step = cutoff * min(math.sqrt(row @ self._refitter.search.inverse @ row), coordinates.scales[j])
-        limit, inside = high if direction > 0 else low, centre
+        fit, optimiser, coordinates = self._fit, self._fit.optimiser, self._fit.likelihood.coordinates
+        block, centre, scale = fit.parameters.block_of(j), float(fit.limiting_theta[j]), coordinates.scales[j]
+        if j in fit.parameters.fixed:
+            return centre
+        if math.isnan(centre) or centre == direction * math.inf:
+            return direction * math.inf if math.isinf(block.low) else (block.low, block.high)[direction > 0]
+        if math.isinf(centre):  # x is at its limit, and α differs from that by the covariates' mean.
+            centre = float(fit.theta[j] - fit.x[j]) + math.copysign(_FAR, centre)
+        limit, bounded = self._limit(j, direction, centre)
+        step, inside = cutoff * (min(fit.errors[j], scale) if fit.errors[j] > 0 else 0.2 * scale), centre
 
         def excess(value: float) -> float:
             if value == centre:
                 return -cutoff
             # At the very tip of the L1 ball no other coefficient can move, and the multipliers are not defined.
-            deviance = self.deviance(j, value * (1 - 1e-6) if coefficient and value == limit else value)
+            deviance = self.deviance(
+                j, value * (1 - 1e-6) if block.kind in ("alpha", "beta") and value == limit else value
+            )
             if math.isnan(deviance):
                 raise FloatingPointError
             return math.sqrt(max(deviance, 0.0)) - cutoff
 
         try:
-            while inside != limit:
-                outside = min(max(inside + direction * step, low), high)
+            while (limit - inside) * direction > 0:
+                outside = inside + direction * min(step, abs(limit - inside))
+                outside = limit if abs(outside - limit) < 1e-12 else outside
                 if excess(outside) > 0:
                     return float(brentq(excess, inside, outside, xtol=1e-6 * step))
                 inside, step = outside, 1.5 * step
         except FloatingPointError:
             return math.nan
-        open_ended = not optimiser.constrained and math.isinf(block.high if direction > 0 else block.low)
-        return direction * math.inf if open_ended else limit
+        return limit if bounded and optimiser.constrained else (block.low, block.high)[direction > 0]
+
+    def _limit(self, j: int, direction: int, centre: float) -> tuple[float, bool]:
+        """How far to look, and whether a constrained optimiser's bound is what stops the search there."""
+        parameters, optimiser = self._fit.parameters, self._fit.optimiser
+        block = parameters.block_of(j)
+        end = (block.low, block.high)[direction > 0]
+        if math.isfinite(end):
+            return end + 1e-6 * (end == block.low and block.open_below), False
+        if block.kind == "sigma":
+            return optimiser.sigma_max if optimiser.constrained else accuracy.LARGEST_SIGMA, True
+        if optimiser.constrained and j < parameters.coefficients.stop:
+            used = sum(abs(value) for k, value in parameters.fixed.items() if k < parameters.coefficients.stop)
+            return direction * (optimiser.l1_bound - used), True
+        return direction * (abs(centre) + 200 * self._fit.likelihood.coordinates.scales[j]), False
 
 
 def profile_intervals(fit: Fit, positions: Ints, level: float) -> Floats:
     profile, cutoff = Profile(fit, "A profile interval"), float(ndtri((1 + level) / 2))
-    ends = np.array([[profile.end(j, direction, cutoff) for direction in (-1, 1)] for j in positions]).reshape(-1, 2)
+    ends = np.array([[profile.end(j, side, cutoff) for side in (-1, 1)] for j in positions.tolist()]).reshape(-1, 2)
     for name in (fit.parameters.names[j] for j in positions[np.isnan(ends).any(axis=1)]):
         warn(f"The profile of {name} could not be followed to the cut-off, so that end is missing.", ConvergenceWarning)
     return ends

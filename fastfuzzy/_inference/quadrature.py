@@ -1,16 +1,17 @@
 """What each H and rule would do to a fit."""
 
+import math
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from fastfuzzy._estimation import accuracy
 from fastfuzzy._estimation.estimate import Estimate
+from fastfuzzy._estimation.explanation import explain
 from fastfuzzy._estimation.fit import Fit, estimate
-from fastfuzzy._estimation.likelihood import Likelihood
 from fastfuzzy._support import checks, limits
 from fastfuzzy._support.errors import InputError
 from fastfuzzy._support.text import Text, frame_lines
@@ -53,41 +54,38 @@ def check_quadrature(fit: Fit, n_quad: Sequence[int], rules: Sequence[str]) -> Q
     if not sizes or not rules:
         raise InputError("check_quadrature needs at least one H and one rule.")
     own = fit.likelihood
-
-    def variant(points: int | None, rule: str | None) -> Likelihood:
-        return replace(own, spec=replace(own.spec, n_quad=points, quadrature=rule))
-
-    automatic = estimate(variant(None, None), fit.optimiser)
-    finest = variant(min(3 * automatic.accuracy.points, limits.QUADRATURE_POINTS), None)
+    automatic = estimate(own.with_rule(None, None), fit.optimiser)
+    finest = own.with_rule(None, None)
+    finest = own.with_rule(
+        math.ceil(automatic.accuracy.points * (3 if own.dimensions == 1 else 1.2)), finest.quadrature
+    )
     best = estimate(finest, fit.optimiser, automatic.theta)
-    if not best.converged:
-        raise InputError(f"With accurate quadrature the fit does not converge: {best.explain(fit.parameters.names)}.")
+    if not best.diagnosis.usable:
+        raise InputError(f"With accurate quadrature the fit does not converge: {explain(finest, best.diagnosis)}.")
     exact, rows = accuracy.exact_by_rater(own, best.x), []
     for rule in dict.fromkeys(rules):
         for points in sizes:
-            likelihood = variant(points, rule)
-            error = accuracy.error_of(likelihood, best.x, likelihood.rule(points), exact)[0]
+            likelihood = own.with_rule(points, rule)
+            error = accuracy.measured_error(likelihood, best.x, points, exact)
             began = time.perf_counter()
             refit = estimate(likelihood, fit.optimiser)
-            rows.append(
-                (rule, points, error, _shift(own, refit, best), time.perf_counter() - began, refit.diagnosis.status)
-            )
+            rows.append((rule, points, error, _shift(refit, best), time.perf_counter() - began, refit.diagnosis.status))
     table = pd.DataFrame(rows, columns=["quadrature", "n_quad", "loglike_error", "max_shift", "seconds", "status"])
 
     # An error can be small by luck, so every larger H on the list must be good too.
     good = (
-        (table.loglike_error <= accuracy.tolerance(own)) & (table.max_shift <= _SHIFT) & (table.status == "converged")
+        (table.loglike_error <= accuracy.tolerance(own))
+        & (table.max_shift <= _SHIFT)
+        & (table.status == best.diagnosis.status)
     )
     candidates = table[good[::-1].groupby(table.quadrature).cummin()[::-1]].drop_duplicates("quadrature")
     if len(candidates):
         chosen = candidates.loc[candidates.seconds.idxmin()]
         return QuadratureCheck(table, accuracy.tolerance(own), int(chosen.n_quad), str(chosen.quadrature))
-    return QuadratureCheck(table, accuracy.tolerance(own), automatic.accuracy.points, RULES[finest.adaptive])
+    return QuadratureCheck(table, accuracy.tolerance(own), automatic.accuracy.points, finest.quadrature)
 
 
-def _shift(likelihood: Likelihood, fit: Estimate, best: Estimate) -> float:
-    """Where a boundary leaves no standard error, the curvature there sets the scale."""
-    jacobian = likelihood.coordinates.jacobian(best.x)
-    fallback = np.sqrt(((jacobian @ best.diagnosis.inverse) * jacobian).sum(axis=1))
-    errors = np.where(np.isnan(best.errors), np.where(fallback > 0, fallback, 1.0), best.errors)
-    return float((np.abs(fit.theta - best.theta) / errors).max())
+def _shift(fit: Estimate, best: Estimate) -> float:
+    """Where a boundary leaves no standard error, the shift is in the parameter's own units."""
+    shifts = np.abs(fit.theta - best.theta) / np.where(best.errors > 0, best.errors, 1.0)
+    return float(shifts[np.isfinite(best.limiting_theta)].max())

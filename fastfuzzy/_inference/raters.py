@@ -7,9 +7,8 @@ import pandas as pd
 
 from fastfuzzy._data.columns import find_column
 from fastfuzzy._data.prepare import Prepared
-from fastfuzzy._estimation.accuracy import fine_step
+from fastfuzzy._estimation.accuracy import posterior
 from fastfuzzy._estimation.fit import Fit
-from fastfuzzy._estimation.rules import trapezoid
 from fastfuzzy._support.arrays import Ints
 from fastfuzzy._support.errors import InputError
 from fastfuzzy._terms.sample import unweighted
@@ -17,8 +16,7 @@ from fastfuzzy._terms.sample import unweighted
 
 def scores(fit: Fit, data: Prepared) -> pd.DataFrame:
     likelihood, sample, x = fit.likelihood, data.sample, fit.x
-    # Not the fit's own rule: a few points can give the integral and still say little of the posterior's spread.
-    mean, sd = likelihood.posterior(x, trapezoid(fine_step(likelihood, x) / 4, 0.5))[fit.observed.places].T
+    mean, sd = posterior(likelihood, x)[fit.observed.places, 0].T
     locations = sample.covariates @ fit.truth.beta
     trait = mean + np.bincount(sample.rater, locations) / np.bincount(sample.rater)
     return pd.DataFrame({"mean": mean + 0.0, "sd": sd, "trait": trait}, data.raters)

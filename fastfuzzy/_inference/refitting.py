@@ -1,34 +1,38 @@
 """Refitting many replicates from a warm start, in compiled batches."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastfuzzy._estimation import accuracy, diagnosis, starting
-from fastfuzzy._estimation.estimate import bounded_theta, estimate, first_search
+from fastfuzzy._estimation import accuracy
+from fastfuzzy._estimation.diagnosis import CONVERGED, limit_status
+from fastfuzzy._estimation.estimate import at_limits, bounded_theta, estimate
 from fastfuzzy._estimation.fit import Fit
-from fastfuzzy._estimation.likelihood import Likelihood
-from fastfuzzy._estimation.search import make_search, solve_batch, solve_one
-from fastfuzzy._kernels.likelihood.records import Design
-from fastfuzzy._kernels.optimisers.bfgs import CONVERGED
-from fastfuzzy._kernels.optimisers.solve import Batch, Search, Solutions
-from fastfuzzy._support.arrays import Floats
+from fastfuzzy._estimation.likelihood import Likelihood, writable
+from fastfuzzy._estimation.observed import Stacker, member_of
+from fastfuzzy._estimation.search import make_search, off_boundary, solve_batch
+from fastfuzzy._kernels.likelihood.named.engine import named_engine
+from fastfuzzy._kernels.likelihood.records import MINUS_INFINITY
+from fastfuzzy._kernels.likelihood.resamples import find_lost_levels
+from fastfuzzy._kernels.optimisers import bfgs
+from fastfuzzy._kernels.optimisers.solve import Batch, Search
+from fastfuzzy._support.arrays import Floats, Mask
 from fastfuzzy._support.errors import InputError
 from fastfuzzy._terms.sample import Sample
-from fastfuzzy._terms.specification import Optimiser
+from fastfuzzy._terms.specification import ADAPTIVE, Optimiser
 from fastfuzzy._terms.truth import Truth
 
-from .faults import structural_faults
 from .resampling import Cases, stream
 
+LOST_LEVEL = "lost_level"
 # A refit that moves this many logits, or whose variance is this large, may have separated. It gets a full diagnosis.
 _FAR, _VAGUE = 4.0, 9.0
 
 
 class Refits(NamedTuple):
-    """One row a replicate. Theta and the log-likelihood are NaN unless it converged."""
+    """One row a replicate, all NaN if it failed. Otherwise an infinite α is ±∞ in theta, and an unreached one NaN."""
 
     theta: Floats
     loglike: Floats
@@ -39,105 +43,120 @@ class Refits(NamedTuple):
         theta, loglike = np.concatenate([p.theta for p in parts]), np.concatenate([p.loglike for p in parts])
         return cls(theta, loglike, [status for part in parts for status in part.status])
 
+    @property
+    def usable(self) -> Mask:
+        return ~np.isnan(self.loglike)
+
+
+def require_maximum(fit: Fit, purpose: str) -> None:
+    if not fit.diagnosis.usable:
+        raise InputError(f"{purpose} needs a fit that converged, and this one did not: {fit.message}.")
+
 
 @dataclass(frozen=True, eq=False)
 class Refitter:
-    """A fit's likelihood, optimiser and warm start. Its H serves for σ up to `covered`.
+    """A fit's likelihood, optimiser and start. Its H serves for σ up to `covered`.
 
     Where σ cannot be told from zero, a small sample's likelihood can have several maxima, and the start decides which
-    is found. Refits are then not `warm`: each starts just where a fit of its own would.
+    is found. Each refit then starts from its own data, just as a fit would.
     """
 
     likelihood: Likelihood
     optimiser: Optimiser
     search: Search
+    centre: Floats
     points: int
     covered: float
-    warm: bool
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state | {"search": writable(state["search"])})
 
     @classmethod
     def of(cls, fit: Fit, purpose: str) -> "Refitter":
-        if not fit.converged:
-            raise InputError(f"{purpose} needs a fit that converged, and this one did not: {fit.message}.")
-        likelihood, optimiser, inverse = fit.likelihood, fit.optimiser, fit.diagnosis.inverse
-        at, errors = fit.parameters.sigma.start, np.sqrt(inverse.diagonal())
-        # Near zero the likelihood of σ or τ is far from quadratic, and a search that starts at zero stays there.
-        weak = fit.parameters.even & (fit.x < 3 * errors)
-        start = np.where(weak, fit.parameters.start, fit.x)
-        if weak.any():
-            inverse = starting.first_inverse(likelihood, start)
+        require_maximum(fit, purpose)
+        likelihood, parameters, covariance = fit.likelihood, fit.parameters, fit.diagnosis.covariance
+        errors, sigma = np.sqrt(np.maximum(covariance.diagonal(), 0)), parameters.sigma
+        # Near a boundary the likelihood is far from quadratic, and a search that starts on it stays there.
+        weak = np.abs(fit.x - parameters.nearest_edges(fit.x)) <= 3 * errors
+        weak[list(parameters.fixed)] = False
+        start = off_boundary(likelihood, np.where(weak & parameters.even, parameters.start, fit.x))
+        if weak[sigma].any() and likelihood.dimensions == 1:
+            search = make_search(likelihood, fit.optimiser)
+        elif weak.any() or len(fit.diagnosis.on_boundary):
+            search = make_search(likelihood, fit.optimiser, start)
+        else:  # A replicate may give a value to an α that has none in the fit.
+            lacking = np.diag(fit.diagnosis.held >= MINUS_INFINITY)
+            search = make_search(likelihood, fit.optimiser, start, covariance + lacking)
         points, covered = fit.accuracy.points, np.inf
         if likelihood.spec.n_quad is None:
             widest = fit.x.copy()
-            widest[at] = covered = fit.x[at] + 3 * min(errors[at], 0.25)
-            points = max(points, accuracy.choose(likelihood, widest).points, 24 * _may_have_two_modes(likelihood))
-        return cls(
-            likelihood, optimiser, make_search(likelihood, optimiser, start, inverse), points, covered, not weak[at]
-        )
+            widest[sigma] += 3 * np.where(weak[sigma], 0.25, np.minimum(errors[sigma], 0.25))
+            covered = likelihood.sigma(widest)
+            points = max(accuracy.choose(likelihood, widest, points).points, 24 * _may_have_two_modes(likelihood))
+        return cls(likelihood, fit.optimiser, search, start, points, covered)
 
     def case(self, cases: Cases, seed: int, replicates: range) -> Refits:
-        return self._reweighted([cases.draw(stream(seed, b)) for b in replicates])
+        return self._reweighted(np.array([cases.draw(stream(seed, b)) for b in replicates]))
 
     def jackknife(self, cases: Cases, samples: range) -> Refits:
-        return self._reweighted([cases.leave_out(k) for k in samples])
+        return self._reweighted(np.array([cases.leave_out(k) for k in samples]))
 
-    def parametric(self, truth: Truth, template: Sample, seed: int, replicates: range) -> Refits:
-        members = [self.likelihood.with_sample(truth.respond(template, stream(seed, b))) for b in replicates]
-        designs = [member.design for member in members]
-        lengths = np.concatenate([[0], *(np.diff(design.starts) for design in designs)])
-        weights = np.concatenate([design.weights for design in designs])
-        edges = np.cumsum([0, *(len(design.weights) for design in designs)])
-        cells, covariates = np.concatenate([d.cells for d in designs]), np.concatenate([d.covariates for d in designs])
-        stacked = replace(self.likelihood, design=Design(lengths.cumsum(), weights, cells, covariates))
-        # The items and covariates stay as they were, so only a node can be lost.
-        faults = [diagnosis.UNREACHED if len(diagnosis.unreached(member)) else None for member in members]
-        return self._refit(members, stacked, Batch(edges[:-1], edges, weights), faults)
+    def parametric(self, truth: Truth, stacker: Stacker, seed: int, replicates: range) -> Refits:
+        return self.of_samples(stacker, [truth.respond(stacker.template, stream(seed, b)) for b in replicates])
 
-    def _reweighted(self, weights: list[Floats]) -> Refits:
-        edges = np.arange(len(weights) + 1) * len(weights[0])
-        batch = Batch(np.zeros(len(weights), dtype=np.int64), edges, np.concatenate(weights))
-        faults = structural_faults(self.likelihood, batch.weights.reshape(len(weights), -1))
-        return self._refit([self.likelihood.reweighted(w) for w in weights], self.likelihood, batch, faults)
+    def of_samples(self, stacker: Stacker, samples: Sequence[Sample]) -> Refits:
+        """Samples drawn from the fit, so that none has lost a level or holds a response that it cannot produce."""
+        spec = self.likelihood.spec
+        whole, edges = stacker.stack(samples if spec.spread.fuzzy else list(map(spec.recorded, samples)))
+        batch = Batch(edges[:-1], edges, whole.design.weights)
+        return self._refit(whole, batch, lambda b: member_of(whole, edges[b], edges[b + 1]))
 
-    def _refit(self, members: list[Likelihood], whole: Likelihood, batch: Batch, faults: list[str | None]) -> Refits:
+    def _reweighted(self, weights: Floats) -> Refits:
+        (count, raters), layout, faults = (
+            weights.shape,
+            self.likelihood.structure.layout,
+            np.empty(len(weights), dtype=np.int64),
+        )
+        columns = 0 if self.likelihood.coordinates.dependent else layout.columns
+        find_lost_levels(self.likelihood.design, len(self.likelihood.structure.alpha_of), columns, weights, faults)
+        lost = faults > 0
+        kept = weights[~lost]
+        batch = Batch(np.zeros(len(kept), dtype=np.int64), np.arange(len(kept) + 1) * raters, kept.ravel())
+        found = self._refit(self.likelihood, batch, lambda b: self.likelihood.reweighted(kept[b]))
+        theta, loglike = np.full((count, len(self.centre)), np.nan), np.full(count, np.nan)
+        theta[~lost], loglike[~lost], statuses = found.theta, found.loglike, iter(found.status)
+        return Refits(theta, loglike, [LOST_LEVEL if fault else next(statuses) for fault in lost])
+
+    def _refit(self, whole: Likelihood, batch: Batch, member: Callable[[int], Likelihood]) -> Refits:
         """Solve the batch in compiled code, then fit afresh, with every check, those members that look unusual."""
-        at, size = whole.parameters.sigma.start, whole.parameters.size
-        theta, loglike = np.full((len(members), size), np.nan), np.full(len(members), np.nan)
-        ordinary = np.zeros(len(members), dtype=bool)
-        if self.optimiser.method != "slsqp":
-            found = self._solve(members, whole, batch)
-            ordinary = (found.status == CONVERGED) & (found.variance < _VAGUE) & (found.x[:, at] <= self.covered)
-            ordinary &= np.abs(found.x - self.search.start).max(axis=1) < _FAR
+        count, slsqp = len(batch.first_rater), self.optimiser.method == "slsqp"
+        theta, loglike = np.full((count, len(self.centre)), np.nan), np.full(count, np.nan)
+        ordinary, statuses = np.zeros(count, dtype=bool), [CONVERGED] * count
+        if not slsqp:
+            found = solve_batch(whole, whole.rule(self.points), self.search, batch)
+            lacking = found.held >= MINUS_INFINITY
+            ordinary = (found.status == bfgs.CONVERGED) & (found.variance < _VAGUE)
+            ordinary &= np.abs(found.x[:, whole.parameters.sigma]).max(axis=1) <= self.covered
+            ordinary &= ((np.abs(found.x - self.centre) < _FAR) | lacking).all(axis=1)
             if whole.spec.n_quad is None and _may_have_two_modes(whole):
                 for b in np.flatnonzero(ordinary).tolist():
-                    ordinary[b] = accuracy.confirmed(members[b], found.x[b], self.points, found.loglike[b])
-            theta[ordinary], loglike[ordinary] = (
-                bounded_theta(whole, self.optimiser, found.x[ordinary]),
-                found.loglike[ordinary],
-            )
-        warm = whole.coordinates.to_theta(self.search.start) if self.warm and self.optimiser.method == "slsqp" else None
-        statuses = []
-        for b, member in enumerate(members):
-            status = faults[b] or diagnosis.CONVERGED
-            if status == diagnosis.CONVERGED and not ordinary[b]:
-                fit = estimate(member, self.optimiser, warm)
-                status, theta[b], loglike[b] = fit.diagnosis.status, fit.theta, fit.diagnosis.loglike
-            if status != diagnosis.CONVERGED:
-                theta[b] = loglike[b] = np.nan
-            statuses.append(status)
+                    ordinary[b] = accuracy.confirmed(member(b), found.x[b], self.points, found.loglike[b])
+            theta[ordinary] = at_limits(bounded_theta(whole, self.optimiser, found.x[ordinary]), found.held[ordinary])
+            loglike[ordinary] = found.loglike[ordinary]
+            for b in np.flatnonzero(lacking.any(axis=1)).tolist():
+                statuses[b] = limit_status(found.held[b])
+        warm = whole.coordinates.to_theta(self.centre) if slsqp and not self.search.from_data else None
+        for b in np.flatnonzero(~ordinary).tolist():
+            fit = estimate(member(b), self.optimiser, warm)
+            statuses[b] = fit.diagnosis.status
+            if fit.diagnosis.usable:
+                theta[b], loglike[b] = fit.limiting_theta, fit.diagnosis.loglike
         return Refits(theta, loglike, statuses)
-
-    def _solve(self, members: list[Likelihood], whole: Likelihood, batch: Batch) -> Solutions:
-        rule = whole.rule(self.points)
-        if self.warm:
-            return solve_batch(whole, rule, self.search, batch)
-        found = [solve_one(member, rule, first_search(member, self.optimiser)) for member in members]
-        return Solutions(*map(np.concatenate, zip(*found, strict=True)))
 
 
 def _may_have_two_modes(likelihood: Likelihood) -> bool:
     """One such rater can upset an adaptive rule, so the H that suits the fit need not suit a replicate."""
-    return likelihood.adaptive and likelihood.spec.spread.fuzzy
+    return likelihood.engine is named_engine and likelihood.quadrature == ADAPTIVE and likelihood.spec.spread.fuzzy
 
 
 def batches(count: int, rows: int) -> list[range]:

@@ -1,16 +1,16 @@
 """Sharing a fit's replicates among workers."""
 
 import functools
+import itertools
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeVar
 
 import joblib
-import numpy as np
 
-from fastfuzzy._estimation.diagnosis import CONVERGED
 from fastfuzzy._estimation.fit import Fit
+from fastfuzzy._estimation.observed import Stacker
 from fastfuzzy._support import checks, limits
 from fastfuzzy._support.arrays import Floats, Ints
 from fastfuzzy._support.errors import ConvergenceWarning, warn
@@ -63,7 +63,7 @@ class Replicates:
 
     @property
     def usable(self) -> Floats:
-        return self.refits.theta[~np.isnan(self.refits.loglike)]
+        return self.refits.theta[self.refits.usable]
 
     def intervals(self, level: float, method: str) -> Floats:
         jackknife = self.jackknife if method == "bca" else None
@@ -72,10 +72,12 @@ class Replicates:
         )
 
 
-def warn_of_failures(statuses: list[str], what: str) -> None:
-    if failures := Counter(status for status in statuses if status != CONVERGED):
+def warn_of_failures(refits: Refits, what: str) -> None:
+    if failures := Counter(itertools.compress(refits.status, ~refits.usable)):
         causes = ", ".join(f"{count} {status}" for status, count in failures.items())
-        warn(f"{failures.total()} of {len(statuses)} {what} failed ({causes}) and are left out.", ConvergenceWarning)
+        warn(
+            f"{failures.total()} of {len(refits.status)} {what} failed ({causes}) and are left out.", ConvergenceWarning
+        )
 
 
 def run_bootstrap(
@@ -86,19 +88,24 @@ def run_bootstrap(
     kind, seed = checks.choice("kind", kind, BOOTSTRAP_KINDS), checks.seed_or_entropy(seed)
     cases, refitter = Cases.of(fit.observed.places, sample.weights, strata), Refitter.of(fit, "A bootstrap")
     if kind == "case":
-        work, size = functools.partial(refitter.case, cases, seed), len(fit.likelihood.design.cells)
+        work, size = functools.partial(refitter.case, cases, seed), len(fit.likelihood.design.weights)
     else:
         template = unweighted(sample)[0]
-        work, size = functools.partial(refitter.parametric, fit.truth, template, seed), len(template.rater)
+        work, size = (
+            functools.partial(refitter.parametric, fit.truth, Stacker(fit.likelihood, template), seed),
+            len(template.rater),
+        )
     refits = Refits.join(in_batches(work, n, size, n_jobs, "Bootstrap", progress))
-    warn_of_failures(refits.status, "replicates")
+    warn_of_failures(refits, "replicates")
     jackknife = functools.partial(_jackknife, refitter, cases, n_jobs, progress and None)
-    return Replicates(kind, seed, parameters.names, fit.theta, parameters.low, parameters.high, refits, jackknife)
+    return Replicates(
+        kind, seed, parameters.names, fit.limiting_theta, parameters.low, parameters.high, refits, jackknife
+    )
 
 
 def _jackknife(refitter: Refitter, cases: Cases, n_jobs: int | None, progress: bool | None) -> Jackknife:
     weights, strata = cases.jackknife_plan()
-    work, rows = functools.partial(refitter.jackknife, cases), len(refitter.likelihood.design.cells)
+    work, rows = functools.partial(refitter.jackknife, cases), len(refitter.likelihood.design.weights)
     refits = Refits.join(in_batches(work, len(weights), rows, n_jobs, "Jackknife", progress))
-    warn_of_failures(refits.status, "jackknife fits for BCa")
+    warn_of_failures(refits, "jackknife fits for BCa")
     return Jackknife(refits.theta, weights, strata)

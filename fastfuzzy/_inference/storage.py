@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from fastfuzzy._support.errors import InputError
-from fastfuzzy._support.export import json_text
+from fastfuzzy._support.export import json_text, number_json
 from fastfuzzy._support.files import read_bytes, write_atomically
 from fastfuzzy._support.version import __version__
 from fastfuzzy._terms.parameters import Parameters
@@ -20,7 +20,7 @@ from .intervals import Jackknife
 from .refitting import Refits
 from .running import Replicates
 
-_FORMAT, _VERSION = "fastfuzzy-bootstrap", 1
+_FORMAT, _VERSION = "fastfuzzy-bootstrap", 2
 
 
 def save(formula: str, bootstrap: Replicates, path: Path) -> None:
@@ -32,13 +32,14 @@ def save(formula: str, bootstrap: Replicates, path: Path) -> None:
         "kind": bootstrap.kind,
         "seed": str(bootstrap.seed),
         "names": bootstrap.names,
-        "has_reach": bool(np.isfinite(bootstrap.high).any()),
-        "estimate": bootstrap.estimate,
-        "params": bootstrap.refits.theta,
+        "low": number_json(bootstrap.low),
+        "high": number_json(bootstrap.high),
+        "estimate": number_json(bootstrap.estimate),
+        "params": number_json(bootstrap.refits.theta),
         "llf": bootstrap.refits.loglike,
         "status": bootstrap.refits.status,
         "jackknife": {
-            "params": bootstrap.jackknife.values,
+            "params": number_json(bootstrap.jackknife.values),
             "weights": bootstrap.jackknife.weights,
             "strata": bootstrap.jackknife.strata,
         },
@@ -53,7 +54,7 @@ def load(path: Path) -> tuple[str, Replicates]:
         content = json.loads(raw)
         if content["format"] != _FORMAT:
             raise ValueError(f"its format is {content['format']!r}")
-        if content["version"] != _VERSION:
+        if content["version"] not in range(1, _VERSION + 1):
             raise ValueError(f"it has format version {content['version']}, which needs a newer fastfuzzy")
         names, status, left_out = content["names"], content["status"], content["jackknife"]
 
@@ -69,12 +70,12 @@ def load(path: Path) -> tuple[str, Replicates]:
             strata,
         )
         theta = array(content["estimate"], len(names))
-        # Version 1 says only whether there is ρ, so only the blocks after α and β are known.
-        own = (Reach() if content["has_reach"] else Spread()).blocks
-        table = Parameters(names[: names.index("sigma")], (), own)
-        seed = int(content["seed"])
-        return content["formula"], Replicates(
-            content["kind"], seed, tuple(names), theta, table.low, table.high, refits, jackknife
-        )
+        if content["version"] == 1:  # It says only whether there is ρ.
+            table = Parameters(
+                names[: names.index("sigma")], (), (Reach() if content["has_reach"] else Spread()).blocks
+            )
+            content |= {"low": table.low, "high": table.high}
+        low, high, seed = array(content["low"], len(names)), array(content["high"], len(names)), int(content["seed"])
+        return content["formula"], Replicates(content["kind"], seed, tuple(names), theta, low, high, refits, jackknife)
     except (ValueError, KeyError, TypeError) as error:
         raise InputError(f"{path} cannot be read as a saved bootstrap: {error}.") from None

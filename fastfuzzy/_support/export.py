@@ -37,6 +37,13 @@ def json_text(content: Any, indent: int | None = 2) -> str:
     return json.dumps(plain(content), indent=indent, allow_nan=False)
 
 
+def number_json(values: Any) -> Any:
+    """An array for `json_text`, with infinities as the text "inf" and "-inf", which NumPy reads back."""
+    if not np.isinf(values).any():
+        return values
+    return np.where(np.isinf(values), np.where(values > 0, "inf", "-inf").astype(object), values.astype(object))
+
+
 def _inert(value: Any) -> Any:
     """A spreadsheet runs a cell that starts with one of these signs, unless an apostrophe comes first."""
     if isinstance(value, str) and re.match(r"\s*[=+\-@]|[\t\r]", value) and not re.fullmatch(r"[+-]?[\d.]+", value):

@@ -20,7 +20,7 @@ from .trees import Tree, make_tree, splits
 
 ALPHAS = ("common", "node", "item", "item:node")
 EDGES = ("pool", "drop", "raise")
-RULES = ("gauss-hermite", "adaptive")
+GAUSS_HERMITE, ADAPTIVE, GRID = RULES = ("gauss-hermite", "adaptive", "grid")
 METHODS = ("bfgs", "auglag", "slsqp")
 L1_BOUND, SIGMA_MAX = 5.0, 3.5
 
@@ -35,6 +35,7 @@ class Specification:
     edges: str
     n_quad: int | None
     quadrature: str | None
+    lowest: int = 1  # The code of the first category.
 
     @property
     def levels(self) -> int:
@@ -69,7 +70,7 @@ class Specification:
             labels = [f"[{i},{n}]" for i in items for n in nodes] if self.by_node else [f"[{i}]" for i in items]
         else:
             labels = [f"[{n}]" for n in nodes] if self.by_node else [""]
-        return Parameters([f"alpha{label}" for label in labels], columns, self.spread.blocks)
+        return Parameters([f"alpha{label}" for label in labels], columns, self.spread.blocks, items)
 
     def edge_rows(self, core: Ints, left: Ints, right: Ints) -> Mask:
         """The responses that `edges` is about."""
@@ -118,12 +119,25 @@ def structure(spec: Specification, parameters: Parameters, items: int) -> Struct
 
 
 @functools.lru_cache(maxsize=64)
-def _shape(spec: Specification, items: int) -> tuple[Ints, Ints, Floats, int, int, int]:
+def _shape(spec: Specification, items: int) -> tuple[Ints, Ints, Ints, Ints, Floats, Floats, int, int, int]:
     table, nodes, slots = splits(spec.tree)
-    index = np.ascontiguousarray(spec.alpha_index(items)[:, nodes], dtype=np.int64)
-    counts = range(spec.levels)
-    log_choose = np.array([[math.log(max(math.comb(n, k), 1)) for k in counts] for n in counts])
-    return table, index, log_choose, spec.levels, slots, spec.spread.code
+    trait_of, alpha_of = (
+        np.zeros(spec.nodes, dtype=np.int64),
+        np.array(spec.alpha_index(items), dtype=np.int64, order="C"),
+    )
+    counts, table = range(spec.levels), np.column_stack([table, nodes, trait_of[nodes]])
+    choose = np.array([[float(max(math.comb(n, k), 1)) for k in counts] for n in counts])
+    return (
+        table,
+        np.array(spec.tree, dtype=np.int64),
+        alpha_of,
+        trait_of,
+        choose,
+        np.log(choose),
+        spec.levels,
+        slots,
+        spec.spread.code,
+    )
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import numpy as np
 from fastfuzzy._kernels.likelihood import records
 from fastfuzzy._support.arrays import Floats, Ints, Mask
 
-from .parameters import FRACTION, Block
+from .parameters import LINKS, Block
 from .probabilities import leftward
 from .trees import Tree
 
@@ -24,6 +24,7 @@ class Spread:
     name = "binomial"
     code = records.BINOMIAL  # Selects its probability in the kernels.
     fuzzy = True  # Whether the spreads are modelled at all.
+    informs_traits = True  # Whether they depend on the traits.
 
     @property
     def blocks(self) -> tuple[Block, ...]:
@@ -48,26 +49,19 @@ class Spread:
         """The search's first variables."""
         return []
 
-    def _reach(self, own: Floats) -> float:
+    def reach(self, own: Floats) -> float:
         return 1.0
 
-    def draw(self, tree: Tree, own: Floats, pi: Floats, xi: Floats, core: Ints, rng: np.random.Generator) -> Ints:
-        """The left and right spreads of those cores."""
-        top, rows = len(tree) - 1, len(core)
-        hesitates = rng.random(rows) < xi
-        s = leftward(tree, pi)[core, np.arange(rows)]
-        # Each of the M − 1 steps away from the core is one Bernoulli trial; those below the core lead left.
-        is_left = np.arange(top)[:, None] < core
-        taken = hesitates & (rng.random((top, rows)) < self._reach(own) * np.where(is_left, s, 1 - s))
-        left = (taken & is_left).sum(axis=0)
-        return np.array([left, taken.sum(axis=0) - left])
+    def uniforms(self, levels: int) -> int:
+        """The numbers that drawing a response takes: for its core, for hesitating, and for each step."""
+        return levels + 1
 
     def predicted_names(self, categories: range) -> list[str]:
         return ["xi", *(f"s[{m}]" for m in categories), "left", "right"]
 
     def predict(self, tree: Tree, own: Floats, pi: Floats, xi: Floats) -> list[Floats]:
         """The rows of `predicted_names`, with the expected spreads as shares of M − 1."""
-        s, room, reach = leftward(tree, pi), np.linspace(0, 1, len(tree)), self._reach(own)
+        s, room, reach = leftward(tree, pi), np.linspace(0, 1, len(tree)), self.reach(own)
         return [xi, s, reach * xi * (room @ (pi * s)), reach * xi * (room[::-1] @ (pi * (1 - s)))]
 
 
@@ -78,7 +72,7 @@ class Reach(Spread):
 
     @property
     def blocks(self) -> tuple[Block, ...]:
-        return (Block("reach", ("reach",), 0.0, 1.0, FRACTION.code, start=0.5),)
+        return (Block("reach", ("reach",), 0.0, 1.0, records.FRACTION, start=0.5),)
 
     def impossible(self, levels: int, core: Ints, left: Ints, right: Ints, own: Floats | None = None) -> Mask:
         return _partial_at_an_end(levels, core, left, right) & (own is not None and own[0] == 1)
@@ -87,19 +81,19 @@ class Reach(Spread):
         return other.name in ("binomial", "reach")
 
     def matching(self, other: Spread, own: Floats) -> list[float]:
-        return [other._reach(own)]
+        return [other.reach(own)]
 
     def start(self, levels: int, mean_width: float) -> list[float]:
-        return [FRACTION.variable(np.clip(mean_width / (0.5 * (levels - 1)), 0.1, 0.8))]
+        return [LINKS[records.FRACTION].variable(np.clip(mean_width / (0.5 * (levels - 1)), 0.1, 0.8))]
 
-    def _reach(self, own: Floats) -> float:
+    def reach(self, own: Floats) -> float:
         return float(own[0])
 
 
 class Crisp(Spread):
     """The spreads are not modelled. Simulating from it still draws the paper's."""
 
-    name, code, fuzzy = "none", records.CRISP, False
+    name, code, fuzzy, informs_traits = "none", records.CRISP, False, False
 
     def impossible(self, levels: int, core: Ints, left: Ints, right: Ints, own: Floats | None = None) -> Mask:
         return left + right > 0

@@ -1,15 +1,17 @@
 """Drawing responses at given parameter values. The order of the draws is part of the stored formats."""
 
+import functools
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
+from fastfuzzy._kernels.likelihood.records import Structure
 from fastfuzzy._support.arrays import Floats, Ints
 
 from .parameters import Parameters
-from .probabilities import category_probabilities
 from .sample import Sample
-from .specification import Specification
+from .specification import Specification, structure
 from .spreads import Spread
 from .trees import Tree
 
@@ -39,14 +41,29 @@ class Truth:
         eta = effects[template.rater]
         for column, coefficient in zip(template.covariates.T, self.beta, strict=True):
             eta += coefficient * column
+        item = template.item if len(self.alpha) > 1 else np.zeros(len(eta), dtype=np.int64)
         parts = [slice(first, first + _ROWS_AT_ONCE) for first in range(0, len(eta), _ROWS_AT_ONCE)]
-        core, left, right = np.concatenate([self._marks(eta[p], template.item[p], rng) for p in parts], axis=1)
+        marks = [self._marks(eta[part], item[part], rng) for part in parts]
+        core, left, right = marks[0] if len(marks) == 1 else np.concatenate(marks, axis=1)
         return replace(template, core=core, left=left, right=right)
 
+    def __getstate__(self) -> dict[str, Any]:
+        # Arrays can come back from another process read-only, which to Numba is a different type.
+        return {name: value for name, value in vars(self).items() if name != "_structure"}
+
+    @functools.cached_property
+    def _structure(self) -> Structure:
+        alpha = ("item" if len(self.alpha) > 1 else "") + (":node" if self.alpha.shape[1] > 1 else "")
+        spec = Specification(self.tree, alpha.lstrip(":") or "common", self.spread, "pool", None, None)
+        return structure(spec, Parameters([], [], []), len(self.alpha))
+
     def _marks(self, eta: Floats, item: Ints, rng: np.random.Generator) -> Ints:
-        rows = len(eta)
-        logits = np.empty((len(self.tree[0]), rows))
-        logits[:] = eta + (self.alpha.T if len(self.alpha) == 1 else self.alpha.T[:, item])
-        pi, xi = category_probabilities(self.tree, logits)
-        core = (rng.random(rows) >= pi[:-1].cumsum(axis=0)).sum(axis=0)
-        return np.array([core, *self.spread.draw(self.tree, self.own, pi, xi, core, rng)])
+        from fastfuzzy._kernels.likelihood.drawing import draw_marks  # Only here, so that planning needs no Numba.
+
+        uniforms, marks = (
+            rng.random((self.spread.uniforms(len(self.tree)), len(eta))),
+            np.empty((3, len(eta)), dtype=np.int64),
+        )
+        order, reach = np.argsort(item.astype(np.int16), kind="stable"), self.spread.reach(self.own)
+        draw_marks(self._structure, self.alpha.flatten(), item.copy(), order, eta[None], uniforms, reach, marks)
+        return marks

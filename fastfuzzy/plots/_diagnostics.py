@@ -25,18 +25,23 @@ def bootstrap(
     bootstrap: Bootstrap, params: Sequence[str] | None = None, *, level: float = 0.95, method: str = "percentile"
 ) -> Figure:
     """A histogram of each parameter's replicates, with its estimate and interval. By default, the last 24."""
-    draws = bootstrap.params.dropna()
+    draws = bootstrap.params.dropna(how="all")
     if draws.empty:
         raise InputError("No replicate converged, so there is nothing to plot.")
     names = draws.columns[-_MOST_PANELS:] if params is None else draws.columns[positions(draws.columns, params)]
     ends = bootstrap.conf_int(level, method)
     figure, axes = panels(len(names))
     for axis, name in zip(axes, names, strict=True):
-        first, constant = draws[name].iloc[0], np.ptp(draws[name]) <= 1e-9 * draws[name].abs().max()
-        axis.hist(draws[name], 41, range=(first - 0.5, first + 0.5) if constant else None, color=COLOURS[5])
+        finite = draws[name][np.isfinite(draws[name])].to_numpy()
+        constant = len(finite) and np.ptp(finite) <= 1e-9 * np.abs(finite).max()
+        axis.hist(finite, 41, range=(finite[0] - 0.5, finite[0] + 0.5) if constant else None, color=COLOURS[5])
+        if len(finite) < len(draws):
+            axis.set_xlabel(f"{len(draws) - len(finite):,} infinite or without a value", fontsize="small")
         axis.axvline(bootstrap.estimate[name], color=COLOURS[6], label="Estimate")
         span = {"transform": axis.get_xaxis_transform(), "colors": COLOURS[1], "linestyles": "--"}
-        axis.vlines(ends.loc[name], 0, 1, label=f"{100 * level:g}% {method} interval", **span)
+        axis.vlines(
+            ends.loc[name][np.isfinite(ends.loc[name])], 0, 1, label=f"{100 * level:g}% {method} interval", **span
+        )
         axis.set(title=label(name), yticks=[])
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False)
     figure.suptitle(f"{len(draws):,} {bootstrap.kind} replicates used, {bootstrap.n_failed:,} failed")

@@ -27,6 +27,7 @@ class Cell:
     spec: Specification
     optimiser: Optimiser
     start: Floats | None
+    fixed: dict[int, float]
     formula: str
     columns: tuple[str, ...]
     products: tuple[tuple[int, ...], ...] | None  # The covariates in each column; None if formulaic is needed.

@@ -171,9 +171,12 @@ def _cell(
     spec = spec.for_response(kind)
     parameters = spec.parameters(range(1, generator.items + 1), columns)
     start = None if values["start"] is None else parameters.checked("start", values["start"])
+    fixed = parameters.checked_fixed(values["fixed"])
     optimiser = Optimiser(values["method"], values["l1_bound"], values["sigma_max"])
     true = _true_values(generator, spec, columns)
-    return Cell(key, factors, spec, optimiser, start, formula, columns, products, grouped, parameters, true, resampling)
+    return Cell(
+        key, factors, spec, optimiser, start, fixed, formula, columns, products, grouped, parameters, true, resampling
+    )
 
 
 @functools.lru_cache(maxsize=64)

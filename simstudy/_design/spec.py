@@ -26,7 +26,7 @@ DEFAULTS: dict[str, dict[str, Any]] = {
     "fit": {
         "formula": None, "levels": None, "tree": None, "alpha": None, "spread": None, "rater": None, "item": None,
         "edges": "pool", "n_quad": "auto", "quadrature": None, "method": "bfgs", "l1_bound": L1_BOUND,
-        "sigma_max": SIGMA_MAX, "start": None,
+        "sigma_max": SIGMA_MAX, "start": None, "fixed": {},
     },
     "bootstrap": {"n": 0, "kind": "case", "method": "percentile"},
 }  # fmt: skip

@@ -12,7 +12,8 @@ from fastfuzzy._for_studies import Floats
 COUNTING = (
     "n_done counts the replications stored; the convergence rate, the quadrature's error and coarse rate, and the time "
     "use all of them. Bias, empirical SE, RMSE, the mean H and the rates of sigma = 0 and active constraints use the "
-    "n_converged that converged. Model SE, its relative error, coverage, width and power use the n_with_se of those "
+    "n_converged that gave the parameter a finite estimate; a category that nobody chose costs only its own alpha. "
+    "Model SE, its relative error, coverage, width and power use the n_with_se of those "
     "that have a standard error, which a parameter on a boundary does not. Bootstrap measures use the "
     "n_with_bootstrap that have an interval."
 )
@@ -76,7 +77,8 @@ def wald_ends(table: pd.DataFrame, level: float) -> tuple[Floats, Floats]:
 def performance(rows: pd.DataFrame) -> dict[str, float]:
     """Every measure, from the rows of one condition and parameter."""
     column = {name: rows[name].to_numpy() for name in rows.columns}
-    true, converged = float(column["true"][0]) if len(rows) else math.nan, column["status"] == "converged"
+    true = float(column["true"][0]) if len(rows) else math.nan
+    converged = column["usable"].astype(bool) & np.isfinite(column["estimate"].astype(float))
     with_se = converged & np.isfinite(column["se"])
     estimates = column["estimate"][converged]
     centres, errors, lower, upper = (column[name][with_se] for name in ("estimate", "se", "lower", "upper"))
@@ -102,11 +104,14 @@ def performance(rows: pd.DataFrame) -> dict[str, float]:
         "seconds": mean(_finite(column["seconds"])),
     }
     if "bootstrap_lower" in column:
-        with_interval = converged & np.isfinite(column["bootstrap_lower"])
+        with_interval = converged & ~np.isnan(column["bootstrap_lower"])
         lower, upper = column["bootstrap_lower"][with_interval], column["bootstrap_upper"][with_interval]
         counts["n_with_bootstrap"] = with_interval.sum()
-        measures["bootstrap_coverage"], measures["bootstrap_width"] = coverage(lower, upper, true), mean(upper - lower)
-        measures["bootstrap_se"] = root_mean_square(column["bootstrap_se"][with_interval])
+        measures["bootstrap_coverage"], measures["bootstrap_width"] = (
+            coverage(lower, upper, true),
+            mean(_finite(upper[np.isfinite(upper)] - lower[np.isfinite(upper)])),
+        )
+        measures["bootstrap_se"] = root_mean_square(_finite(column["bootstrap_se"][with_interval]))
         measures["bootstrap_failed"] = mean(column["bootstrap_failed"][converged].astype(float))
     return counts | {
         name + ending: part for name, m in measures.items() for ending, part in zip(("", "_mcse"), m, strict=True)

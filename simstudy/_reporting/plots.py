@@ -103,7 +103,7 @@ def _zip_plots(study: Results, table: pd.DataFrame) -> Figure:
     cells = _groups(table[table["parameter"] == name], study.factors, "\n")
     cells = cells[:: math.ceil(len(cells) / MOST_ZIP_PLOTS) | 1]  # An odd stride does not skip a two-level factor.
     rows, level = study.rows, study.spec["level"]
-    rows = rows[(rows["parameter"] == name) & (rows["status"] == "converged") & (rows["se"] > 0)]
+    rows = rows[(rows["parameter"] == name) & rows["usable"] & (rows["se"] > 0)]
     figure, axes = panels(len(cells), columns=6, size=(2.2, 2.1 + 0.14 * len(study.factors)), sharex=True, sharey=True)
     for axis, (text, cell) in zip(axes, cells, strict=True):
         fits = rows[rows["cell"] == cell["cell"].iloc[0]]
@@ -123,7 +123,7 @@ def _zip_plots(study: Results, table: pd.DataFrame) -> Figure:
 
 def _optimisers(study: Results) -> Figure:
     """Each other method's estimates against the first's, on the same data sets."""
-    fits = study.estimates[study.estimates["status"] == "converged"]
+    fits = study.estimates[study.estimates["usable"]]
     keys = [*(name for name in study.factors if name != "method"), "replication", "parameter"]
     first, *others = fits["method"].unique()
     pairs = fits[fits["method"] == first].merge(fits[fits["method"] != first], on=keys, suffixes=("", "_other"))

@@ -25,7 +25,8 @@ from simstudy._storage.columns import BY_FIT, BY_PARAMETER
 
 def replicate(condition: Condition, work: list[tuple[int, list[int]]]) -> tuple[dict[str, Any], float]:
     """For each replication, fit the cells listed. Returns the store's columns and the seconds that it all took."""
-    _load_kernels()
+    for named in {bool(cell.spec.n_quad or cell.spec.quadrature) for cell in condition.cells}:
+        _load_kernels(8 if named else "auto")
     with one_native_thread():
         began, fits = time.perf_counter(), list[dict[str, Any]]()
         for replication, wanted in work:
@@ -43,9 +44,9 @@ def replicate(condition: Condition, work: list[tuple[int, list[int]]]) -> tuple[
 
 
 @functools.cache
-def _load_kernels() -> None:
+def _load_kernels(n_quad: int | str) -> None:
     """A first fit, so that no timing includes loading or compiling."""
-    spec = specify(levels=2, tree="linear", alpha="common", spread="none", edges="pool", n_quad=8, quadrature=None)
+    spec = specify(levels=2, tree="linear", alpha="common", spread="none", edges="pool", n_quad=n_quad, quadrature=None)
     zeros, two = np.zeros(2, dtype=np.int64), np.arange(2)
     sample = Sample(two, zeros, zeros, np.empty((2, 0)), two, zeros, np.ones(2), 1)
     fit_sample(observe(spec, spec.parameters([], []), sample), Optimiser())
@@ -57,10 +58,10 @@ def _fit(cell: Cell, sample: Sample, covariates: tuple[str, ...], seed: int) -> 
         edge_rows = int(cell.spec.edge_rows(sample.core, sample.left, sample.right).sum())
         sample, record["edge_rows"] = cell.spec.recorded(_with_design(cell, sample, covariates)), edge_rows
         began = time.perf_counter()
-        fit = fit_sample(observe(cell.spec, cell.parameters, sample), cell.optimiser, cell.start)
+        fit = fit_sample(observe(cell.spec, cell.parameters, sample).holding(cell.fixed), cell.optimiser, cell.start)
         record["seconds"] = time.perf_counter() - began
         record |= _describe(cell, fit)
-        if cell.resampling and fit.converged:
+        if cell.resampling and fit.diagnosis.usable:
             record |= _bootstrap(cell.resampling, fit, seed)
     except (ValueError, ArithmeticError) as error:  # Data that cannot be fitted are a result, not a reason to stop.
         record |= {"status": "error", "message": str(error)}
@@ -92,7 +93,8 @@ def _describe(cell: Cell, fit: Fit) -> dict[str, Any]:
     sigma, on_boundary = fit.parameters.sigma, np.zeros(fit.parameters.size, dtype=bool)
     on_boundary[fit.diagnosis.on_boundary] = True
     return {
-        "estimate": fit.theta,
+        "estimate": fit.limiting_theta if fit.diagnosis.usable else fit.theta,
+        "usable": fit.diagnosis.usable,
         "se": fit.errors,
         "on_boundary": on_boundary,
         "status": fit.diagnosis.status,
@@ -117,14 +119,14 @@ def _quadrature_error(cell: Cell, fit: Fit) -> float:
 
 
 def _bootstrap(options: Resampling, fit: Fit, seed: int) -> dict[str, Any]:
-    from fastfuzzy._for_studies import run_bootstrap
+    from fastfuzzy._for_studies import bootstrap_moments, run_bootstrap
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FastFuzzyWarning)  # Failed replicates are counted instead.
         replicates = run_bootstrap(fit, options.n, options.kind, seed, None, 1, False)
         usable, ends = replicates.usable, replicates.intervals(options.level, options.method)
     return {
-        "bootstrap_se": usable.std(axis=0, ddof=1) if len(usable) > 1 else np.full(len(fit.theta), np.nan),
+        "bootstrap_se": bootstrap_moments(usable, replicates.estimate)[1],
         "bootstrap_lower": ends[:, 0],
         "bootstrap_upper": ends[:, 1],
         "bootstrap_failed": options.n - len(usable),

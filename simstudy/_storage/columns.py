@@ -8,6 +8,7 @@ BY_FIT: dict[str, Any] = {
     "replication": 0,
     "status": "",
     "message": "",
+    "usable": False,
     "llf": math.nan,
     "sigma_zero": False,
     "constraint_active": False,

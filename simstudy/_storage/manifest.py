@@ -10,7 +10,7 @@ from fastfuzzy import InputError, __version__
 from fastfuzzy._for_studies import read_bytes, warn, write_atomically
 from simstudy._design.conditions import Condition
 
-_NAME, _FORMAT, _VERSION = "manifest.json", "simstudy-folder", 1
+_NAME, _FORMAT, _VERSION = "manifest.json", "simstudy-folder", 2
 
 
 def versions() -> dict[str, str]:
@@ -26,7 +26,7 @@ def read_manifest(folder: Path) -> dict[str, Any]:
         manifest: dict[str, Any] = json.loads(raw)
         if manifest["format"] != _FORMAT:
             raise ValueError(f"its format is {manifest['format']!r}")
-        if manifest["version"] != _VERSION:
+        if manifest["version"] not in range(1, _VERSION + 1):
             raise ValueError(f"it has format version {manifest['version']}, which needs a newer fastfuzzy")
         if lacking := {"study", "cells", "packages"} - set(manifest):
             raise ValueError(f"it lacks {lacking.pop()!r}")
@@ -67,7 +67,11 @@ def claim(folder: Path, spec: dict[str, Any], conditions: list[Condition]) -> No
     # A job that still has an older, smaller version of the study must not shrink the folder's.
     kept = new if cells.keys() >= old["cells"].keys() else old
     replications = max(spec["replications"], old["study"]["replications"])
-    merged = kept | {"packages": old["packages"], "study": kept["study"] | {"replications": replications}}
+    merged = kept | {
+        "version": _VERSION,
+        "packages": old["packages"],
+        "study": kept["study"] | {"replications": replications},
+    }
     if _encoded(merged) != _encoded(old):
         write_atomically(folder / _NAME, _encoded(merged))
 

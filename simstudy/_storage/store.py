@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from fastfuzzy import DataWarning
@@ -62,6 +63,8 @@ def read_parts(folder: Path, set_aside: bool = False) -> Iterator[Any]:
             continue
         try:
             table = pq.ParquetFile(pa.BufferReader(raw), page_checksum_verification=True).read(use_threads=False)
+            if "usable" not in table.column_names:  # In version 1, only a fit that converged was.
+                table = table.append_column("usable", pc.equal(table["status"], "converged"))
             table = table.select(SCHEMA.names).cast(SCHEMA)
         except (pa.ArrowException, OSError, KeyError, ValueError):
             remedy = "its fits will be recomputed" if set_aside else "run the study again to recompute its fits"

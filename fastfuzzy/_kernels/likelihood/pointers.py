@@ -13,30 +13,40 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from fastfuzzy._kernels.vectors.jit import inline, outer
+from fastfuzzy._kernels.vectors.references import Reference, refer
+from fastfuzzy._support.arrays import Floats
+
 from .records import Design, Layout, Problem, Rule, Structure, Terms
 
-# loglike(address of a Problem, address of theta, address of the gradient or 0)
-SIGNATURE = types.float64(types.intp, types.intp, types.intp)
-Callback = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_ssize_t, ctypes.c_ssize_t, ctypes.c_ssize_t)
+# function(address of a Problem, of the parameters, of the gradient or 0, of a square matrix or 0) → log-likelihood
+SIGNATURE = types.float64(types.intp, types.intp, types.intp, types.intp)
+Callback = ctypes.CFUNCTYPE(ctypes.c_double, *[ctypes.c_ssize_t] * 4)
 
 _vector, _matrix, _integers = np.empty(1), np.empty((1, 1)), np.empty((1, 1), np.int64)
-_PROBLEM = numba.typeof(
-    Problem(
-        Design(_integers[0], _vector, _integers, _matrix),
-        Structure(_integers, _integers, _matrix, 0, 0, 0, Layout(0, 0, 0, 0, _integers[0])),
-        Rule(_matrix, _matrix, False, 0.0),
-        Terms(_vector, _matrix, _matrix, _matrix),
-        0,
+_LAYOUT = Layout(0, 0, 0, 0, 0, _integers[0], _integers)
+_PROBLEM = Reference(
+    numba.typeof(
+        Problem(
+            Design(_integers[0], _vector, _integers, _matrix, _integers),
+            Structure(_integers, _integers, _integers, _integers[0], _matrix, _matrix, 0, 0, 0, _LAYOUT),
+            Rule(_matrix, _matrix, False, 0.0, 0.0, 0.0),
+            Terms(_vector, _matrix, _matrix, _matrix),
+            0,
+            0,
+            0,
+            _integers[0],
+        )
     )
 )
 
 
 @intrinsic
 def address_of(typing: Any, problem: Any) -> Any:
-    """The address of a copy on the caller's stack. The caller must keep the arrays alive."""
+    """The address behind a reference to a Problem, which the caller must keep alive."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.ptrtoint(cgutils.alloca_once_value(builder, values[0]), cgutils.intp_t)
+        return builder.ptrtoint(builder.extract_value(values[0], 1), cgutils.intp_t)
 
     return (types.intp(problem), lower) if problem == _PROBLEM else None
 
@@ -44,11 +54,16 @@ def address_of(typing: Any, problem: Any) -> Any:
 @intrinsic
 def problem_at(typing: Any, address: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        problem = builder.load(builder.inttoptr(values[0], context.get_value_type(_PROBLEM).as_pointer()))
-        context.nrt.incref(builder, _PROBLEM, problem)
-        return problem
+        return refer(context, builder, _PROBLEM, None, builder.inttoptr(values[0], cgutils.voidptr_t))
 
     return _PROBLEM(types.intp), lower
+
+
+@outer
+def call_on(function: int, problem: Problem, point: Floats, gradient: Floats, matrix: Floats) -> float:
+    """`call`, with the problem and the arrays kept alive until it returns."""
+    value = call(function, address_of(problem), place_of(point), place_of(gradient), place_of(matrix))
+    return value + 0 * (problem.chunk + len(point) + len(gradient) + len(matrix))
 
 
 @intrinsic
@@ -60,11 +75,28 @@ def doubles_at(typing: Any, address: Any) -> Any:
 
 
 @intrinsic
-def call(typing: Any, function: Any, problem: Any, theta: Any, gradient: Any) -> Any:
+def call(typing: Any, function: Any, problem: Any, theta: Any, gradient: Any, matrix: Any) -> Any:
     """Call the function of SIGNATURE at an address."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kind = cgutils.ir.FunctionType(cgutils.ir.DoubleType(), [cgutils.intp_t] * 3)
+        kind = cgutils.ir.FunctionType(cgutils.ir.DoubleType(), [cgutils.intp_t] * 4)
         return builder.call(builder.inttoptr(values[0], kind.as_pointer()), values[1:])
 
-    return types.float64(types.intp, types.intp, types.intp, types.intp), lower
+    return types.float64(*[types.intp] * 5), lower
+
+
+@outer
+def vector_at(address: int, size: int) -> Floats:
+    """The array at an address, which is empty if that is 0."""
+    return numba.carray(doubles_at(address), size if address else 0)
+
+
+@outer
+def matrix_at(address: int, size: int) -> Floats:
+    return numba.carray(doubles_at(address), (size if address else 0, size))
+
+
+@inline
+def place_of(array: Floats) -> int:
+    """The address of an array, or 0 if it is empty."""
+    return np.int64(array.ctypes.data) if len(array) else 0  # type: ignore[return-value]

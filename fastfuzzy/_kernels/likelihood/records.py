@@ -4,14 +4,19 @@ from typing import NamedTuple
 
 from fastfuzzy._support.arrays import Floats, Ints
 
-CRISP, BINOMIAL, REACH = range(3)
-# How a parameter follows from the optimisers' variable x: it is x, |x|, or 1 / (1 + x²).
-LINEAR, MAGNITUDE, FRACTION = range(3)
+CRISP, BINOMIAL, REACH, STEPS = range(4)
+# What the engines are given for a variable x: x; x, whose sign means nothing; 1 / (1 + x²); ln x²; ln x; and for a
+# partial correlation of sin(πx / 2), the entries of the traits' Cholesky factor.
+LINEAR, MAGNITUDE, FRACTION, SQUARE, LOGARITHM, ANGLE = range(6)
 
-# Columns of Design.cells.
-ITEM, CORE, LEFT, RIGHT, COUNT = range(5)
+# Columns of Design.cells. Design.patterns has the first four.
+ITEM, CORE, LEFT, RIGHT, COUNT, PATTERN = range(6)
 # Columns of Structure.splits.
-PARENT, ZERO_CHILD, ONE_CHILD = range(3)
+PARENT, ZERO_CHILD, ONE_CHILD, NODE, TRAIT = range(5)
+# What holds a variable: the user; a boundary; α = −∞ or +∞; or that no response reaches its node.
+FREE, FIXED, BOUNDARY, MINUS_INFINITY, PLUS_INFINITY, UNREACHED = range(6)
+# Entries of Problem.signals.
+STOP, EVALUATIONS = range(2)
 
 
 class Design(NamedTuple):
@@ -19,26 +24,32 @@ class Design(NamedTuple):
 
     starts: Ints  # Rater i owns cells starts[i] to starts[i + 1] − 1.
     weights: Floats  # The frequency of each rater. Raters of weight zero are skipped.
-    cells: Ints  # ITEM is a row of Structure.alpha_index; CORE counts from 0.
-    covariates: Floats  # One row a cell.
+    cells: Ints  # ITEM is a row of Structure.alpha_of; CORE counts from 0; PATTERN is a row of `patterns`.
+    covariates: Floats  # One row a cell: the traits' covariates, then those of the width.
+    patterns: Ints  # The distinct responses, in order.
 
 
 class Layout(NamedTuple):
     """Where each block of parameters begins, from the table of parameters. α begins at 0."""
 
-    beta: int
+    beta: int  # Each trait in turn has `columns` of them.
     sigma: int
     own: int  # The spread model's parameters.
     size: int
+    columns: int
     links: Ints  # One for each parameter.
+    factor: Ints  # Where entry [d, k] of the random effects' Cholesky factor is: at σ_d, or a correlation.
 
 
 class Structure(NamedTuple):
-    """The tree, as probability flowing between slots: one for each category, then the root, then the rest."""
+    """The tree, also as probability flowing between slots: one for each category, then the root, then the rest."""
 
     splits: Ints  # A parent comes before its children.
-    alpha_index: Ints  # Which α each split uses, by item.
-    log_choose: Floats  # ln C(n, k), for n and k below the number of levels.
+    tree: Ints  # A row a category and a column a node: 1, 0, or −1 where it is not visited.
+    alpha_of: Ints  # Which α each node uses, by item.
+    trait_of: Ints  # By node.
+    choose: Floats  # C(n, k), for n and k below the number of levels.
+    log_choose: Floats
     levels: int
     slots: int
     spread: int
@@ -46,39 +57,44 @@ class Structure(NamedTuple):
 
 
 class Rule(NamedTuple):
-    """Points and log weights for the standard normal, heaviest first, in rows of `simd.WIDTH`."""
+    """Points and log weights for the standard normal, heaviest first, in blocks of `simd.WIDTH`; and a grid of η."""
 
-    nodes: Floats
+    nodes: Floats  # A row for each block and random effect.
     log_weights: Floats
     adaptive: bool
     tolerance: float  # On the error that interpolation may add to one rater's log-likelihood.
+    step: float  # The grid is at (k + offset) · step, and finer where σ is small.
+    offset: float
 
 
 class Terms(NamedTuple):
     """Optional results for each rater. An array with no rows is not asked for."""
 
     loglike: Floats
-    posterior: Floats  # The mean and SD of the standardised random effect.
+    posterior: Floats  # The mean and the SD of each random effect in turn.
     scores: Floats  # Weight × gradient.
-    # For an adaptive rule. One column says where to look for each rater's mode; two fix the centre and the scale.
-    # A row of NaN is filled with what is found.
+    # For one trait's adaptive rule. One column says where to look for each rater's mode; two fix the centre and the
+    # scale. A row of NaN is filled with what is found.
     anchors: Floats
 
 
 class Problem(NamedTuple):
-    """Everything that the log-likelihood depends on, except theta = (α, β, σ[, ρ])."""
+    """Everything that the log-likelihood depends on, except the parameters."""
 
     design: Design
     structure: Structure
     rule: Rule
     terms: Terms
     chunk: int  # Raters are summed this many at a time, in order, so that threads do not change the result.
+    engine: int  # The address of the code that sums a chunk.
+    direct: int  # That of the direct engine, on which the grid falls back.
+    signals: Ints  # Another thread can set STOP, and watch EVALUATIONS.
 
 
 class Bounds(NamedTuple):
-    """Σ|rows[:-1] · x| ≤ l1 and |rows[-1] · x| ≤ sigma. With no rows there are no bounds."""
+    """Σ|rows[:summed] · x| ≤ l1, and each later |row · x| ≤ sigma. With no rows there are no bounds."""
 
     rows: Floats
-    precisions: Floats  # Roughly 1 / variance of each row · x, which makes the penalty free of units.
+    summed: int
     l1: float
     sigma: float

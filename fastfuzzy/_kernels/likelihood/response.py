@@ -1,18 +1,24 @@
 """ln P(c, l, r | η) for one response at WIDTH values of η, and its derivatives."""
 
+import math
 from typing import NamedTuple
 
+import numpy as np
+
 from fastfuzzy._kernels.vectors.elementary import at_least, log, power
-from fastfuzzy._kernels.vectors.jit import inline, inner
-from fastfuzzy._kernels.vectors.simd import Lanes, fill, largest
+from fastfuzzy._kernels.vectors.jit import inline, inner, outer
+from fastfuzzy._kernels.vectors.references import shared
+from fastfuzzy._kernels.vectors.simd import Lanes, fill, largest, load, store
 from fastfuzzy._support.arrays import Floats, Ints
 
 from .records import CORE, CRISP, LEFT, REACH, RIGHT, Structure
-from .tree import log_pi, pi, set_pull
+from .tree import log_pi, pi, set_offset, set_pull
 
 TINY = 1e-290
 # 1 − ξ is a difference of numbers near 1, so anything smaller than this is rounding.
-_ROUNDING = 1e-17
+ROUNDING = 1e-17
+# At ρ = 1 a second derivative is a product of zero and infinity, so it is taken just inside.
+_NEARLY_ONE = 1 - 1e-12
 
 
 class Parameters(NamedTuple):
@@ -22,6 +28,24 @@ class Parameters(NamedTuple):
     sigma: float
     reach: float
     entropy_scale: float  # 1 / ln M
+
+
+@outer
+def unpack(structure: Structure, point: Floats, second: bool) -> Parameters:
+    """`second` says whether second derivatives are to be taken."""
+    layout = structure.layout
+    alphas = np.empty((layout.beta, 3))
+    for a in range(layout.beta):
+        set_offset(alphas, a, point[a])
+    reach = min(point[layout.own], _NEARLY_ONE if second else 1.0) if structure.spread == REACH else 1.0
+    return shared(Parameters(alphas, point[layout.sigma], reach, 1 / math.log(structure.levels)))
+
+
+@inline
+def steps_of(levels: int, patterns: Ints, k: int) -> tuple[int, int, int, int]:
+    """The steps left that a response takes, and does not take; then the same for steps right."""
+    c, l, r = patterns[k, CORE], patterns[k, LEFT], patterns[k, RIGHT]
+    return l, c - l, r, levels - 1 - c - r
 
 
 @inline
@@ -40,6 +64,18 @@ def step_chances(reach: float, s: Lanes, t: Lanes) -> tuple[Lanes, Lanes, Lanes,
 
 
 @inline
+def binomial_terms(out: Floats, row: int, trials: int, success: Lanes, failure: Lanes, factor: Lanes) -> None:
+    """out[row + k] = factor × success^k × failure^(trials − k)."""
+    for k in range(trials + 1):
+        store(out, row + k, factor)
+        factor *= success
+    factor = failure
+    for k in range(trials - 1, -1, -1):
+        store(out, row + k, load(out, row + k) * factor)
+        factor *= failure
+
+
+@inline
 def spread_slopes(spread: int, reach: float, s: Lanes, t: Lanes, steps: tuple[Lanes, ...]) -> tuple[Lanes, Lanes]:
     """∂/∂ logit s and ∂/∂ρ of the log of the two binomials. They are linear in the four numbers of steps."""
     left, not_left, right, not_right = steps
@@ -49,6 +85,20 @@ def spread_slopes(spread: int, reach: float, s: Lanes, t: Lanes, steps: tuple[La
     short_left, short_right = not_left / chances[1], not_right / chances[3]
     per_logit = left * t - right * s + reach * s * t * (short_right - short_left)
     return per_logit, (left + right) / reach - s * short_left - t * short_right
+
+
+@inline
+def spread_bends(spread: int, reach: float, s: Lanes, t: Lanes, steps: tuple[int, ...]) -> tuple[Lanes, Lanes, Lanes]:
+    """The second derivatives of the same: twice by logit s, by both, and twice by ρ."""
+    left, not_left, right, not_right = steps
+    if spread != REACH:
+        return s * t * -(left + not_left + right + not_right), fill(0.0), fill(0.0)
+    chances, both = step_chances(reach, s, t), s * t
+    a, b = 1.0 / chances[1], 1.0 / chances[3]
+    short_left, short_right = not_left * a * a, not_right * b * b
+    turning = reach * (t - s) * (not_right * b - not_left * a) - reach * reach * both * (short_left + short_right)
+    per_reach = -(left + right) / (reach * reach) - s * s * short_left - t * t * short_right
+    return both * (turning - (left + right)), both * (short_right - short_left), per_reach
 
 
 @inline
@@ -71,7 +121,7 @@ def _log_product(xi: Lanes, chances: tuple[Lanes, ...], steps: tuple[int, ...]) 
 
 
 @inline
-def _spreads(
+def spread_terms(
     structure: Structure, reach: float, steps: tuple[int, int, int, int], xi: Lanes, s: Lanes, t: Lanes
 ) -> tuple[Lanes, Lanes, Lanes]:
     """ln P(l, r | c), its derivative with respect to ξ, and the share of it that comes from hesitating."""
@@ -84,7 +134,7 @@ def _spreads(
         binomials = power(s, left + not_right) * power(t, right + not_left)
     hesitant = xi * binomials
     if left + right == 0:
-        probability = at_least(hesitant + (1.0 - xi), _ROUNDING)
+        probability = at_least(hesitant + (1.0 - xi), ROUNDING)
         inverse = 1.0 / probability
         return log(probability), (binomials - 1.0) * inverse, hesitant * inverse
     log_hesitant = log(hesitant) if largest(0.0 - hesitant) < -TINY else _log_product(xi, chances, steps)
@@ -104,9 +154,8 @@ def log_response(
         above, entropy_above = categories(scratch, c + 1, levels)
         xi = (entropy_below + entropy_above - pi(scratch, c) * log_pi(scratch, c)) * theta.entropy_scale
         s, t = sides(levels, c, below, above)
-        l, r = cells[cell, LEFT], cells[cell, RIGHT]
-        steps = (l, c - l, r, levels - 1 - c - r)
-        log_spreads, per_xi, share = _spreads(structure, theta.reach, steps, xi, s, t)
+        steps = steps_of(levels, cells, cell)
+        log_spreads, per_xi, share = spread_terms(structure, theta.reach, steps, xi, s, t)
         if gradient:
             per_logit, per_reach = spread_slopes(structure.spread, theta.reach, s, t, steps)
             per_entropy, per_reach = per_xi * theta.entropy_scale, share * per_reach

@@ -1,14 +1,17 @@
 """Category probabilities at WIDTH values of η, and derivatives with respect to α."""
 
+import math
+
 from fastfuzzy._kernels.vectors.elementary import at_least, at_most, exp, log_ratio
 from fastfuzzy._kernels.vectors.jit import inline
 from fastfuzzy._kernels.vectors.simd import Lanes, fill, load, store, where_less
-from fastfuzzy._support.arrays import Floats
+from fastfuzzy._support.arrays import Floats, Ints
 
-from .records import ONE_CHILD, PARENT, ZERO_CHILD, Structure
+from .records import NODE, ONE_CHILD, PARENT, TRAIT, ZERO_CHILD, Structure
 
 # |η| and |α| are capped here, so that the product of their exponentials stays in range.
 CAP = 340.0
+TRAIT_ROWS = 3
 
 # Rows of the scratch array for each slot, and for each split after the slots.
 _MASS, _LOG_MASS, _PULL, _SLOT_ROWS = range(4)
@@ -37,11 +40,28 @@ def set_pull(scratch: Floats, category: int, pull: Lanes) -> None:
 
 
 @inline
-def odds_at(eta: Lanes) -> tuple[Lanes, Lanes, Lanes]:
-    """η, e^η and e^−η."""
+def set_trait(traits: Floats, row: int, eta: Lanes) -> None:
+    """Write η, e^η and e^−η, from that row on."""
     eta = at_most(at_least(eta, -CAP), CAP)
     odds = exp(eta)
-    return eta, odds, 1.0 / odds
+    store(traits, row, eta)
+    store(traits, row + 1, odds)
+    store(traits, row + 2, 1.0 / odds)
+
+
+@inline
+def set_offset(offsets: Floats, row: int, logit: float) -> None:
+    """The same for one number, along a row."""
+    logit = min(max(logit, -CAP), CAP)
+    offsets[row, 0], offsets[row, 1] = logit, math.exp(logit)
+    offsets[row, 2] = 1 / offsets[row, 1]
+
+
+@inline
+def chances(structure: Structure, scratch: Floats, split: int) -> tuple[Lanes, Lanes]:
+    """p and 1 − p at a split."""
+    here = _SLOT_ROWS * structure.slots + _SPLIT_ROWS * split
+    return load(scratch, here + _P), load(scratch, here + _Q)
 
 
 @inline
@@ -61,20 +81,21 @@ def _logistic(x: Lanes, odds: Lanes, inverse_odds: Lanes) -> tuple[Lanes, Lanes,
 
 
 @inline
-def descend(
-    structure: Structure, alphas: Floats, item: int, trait: tuple[Lanes, Lanes, Lanes], scratch: Floats
-) -> None:
-    """Pour probability down the tree at trait = odds_at(η), leaving π and ln π in the categories' slots."""
-    eta, odds, inverse_odds = trait
+def descend(structure: Structure, offsets: Floats, rows: Ints, traits: Floats, first: int, scratch: Floats) -> None:
+    """Pour probability down the tree, leaving π and ln π in the categories' slots.
+
+    Node n's logit is its trait, among those set from traits[first] on, plus offsets[rows[n]].
+    """
     root = _SLOT_ROWS * structure.levels
     store(scratch, root + _MASS, fill(1.0))
     store(scratch, root + _LOG_MASS, fill(0.0))
-    p = q = log_p = log_q = eta
+    p = q = log_p = log_q = fill(0.0)
     previous = -1
     for n in range(len(structure.splits)):
-        a = structure.alpha_index[item, n]
+        a, at = rows[structure.splits[n, NODE]], first + TRAIT_ROWS * structure.splits[n, TRAIT]
         if a != previous:
-            p, q, log_p, log_q = _logistic(eta + alphas[a, 0], odds * alphas[a, 1], inverse_odds * alphas[a, 2])
+            odds, inverse_odds = load(traits, at + 1) * offsets[a, 1], load(traits, at + 2) * offsets[a, 2]
+            p, q, log_p, log_q = _logistic(load(traits, at) + offsets[a, 0], odds, inverse_odds)
             previous = a
         parent = _SLOT_ROWS * structure.splits[n, PARENT]
         zero, one = _SLOT_ROWS * structure.splits[n, ZERO_CHILD], _SLOT_ROWS * structure.splits[n, ONE_CHILD]
@@ -99,8 +120,8 @@ def ascend(structure: Structure, scratch: Floats, out: Floats, row: int) -> Lane
         # Splits of the same parent are adjacent. There are several only where no one node comes first.
         store(scratch, parent, zero + one + load(scratch, parent) if parent == previous else zero + one)
         previous = parent
-        here = _SLOT_ROWS * structure.slots + _SPLIT_ROWS * n
-        derivative = one * load(scratch, here + _Q) - zero * load(scratch, here + _P)
+        p, q = chances(structure, scratch, n)
+        derivative = one * q - zero * p
         store(out, row + n, derivative)
         slope += derivative
     return slope

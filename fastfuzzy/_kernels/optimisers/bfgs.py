@@ -5,27 +5,26 @@ import math
 import numpy as np
 
 from fastfuzzy._kernels.vectors.jit import inner, outer
+from fastfuzzy._kernels.vectors.memory import assign, dot
 from fastfuzzy._support.arrays import Floats
 
-from .objective import Objective, assign, dot, value_and_gradient
+from .metric import multiply
+from .objective import Objective, value_and_gradient
 
 CONVERGED, STALLED, OUT_OF_ITERATIONS = range(3)
 
 _SUFFICIENT_DECREASE, _CURVATURE = 1e-4, 0.9
 # No variable moves by more than this many logits in a first trial.
 _LONGEST_STEP = 2.0
-
-
-@inner
-def multiply(matrix: Floats, vector: Floats, out: Floats) -> None:
-    for i in range(len(out)):
-        out[i] = dot(matrix[i], vector)
+# Under this Newton decrement the optimum is within a thousandth of a standard error, and the objective is a parabola.
+_QUADRATIC = 1e-6
 
 
 @inner
 def _line_search(
-    objective: Objective, x: Floats, value: float, slope: float, direction: Floats, trial: Floats, gradient: Floats
-) -> float:
+    objective: Objective, penalised: bool, x: Floats, value: float, slope: float, direction: Floats, trial: Floats,
+    gradient: Floats,
+) -> float:  # fmt: skip
     """Put in `trial` a point along −direction that meets the Wolfe conditions. Returns its value, or NaN."""
     longest = 0.0
     for j in range(len(x)):
@@ -34,7 +33,7 @@ def _line_search(
     for _ in range(30):
         for j in range(len(x)):
             trial[j] = x[j] - step * direction[j]
-        new_value = value_and_gradient(objective, trial, gradient)
+        new_value = value_and_gradient(objective, trial, gradient, penalised)
         new_slope = -dot(gradient, direction)
         decreased = new_value <= value + _SUFFICIENT_DECREASE * step * slope
         level = new_value <= value + objective.noise + 1e-12 * abs(value) and new_slope <= -_CURVATURE * slope
@@ -55,22 +54,33 @@ def _line_search(
 
 
 @outer
-def bfgs(objective: Objective, x: Floats, inverse: Floats, tolerance: float) -> tuple[float, int]:
+def bfgs(
+    objective: Objective, penalised: bool, x: Floats, inverse: Floats, tolerance: float, iterations: int
+) -> tuple[float, int]:
     """Improve x and `inverse` in place until the Newton decrement g′·inverse·g is under the tolerance."""
     size = len(x)
     memory = np.empty((6, size))
     gradient, direction, trial, new_gradient, change, image = (
         memory[0], memory[1], memory[2], memory[3], memory[4], memory[5]
     )  # fmt: skip
-    value = value_and_gradient(objective, x, gradient)
-    for _ in range(300 + 5 * size):
+    value = value_and_gradient(objective, x, gradient, penalised)
+    previous = 0.0
+    for _ in range(iterations):
         multiply(inverse, gradient, direction)
         decrement = dot(gradient, direction)
+        if math.isnan(value):
+            return value, STALLED
         if abs(decrement) <= tolerance:
             return value, CONVERGED
+        # The step in hand would cut the decrement at least as the last did. If that is enough, it needs no evaluation.
+        if 0 < decrement < _QUADRATIC and decrement**2 <= tolerance * previous and not len(objective.bounds.rows):
+            for j in range(size):
+                x[j] -= direction[j]
+            return value - decrement / 2, CONVERGED
+        previous = decrement
         if not decrement > 0:
             return value, STALLED
-        new_value = _line_search(objective, x, value, -decrement, direction, trial, new_gradient)
+        new_value = _line_search(objective, penalised, x, value, -decrement, direction, trial, new_gradient)
         if math.isnan(new_value):
             return value, STALLED
         for j in range(size):

@@ -1,93 +1,79 @@
 """What the optimisers minimise: −loglike, plus the augmented Lagrangian's penalty where there are bounds.
 
-Their variables x are theta, except that σ may have either sign and ρ = 1 / (1 + τ²). The objective is then even in
-σ and in τ, and the boundaries σ = 0 and ρ = 1 are ordinary stationary points that a search reaches quickly.
+Their variables x are theta, except that a parameter with a boundary is searched through an even map. Its boundary is
+then an ordinary stationary point, which a search reaches quickly.
 """
 
 import math
 from typing import NamedTuple
 
-from fastfuzzy._kernels.likelihood.pointers import call
-from fastfuzzy._kernels.likelihood.records import FRACTION, Bounds
+from fastfuzzy._kernels.likelihood.pointers import address_of, call, place_of
+from fastfuzzy._kernels.likelihood.records import (
+    Bounds,
+    Problem,
+)
 from fastfuzzy._kernels.vectors.jit import inner
+from fastfuzzy._kernels.vectors.memory import dot
 from fastfuzzy._support.arrays import Floats, Ints
 
 
 class Objective(NamedTuple):
-    """A likelihood, and the state of the penalty."""
+    """A likelihood, what confines the search, and the state of the penalty."""
 
     function: int
-    problem: int
-    links: Ints
-    point: Floats  # Memory for the likelihood's own parameters.
+    problem: Problem
+    compiled: int  # The compiled function, for which `function` may stand in.
+    metric_function: int  # One of those two, to give the information with this engine.
+    metric_engine: int
     noise: float  # A rise in the objective smaller than this says nothing; the line search then goes by the slope.
+    held: Ints  # Variables that stay where they are.
+    pins: Floats  # Each row times x stays as it is.
     bounds: Bounds
-    stiffness: Floats  # μ for each row of the bounds.
-    multipliers: Floats  # λ
-    shifted: Floats  # rows · x + λ / μ, at the last x.
-    nearest: Floats  # The feasible point nearest to that.
+    penalty: Floats
+
+
+# Rows of Objective.penalty, which has a column for each row of the bounds: μ; λ; rows · x + λ / μ at the last x; the
+# feasible point nearest to that; and roughly 1 / variance of each row · x, which makes the penalty free of units.
+STIFFNESS, MULTIPLIERS, SHIFTED, NEAREST, PRECISIONS, PENALTY_ROWS = range(6)
 
 
 @inner
-def dot(a: Floats, b: Floats) -> float:
-    result = 0.0
-    for j in range(len(a)):
-        result += a[j] * b[j]
-    return result
-
-
-@inner
-def assign(target: Floats, source: Floats) -> None:
-    """target[:] = source, which as a slice assignment takes Numba seconds to compile."""
-    for j in range(len(target)):
-        target[j] = source[j]
-
-
-@inner
-def _project(objective: Objective) -> None:
+def _project(bounds: Bounds, penalty: Floats) -> None:
     """The nearest feasible point in the metric μ: coefficients shrink by t / μ, with t such that their L1 norm fits."""
-    shifted, nearest, stiffness = objective.shifted, objective.nearest, objective.stiffness
-    last, threshold = len(shifted) - 1, 0.0
-    for _ in range(last + 1):  # Each pass drops the coefficients that reach zero.
+    shifted, nearest, stiffness, threshold = penalty[SHIFTED], penalty[NEAREST], penalty[STIFFNESS], 0.0
+    for _ in range(bounds.summed + 1):  # Each pass drops the coefficients that reach zero.
         norm = softness = 0.0
-        for j in range(last):
+        for j in range(bounds.summed):
             if abs(shifted[j]) * stiffness[j] > threshold:
                 norm += abs(shifted[j])
                 softness += 1 / stiffness[j]
-        if not (norm - objective.bounds.l1) / softness > threshold:
+        if not (norm - bounds.l1) / softness > threshold:
             break
-        threshold = (norm - objective.bounds.l1) / softness
-    for j in range(last):
-        nearest[j] = math.copysign(max(abs(shifted[j]) - threshold / stiffness[j], 0.0), shifted[j])
-    nearest[last] = min(max(shifted[last], -objective.bounds.sigma), objective.bounds.sigma)
+        threshold = (norm - bounds.l1) / softness
+    for j in range(len(shifted)):
+        size = (
+            max(abs(shifted[j]) - threshold / stiffness[j], 0.0)
+            if j < bounds.summed
+            else min(abs(shifted[j]), bounds.sigma)
+        )
+        nearest[j] = math.copysign(size, shifted[j])
 
 
 @inner
-def loglike_and_gradient(function: int, problem: int, links: Ints, x: Floats, point: Floats, gradient: Floats) -> float:
-    for j in range(len(x)):
-        point[j] = 1 / (1 + x[j] * x[j]) if links[j] == FRACTION else x[j]
-    value = call(function, problem, point.ctypes.data, gradient.ctypes.data)
-    for j in range(len(x)):
-        if links[j] == FRACTION:
-            gradient[j] *= -2 * x[j] * point[j] ** 2
-    return value
-
-
-@inner
-def value_and_gradient(objective: Objective, x: Floats, gradient: Floats) -> float:
-    value = -loglike_and_gradient(objective.function, objective.problem, objective.links, x, objective.point, gradient)
+def value_and_gradient(objective: Objective, x: Floats, gradient: Floats, penalised: bool) -> float:
+    value = -call(objective.function, address_of(objective.problem), place_of(x), place_of(gradient), 0)
     for j in range(len(x)):
         gradient[j] = -gradient[j]
 
     # The penalty is half the squared distance to the feasible set, which is smooth although the set has corners.
-    rows = objective.bounds.rows
-    if len(objective.stiffness):
+    rows, penalty = objective.bounds.rows, objective.penalty
+    if penalised and len(rows):
         for k in range(len(rows)):
-            objective.shifted[k] = dot(rows[k], x) + objective.multipliers[k] / objective.stiffness[k]
-        _project(objective)
+            penalty[SHIFTED, k] = dot(rows[k], x) + penalty[MULTIPLIERS, k] / penalty[STIFFNESS, k]
+        _project(objective.bounds, penalty)
         for k in range(len(rows)):
-            excess = objective.shifted[k] - objective.nearest[k]
-            value += 0.5 * objective.stiffness[k] * excess * excess
+            excess = penalty[SHIFTED, k] - penalty[NEAREST, k]
+            value += 0.5 * penalty[STIFFNESS, k] * excess * excess
             for j in range(len(x) if excess else 0):
-                gradient[j] += objective.stiffness[k] * excess * rows[k, j]
+                gradient[j] += penalty[STIFFNESS, k] * excess * rows[k, j]
     return value

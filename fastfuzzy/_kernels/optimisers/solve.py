@@ -5,25 +5,42 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastfuzzy._kernels.likelihood.pointers import address_of
-from fastfuzzy._kernels.likelihood.records import LINEAR, Bounds, Design, Problem
-from fastfuzzy._kernels.vectors.jit import entry, outer
+from fastfuzzy._kernels.likelihood.records import (
+    BOUNDARY,
+    FREE,
+    Bounds,
+    Problem,
+)
+from fastfuzzy._kernels.likelihood.summed import part_of
+from fastfuzzy._kernels.vectors.jit import entry, inner, outer
+from fastfuzzy._kernels.vectors.memory import assign
+from fastfuzzy._kernels.vectors.references import shared
 from fastfuzzy._support.arrays import Floats, Ints
 
 from .auglag import minimise
 from .bfgs import CONVERGED, STALLED
-from .objective import Objective, assign, value_and_gradient
+from .boundaries import try_boundaries
+from .limits import mark_unreached, settle_limits
+from .metric import confine, refresh, stiffen
+from .objective import PENALTY_ROWS, Objective
+from .starting import node_outcomes, start_from_data
 
-_NEAR_ZERO, _PROBE, _SMALL_START, _RESTART = 0.05, 1e-3, 0.2, 0.5
+_ROUGH = 1e-4
 
 
 class Search(NamedTuple):
-    """Where a search starts and when it stops."""
+    """Where a search starts, what confines it, and when it stops."""
 
     start: Floats
-    inverse: Floats  # The first inverse Hessian. A variable with a zero on its diagonal stays where it is.
+    from_data: bool  # Whether to replace the start's α and β with values from the data.
+    inverse: Floats  # The first inverse Hessian. If it is empty, the information at the start gives one.
+    held: Ints  # Variables that keep their start values.
+    pins: Floats  # pins · x = targets
+    targets: Floats
     bounds: Bounds
-    tolerance: float
+    tolerance: float  # On the Newton decrement. At infinity, the search only finds its start.
+    noise: float
+    metric_engine: int
 
 
 class Batch(NamedTuple):
@@ -38,85 +55,90 @@ class Solutions(NamedTuple):
     """One row for each fit."""
 
     x: Floats
+    held: Ints  # What holds each variable.
     loglike: Floats
     status: Ints
-    variance: Floats  # The largest diagonal entry of the last inverse Hessian, over α and β.
+    variance: Floats  # The largest diagonal entry of the inverse Hessian, over α and β.
+    inverse: Floats  # Of the last fit only.
 
 
 @outer
-def _is_minimum_at_zero(objective: Objective, x: Floats, j: int) -> bool:
-    """Zero is always stationary for σ and τ, so the slope just beside it decides."""
-    beside, gradient = x.copy(), np.empty(len(x))
-    beside[j] = _PROBE
-    value_and_gradient(objective, beside, gradient)
-    return gradient[j] >= 0
+def _meet_pins(search: Search, x: Floats) -> None:
+    """Move x the least distance that meets the pins."""
+    plain = np.zeros((len(x), len(x)))
+    for j in range(len(x)):
+        plain[j, j] = search.held[j] == FREE
+    for k in range(len(search.pins)):
+        stiffen(plain, search.pins[k], 0.0, x, search.targets[k])
+
+
+@inner
+def _none_at_edge(held: Ints) -> bool:
+    count = 0
+    for state in held:
+        count += state == BOUNDARY
+    return count == 0
 
 
 @outer
-def _try_boundary(objective: Objective, search: Search, x: Floats, j: int, value: float) -> float:
-    """Search again with x[j] = 0, and move there if that is a minimum and no worse. Returns the value at x."""
-    rival, first, inverse = x.copy(), search.inverse.copy(), search.inverse.copy()
-    rival[j] = 0.0
-    for held in range(len(x)):
-        for i in range(len(x) if objective.links[held] != LINEAR and rival[held] == 0 else 0):
-            first[i, held] = first[held, i] = 0.0
-    there, status = minimise(objective, rival, first, inverse, search.tolerance)
-    no_worse = status == CONVERGED and there <= value + 0.1 * objective.noise + 10 * search.tolerance + 1e-13 * abs(
-        value
-    )
-    if not (no_worse and _is_minimum_at_zero(objective, rival, j)):
-        return value
-    assign(x, rival)
-    return there
-
-
-@outer
-def _try_small_sigma(objective: Objective, search: Search, x: Floats, sigma: int, value: float) -> float:
-    """Search again from a small σ, and move to what is found if it is better. Returns the value at x."""
-    rival = search.start.copy()
-    rival[sigma] = _SMALL_START
-    there, status = minimise(objective, rival, search.inverse, search.inverse.copy(), search.tolerance)
-    if status != CONVERGED or not there < value - 1e-4:
-        return value
-    assign(x, rival)
-    return there
-
-
-@outer
-def _solve(objective: Objective, search: Search, x: Floats, inverse: Floats, sigma: int) -> tuple[float, int]:
-    assign(x, search.start)
+def _solve(objective: Objective, search: Search, x: Floats, metric: Floats) -> tuple[float, int]:
+    member = objective.problem
+    structure, held, unbounded = member.structure, objective.held, len(search.bounds.rows) == 0
+    outcomes = node_outcomes(member.design, structure)
+    for j in range(len(x)):
+        x[j], held[j] = search.start[j], search.held[j]
+    if search.from_data:
+        start_from_data(member.design, structure, outcomes, x)
+    if len(search.pins):
+        _meet_pins(search, x)
+    stale = not len(search.inverse)
+    if unbounded:
+        settle_limits(objective, structure, outcomes, x)
+    if not stale:
+        assign(metric.ravel(), search.inverse.ravel())
+        confine(objective, x, metric)
     value, status = math.nan, STALLED
-    for _ in range(2):
-        value, status = minimise(objective, x, search.inverse, inverse, search.tolerance)
-        for j in range(sigma, len(x)):
-            # Within a few standard errors of zero, the boundary may be the answer or hold a second maximum.
-            if search.inverse[j, j] > 0 and abs(x[j]) < max(_NEAR_ZERO, 3 * math.sqrt(abs(inverse[j, j]))):
-                if j == sigma:
-                    value = _try_small_sigma(objective, search, x, j, value)
-                value = _try_boundary(objective, search, x, j, value)
-                if abs(x[j]) < _PROBE and not _is_minimum_at_zero(objective, x, j):
-                    x[j], status = _RESTART, STALLED
-        if status == CONVERGED:
+    for attempt in range(4):
+        if stale:
+            refresh(objective, x, metric, attempt == 0)
+        if search.tolerance == math.inf:
             break
+        # A search from the data often ends on a boundary, which is quicker to try than to approach.
+        rough = search.from_data and unbounded and attempt == 0
+        value, status = minimise(objective, x, metric, max(search.tolerance, rough * _ROUGH))
+        if math.isnan(value):
+            break
+        stale = unbounded and settle_limits(objective, structure, outcomes, x)
+        if not stale:
+            value, stale = try_boundaries(objective, structure.layout, True, x, metric, value, search.tolerance)
+        if rough and not stale and _none_at_edge(held):
+            value, status = minimise(objective, x, metric, search.tolerance)
+            value, stale = try_boundaries(objective, structure.layout, False, x, metric, value, search.tolerance)
+        if status == CONVERGED and not stale:
+            break
+        stale, status = True, STALLED
+        for j in range(len(x)):  # The boundaries are tried again from wherever the next search ends.
+            if held[j] == BOUNDARY:
+                held[j], x[j] = FREE, x[j] + 0.01
+    mark_unreached(objective, outcomes)
     return value, status
 
 
 @entry
-def solve(function: int, problem: Problem, search: Search, batch: Batch, out: Solutions) -> None:
-    """Maximise the likelihood at `function` for each member of the batch."""
-    design, size, none = problem.design, len(search.start), np.empty(0)
-    layout, point = problem.structure.layout, np.empty(size)
-    inverse = np.empty((size, size))
+def solve(function: int, compiled: int, whole: Problem, plan: Search, batch: Batch, out: Solutions) -> None:
+    """Maximise the likelihood at `function` for each member of the batch. That may stand in for `compiled`."""
+    problem, search = shared(whole), shared(plan)
+    layout, penalty = problem.structure.layout, np.zeros((PENALTY_ROWS, len(search.bounds.rows)))
+    metric_function = function if search.metric_engine == problem.engine else compiled
     for b in range(len(batch.first_rater)):
         weights = batch.weights[batch.edges[b] : batch.edges[b + 1]]
-        starts = design.starts[batch.first_rater[b] : batch.first_rater[b] + len(weights) + 1]
-        member = Design(starts, weights, design.cells, design.covariates)
-        address = address_of(Problem(member, problem.structure, problem.rule, problem.terms, problem.chunk))
-        noise = 1e-8 + problem.rule.tolerance * math.sqrt(len(weights))
-        objective = Objective(function, address, layout.links, point, noise, search.bounds, none, none, none, none)
-        value, out.status[b] = _solve(objective, search, out.x[b], inverse, layout.sigma)
+        starts = problem.design.starts[batch.first_rater[b] : batch.first_rater[b] + len(weights) + 1]
+        member = part_of(problem, starts, weights, 0, problem.engine)
+        objective = shared(Objective(
+            function, member, compiled, metric_function, search.metric_engine, search.noise, out.held[b], search.pins,
+            search.bounds, penalty,
+        ))  # fmt: skip
+        value, out.status[b] = _solve(objective, search, out.x[b], out.inverse)
         out.loglike[b], out.variance[b] = -value, 0.0
         for j in range(layout.sigma):
-            out.variance[b] = max(out.variance[b], inverse[j, j])
-        for j in range(layout.sigma, size):
-            out.x[b, j] = abs(out.x[b, j])
+            out.variance[b] = max(out.variance[b], out.inverse[j, j])

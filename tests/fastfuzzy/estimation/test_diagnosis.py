@@ -62,5 +62,5 @@ def test_stationary_zero_sigma_is_not_converged(result):
     """The best point with σ = 0 has a zero gradient, but is a saddle."""
     likelihood = result._fit.likelihood
     x = result.model.fit("auglag", sigma_max=1e-3)._fit.x * ([1] * 6 + [0])
-    assert np.abs(likelihood.at(x, likelihood.rule(21))[1]).max() < 1e-2
+    assert np.abs(likelihood.evaluate(x, likelihood.rule(21), 1)[1]).max() < 1e-2
     assert diagnose(likelihood, Optimiser(), x, likelihood.rule(21)).status == "not_converged"

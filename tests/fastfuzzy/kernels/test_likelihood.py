@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.special import logsumexp
 
 import fastfuzzy as ff
 from tests import reference
@@ -20,7 +21,7 @@ def test_reference_values(case):
     assert automatic.loglike(case["theta"]) == pytest.approx(case["exact_loglike"], abs=1e-3)
 
 
-def random_problem(seed, **options):
+def random_problem(seed, varying=True, **options):
     """A model with a random tree, structure and parameters, its theta, and the reference's arguments."""
     rng = np.random.default_rng(seed)
     tree = PINWHEEL if seed % 8 == 7 else reference.random_tree(rng.integers(2, 12), rng)
@@ -30,7 +31,8 @@ def random_problem(seed, **options):
     truth = dict(tree=tree, alpha=alpha, beta=rng.normal(size=2), sigma=rng.uniform(0.2, 2))
     reach = rng.uniform(0.2, 0.95) if spread == "reach" else 1.0
     data = ff.simulate(20, len(tree), items=items, reach=reach, seed=seed, **truth)
-    data["x2"] = rng.normal(size=len(data))  # This one varies within a rater.
+    if varying:
+        data["x2"] = rng.normal(size=len(data))  # This one varies within a rater.
     data = data.sample(frac=0.9, random_state=seed)  # Any order, with skipped items.
     model = model_of(data, levels=len(tree), tree=tree, alpha=structure, spread=spread, **options)
     theta = [*alpha.ravel(), *truth["beta"], truth["sigma"], *[reach] * (spread == "reach")]
@@ -45,12 +47,36 @@ def test_kernel_equals_the_literal_model(seed):
     assert value == pytest.approx(reference.loglike(rule=reference.gauss_hermite(points), **literal), abs=1e-9)
     assert value == model.loglike(theta)
     assert score == pytest.approx(reference.differences(model.loglike, theta), abs=1e-6, rel=1e-7)
+    assert model.hessian(theta) == pytest.approx(reference.differences(model.score, theta), abs=1e-6, rel=1e-6)
 
 
 @pytest.mark.parametrize("seed", range(24))
 def test_adaptive_gradient_follows_the_moving_points(seed):
     model, theta, _ = random_problem(seed, n_quad=(1, 3, 7, 15, 31)[seed % 5], quadrature="adaptive")
     assert model.score(theta) == pytest.approx(reference.differences(model.loglike, theta, 1e-4), abs=2e-4, rel=1e-4)
+    assert model.hessian(theta) == pytest.approx(reference.differences(model.score, theta, 1e-3), abs=0.03, rel=0.01)
+
+
+@pytest.mark.parametrize("seed", range(48))
+def test_grid_equals_the_literal_integral(seed):
+    model, theta, literal = random_problem(seed, varying=False, quadrature="grid", n_quad=120)
+    if seed >= 24:  # From where the grid is finer than its step, down to where the direct engine takes over.
+        theta[model.param_names.index("sigma")] = literal["sigma"] = (0.15, 0.05, 0.015, 0)[seed // 6 % 4]
+    value, score = model.loglike_and_score(theta)
+    assert value == pytest.approx(reference.loglike(rule=reference.brute_force(), **literal), abs=1e-7)
+    assert score == pytest.approx(reference.differences(model.loglike, theta, 1e-6), abs=1e-4, rel=1e-4)
+    assert model.hessian(theta) == pytest.approx(reference.differences(model.score, theta, 1e-6), abs=2e-3, rel=1e-4)
+
+
+@pytest.mark.parametrize("shift", [-30, -6, 6])
+@pytest.mark.parametrize("sigma", [0.05, 0.4, 3])
+def test_grid_follows_a_posterior_far_into_the_priors_tail(shift, sigma):
+    data, z = survey(4, items=60), np.linspace(-90, 90, 36_001)
+    logs = reference.log_integrands(
+        data, ff.tree_matrix("linear", 5), shift, [0.5, -0.3], sigma, z[np.abs(z * sigma) < 60]
+    )
+    exact = logsumexp(logs - z[np.abs(z * sigma) < 60] ** 2 / 2, axis=1) + np.log(0.005 / np.sqrt(2 * np.pi))
+    assert model_of(data, alpha="common").loglike([shift, 0.5, -0.3, sigma]) == pytest.approx(exact.sum(), abs=1e-3)
 
 
 @pytest.mark.parametrize("seed", range(6))

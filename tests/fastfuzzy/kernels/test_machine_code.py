@@ -5,10 +5,11 @@ import numba
 import numpy as np
 import pytest
 
-from fastfuzzy._kernels.likelihood.integrand import Integrand, allocate
-from fastfuzzy._kernels.likelihood.integrate import integrate
-from fastfuzzy._kernels.likelihood.response import Parameters
+from fastfuzzy._kernels.likelihood.named.integrand import Integrand, allocate
+from fastfuzzy._kernels.likelihood.named.integrate import integrate
+from fastfuzzy._kernels.likelihood.response import unpack
 from fastfuzzy._kernels.vectors import elementary
+from fastfuzzy._kernels.vectors.references import shared
 from fastfuzzy._kernels.vectors.simd import WIDTH, load, store
 from tests.support import model_of, survey
 
@@ -32,12 +33,23 @@ def test_elementary_functions_are_accurate(name, values):
 @pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="reads x86 assembly")
 def test_inner_loop_is_vectorised_and_allocates_nothing():
     likelihood = model_of(survey(10))._observed.likelihood
-    design, structure, rule, terms, _ = likelihood.problem(likelihood.rule(21))
-    work = numba.njit(lambda *arguments: allocate(*arguments))(design, structure, rule, True)
-    integrand = Integrand(design, np.zeros(1), structure, Parameters(np.ones((1, 3)), 1.0, 1.0, 1.0), work)
-    signature = tuple(map(numba.typeof, (integrand, rule, terms)))
-    integrate.compile(signature)
-    assembly = integrate.inspect_asm(signature)
+    problem = likelihood.problem(likelihood.rule(21))
+
+    @numba.njit
+    def prepare(problem):
+        problem = shared(problem)
+        theta, work = (
+            unpack(problem.structure, np.ones(7), False),
+            allocate(problem.design, problem.structure, problem.rule, True),
+        )
+        f = shared(Integrand(problem.design, np.zeros(10), problem.structure, theta, work, np.zeros(7)))
+        return loop(f, problem.rule, problem.terms)
+
+    loop = numba.njit(
+        integrate.py_func, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, error_model="numpy"
+    )
+    assert prepare(problem) < 0
+    assembly = loop.inspect_asm(loop.signatures[0])
     packed, scalar = (
         len(re.findall(rf"\bv?(?:mul|div|fn?m(?:add|sub)\d+){kind}\b", assembly)) for kind in ("pd", "sd")
     )

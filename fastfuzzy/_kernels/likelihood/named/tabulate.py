@@ -11,14 +11,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastfuzzy._kernels.likelihood.records import CORE, COUNT, ITEM, LEFT, RIGHT, Design, Rule, Terms
 from fastfuzzy._kernels.vectors.elementary import at_least, log
 from fastfuzzy._kernels.vectors.jit import inline, inner, outer
+from fastfuzzy._kernels.vectors.references import shared
 from fastfuzzy._kernels.vectors.simd import WIDTH, fill, largest, load, store, total
 from fastfuzzy._support.arrays import Floats, Ints
 
 from .integrand import Integrand
 from .patterns import Patterns, add_gradient, allocate_patterns, marginals
-from .records import CORE, COUNT, ITEM, LEFT, RIGHT, Design, Rule, Terms
 
 _SMALLEST = 1e-200
 _MOST_BLOCKS, _MOST_PANELS, _MOST_PATTERNS = 8, 64, 4096
@@ -130,7 +131,7 @@ def _read_off(f: Integrand, table: _Table, blocks: int, k: int, middle: float, r
         design.weights[rater] = 0.0
         if len(terms.loglike):
             terms.loglike[rater] = value + constant
-        if len(terms.scores):
+        if len(f.gradient):
             slope = fill(0.0)
             for block in range(blocks):
                 basis = load(table.reciprocals, block) * load(barycentric, block) * (weight * scale)
@@ -138,7 +139,7 @@ def _read_off(f: Integrand, table: _Table, blocks: int, k: int, middle: float, r
                 slope += basis * load(table.reciprocals, block) * (value - load(table.logs, block))
             per_location = total(slope) * inverse_radius
             for j in range(design.covariates.shape[1]):
-                terms.scores[0, f.structure.layout.beta + j] += per_location * design.covariates[cell, j]
+                f.gradient[f.structure.layout.beta + j] += per_location * design.covariates[cell, j]
     return result
 
 
@@ -164,9 +165,9 @@ def _panel(
         for block in range(blocks):
             probabilities = at_least(load(table.marginals, block * count + k), _SMALLEST)
             store(table.marginals, block * count + k, load(table.moments, block) / probabilities)
-    for block in range(blocks if len(terms.scores) else 0):
+    for block in range(blocks if len(f.gradient) else 0):
         here, weights = table.locations[block:], table.marginals[block * count :]
-        add_gradient(f, rule, table.patterns, item, here, table.points[block], weights, terms.scores[0])
+        add_gradient(f, rule, table.patterns, item, here, table.points[block], weights, f.gradient)
     return result
 
 
@@ -198,8 +199,10 @@ def tabulate(f: Integrand, rule: Rule, terms: Terms) -> float:
         rows = np.empty((4, _MOST_BLOCKS, WIDTH))
         members, edges = np.empty(last - first, np.int64), np.empty(count + 1, np.int64)
         points, probabilities = np.empty(_MOST_BLOCKS, np.int64), np.empty((_MOST_BLOCKS * count, WIDTH))
-        table = _Table(
-            allocate_patterns(f, count), members, edges, rows[0], points, probabilities, rows[1], rows[2], rows[3]
+        table = shared(
+            _Table(
+                allocate_patterns(f, count), members, edges, rows[0], points, probabilities, rows[1], rows[2], rows[3]
+            )
         )
         for narrowing in (1, 3, 9):
             low, high, left = math.inf, -math.inf, 0

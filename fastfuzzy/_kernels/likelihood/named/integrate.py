@@ -2,6 +2,7 @@
 
 import math
 
+from fastfuzzy._kernels.likelihood.records import COUNT, ITEM, NODE, REACH, Rule, Terms
 from fastfuzzy._kernels.vectors.elementary import at_least, exp
 from fastfuzzy._kernels.vectors.jit import inline, inner
 from fastfuzzy._kernels.vectors.simd import fill, largest, load, store, total
@@ -9,7 +10,6 @@ from fastfuzzy._support.arrays import Floats
 
 from .adaptive import locate, weigh_stencil
 from .integrand import Integrand, derivative_row, log_responses
-from .records import COUNT, ITEM, REACH, Rule, Terms
 
 # A response has probability at most 1. So once the weights are e^30 times smaller than a term already in the sum,
 # the remaining points cannot change it by more than about 1e-12.
@@ -57,7 +57,7 @@ def _sum_points(f: Integrand, rule: Rule, rater: int, centre: float, scale: floa
 
 
 @inline
-def _add_score(f: Integrand, rater: int, blocks: int, moving: bool, scores: Floats, row: int) -> None:
+def _add_score(f: Integrand, rater: int, blocks: int, moving: bool) -> None:
     """The gradient of a rater's log-likelihood is the posterior mean of the gradient of ln P."""
     design, structure, work = f.design, f.structure, f.work
     splits, covariates, stencil = len(structure.splits), design.covariates.shape[1], len(work.points) - 1
@@ -72,34 +72,23 @@ def _add_score(f: Integrand, rater: int, blocks: int, moving: bool, scores: Floa
                 running += load(work.shares, block) * load(work.derivatives, derivative_row(f, rater, block, cell) + n)
             mean = times * total(running)
             if n < splits:
-                scores[row, structure.alpha_index[design.cells[cell, ITEM], n]] += mean
+                f.gradient[structure.alpha_of[design.cells[cell, ITEM], structure.splits[n, NODE]]] += mean
                 per_location += mean
             else:
-                scores[row, layout.own] += mean
+                f.gradient[layout.own] += mean
         for k in range(covariates):
-            scores[row, layout.beta + k] += per_location * design.covariates[cell, k]
+            f.gradient[layout.beta + k] += per_location * design.covariates[cell, k]
     running = fill(0.0)
     for k in range(blocks + moving):
         block = k if k < blocks else stencil
         running += load(work.shares, block) * load(work.slopes, block) * load(work.points, block)
-    scores[row, layout.sigma] += weight * total(running)
-
-
-@inline
-def _moments(f: Integrand, blocks: int) -> tuple[float, float]:
-    first = second = fill(0.0)
-    for block in range(blocks):
-        z = load(f.work.points, block)
-        first += load(f.work.shares, block) * z
-        second += load(f.work.shares, block) * z * z
-    mean = total(first)
-    return mean, math.sqrt(max(total(second) - mean * mean, 0.0))
+    f.gradient[layout.sigma] += weight * total(running)
 
 
 @inner
 def integrate(f: Integrand, rule: Rule, terms: Terms) -> float:
-    """Σ weight × log-likelihood. Scores are added to a row for each rater, or all to the same row if there is one."""
-    gradient = len(terms.scores) > 0
+    """Σ weight × log-likelihood."""
+    gradient = len(f.gradient) > 0
     result = 0.0
     for rater in range(len(f.design.weights)):
         if f.design.weights[rater] == 0:
@@ -109,10 +98,8 @@ def integrate(f: Integrand, rule: Rule, terms: Terms) -> float:
         result += f.design.weights[rater] * loglike
         if len(terms.loglike):
             terms.loglike[rater] = loglike
-        if len(terms.posterior):
-            terms.posterior[rater, 0], terms.posterior[rater, 1] = _moments(f, blocks)
         if gradient:
             if moving:
                 weigh_stencil(f, blocks, centre, scale)
-            _add_score(f, rater, blocks, moving, terms.scores, min(rater, len(terms.scores) - 1))
+            _add_score(f, rater, blocks, moving)
     return result

@@ -9,15 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastfuzzy._kernels.likelihood.records import CRISP, NODE, REACH, Rule
+from fastfuzzy._kernels.likelihood.response import TINY, binomial_terms, categories, sides, spread_slopes, step_chances
+from fastfuzzy._kernels.likelihood.tree import ascend, descend, log_pi, pi, set_pull, set_trait
 from fastfuzzy._kernels.vectors.jit import inline, inner, outer
+from fastfuzzy._kernels.vectors.references import shared
 from fastfuzzy._kernels.vectors.simd import WIDTH, Lanes, fill, largest, load, store, total
 from fastfuzzy._support.arrays import Floats, Ints
 
 from .integrand import Integrand
 from .integrate import NEGLIGIBLE
-from .records import CRISP, REACH, Rule
-from .response import TINY, categories, sides, spread_slopes, step_chances
-from .tree import ascend, descend, log_pi, odds_at, pi, set_pull
 
 # Rows of Patterns.cores for each category.
 _ABOVE, _OWN, _PER_BELOW, _PER_ABOVE, _CORE_ROWS = range(5)
@@ -36,12 +37,14 @@ class Patterns(NamedTuple):
 @outer
 def allocate_patterns(f: Integrand, most: int) -> Patterns:
     levels = f.structure.levels
-    return Patterns(
-        np.empty(levels + 1, np.int64),
-        np.empty((most, 2), np.int64),
-        np.empty((levels + 1, WIDTH)),
-        np.empty((_CORE_ROWS * levels, WIDTH)),
-        np.empty((len(f.structure.splits), WIDTH)),
+    return shared(
+        Patterns(
+            np.empty(levels + 1, np.int64),
+            np.empty((most, 2), np.int64),
+            np.empty((levels + 1, WIDTH)),
+            np.empty((_CORE_ROWS * levels, WIDTH)),
+            np.empty((len(f.structure.splits), WIDTH)),
+        )
     )
 
 
@@ -49,7 +52,8 @@ def allocate_patterns(f: Integrand, most: int) -> Patterns:
 def _hesitation(f: Integrand, patterns: Patterns, item: int, eta: Lanes) -> Lanes:
     """Descend the tree, note the mass above each category, and return ξ."""
     scratch, levels = f.work.scratch, f.structure.levels
-    descend(f.structure, f.theta.alphas, item, odds_at(eta), scratch)
+    set_trait(f.work.trait, 0, eta)
+    descend(f.structure, f.theta.alphas, f.structure.alpha_of[item], f.work.trait, 0, scratch)
     above = fill(TINY)
     for c in range(levels - 1, -1, -1):
         store(patterns.cores, _CORE_ROWS * c + _ABOVE, above)
@@ -58,25 +62,13 @@ def _hesitation(f: Integrand, patterns: Patterns, item: int, eta: Lanes) -> Lane
 
 
 @inline
-def _binomial_terms(out: Floats, row: int, trials: int, success: Lanes, failure: Lanes, factor: Lanes) -> None:
-    """out[row + k] = factor × success^k × failure^(trials − k)."""
-    for k in range(trials + 1):
-        store(out, row + k, factor)
-        factor *= success
-    factor = failure
-    for k in range(trials - 1, -1, -1):
-        store(out, row + k, load(out, row + k) * factor)
-        factor *= failure
-
-
-@inline
 def _prepare_core(f: Integrand, patterns: Patterns, c: int, below: Lanes, factor: Lanes) -> tuple[Lanes, Lanes]:
     """Fill the binomial terms, scaled so that a left term times a right one carries `factor`. Returns s and t."""
     levels = f.structure.levels
     s, t = sides(levels, c, below, load(patterns.cores, _CORE_ROWS * c + _ABOVE))
     chances = step_chances(f.theta.reach, s, t)
-    _binomial_terms(patterns.binomials, 0, c, chances[0], chances[1], factor)
-    _binomial_terms(patterns.binomials, c + 1, levels - 1 - c, chances[2], chances[3], fill(1.0))
+    binomial_terms(patterns.binomials, 0, c, chances[0], chances[1], factor)
+    binomial_terms(patterns.binomials, c + 1, levels - 1 - c, chances[2], chances[3], fill(1.0))
     return s, t
 
 
@@ -177,7 +169,7 @@ def add_gradient(
         for n in range(len(structure.splits)):
             store(patterns.sums, n, load(patterns.sums, n) + load(f.work.derivatives, n))
     for n in range(len(structure.splits)):
-        out[structure.alpha_index[item, n]] += total(load(patterns.sums, n))
+        out[structure.alpha_of[item, structure.splits[n, NODE]]] += total(load(patterns.sums, n))
     out[structure.layout.sigma] += total(per_sigma)
     if structure.spread == REACH:
         out[structure.layout.own] += total(per_reach)

@@ -1,0 +1,60 @@
+"""SciPy's SLSQP, which shares only the likelihood with the compiled optimisers."""
+
+import math
+
+import numpy as np
+from scipy.optimize import LinearConstraint, minimize
+
+from fastfuzzy._kernels.likelihood.records import FREE, Rule
+from fastfuzzy._kernels.optimisers.bfgs import CONVERGED, STALLED
+from fastfuzzy._kernels.optimisers.solve import Search, Solutions
+from fastfuzzy._support.arrays import Floats
+
+from .likelihood import Likelihood
+
+
+def slsqp(likelihood: Likelihood, rule: Rule, search: Search, begun: Solutions) -> Solutions:
+    """Maximise from where the search has `begun`.
+
+    The L1 bound has corners, so each free coefficient is split into a positive and a negative part, on which the
+    bound is linear. The variables are those parts and the other free parameters, in units of a standard error.
+    """
+    coordinates, parameters, bounds = likelihood.coordinates, likelihood.parameters, search.bounds
+    start, to_x = coordinates.linear_map @ begun.x[0], np.linalg.inv(coordinates.linear_map)
+    free, summed = search.held == FREE, np.arange(parameters.size) < parameters.coefficients.stop
+    free[list(parameters.fixed)] = False
+    if not free.any():
+        return begun._replace(status=np.array([CONVERGED]))
+    base, room = to_x @ (start * ~free), min(bounds.l1 - np.abs(start[summed & ~free]).sum(), 1e12)
+    to_x, summed, start = to_x[:, free], summed[free], start[free]
+    units = 1 / np.sqrt(((np.linalg.pinv(begun.inverse, 1e-12, hermitian=True) @ to_x) * to_x).sum(axis=0))
+    ceilings = np.full(parameters.size, math.inf)
+    ceilings[parameters.sigma] = min(bounds.sigma, 1e12)
+    mapping, ceilings, count = to_x * units, ceilings[free][~summed], int(summed.sum())
+    mapping = np.hstack([mapping[:, summed], -mapping[:, summed], mapping[:, ~summed]])
+
+    def objective(variables: Floats) -> tuple[float, Floats]:
+        value, gradient, _ = likelihood.evaluate(base + mapping @ variables, rule, 1)
+        return (-value, -gradient @ mapping) if math.isfinite(value) else (1e300, 0 * variables)
+
+    coefficients = start[summed] * min(1.0, room / max(np.abs(start[summed]).sum(), 1e-300)) / units[summed]
+    others, ceilings = np.clip(start[~summed], -ceilings, ceilings) / units[~summed], ceilings / units[~summed]
+    norm = np.concatenate([units[summed], units[summed], 0 * others])
+    found = minimize(
+        objective,
+        np.concatenate([np.maximum(coefficients, 0), np.maximum(-coefficients, 0), others]),
+        jac=True,
+        method="SLSQP",
+        bounds=[(0, None)] * (2 * count) + [(-ceiling, ceiling) for ceiling in ceilings],
+        constraints=LinearConstraint(norm[None], -math.inf, room),
+        options={"ftol": 1e-3 * search.tolerance, "maxiter": 1000},
+    )
+    x, loglike = parameters.canonical(base + mapping @ found.x), -found.fun
+    edges = parameters.nearest_edges(x)
+    for j in np.flatnonzero(free & (np.abs(x - edges) < 0.05)):
+        on_boundary = np.where(np.arange(len(x)) == j, edges, x)
+        if (there := likelihood.evaluate(on_boundary, rule)[0]) >= loglike - 10 * search.tolerance:
+            x, loglike = on_boundary, there
+    return begun._replace(
+        x=x[None], loglike=np.array([loglike]), status=np.array([CONVERGED if found.success else STALLED])
+    )

@@ -1,0 +1,1 @@
+"""Any model, rater by rater, with its analytic information."""

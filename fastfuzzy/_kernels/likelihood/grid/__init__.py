@@ -1,0 +1,1 @@
+"""One trait on a grid that all raters share."""

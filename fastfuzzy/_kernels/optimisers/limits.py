@@ -1,0 +1,88 @@
+"""An α whose node only ever had one outcome, and which is best at infinity; and the α beyond it, which then do nothing.
+
+Without binomial spreads every such α is infinite. With them the spreads may still need the category that nobody
+chose, so the slope far out decides.
+"""
+
+import numpy as np
+
+from fastfuzzy._kernels.likelihood.direct.rows import is_binary
+from fastfuzzy._kernels.likelihood.records import FIXED, FREE, MINUS_INFINITY, PLUS_INFINITY, UNREACHED, Structure
+from fastfuzzy._kernels.vectors.jit import inner, outer
+from fastfuzzy._support.arrays import Floats, Ints
+
+from .objective import Objective, value_and_gradient
+
+# Logits: what stands for infinity; where the slope is taken; and from where an α with no outcomes is on its way.
+LIMIT, _FAR, _LEAVING = 50.0, 12.0, 5.0
+
+
+@inner
+def _direction(outcomes: Floats, x: Floats, a: int) -> int:
+    if outcomes[a, 0] + outcomes[a, 1] == 0:
+        return 1 if x[a] > _LEAVING else -1 if x[a] < -_LEAVING else 0
+    return 1 if outcomes[a, 0] == 0 else -1 if outcomes[a, 1] == 0 else 0
+
+
+@inner
+def _is_pinned(objective: Objective, a: int) -> bool:
+    pinned = objective.held[a] == FIXED
+    for k in range(len(objective.pins)):
+        pinned |= objective.pins[k, a] != 0
+    return pinned
+
+
+@inner
+def _is_reached(structure: Structure, held: Ints, a: int) -> bool:
+    """Whether some category lies beyond the node, on a path that no other infinite α closes."""
+    nodes = len(structure.trait_of)
+    for item in range(len(structure.alpha_of)):
+        for m in range(
+            structure.levels if structure.alpha_of[item, 0] <= a <= structure.alpha_of[item, nodes - 1] else 0
+        ):
+            visits = closed = False
+            for n in range(nodes):
+                other, outcome = structure.alpha_of[item, n], structure.tree[m, n]
+                visits |= other == a and outcome >= 0
+                closed |= other != a and outcome >= 0 and held[other] == (MINUS_INFINITY if outcome else PLUS_INFINITY)
+            if visits and not closed:
+                return True
+    return False
+
+
+@inner
+def mark_unreached(objective: Objective, outcomes: Floats) -> None:
+    """After the search: spreads may have given such an α a value, but no core has."""
+    for a in range(len(outcomes)):
+        if outcomes[a, 0] + outcomes[a, 1] == 0 and not _is_pinned(objective, a):
+            objective.held[a] = UNREACHED
+
+
+@outer
+def settle_limits(objective: Objective, structure: Structure, outcomes: Floats, x: Floats) -> bool:
+    """Hold the α that belong at a limit, and free those that do not. Returns whether anything changed."""
+    held, size = objective.held, len(outcomes)
+    probe, gradient, directions, lacking = x.copy(), np.zeros(len(x)), np.zeros(size, np.int64), False
+    for a in range(size):
+        if outcomes[a, 0] * outcomes[a, 1] == 0 and not _is_pinned(objective, a):
+            lacking, directions[a] = True, _direction(outcomes, x, a)
+            probe[a] = _FAR * directions[a] if directions[a] else x[a]
+    if not lacking:
+        return False
+    tied, before = not is_binary(structure), held.copy()
+    if tied:
+        value_and_gradient(objective, probe, gradient, False)
+    for a in range(size):
+        if directions[a] and directions[a] * gradient[a] <= 1e-9:
+            held[a], x[a] = PLUS_INFINITY if directions[a] > 0 else MINUS_INFINITY, LIMIT * directions[a]
+        elif directions[a] and held[a]:
+            held[a], x[a] = FREE, _LEAVING * directions[a]
+    changed = False
+    for a in range(size):
+        if outcomes[a, 0] + outcomes[a, 1] == 0 and not _is_pinned(objective, a):
+            if not (tied and _is_reached(structure, held, a)):
+                held[a], x[a] = UNREACHED, 0.0
+            elif held[a] == UNREACHED:
+                held[a] = FREE
+        changed |= held[a] != before[a]
+    return changed

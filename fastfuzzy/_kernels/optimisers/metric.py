@@ -1,0 +1,88 @@
+"""A search's metric: an inverse Hessian, which is singular across whatever the search must not change."""
+
+import math
+
+import numpy as np
+
+from fastfuzzy._kernels.likelihood.pointers import call_on
+from fastfuzzy._kernels.likelihood.summed import part_of
+from fastfuzzy._kernels.vectors.cholesky import invert
+from fastfuzzy._kernels.vectors.jit import entry, inner, outer
+from fastfuzzy._kernels.vectors.memory import dot
+from fastfuzzy._support.arrays import Floats, Ints
+
+from .objective import Objective
+
+# x is in logits and standard deviations, so the same ridge suits every variable. The least is a variance of 50.
+_LEAST_RIDGE, _GROWTH = 0.02, 6.0
+_FEW_RATERS = 120
+
+
+@inner
+def multiply(matrix: Floats, vector: Floats, out: Floats) -> None:
+    for i in range(len(out)):
+        out[i] = dot(matrix[i], vector)
+
+
+@outer
+def stiffen(inverse: Floats, row: Floats, softness: float, x: Floats, target: float) -> None:
+    """Add row·row′ / softness to the Hessian. With softness 0 this pins row · x, and x moves to the target."""
+    image = np.empty(len(x))
+    multiply(inverse, row, image)
+    variance = dot(row, image) + softness
+    if variance > 1e-15 * dot(row, row):  # Otherwise it is pinned already.
+        gap = target - dot(row, x) if softness == 0 else 0.0
+        for i in range(len(x)):
+            x[i] += image[i] * gap / variance
+            for j in range(len(x)):
+                inverse[i, j] -= image[i] * image[j] / variance
+
+
+@inner
+def hold(held: Ints, matrix: Floats, diagonal: float) -> None:
+    for j in range(len(held)):
+        for i in range(len(held) if held[j] else 0):
+            matrix[i, j] = matrix[j, i] = diagonal if i == j else 0.0
+
+
+@outer
+def confine(objective: Objective, x: Floats, inverse: Floats) -> None:
+    hold(objective.held, inverse, 0.0)
+    for k in range(len(objective.pins)):
+        stiffen(inverse, objective.pins[k], 0.0, x, dot(objective.pins[k], x))
+
+
+@outer
+def refresh(objective: Objective, x: Floats, inverse: Floats, rough: bool) -> None:
+    """Invert the information at x, with as small a ridge as makes it positive definite.
+
+    If `rough`, a sample of the raters will do.
+    """
+    size, ridge = len(x), _LEAST_RIDGE
+    gradient, information = np.empty(size), np.empty((size, size))
+    problem, function = objective.problem, objective.metric_function
+    weights = problem.design.weights
+    stride = len(problem.design.weights) // max(_FEW_RATERS, 2 * size) if rough else 1
+    if stride > 1:
+        weights, function = np.zeros(len(problem.design.weights)), objective.compiled
+        for rater in range(0, len(problem.design.weights), stride):
+            weights[rater] = stride * problem.design.weights[rater]
+    value = call_on(
+        function, part_of(problem, problem.design.starts, weights, 0, objective.metric_engine), x, gradient, information
+    )
+    hold(objective.held, information, 1.0)
+    for _ in range(0 if math.isnan(value) else 20):
+        if invert(information, ridge, ridge / 2, inverse):
+            break
+        ridge *= _GROWTH
+    else:
+        for i in range(size):
+            for j in range(size):
+                inverse[i, j] = 0.01 * (i == j)
+    confine(objective, x, inverse)
+
+
+@entry
+def invert_information(information: Floats, out: Floats) -> bool:
+    """Its inverse, if it is positive definite."""
+    return invert(information, 0.0, 0.0, out)
