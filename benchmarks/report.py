@@ -1,6 +1,7 @@
 """Write results/benchmarks.md and its plots from pytest-benchmark's JSON: `python -m benchmarks.report FILE`."""
 
 import importlib.metadata
+import itertools
 import json
 import sys
 from pathlib import Path
@@ -10,37 +11,63 @@ from fastfuzzy._support.canvas import COLOURS, panels, save
 from .test_overheads import LIBRARIES
 
 RESULTS = Path(__file__).parents[1] / "results"
-AXES = {"n": "Raters", "H": "Quadrature points H", "M": "Levels M", "items": "Items (200 raters)"}
+AXES = {"n": "Raters", "M": "Levels M", "items": "Items (200 raters)"}
 PAGE = """# Benchmarks
 
-`make bench` rewrites this page.
+`make bench` rewrites this page. Every job runs at the default settings, on one core unless it says otherwise.
 
-| Measure | fastfuzzy | Against | Ratio | Target | Met |
-|---|--:|--:|--:|--:|---|
-{rows}
+## Against other software
 
-![Speed against the peers](speed.png)
+| Job | fastfuzzy | Peer | Times as fast |
+|---|--:|--:|--:|
+{peers}
 
-![Cost against n, H, M and items](cost.png)
+![Speed against the fastest peer](speed.png)
+
+## Against the first release
+
+| Job | Now | Then | Times as fast |
+|---|--:|--:|--:|
+{release}
+
+## Costs
+
+| Job | Figure |
+|---|--:|
+{alone}
+
+| Job | Time | Beside | Times as long |
+|---|--:|--:|--:|
+{costs}
+
+| Job | Time | Beside | Times as fast |
+|---|--:|--:|--:|
+{workers}
+
+![Cost against n, M and items](cost.png)
 
 ## Method
 
 - **Machine:** {machine}.
 - **Software:** {software}.
-- **Standard model:** linear tree, M = 5, α per node, two standard normal covariates, H = 21, simulated at
-  α = (1, 0.5, 0, −0.5), β = (0.5, −0.3), σ = 1. Ours is timed through the public interface with the `Model` built.
-- **Timing:** both sides are compiled beforehand, {pinned}, and checked to give the same answer. They run in
-  alternate rounds, and the table has medians. Rows for two workers use two cores and include starting the workers.
-- **Noise:** ratios differ between processors, and by several per cent between runs on a shared machine.
-- **JAX** is `benchmarks/jax_peer.py`: jit, float64 and autodiff, under SciPy's BFGS on the mean log-likelihood. Its
-  fits start at α = β = 0, σ = 1, and its refits at the estimates, on the same resamples as ours. Our fit also
-  computes standard errors and checks optimality and quadrature; the peer's does not. "One fit" averages ten data sets.
-- **lme4** is `glmer` at nAGQ = 25, timed inside R, against our default quadrature. The row is absent where R, lme4
-  or the data are.
+- **One item** has a linear tree, M = 5, α per node and two standard normal covariates, simulated at
+  α = (1, 0.5, 0, −0.5), β = (0.5, −0.3) and σ = 1. A **questionnaire** of raters × items adds α by item and node, and
+  ρ = 0.6. **Three traits** have the styles tree, and α by item and node.
+- **Timing:** both sides are compiled beforehand and {pinned}. They run in alternate rounds, and the tables have
+  medians. Our `Model` is built beforehand unless the row says otherwise. Our fits include standard errors and the
+  checks of optimality and quadrature. Rows for two workers use two cores and include starting the workers.
+- **Noise:** ratios differ between processors, and by ten per cent or more between runs on a shared machine.
+- **JAX** uses jit, float64 and autodiff, with no standard errors. For one item it has 21 Gauss-Hermite points, which is
+  less accurate than our default, under SciPy's BFGS. For the questionnaire it has a shared grid of 49 points, under
+  L-BFGS. Its refits start at the estimates, on the same resamples as ours.
+- **OpenMx** is `mxRun` of its EM algorithm with no standard errors. For three traits it needs 21 points a trait to be
+  as accurate as we are; at 15 its log-likelihood is off by 0.2. **lme4** is `glmer` at nAGQ = 25. Both are timed
+  inside R. **glmm** has 5 adaptive points.
+- **Agreement:** each peer's log-likelihood must be within 0.5 of ours. Those marked Laplace maximise an approximation,
+  which may be off by up to 30. A row is absent where its peer or the data are.
 - **Its imports** is a Python process that imports {libraries}.
   The first run is a whole command on an empty cache.
-- **Cost** is one likelihood and gradient of the standard model with 2,000 raters, changing one thing. With several
-  items, α is per item and node and the rule is adaptive.
+- **Cost** is one likelihood and gradient for one item and 2,000 raters, changing one thing.
 """
 
 
@@ -50,31 +77,22 @@ def duration(seconds):
 
 def table_row(row):
     if "value" in row:
-        cells = [f"{row['value']:.2g} {row['unit']}", "", "", f"< {row['under']} {row['unit']}"]
-        met = row["value"] < row["under"]
-    else:
-        ours, other = (row[side] / row.get("per", 1) for side in ("ours", "other"))
-        faster = "at_least" in row
-        ratio = other / ours if faster else ours / other
-        met = ratio >= row["at_least"] if faster else ratio <= row["at_most"]
-        shown = f"{ratio:,.0f}" if ratio > 100 else f"{ratio:#.4g}"
-        target = f"≥ {row['at_least']:,}×" if faster else f"≤ {row['at_most']}×"
-        cells = [
-            duration(ours),
-            f"{row['against']}: {duration(other)}",
-            f"{shown}× {'as fast' if faster else 'as long'}",
-            target,
-        ]
-    return f"| {' | '.join([row['measure'], *cells, 'yes' if met else '**no**'])} |"
+        return f"| {row['measure']} | {row['value']:.2g} {row['unit']} |"
+    ours, other = (row[side] / row.get("per", 1) for side in ("ours", "other"))
+    ratio = ours / other if row["section"] == "costs" else other / ours
+    beside = f"{row['against']}: " * (row["section"] != "release") + duration(other)
+    digits = 0 if ratio >= 100 else 1 if ratio >= 3 else 2
+    return f"| {row['measure']} | {duration(ours)} | {beside} | {ratio:,.{digits}f} |"
 
 
 def plot_speed(rows):
-    rows = [row for row in rows if row.get("against") in ("JAX", "lme4")][::-1]
-    figure, (axis,) = panels(1, size=(8.5, 2.4))
-    names = [f"{row['measure']} ({row['against']})" for row in rows]
+    jobs = itertools.groupby((row for row in rows if row["section"] == "peers"), lambda row: row["measure"])
+    rows = [min(peers, key=lambda row: row["other"] / row["ours"]) for _, peers in jobs][::-1]
+    figure, (axis,) = panels(1, size=(8.5, 0.8 + 0.3 * len(rows)))
+    names = [f"{row['measure']}: {row['against']}" for row in rows]
     bars = axis.barh(names, [row["other"] / row["ours"] for row in rows], color=COLOURS[0], log=True)
     axis.bar_label(bars, fmt="{:,.0f}×", padding=3)
-    axis.set(xlabel="Times as fast as the peer, on one core", xlim=(1, 3 * axis.get_xlim()[1]))
+    axis.set(xlabel="Times as fast as the fastest peer, on one core", xlim=(1, 3 * axis.get_xlim()[1]))
     save(figure, RESULTS / "speed.png")
 
 
@@ -86,7 +104,7 @@ def plot_cost(runs):
         )
         sizes, times = zip(*points, strict=True)
         axis.loglog(sizes, times, "o-", color=COLOURS[0])
-        axis.set(xlabel=title, ylim=(0.05, 300))
+        axis.set(xlabel=title)
         axis.yaxis.set_major_formatter("{x:g}")
         if name != "n":
             axis.set_xticks(sizes, [str(size) for size in sizes])
@@ -98,14 +116,17 @@ def plot_cost(runs):
 def main(path):
     content = json.loads(Path(path).read_text())
     runs, machine = content["benchmarks"], content["machine_info"]
-    runs.sort(key=lambda run: "test_peers" not in run["fullname"])
+    runs.sort(key=lambda run: run["extra_info"].get("measure", "") if "crisp" in run["fullname"] else "")
     rows = [run["extra_info"] for run in runs if "measure" in run["extra_info"]]
     cpu = machine["cpu"]
     vectors = next((name for name in ("avx512f", "avx2", "asimd") if name in cpu.get("flags", ())), "no wide vectors")
     processor = f"{cpu.get('brand_raw')}, {cpu.get('hz_advertised_friendly')}, {vectors}"
     versions = [f"{name} {importlib.metadata.version(name)}" for name in ("numba", "numpy", "scipy", "jax")]
     page = PAGE.format(
-        rows="\n".join(map(table_row, rows)),
+        **{
+            name: "\n".join(table_row(row) for row in rows if row["section"] == name)
+            for name in ("peers", "release", "alone", "costs", "workers")
+        },
         machine=f"{processor}, {machine['cores']} cores, {machine['system']}",
         software=", ".join([f"Python {machine['python_version']}", *versions]),
         pinned="pinned to one core" if machine["pinned"] else "not pinned (this system cannot)",

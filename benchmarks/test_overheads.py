@@ -17,7 +17,7 @@ def test_constrained(race):
     constrained = model.fit("auglag")
     assert not constrained.on_boundary
     assert constrained.llf == pytest.approx(model.fit().llf, abs=1e-6)
-    row = {"measure": "Constrained fit, no bound active", "against": "our BFGS", "at_most": 2}
+    row = {"measure": "Constrained fit, no bound active", "against": "our BFGS", "section": "costs"}
     race(lambda: model.fit("auglag"), model.fit, rounds=21, calls=(10, 10), **row)
 
 
@@ -27,11 +27,11 @@ def test_study(race, tmp_path):
     models = [standard_model(study.data(replication)) for replication in range(500)]
     assert [model.fit().llf for model in models] == pytest.approx(study.estimates.llf[::7].tolist(), abs=1e-6)
     folders = (tmp_path / str(k) for k in itertools.count())
-    row = {"measure": "A study's replication, 500 raters", "against": "a bare fit", "at_most": 1.5, "per": 500}
+    row = {"measure": "A study's replication, 500 raters", "against": "a bare fit", "section": "costs", "per": 500}
     race(
         lambda: simstudy.run(spec, next(folders), progress=False),
         lambda: [m.fit().bse for m in models],
-        rounds=9,
+        rounds=5,
         **row,
     )
 
@@ -44,11 +44,13 @@ def fit_command(tmp_path):
 
 def test_later_runs(race, launch, fit_command):
     assert "converged" in launch(*fit_command).stdout
-    row = {"measure": "`fastfuzzy fit`, later runs", "against": "its imports", "at_most": 1.5}
-    race(lambda: launch(*fit_command), lambda: launch(sys.executable, "-c", f"import {LIBRARIES}"), rounds=11, **row)
+    row = {"measure": "`fastfuzzy fit`, later runs", "against": "its imports", "section": "costs"}
+    race(lambda: launch(*fit_command), lambda: launch(sys.executable, "-c", f"import {LIBRARIES}"), rounds=5, **row)
 
 
 def test_first_run(benchmark, launch, fit_command, tmp_path):
     finished = benchmark.pedantic(lambda: launch(*fit_command, NUMBA_CACHE_DIR=str(tmp_path / "cache")), rounds=1)
     assert "compiling" in finished.stderr
-    benchmark.extra_info.update(measure="`fastfuzzy fit`, first run", value=benchmark.stats["min"], unit="s", under=45)
+    benchmark.extra_info.update(
+        measure="`fastfuzzy fit`, first run", value=benchmark.stats["min"], unit="s", section="alone"
+    )

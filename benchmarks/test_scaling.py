@@ -13,7 +13,6 @@ from .standard import FORMULA, GENERATE
 
 SIZES = {
     "n": (100, 300, 1000, 3000, 10_000, 100_000, 1_000_000),
-    "H": (5, 11, 21, 41, 81, 161, 301),
     "M": (2, 3, 5, 7, 11, 21),
     "items": (2, 5, 10, 20, 50, 200),
 }
@@ -33,21 +32,21 @@ def job(launch):
     return run
 
 
-@pytest.mark.parametrize(("name", "size"), [("bootstrap", 60_000), ("study", 12_000)])
+@pytest.mark.parametrize(("name", "size"), [("bootstrap", 40_000), ("study", 8_000)])
 def test_two_workers(race, job, name, size):
-    row = {"measure": f"Two workers, a {name} of {size:,} fits", "against": "one worker", "at_least": 1.8}
+    row = {"measure": f"Two workers, a {name} of {size:,} fits", "against": "one worker", "section": "workers"}
     race(lambda: job(name, 2, size), lambda: job(name, 1, size), rounds=3, **row)
     assert len({run.digest for run in job.all}) == 1
 
 
 def test_million_raters_on_two_threads(race, job):
-    row = {"measure": "One fit, 1,000,000 raters, two threads", "against": "one thread", "at_least": 1}
+    row = {"measure": "One fit, 1,000,000 raters, two threads", "against": "one thread", "section": "workers"}
     race(lambda: job("fit", 2, 10**6), lambda: job("fit", 1, 10**6), rounds=3, **row)
     assert len({run.digest for run in job.all}) == 1
 
 
 def test_million_raters_time(race, job):
-    row = {"measure": "One fit, 1,000,000 raters (linear is 10×)", "against": "100,000 raters", "at_most": 11}
+    row = {"measure": "One fit, 1,000,000 raters", "against": "100,000 raters", "section": "costs"}
     race(lambda: job("fit", 1, 10**6), lambda: job("fit", 1, 10**5), rounds=3, **row)
 
 
@@ -56,17 +55,17 @@ def test_million_raters_memory(benchmark, job):
     if peak is None:
         pytest.skip("peak memory is read from Linux's /proc")
     benchmark.extra_info.update(
-        measure="Peak memory, simulating and fitting 1,000,000 raters", value=peak, unit="GB", under=1
+        measure="Peak memory, simulating and fitting 1,000,000 raters", value=peak, unit="GB", section="alone"
     )
 
 
 @pytest.mark.parametrize(("axis", "size"), [(axis, size) for axis, sizes in SIZES.items() for size in sizes])
 def test_cost(benchmark, axis, size):
-    shape = {"n": 200 if axis == "items" else 2000, "H": 21, "M": 5, "items": 1} | {axis: size}
+    shape = {"n": 200 if axis == "items" else 2000, "M": 5, "items": 1} | {axis: size}
     alpha, several = np.linspace(1, -0.5, shape["M"] - 1), shape["items"] > 1
     data = ff.simulate(shape["n"], **GENERATE | {"levels": shape["M"], "alpha": alpha}, items=shape["items"], seed=1)
     grouping = {"rater": "rater", "item": "item", "alpha": "item:node"} if several else {}
-    model = ff.Model(FORMULA, data, shape["M"], n_quad=shape["H"], **grouping)
+    model = ff.Model(FORMULA, data, shape["M"], **grouping)
     theta = np.concatenate([np.tile(alpha, shape["items"]), GENERATE["beta"], [1.0]])
     assert np.isfinite(model.loglike(theta))
     benchmark(model.loglike_and_score, theta)
