@@ -24,13 +24,13 @@ SIGNATURE = types.float64(types.intp, types.intp, types.intp, types.intp)
 Callback = ctypes.CFUNCTYPE(ctypes.c_double, *[ctypes.c_ssize_t] * 4)
 
 _vector, _matrix, _integers = np.empty(1), np.empty((1, 1)), np.empty((1, 1), np.int64)
-_LAYOUT = Layout(0, 0, 0, 0, 0, _integers[0], _integers)
+_LAYOUT = Layout(0, 0, 0, 0, 0, 0, _integers[0], _integers[0], _integers)
 _PROBLEM = Reference(
     numba.typeof(
         Problem(
             Design(_integers[0], _vector, _integers, _matrix, _integers),
             Structure(_integers, _integers, _integers, _integers[0], _matrix, _matrix, 0, 0, 0, _LAYOUT),
-            Rule(_matrix, _matrix, False, 0.0, 0.0, 0.0),
+            Rule(_matrix, _matrix, False, 0.0, 0.0, 0.0, _integers[0]),
             Terms(_vector, _matrix, _matrix, _matrix),
             0,
             0,

@@ -32,11 +32,13 @@ class Design(NamedTuple):
 class Layout(NamedTuple):
     """Where each block of parameters begins, from the table of parameters. α begins at 0."""
 
-    beta: int  # Each trait in turn has `columns` of them.
+    beta: int
     sigma: int
     own: int  # The spread model's parameters.
     size: int
-    columns: int
+    columns: int  # The covariates of a trait.
+    width: int  # Which random effect is the width, or their number if none is.
+    betas: Ints  # Where the β of each random effect begin, or −1 for the width.
     links: Ints  # One for each parameter.
     factor: Ints  # Where entry [d, k] of the random effects' Cholesky factor is: at σ_d, or a correlation.
 
@@ -47,7 +49,7 @@ class Structure(NamedTuple):
     splits: Ints  # A parent comes before its children.
     tree: Ints  # A row a category and a column a node: 1, 0, or −1 where it is not visited.
     alpha_of: Ints  # Which α each node uses, by item.
-    trait_of: Ints  # By node.
+    trait_of: Ints  # Each node's random effect.
     choose: Floats  # C(n, k), for n and k below the number of levels.
     log_choose: Floats
     levels: int
@@ -62,9 +64,12 @@ class Rule(NamedTuple):
     nodes: Floats  # A row for each block and random effect.
     log_weights: Floats
     adaptive: bool
-    tolerance: float  # On the error that interpolation may add to one rater's log-likelihood.
+    tolerance: float  # On the error that interpolation, or stopping at a tier, may add to one rater's log-likelihood.
     step: float  # The grid is at (k + offset) · step, and finer where σ is small.
     offset: float
+    tiers: (
+        Ints  # Blocks tiers[k] to tiers[k + 1] − 1 are one rule. Of several, each rater takes the first that will do.
+    )
 
 
 class Terms(NamedTuple):
@@ -74,7 +79,7 @@ class Terms(NamedTuple):
     posterior: Floats  # The mean and the SD of each random effect in turn.
     scores: Floats  # Weight × gradient.
     # For one trait's adaptive rule. One column says where to look for each rater's mode; two fix the centre and the
-    # scale. A row of NaN is filled with what is found.
+    # scale. For a rule with tiers, each rater's tier. A row of NaN is filled with what is found.
     anchors: Floats
 
 

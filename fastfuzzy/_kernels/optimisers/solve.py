@@ -134,6 +134,10 @@ def solve(function: int, compiled: int, whole: Problem, plan: Search, batch: Bat
         weights = batch.weights[batch.edges[b] : batch.edges[b + 1]]
         starts = problem.design.starts[batch.first_rater[b] : batch.first_rater[b] + len(weights) + 1]
         member = part_of(problem, starts, weights, 0, problem.engine)
+        for rater in range(
+            len(weights) if len(problem.rule.tiers) > 2 else 0
+        ):  # A search keeps the tiers of its start.
+            member.terms.anchors[rater, 0] = math.nan
         objective = shared(Objective(
             function, member, compiled, metric_function, search.metric_engine, search.noise, out.held[b], search.pins,
             search.bounds, penalty,

@@ -41,11 +41,10 @@ def start_from_data(design: Design, structure: Structure, outcomes: Floats, x: F
     layout = structure.layout
     for a in range(layout.beta):
         x[a] = math.log((outcomes[a, 1] + 0.5) / (outcomes[a, 0] + 0.5))
-    for first in range(layout.beta, layout.sigma, max(layout.columns, 1)):
-        trait, residuals = (
-            (first - layout.beta) // layout.columns,
-            np.zeros((len(structure.alpha_of), structure.levels)),
-        )
+    for trait in range(len(layout.betas)):
+        if trait == layout.width or not layout.columns:
+            continue
+        residuals = np.zeros((len(structure.alpha_of), structure.levels))
         for item in range(len(residuals)):
             for n in range(len(structure.trait_of)):
                 counts = outcomes[structure.alpha_of[item, n]]
@@ -61,4 +60,4 @@ def start_from_data(design: Design, structure: Structure, outcomes: Floats, x: F
                 for k in range(layout.columns):
                     sums[k] += weighted * design.covariates[cell, k]
         for k in range(layout.columns):
-            x[first + k] = _ATTENUATION * sums[k] / squares
+            x[layout.betas[trait] + k] = _ATTENUATION * sums[k] / squares

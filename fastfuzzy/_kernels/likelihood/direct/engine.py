@@ -27,7 +27,7 @@ from fastfuzzy._kernels.vectors.references import shared
 from fastfuzzy._kernels.vectors.simd import fill, largest, load, store, total
 from fastfuzzy._support.arrays import Floats
 
-from .binary import add_binary_derivatives, add_binary_logs
+from .binary import add_binary_curvature, add_binary_logs, add_binary_slopes
 from .binomial import add_binomial_curvature, add_binomial_terms, memory_rows
 from .placing import Placement, allocate_placement, locate
 from .points import Integrand, Sums, allocate_points, set_effects, stride
@@ -37,15 +37,16 @@ _NEGLIGIBLE = 1e-14
 
 
 @inner
-def _integrate(f: Integrand, rule: Rule, place: Placement, sums: Sums) -> tuple[float, int]:
+def _integrate(f: Integrand, rule: Rule, tier: int, place: Placement, sums: Sums) -> tuple[float, int]:
     """The rater's log-likelihood, and the number of blocks chosen. The values are left as the posterior."""
-    points, size, blocks, volume = f.points, len(f.factor), len(rule.log_weights), 1.0
+    points, size, blocks, volume = f.points, len(f.factor), rule.tiers[tier + 1] - rule.tiers[tier], 1.0
+    nodes, log_weights = rule.nodes[rule.tiers[tier] * size :], rule.log_weights[rule.tiers[tier] :]
     for block in range(blocks):
-        value = load(rule.log_weights, block)
+        value = load(log_weights, block)
         for d in range(size):
-            z, x = fill(place.centre[d]), load(rule.nodes, block * size + d)
+            z, x = fill(place.centre[d]), load(nodes, block * size + d)
             for k in range(d, size):
-                z += place.scale[d, k] * load(rule.nodes, block * size + k)
+                z += place.scale[d, k] * load(nodes, block * size + k)
             store(points.z, block * stride(f) + d, z)
             value += 0.5 * x * x
         store(points.values, block, value + set_effects(f, block))
@@ -68,6 +69,24 @@ def _integrate(f: Integrand, rule: Rule, place: Placement, sums: Sums) -> tuple[
     for d in range(size):
         volume *= place.scale[d, d]
     return peak + math.log(integral * volume), chosen
+
+
+@inline
+def _refine(f: Integrand, rule: Rule, tiers: Floats, rater: int, place: Placement, sums: Sums) -> tuple[float, int]:
+    """Integrate at the rater's tier, or if that is not known, at the first that agrees with the one before.
+
+    Binomial spreads give a few raters posteriors that are far from normal, and only those pay for many points.
+    """
+    kept, loglike, chosen = len(rule.tiers) > 2 and len(tiers) > 0, math.nan, 0
+    known = kept and not math.isnan(tiers[rater, 0])
+    for tier in range(int(tiers[rater, 0]) if known else 0, len(rule.tiers) - 1):
+        previous = loglike
+        loglike, chosen = _integrate(f, rule, tier, place, sums)
+        if kept:
+            tiers[rater, 0] = tier
+        if known or abs(loglike - previous) < rule.tolerance or math.isnan(loglike):
+            break
+    return loglike, chosen
 
 
 @inline
@@ -99,11 +118,15 @@ def _differentiate(f: Integrand, chosen: int, sums: Sums, products: Products) ->
     points, size, count, second = f.points, stride(f), len(sums.score), len(sums.hessian) > 0
     for p in range(count):
         sums.score[p] = 0.0
-    clear(points.slopes, 0, len(points.slopes))
-    clear(points.bends, 0, len(points.bends))
-    clear(points.scores, 0, len(points.scores))
+    for block in points.chosen[:chosen]:
+        clear(points.slopes, block * size, (block + 1) * size)
+        if second:
+            clear(points.bends, block * size * size, (block + 1) * size * size)
+            clear(points.scores, block * count, (block + 1) * count)
     if is_binary(f.structure):
-        add_binary_derivatives(f, chosen, sums)
+        add_binary_slopes(f, chosen, sums)
+        if second:
+            add_binary_curvature(f, chosen, sums)
     elif second:
         add_binomial_curvature(f, chosen, sums)
     else:
@@ -137,7 +160,7 @@ def _sum_raters(
             continue
         list_rows(design, f.structure, point, f.theta.alphas, steps, rater, f.rows)
         locate(f, place, problem.rule.adaptive, slopes_only)
-        loglike, chosen = _integrate(f, problem.rule, place, slopes_only)
+        loglike, chosen = _refine(f, problem.rule, terms.anchors, rater, place, slopes_only)
         result += weight * loglike
         if len(terms.loglike):
             terms.loglike[rater] = loglike
@@ -171,7 +194,8 @@ def direct_engine(address: int, point_at: int, gradient_at: int, hessian_at: int
         set_offset(steps, k, point[layout.own + k // 2] + k % 2 * point[layout.own + 2])
     for n in range(len(identity)):
         identity[n] = n
-    points, item = allocate_points(layout, len(problem.rule.log_weights), second), allocate_item(structure, second)
+    blocks = problem.rule.tiers[-1] - problem.rule.tiers[-2]
+    points, item = allocate_points(layout, blocks, second), allocate_item(structure, second)
     theta, rows = unpack(structure, point, second), allocate_rows(design, structure)
     f = shared(Integrand(design, structure, theta, factor, rows, points, item, identity))
     score, memory = np.empty(size), lanes(memory_rows(structure, second))

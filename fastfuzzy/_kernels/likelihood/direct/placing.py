@@ -5,17 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastfuzzy._kernels.likelihood.tree import CAP, TRAIT_ROWS
 from fastfuzzy._kernels.vectors.cholesky import factorise, invert_factor
 from fastfuzzy._kernels.vectors.jit import inline, inner, outer
-from fastfuzzy._kernels.vectors.memory import clear
+from fastfuzzy._kernels.vectors.memory import clear, dot
 from fastfuzzy._kernels.vectors.references import shared
 from fastfuzzy._kernels.vectors.simd import WIDTH, load, store
 from fastfuzzy._support.arrays import Floats
 
-from .binary import add_binary_derivatives, add_binary_logs
+from .binary import odds_of
 from .binomial import add_binomial_terms
 from .points import Integrand, Sums, set_effects
-from .rows import TIMES, is_binary
+from .rows import EFFECT, TIMES, is_binary
 
 # Lane k + 1 is this far from lane 0 along z_k, so that one block gives the gradient and its differences.
 _DELTA = 1e-5
@@ -36,29 +37,60 @@ class Placement(NamedTuple):
     factor: Floats
     gradient: Floats
     step: Floats
+    sums: Floats
 
 
 @outer
 def allocate_placement(size: int) -> Placement:
     vectors, matrices = np.zeros((3, size)), np.zeros((3, size, size))
-    return shared(Placement(vectors[0], matrices[0], matrices[1], matrices[2], vectors[1], vectors[2]))
+    return shared(
+        Placement(
+            vectors[0],
+            matrices[0],
+            matrices[1],
+            matrices[2],
+            vectors[1],
+            vectors[2],
+            np.empty((3, TRAIT_ROWS * (size + 1))),
+        )
+    )
 
 
 @inline
-def _probe(f: Integrand, place: Placement, binary: bool, sums: Sums) -> float:
-    """The log posterior at the centre. Fills its gradient and curvature."""
+def _probe_outcomes(f: Integrand, place: Placement) -> None:
+    """Fill the gradient and curvature at the centre of the log posterior given the binary outcomes alone."""
+    size, factor, table, offsets, sums = len(f.factor), f.factor, f.rows.table, f.rows.offsets, place.sums
+    odds, slopes, bends = sums[0], sums[1], sums[2]
+    for d in range(size + 1):
+        effect = 0.0
+        for k in range(d + 1 if d < size else 0):
+            effect += factor[d, k] * place.centre[k]
+        odds[d * TRAIT_ROWS + 1] = math.exp(min(max(effect, -CAP), CAP))
+        odds[d * TRAIT_ROWS + 2], slopes[d], bends[d] = 1 / odds[d * TRAIT_ROWS + 1], 0.0, 0.0
+    for row in range(f.rows.used[0]):
+        (at, scale, times), d = odds_of(table, offsets, row), np.uint64(table[row, EFFECT])
+        chance = 1 / (1 + scale * odds[np.uint64(at)])
+        slopes[d] += times * (1 - chance)
+        bends[d] += abs(times) * chance * (1 - chance)
+    for k in range(size):
+        place.gradient[k] = -place.centre[k]
+        for m in range(k + 1):
+            place.curvature[k, m] = k == m
+        for d in range(k, size):
+            place.gradient[k] += factor[d, k] * slopes[d]
+            for m in range(k + 1):
+                place.curvature[k, m] += factor[d, k] * factor[d, m] * bends[d]
+
+
+@inline
+def _probe_responses(f: Integrand, place: Placement, sums: Sums) -> float:
+    """The same with binomial spreads. Returns the log posterior."""
     points, size = f.points, len(f.factor)
     for d in range(size):
         store(points.z, d, place.centre[d] + load(_STENCIL, d))
     store(points.values, 0, set_effects(f, 0))
-    points.chosen[0] = 0
-    if binary:
-        add_binary_logs(f, 1)
-        clear(points.slopes, 0, size + 1)
-        add_binary_derivatives(f, 1, sums)
-    else:
-        clear(points.slopes, 0, size + 1)
-        add_binomial_terms(f, 1, True, True, sums)
+    clear(points.slopes, 0, size + 1)
+    add_binomial_terms(f, 1, True, True, sums)
     for k in range(size):
         slope = 0.0 - load(points.z, k)
         for d in range(k, size):
@@ -93,10 +125,17 @@ def _newton_step(place: Placement) -> float:
 
 @inner
 def _climb(f: Integrand, place: Placement, binary: bool, close: float, sums: Sums) -> None:
-    size, best = len(f.factor), -math.inf
-    for _ in range(60):
-        value = _probe(f, place, binary, sums)
-        if value < best:
+    size, best, rise = len(f.factor), -math.inf, math.inf
+    for attempt in range(60):
+        value = 0.0
+        if (
+            binary
+        ):  # The posterior is log-concave, so a step went too far if the slope along it has turned steeply down.
+            _probe_outcomes(f, place)
+        else:
+            value = _probe_responses(f, place, sums)
+        if value < best or (binary and attempt > 0 and dot(place.gradient, place.step) < -0.7 * rise):
+            rise /= 2
             for d in range(size):
                 place.step[d] /= 2
                 place.centre[d] -= place.step[d]
@@ -107,6 +146,7 @@ def _climb(f: Integrand, place: Placement, binary: bool, close: float, sums: Sum
         for d in range(size):
             place.step[d] /= max(longest, 1.0)
             place.centre[d] += place.step[d]
+        rise = length / max(longest, 1.0)
         if not length > close**2:
             break
 

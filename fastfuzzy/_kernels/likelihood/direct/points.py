@@ -11,7 +11,7 @@ from fastfuzzy._kernels.likelihood.tree import TRAIT_ROWS, set_trait
 from fastfuzzy._kernels.vectors.jit import inline, outer
 from fastfuzzy._kernels.vectors.memory import lanes
 from fastfuzzy._kernels.vectors.references import shared
-from fastfuzzy._kernels.vectors.simd import Lanes, add, fill, load
+from fastfuzzy._kernels.vectors.simd import Lanes, add, fill, load, store
 from fastfuzzy._support.arrays import Floats, Ints
 
 from .rows import Rows, loading, loadings
@@ -55,8 +55,6 @@ class Integrand(NamedTuple):
 def allocate_points(layout: Layout, blocks: int, second: bool) -> Points:
     size = len(layout.factor) + 1
     effects = lanes(blocks * size * TRAIT_ROWS)
-    for block in range(blocks):
-        set_trait(effects, (block * size + size - 1) * TRAIT_ROWS, fill(0.0))
     z, values, slopes = lanes(blocks * size), lanes(blocks), lanes(blocks * size)
     bends, scores = lanes(second * blocks * size * size), lanes(second * blocks * layout.size)
     return shared(Points(z, effects, values, slopes, bends, scores, np.zeros(blocks, np.int64)))
@@ -78,6 +76,8 @@ def set_effects(f: Integrand, block: int) -> Lanes:
             effect += f.factor[d, k] * load(f.points.z, first + k)
         set_trait(f.points.effects, (first + d) * TRAIT_ROWS, effect)
         square += load(f.points.z, first + d) * load(f.points.z, first + d)
+    for row in range(TRAIT_ROWS):
+        store(f.points.effects, (first + len(f.factor)) * TRAIT_ROWS + row, fill(row > 0))
     return -0.5 * square
 
 

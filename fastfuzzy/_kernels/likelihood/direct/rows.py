@@ -116,24 +116,18 @@ def list_rows(
         design.cells,
         structure.trait_of,
     )
-    beta, own, columns, effects = (
-        structure.layout.beta,
-        structure.layout.own,
-        structure.layout.columns,
-        len(locations) - 1,
-    )
-    traits, row, binary = 0, np.uint64(0), is_binary(structure)
-    for trait in trait_of:
-        traits = max(traits, trait + 1)
+    layout, effects, row, binary = structure.layout, len(locations) - 1, np.uint64(0), is_binary(structure)
+    betas, own, columns = layout.betas, layout.own, layout.columns
     for cell in range(design.starts[rater], design.starts[rater + 1]):
         x, response = design.covariates[np.uint64(cell)], cells[np.uint64(cell)]
         path, places, times = structure.tree[response[CORE]], structure.alpha_of[response[ITEM]], float(response[COUNT])
-        for d in range(traits):
-            _locate(locations, d, x, 0, columns, point, beta + d * columns)
+        for d in range(effects):
+            if d != layout.width:
+                _locate(locations, d, x, 0, columns, point, betas[d])
         for n in range(len(trait_of)):
             if path[n] >= 0 or not binary:
                 d, outcome = trait_of[n], 0.0 if path[n] < 0 else times if path[n] else -times
-                entries = (cell, d, places[n], -1, beta + d * columns, 0, columns)
+                entries = (cell, d, places[n], -1, betas[d], 0, columns)
                 _put(table, offsets, row, entries, _offset(alphas, places[n]), _offset(locations, d), outcome)
                 row += np.uint64(1)
         if not binary:
@@ -147,7 +141,7 @@ def list_rows(
                 taken, stop = counts[2 * side], -1 if counts[2 * side + 1] else 0
                 number = (1 if taken else stop) if part == 0 else 0 if not taken else taken - 1 if part == 1 else stop
                 if number:
-                    entries = (cell, traits, own + side, own + 2 if part else -1, own + 3, columns, len(x))
+                    entries = (cell, layout.width, own + side, own + 2 if part else -1, own + 3, columns, len(x))
                     step = _offset(steps, 2 * side + (part > 0))
                     _put(table, offsets, row, entries, step, _offset(locations, effects), number * times)
                     row += np.uint64(1)
