@@ -87,3 +87,39 @@ def random_tree(levels, rng):
         nodes += node == nodes
         paths += [path | {node: 0}, path | {node: 1}]
     return rng.permutation([[path.get(n, np.nan) for n in range(nodes)] for path in paths]).astype(float)
+
+
+def step_probability(steps, room, odds, further):
+    """That a side with that much room takes that many steps, one at a time."""
+    result = 1.0
+    for k in range(min(steps + 1, room)):
+        chance = odds * (further if k else 1) / (1 + odds * (further if k else 1))
+        result = result * (chance if k < steps else 1 - chance)
+    return result
+
+
+def wide_integrands(data, tree, traits, theta, spread, points=17):
+    """For several traits or steps, with theta by name: ln(weight × likelihood) by rater and point, and the effects."""
+    names, levels = list(dict.fromkeys(traits)), len(tree)
+    effects = names + ["width"] * ("sigma[width]" in theta)
+    sigma = np.array([theta.get(f"sigma[{name}]", theta.get("sigma")) for name in effects])
+    corr = np.array([[theta.get(f"corr[{a},{b}]", theta.get(f"corr[{b},{a}]", 1)) for a in effects] for b in effects])
+    values, vectors = np.linalg.eigh(corr * np.outer(sigma, sigma))
+    line, weights = gauss_hermite(points)
+    index = np.indices([points] * len(effects)).reshape(len(effects), -1)
+    u = dict(zip(effects, vectors * np.sqrt(np.abs(values)) @ line[index], strict=True))
+    totals = {}
+    for row in data.to_dict("records"):
+        logits = []
+        for n, trait in enumerate(traits):
+            prefix = f"{trait}~" * (len(names) > 1)
+            alpha = next(theta[k] for k in (f"alpha[{row['item']},{n + 1}]", f"alpha[{n + 1}]", "alpha") if k in theta)
+            logits.append(alpha + u[trait] + sum(theta.get(prefix + x, 0) * row[x] for x in row))
+        c, l, r = row["c"], row["l"], row["r"]
+        p = probability(tree, logits, 0 * logits[0], c, l, r, theta.get("reach", 1), spread in ("none", "steps"))
+        if spread == "steps":
+            w = u.get("width", 0) + sum(theta.get(f"width~{x}", 0) * row[x] for x in row)
+            p = p * step_probability(l, c - 1, np.exp(theta["step[left]"] + w), theta["further"])
+            p = p * step_probability(r, levels - c, np.exp(theta["step[right]"] + w), theta["further"])
+        totals[row["rater"]] = totals.get(row["rater"], np.log(weights[index]).sum(axis=0)) + np.log(p + 1e-320)
+    return np.array([totals[rater] for rater in sorted(totals)]), u

@@ -97,7 +97,7 @@ class Encoder:
         variables = pd.DataFrame(columns, index=range(len(data)))
         complete = variables.notna().all(axis=1).to_numpy()
         matrix = np.full((len(data), len(self.names)), np.nan)
-        if complete.any():
+        if complete.any() and self.names:
             matrix[complete] = _materialise(
                 self.spec, _for_formulaic(variables[complete], self.formula), data, complete
             )[0]
@@ -120,6 +120,8 @@ def build_encoder(
     formula: ParsedFormula, variables: pd.DataFrame, data: pd.DataFrame, used: NDArray[np.bool_], raters: int
 ) -> tuple[Encoder, Floats]:
     """The encoder and the matrix for the rows used."""
+    if len(formula.terms) == 1:  # Only the intercept, for which formulaic is not worth its time.
+        return Encoder(formula, None, (), {}), np.empty((used.sum(), 0))
     variables, levels = variables[used].copy(), {}
     for name, column in variables.items():
         if not is_numeric(column):

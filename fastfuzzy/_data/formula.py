@@ -1,6 +1,7 @@
 """Parsing a formula. The left side is ours; the right side is formulaic's."""
 
 import ast
+import functools
 import re
 from dataclasses import dataclass
 from typing import Any
@@ -47,6 +48,20 @@ def parse_formula(formula: object) -> ParsedFormula:
         ) from None
     variables = tuple(dict.fromkeys(name for names, _ in found for name in names))
     return ParsedFormula(kind, response, terms, variables, frozenset(n for names, c in found if c for n in names))
+
+
+def parse_width(width: object) -> ParsedFormula:
+    """The right side of a formula, with or without its tilde."""
+    if width is None:
+        return _no_terms()
+    if not isinstance(width, str) or "~" in width.strip().removeprefix("~") or not width.strip("~ "):
+        raise InputError(f'width is the right side of a formula, such as "group + age", not {width!r}.')
+    return parse_formula("width ~ " + width.strip().removeprefix("~"))
+
+
+@functools.cache
+def _no_terms() -> ParsedFormula:
+    return parse_formula("width ~ 1")
 
 
 def _response(text: str) -> tuple[str, tuple[str, ...]]:

@@ -31,6 +31,7 @@ class Roles:
     weights: Any
     lowest: int
     missing: MissingCodes
+    width: ParsedFormula
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,26 +45,40 @@ class Prepared:
     variables: pd.DataFrame  # The formula's columns, as numbers and factors.
     used: NDArray[np.bool_]
     encoder: Encoder
+    width_encoder: Encoder
     raters: pd.Index
     items: list[Any]
     counts: dict[str, int]
     notes: tuple[str, ...]
 
+    @property
+    def encoders(self) -> tuple[Encoder, Encoder]:
+        return self.encoder, self.width_encoder
+
+    def encode(self, data: pd.DataFrame) -> Floats:
+        """The sample's covariates for new data, with NaN in the rows that lack a value."""
+        return np.hstack([encoder.encode(data, self.roles.missing) for encoder in self.encoders])
+
 
 def prepare(data: pd.DataFrame, spec: Specification, roles: Roles) -> Prepared:
     formula = roles.formula
     response = [find_column(data, name) for name in formula.response]
-    if reused := set(response).intersection(find_column(data, name) for name in formula.variables):
+    if reused := set(response).intersection(
+        find_column(data, name) for name in (*formula.variables, *roles.width.variables)
+    ):
         raise InputError(f"Column {reused.pop()!r} is part of the response, so it cannot be a covariate too.")
     given = read_responses(data, formula.kind, response, spec.levels, roles.lowest, roles.missing)
-    variables = read_variables(data, formula, roles.missing)
+    variables, widths = (read_variables(data, part, roles.missing) for part in (formula, roles.width))
+    both = (
+        variables.join(widths.drop(columns=variables.columns, errors="ignore")) if roles.width.variables else variables
+    )
     rater, item = (
         None if name is None else read_labels(data, find_column(data, name)) for name in (roles.rater, roles.item)
     )
     weights = _read_weights(data, roles.weights)
 
     gaps = {name: np.isnan(roles.missing.numbers(data, name)) for name in response}
-    gaps |= {name: column.isna().to_numpy() for name, column in variables.items()}
+    gaps |= {name: column.isna().to_numpy() for name, column in both.items()}
     gaps |= {name: labels.isna() for name, labels in ((roles.rater, rater), (roles.item, item)) if labels is not None}
     gaps["weights"] = np.isnan(weights)
     incomplete = np.logical_or.reduce(list(gaps.values()))
@@ -102,6 +117,8 @@ def prepare(data: pd.DataFrame, spec: Specification, roles: Roles) -> Prepared:
     if rater is not None and item is not None:
         _warn_of_repeats(data, used, rater_codes * len(items) + item_codes)
     encoder, matrix = build_encoder(formula, variables, data, used, len(raters))
+    width_encoder, width_matrix = build_encoder(roles.width, widths, data, used, len(raters))
+    matrix = np.hstack([matrix, width_matrix])
     rater_weights = np.empty(len(raters))
     rater_weights[rater_codes] = weights[used]
     core, left, right = marks = marks[:, used]
@@ -115,7 +132,18 @@ def prepare(data: pd.DataFrame, spec: Specification, roles: Roles) -> Prepared:
         "pooled": int((edge & used).sum()),
     }
     return Prepared(
-        roles, sample, marks, data[used], variables[used], used, encoder, raters, list(items), counts, tuple(notes)
+        roles,
+        sample,
+        marks,
+        data[used],
+        both[used],
+        used,
+        encoder,
+        width_encoder,
+        raters,
+        list(items),
+        counts,
+        tuple(notes),
     )
 
 
@@ -173,7 +201,8 @@ def _edge_note(data: pd.DataFrame, edge: NDArray[np.bool_], edges: str) -> str:
     )
     if edges == "raise":
         raise InputError(
-            f"{rows} with {what}: {name_rows(data, edge, most=20)}. Use edges='pool' or 'drop', or spread='reach'."
+            f"{rows} with {what}: {name_rows(data, edge, most=20)}. Use edges='pool' or 'drop', "
+            "or spread='steps' or 'reach'."
         )
     if edges == "drop":
         return f"{rows} dropped (edges='drop') for {what}."

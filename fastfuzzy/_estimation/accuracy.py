@@ -18,13 +18,6 @@ from fastfuzzy._terms.specification import ADAPTIVE, GAUSS_HERMITE
 from . import rules
 from .likelihood import NO_TERMS, Likelihood
 
-# The H to try, by the number of random effects. Points go eight at a time, so for one nothing in between is cheaper.
-LADDERS = {
-    1: (8, 16, 24, 32, 40, 48, 64, 80, 96, 128, 160, 208, 272, 352, 464, 600, 776, 1000),
-    2: (7, 9, 11, 14, 17, 21, 26, 32, 40, 50, 64, 80, 100, 128, 160),
-    3: (7, 9, 11, 13, 16, 19, 23, 28, 34, 42, 52),
-    4: (7, 9, 11, 13, 15, 18, 21, 25),
-}
 # A fixed H is visibly too coarse when its error is this many times what "auto" allows.
 COARSE = 50
 # Beyond this σ the integrands are steps, which no rule here resolves.
@@ -47,7 +40,7 @@ def tolerance(likelihood: Likelihood) -> float:
 def ladder(likelihood: Likelihood) -> tuple[int, ...]:
     if likelihood.engine is grid_engine:
         return _grid_ladder(likelihood.grid_points)
-    return LADDERS[likelihood.dimensions]
+    return rules.LADDERS[likelihood.dimensions][: 4 if likelihood.tiered else None]
 
 
 @functools.cache
@@ -129,7 +122,10 @@ def choose(likelihood: Likelihood, x: Floats, least: int = 0) -> Accuracy:
         return Accuracy(ladder(likelihood)[-1 if likelihood.simple else 1], math.nan, False)
     for points, _, errors in _trials(likelihood, x, least):  # noqa: B007
         error, bound = _bound(likelihood, errors)
-        if not bound > tolerance(likelihood) / 2:
+        # Where the derivatives are not the rule's own, a few raters may not use up all that a thousand are allowed.
+        if not bound > tolerance(likelihood) / 2 * (
+            1 if likelihood.simple else min(1.0, 0.04 + likelihood.raters / 250)
+        ):
             break
     return Accuracy(points, error, error <= tolerance(likelihood))
 
@@ -164,7 +160,7 @@ def measured_error(likelihood: Likelihood, x: Floats, points: int, exact: Floats
     return _bound(likelihood, likelihood.by_rater(x, likelihood.rule(points)) - exact)[0]
 
 
-def posterior(likelihood: Likelihood, x: Floats) -> Floats:
+def posterior(likelihood: Likelihood, x: Floats, rough: bool = False) -> Floats:
     """The mean and SD of each distinct rater's random effects, as raters × effects × 2.
 
     The fit's own rule is not used: a few points can give the integral and still say little of the posterior's spread.
@@ -173,10 +169,16 @@ def posterior(likelihood: Likelihood, x: Floats) -> Floats:
         np.zeros((len(likelihood.design.weights), 2 * likelihood.dimensions)),
         likelihood.with_rule(None, None),
     )
-    if best.simple and not best.shared:
+    if rough:
+        rule = best.rule(first_points(best))
+    elif best.simple and not best.shared:
         rule = rules.trapezoid(_fine_step(best, x) / 2, 0.5)
     else:
         points = choose(best, x).points
-        rule = best.rule(2 * points if best.dimensions == 1 else points + 2)
+        rule = best.rule(
+            2 * points
+            if best.dimensions == 1
+            else ladder(best)[min(ladder(best).index(points) + 1, len(ladder(best)) - 1)]
+        )
     best.evaluate(x, rule, 0, NO_TERMS._replace(posterior=moments), best.informant)
-    return moments.reshape(len(moments), -1, 2)
+    return moments.reshape(len(moments), -1, 2)[:, np.argsort(likelihood.parameters.order)]

@@ -2,74 +2,105 @@
 
 import functools
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from fastfuzzy._support.arrays import Floats, Ints
 from fastfuzzy._support.workers import one_native_thread
 from fastfuzzy._terms.parameters import Parameters
+from fastfuzzy._terms.specification import Specification
 
 # A column is constant, or collinear with earlier ones, if less than this share of its length is its own.
 _CONSTANT, _COLLINEAR = 1e-13, 1e-7
 
 
-@dataclass(frozen=True, eq=False)
-class Coordinates:
-    """With z = (x − mean) · whitener, a coefficient b of z is β = whitener · b, and α = a − mean · β.
-
-    The optimisers' x is a and b, and then the other parameters' variables.
-    """
+class Whitening(NamedTuple):
+    """With z = (x − mean) · whitener, a coefficient b of z is β = whitener · b, and an intercept a is a − mean · β."""
 
     means: Floats  # One row an item, or one for all.
     whitener: Floats
     colourer: Floats  # The whitener's inverse.
-    parameters: Parameters
     dependent: tuple[int, ...]  # A column that cannot be estimated, then those that it is a combination of.
 
+    def apply(self, covariates: Floats, item: Ints) -> Floats:
+        deviations = covariates - (self.means.take(item, axis=0) if len(self.means) > 1 else self.means)
+        # einsum, unlike BLAS, gives equal rows equal results.
+        return np.einsum("ji,jk->ki", np.ascontiguousarray(deviations.T), self.whitener).T
+
+
+class _Regression(NamedTuple):
+    """The coefficients of one trait or of the width, and the mean covariates of each of its intercepts."""
+
+    coefficients: slice
+    intercepts: slice
+    means: Floats
+    whitening: Whitening
+
+
+@dataclass(frozen=True, eq=False)
+class Coordinates:
+    """The optimisers' x has the intercepts and coefficients of whitened covariates, and the others' variables."""
+
+    traits: Whitening
+    width: Whitening
+    alpha_traits: Ints  # The trait of each α.
+    parameters: Parameters
+
     @functools.cached_property
-    def _alpha_means(self) -> Floats:
-        return np.repeat(self.means, self.parameters.alpha.stop // len(self.means), axis=0)
+    def _regressions(self) -> list[_Regression]:
+        table, means = self.parameters, self.traits.means
+        means = np.repeat(means, len(self.alpha_traits) // len(means), axis=0)
+        found = [
+            _Regression(table.betas(trait), table.alpha, means * (self.alpha_traits == trait)[:, None], self.traits)
+            for trait in range(len(table.traits) if table.columns else 0)
+        ]
+        if len(self.width.whitener):
+            found.append(_Regression(table.gamma, table.at["step"], self.width.means.repeat(2, axis=0), self.width))
+        return found
 
     @functools.cached_property
     def linear_map(self) -> Floats:
-        """theta = linear_map · x, except for ρ."""
-        alphas, betas = self.parameters.alpha, self.parameters.beta
+        """theta = linear_map · x, for the parameters whose link is linear."""
         matrix = np.eye(self.parameters.size)
-        matrix[alphas, betas], matrix[betas, betas] = -self._alpha_means @ self.whitener, self.whitener
+        for at, intercepts, means, whitening in self._regressions:
+            matrix[intercepts, at], matrix[at, at] = -means @ whitening.whitener, whitening.whitener
         return matrix
 
     def standardise(self, covariates: Floats, item: Ints) -> Floats:
-        # einsum, unlike BLAS, gives equal rows equal results.
-        return np.ascontiguousarray(
-            np.einsum(
-                "ji,jk->ki", np.ascontiguousarray((covariates - self.means.take(item, axis=0)).T), self.whitener
-            ).T
-        )
+        result, count = np.empty(covariates.shape), len(self.traits.whitener)
+        result[:, :count] = self.traits.apply(covariates[:, :count], item)
+        if len(self.width.whitener):
+            result[:, count:] = self.width.apply(covariates[:, count:], item)
+        return result
+
+    def _standardised(self, theta: Floats) -> Floats:
+        point = theta.copy()
+        for at, intercepts, means, whitening in self._regressions:
+            point[intercepts] += means @ theta[at]
+            point[at] = whitening.colourer @ theta[at]
+        return point
 
     def natural_point(self, theta: Floats) -> Floats:
         """x for `Parameters.natural_layout`."""
-        point, beta = theta.copy(), theta[self.parameters.beta]
-        point[self.parameters.alpha] += self._alpha_means @ beta
-        point[self.parameters.beta] = self.colourer @ beta
-        return point
+        return self.parameters.natural_variables(self._standardised(theta))
 
     def natural_gradient(self, gradient: Floats) -> Floats:
         """The gradient for theta from that for the natural point, or the same for each row."""
-        result, betas = gradient.copy(), self.parameters.beta
-        result[..., betas] = (
-            gradient[..., betas] @ self.colourer + gradient[..., self.parameters.alpha] @ self._alpha_means
-        )
+        result = gradient.copy()
+        for at, intercepts, means, whitening in self._regressions:
+            result[..., at] = gradient[..., at] @ whitening.colourer + gradient[..., intercepts] @ means
         return result
 
     def from_theta(self, theta: Floats) -> Floats:
-        return self.parameters.variables(self.natural_point(theta))
+        return self.parameters.variables(self._standardised(theta))
 
     def to_theta(self, x: Floats) -> Floats:
         """theta for x, or for each row of x. Where terms cancel to within rounding, as in a corner, the result is 0."""
-        theta, betas = self.parameters.values(x), self.parameters.beta
-        moved = np.einsum("...j,ij->...i", theta[..., betas], self.linear_map[:, betas])
-        theta[..., betas] = 0.0
-        theta += moved
+        theta = self.parameters.values(x)
+        for at, *_ in self._regressions:
+            theta[..., at] = 0.0
+            theta += np.einsum("...j,ij->...i", x[..., at], self.linear_map[:, at])
         coefficients = theta[..., self.parameters.coefficients]
         coefficients[np.abs(coefficients) < 1e-11 * self.scales[self.parameters.coefficients]] = 0.0
         return theta
@@ -91,7 +122,8 @@ class Coordinates:
 
     def jacobian(self, x: Floats) -> Floats:
         matrix = self.parameters.jacobian(x)
-        matrix[:, self.parameters.beta] = self.linear_map[:, self.parameters.beta]
+        for at, *_ in self._regressions:
+            matrix[:, at] = self.linear_map[:, at]
         return matrix
 
 
@@ -105,24 +137,35 @@ def centred(covariates: Floats, item: Ints, weights: Floats, items: int) -> tupl
 
 
 def find_coordinates(
-    covariates: Floats, item: Ints, weights: Floats, items: int, parameters: Parameters, shared: bool
+    spec: Specification, parameters: Parameters, covariates: Floats, item: Ints, weights: Floats, shared: bool
 ) -> Coordinates:
     """With `shared`, every item is centred on the same mean, so that a rater's covariates stay alike."""
+    count, index = len(parameters.columns), spec.alpha_index(len(parameters.items))
+    traits = _whiten(covariates[:, :count], item, weights, len(index))
+    if not spec.alphas_keep_to_traits:  # No α could make up for centring one trait's covariates.
+        traits.means[:] = 0.0
+    elif shared and len(index) > 1:
+        traits.means[:] = centred(covariates[:, :count], 0 * item, weights, 1)[0]
+    alpha_traits = np.zeros(parameters.alpha.stop, dtype=np.int64)
+    alpha_traits[index] = spec.trait_of
+    return Coordinates(traits, _whiten(covariates[:, count:], 0 * item, weights, 1), alpha_traits, parameters)
+
+
+def _whiten(covariates: Floats, item: Ints, weights: Floats, items: int) -> Whitening:
     count = covariates.shape[1]
-    means, deviations = centred(covariates, item, weights, items)
-    if shared and items > 1:
-        means[:] = centred(covariates, 0 * item, weights, 1)[0]
     triangle = np.zeros((count, count))
-    if count:
-        with one_native_thread():  # Otherwise the last bits would depend on the number of cores.
-            triangle[: len(deviations)] = np.linalg.qr(deviations, mode="r")
+    if not count:
+        return Whitening(np.empty((items, 0)), triangle, triangle, ())
+    means, deviations = centred(covariates, item, weights, items)
+    with one_native_thread():  # Otherwise the last bits would depend on the number of cores.
+        triangle[: len(deviations)] = np.linalg.qr(deviations, mode="r")
     lengths = np.sqrt((triangle**2).sum(axis=0))
     constant = lengths <= _CONSTANT * np.abs(means).max(axis=0) + 1e-100
     lacking = np.flatnonzero(constant | (np.abs(triangle.diagonal()) < _COLLINEAR * lengths))
     if not len(lacking):
-        return Coordinates(means, np.linalg.inv(triangle), triangle, parameters, ())
+        return Whitening(means, np.linalg.inv(triangle), triangle, ())
     k, dependent = lacking[0], [int(lacking[0])]
     if not constant[k]:
         shares = np.linalg.solve(triangle[:k, :k], triangle[:k, k]) * lengths[:k] / lengths[k]
         dependent += np.flatnonzero(np.abs(shares) > 1e-5).tolist()
-    return Coordinates(means, np.eye(count), np.eye(count), parameters, tuple(dependent))
+    return Whitening(means, np.eye(count), np.eye(count), tuple(dependent))

@@ -62,6 +62,7 @@ def diagnose(
     coordinates, parameters, size = likelihood.coordinates, likelihood.parameters, len(x)
     held = np.zeros(size, dtype=np.int64) if held is None else held
     loglike, gradient, information = derivatives(likelihood, x, rule, quickly=True)
+    information[held == records.FIXED] = information[:, held == records.FIXED] = 0.0  # They may have no derivative.
     if not np.isfinite(loglike + information.sum()):
         return Diagnosis(NOT_CONVERGED, False, loglike, held, _NOTHING, _NOTHING, False, np.zeros((size, size)))
     slack = 1e4 * search_tolerance(likelihood)
@@ -72,6 +73,10 @@ def diagnose(
     if edge.any():
         idle = edge & (np.abs(curvature) <= max(_FLAT, 1e-6 * likelihood.raters))
         optimal = bool((curvature[edge & ~idle] > 0).all())
+        if (
+            edge[parameters.corr].sum() + (x[parameters.sigma] == 0).sum() > 1
+        ):  # One edge can leave another nothing to do.
+            idle[parameters.corr] = False
     if optimiser.constrained:
         for j in range(parameters.sigma.start, parameters.sigma.stop):
             if x[j] >= optimiser.sigma_max * (1 - 1e-7) and held[j] != records.FIXED:
@@ -80,7 +85,10 @@ def diagnose(
     # An unreached α is still searched if the spreads give it a value, or the L1 bound acts on it.
     moving = (held == records.UNREACHED) & ((x != 0) | optimiser.constrained)
     free, boundary = ~(edge | (lacking & ~moving) | (held == records.FIXED)), edge.copy()
-    normals = coordinates.linear_map[[j for j in parameters.fixed if j < parameters.coefficients.stop]]
+    if likelihood.dimensions > 1:  # A singular matrix holds all the correlations.
+        undefined, at = parameters.undefined(x), parameters.corr
+        boundary[at] = (edge & ~undefined).any(where=~parameters.even) & (~undefined & (held != records.FIXED))[at]
+    normals = coordinates.linear_map[[j for j in parameters.fixed if parameters.linear[j]]]
     binds = optimiser.constrained and bool(l1_binds(coordinates, optimiser, coordinates.to_theta(x)))
     if binds:
         face, multipliers_fit = _l1_face(coordinates, optimiser, x, gradient, information, slack)
@@ -95,8 +103,10 @@ def diagnose(
 
     status, vague = limit_status(held) if optimal or held.max() == records.UNREACHED else NOT_CONVERGED, idle & False
     if flat.size and (optimal or _logits(likelihood, x * free) > _FAR):
-        loadings = np.abs(coordinates.linear_map @ flat).max(axis=1) / coordinates.scales
-        vague = (loadings > 0.02 * loadings.max()) & ~lacking
+        moves = coordinates.linear_map @ flat
+        moves[parameters.corr] = parameters.jacobian(x)[parameters.corr] @ flat  # Angles can turn and change nothing.
+        loadings = np.abs(moves).max(axis=1) / coordinates.scales
+        vague = (loadings > max(0.02 * loadings.max(), 1e-3)) & ~lacking & ~parameters.undefined(x)
         # Hesitation can give an α of a category that nobody chose a maximum far out, too shallow to tell
         # from the limit.
         if (distant := vague & _one_sided(likelihood) & (np.abs(x) > _FAR)).any() and optimal:
@@ -116,7 +126,7 @@ def _invert(
     """Over the free variables and across the normals: the covariance, the flat directions, and
     whether none bends up.
     """
-    size, slight = len(x), max(_FLAT, 1e-5 * likelihood.raters)
+    size, slight = len(x), max(_FLAT if likelihood.simple else 0.05, 1e-5 * likelihood.raters)
     if not len(normals):
         inner = information if free.all() else information[np.ix_(free, free)]
         inverse, covariance = np.empty_like(inner), np.zeros((size, size))

@@ -8,6 +8,7 @@ from fastfuzzy._kernels.likelihood import records
 from fastfuzzy._kernels.likelihood.grid.engine import grid_engine
 from fastfuzzy._kernels.optimisers.solve import Solutions
 from fastfuzzy._support.arrays import Floats, Ints
+from fastfuzzy._terms.parameters import Parameters
 from fastfuzzy._terms.specification import Optimiser
 
 from . import accuracy
@@ -38,16 +39,12 @@ class Estimate:
     def errors(self) -> Floats:
         return np.sqrt(self.covariance.diagonal())
 
-    @property
-    def limiting_theta(self) -> Floats:
-        return at_limits(self.theta, self.diagnosis.held)
 
-
-def at_limits(theta: Floats, held: Ints) -> Floats:
-    """theta with an infinite α as ±∞, and an unreached one as NaN."""
+def at_limits(parameters: Parameters, theta: Floats, held: Ints) -> Floats:
+    """theta with an infinite α as ±∞, and NaN for an unreached α or a correlation that has no value."""
     limits = np.zeros(records.UNREACHED + 1)
     limits[[records.MINUS_INFINITY, records.PLUS_INFINITY, records.UNREACHED]] = -np.inf, np.inf, np.nan
-    return theta + limits[held]
+    return np.where(parameters.undefined(theta), np.nan, theta + limits[held])
 
 
 def estimate(likelihood: Likelihood, optimiser: Optimiser, start: Floats | None = None) -> Estimate:
@@ -108,10 +105,15 @@ def bounded_theta(likelihood: Likelihood, optimiser: Optimiser, x: Floats) -> Fl
 
 def to_natural(likelihood: Likelihood, x: Floats, diagnosis: Diagnosis, covariance: Floats) -> Floats:
     """A covariance of x as one of theta, with NaN for the parameters that have no standard error."""
+    parameters = likelihood.parameters
     result = likelihood.coordinates.natural_covariance(x, covariance)
     if diagnosis.l1_binds or diagnosis.status == NOT_CONVERGED:
         result[:] = np.nan
-    for lacking in (diagnosis.culprits, diagnosis.on_boundary, list(likelihood.parameters.fixed)):
+    for lacking in (
+        diagnosis.culprits,
+        diagnosis.on_boundary,
+        [*parameters.fixed, *np.flatnonzero(parameters.undefined(x))],
+    ):
         if len(lacking):
             result[lacking], result[:, lacking] = np.nan, np.nan
     return result

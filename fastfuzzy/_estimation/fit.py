@@ -10,7 +10,7 @@ from fastfuzzy._terms.parameters import Parameters
 from fastfuzzy._terms.specification import Optimiser, Specification
 from fastfuzzy._terms.truth import Truth
 
-from .estimate import Estimate, estimate
+from .estimate import Estimate, at_limits, estimate
 from .explanation import explain
 from .likelihood import Likelihood
 from .observed import Observed
@@ -52,9 +52,13 @@ class Fit(Estimate):
         return explain(self.likelihood, self.diagnosis)
 
     @property
+    def limiting_theta(self) -> Floats:
+        return at_limits(self.parameters, self.theta, self.diagnosis.held)
+
+    @property
     def truth(self) -> Truth:
         """The estimates, as values to simulate from."""
-        return Truth.of(self.spec, self.parameters, self.theta)
+        return Truth(self.spec, self.parameters, self.theta)
 
     @property
     def held_back(self) -> bool:
@@ -75,15 +79,22 @@ def fit_sample(observed: Observed, optimiser: Optimiser, start: Floats | None = 
 
 def _check_columns(likelihood: Likelihood) -> None:
     """Refuse constant and collinear covariates, by name."""
-    coordinates = likelihood.coordinates
-    fixed = {j - likelihood.parameters.beta.start for j in likelihood.parameters.fixed}
-    if not coordinates.dependent or fixed.intersection(coordinates.dependent):
-        return
-    column, *others = (repr(likelihood.parameters.names[likelihood.parameters.beta][k]) for k in coordinates.dependent)
-    if others:
-        raise InputError(f"Column {column} is collinear with {listing(others)} and the intercept α. Leave one out.")
-    where = "within each item" if likelihood.spec.by_item else "in the rows used"
-    raise InputError(f"Column {column} is constant {where}, so its effect cannot be told from α. Leave it out.")
+    table, coordinates = likelihood.parameters, likelihood.coordinates
+    within = "within each item" if likelihood.spec.by_item else "in the rows used"
+    regressions = (
+        (coordinates.traits.dependent, table.beta, table.columns, "α", within),
+        (coordinates.width.dependent, table.gamma, table.names[table.gamma], "step", "in the rows used"),
+    )
+    for dependent, at, names, intercept, where in regressions:
+        if dependent and not any(at.start + k in table.fixed for k in dependent):
+            column, *others = (repr(names[k]) for k in dependent)
+            if others:
+                raise InputError(
+                    f"Column {column} is collinear with {listing(others)} and the intercept {intercept}. Leave one out."
+                )
+            raise InputError(
+                f"Column {column} is constant {where}, so its effect cannot be told from {intercept}. Leave it out."
+            )
 
 
 def _check_fixed(observed: Observed, optimiser: Optimiser) -> None:

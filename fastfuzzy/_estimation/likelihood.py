@@ -16,7 +16,7 @@ from fastfuzzy._kernels.likelihood.records import CORE, COUNT, ITEM, STEPS, Desi
 from fastfuzzy._kernels.likelihood.summed import evaluate, summed
 from fastfuzzy._support.arrays import Floats, Ints
 from fastfuzzy._terms.parameters import Parameters
-from fastfuzzy._terms.specification import ADAPTIVE, GAUSS_HERMITE, GRID, Specification
+from fastfuzzy._terms.specification import ADAPTIVE, GAUSS_HERMITE, GRID, Specification, structure
 
 from . import rules
 from .coordinates import Coordinates
@@ -104,6 +104,16 @@ class Likelihood:
         return named_engine if self.simple else direct_engine
 
     @property
+    def tiered(self) -> bool:
+        """Whether H is only the least that a rater gets."""
+        return (
+            self.dimensions > 1
+            and self.spec.spread.informs_traits
+            and not self.spec.n_quad
+            and self.quadrature != GAUSS_HERMITE
+        )
+
+    @property
     def informant(self) -> Engine:
         """The quickest engine that gives the information."""
         return grid_engine if self.shared else direct_engine
@@ -111,7 +121,7 @@ class Likelihood:
     @functools.cached_property
     def curvature(self) -> float:
         """About the most that a rater's log-likelihood bends with η."""
-        return self.most_responses * (self.spec.levels - 1) / (3 if self.spec.spread.fuzzy else 6) + 3
+        return self.most_responses * (self.spec.levels - 1) / (3 if self.spec.spread.informs_traits else 6) + 3
 
     @functools.cached_property
     def grid_points(self) -> int:
@@ -121,6 +131,11 @@ class Likelihood:
     def rule(self, points: int) -> Rule:
         if self.engine is grid_engine:
             return rules.shared_grid(points)
+        if self.tiered and points in (sizes := rules.LADDERS[self.dimensions]):
+            # Each rung is also stricter than the last, so that it can judge it.
+            rung = sizes.index(points)
+            tolerance = 4e-6 * min(max(1.0, 1000 / self.raters), 4.0) / 4**rung
+            return rules.tiered(sizes[rung:], self.dimensions, self.quadrature == GRID)._replace(tolerance=tolerance)
         rule = rules.product(points, self.quadrature != GAUSS_HERMITE, self.dimensions, self.quadrature == GRID)
         return rule._replace(step=rules.GRID_SPAN / self.grid_points)
 
@@ -147,7 +162,11 @@ class Likelihood:
         """The same likelihood with the parameters at these positions fixed."""
         parameters = self.parameters.holding(values)
         coordinates = replace(self.coordinates, parameters=parameters)
-        return replace(self, coordinates=coordinates, structure=self.structure._replace(layout=parameters.layout))
+        return replace(
+            self,
+            coordinates=coordinates,
+            structure=writable(structure(self.spec, parameters, len(self.structure.alpha_of))),
+        )
 
     @functools.cached_property
     def natural(self) -> "Likelihood":

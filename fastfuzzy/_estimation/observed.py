@@ -39,8 +39,8 @@ def observe(spec: Specification, parameters: Parameters, sample: Sample) -> Obse
     design, place = collapse(sample, spec.levels, spec.by_item)
     lengths, covariates = np.diff(design.starts), design.covariates
     constant = most == 1 or np.array_equal(covariates, covariates[design.starts[:-1]].repeat(lengths, axis=0))
-    weights, items = weigh_cells(design, design.weights), len(shape.alpha_of)
-    coordinates = find_coordinates(covariates, design.cells[:, ITEM], weights, items, parameters, constant)
+    weights = weigh_cells(design, design.weights)
+    coordinates = find_coordinates(spec, parameters, covariates, design.cells[:, ITEM], weights, constant)
     design, raters = _standardised(design, coordinates), float(design.weights.sum())
     likelihood = Likelihood(spec, shape, design, coordinates, raters, most, constant, float(lengths.mean()))
     workspace = 8 * int(lengths.max()) * spec.levels * (spec.n_quad or 1024)

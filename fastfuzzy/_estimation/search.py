@@ -6,13 +6,13 @@ import numpy as np
 
 from fastfuzzy._kernels.likelihood.direct.engine import direct_engine
 from fastfuzzy._kernels.likelihood.grid.engine import grid_engine
-from fastfuzzy._kernels.likelihood.records import FIXED, LEFT, RIGHT, Bounds, Rule
+from fastfuzzy._kernels.likelihood.records import CORE, FIXED, LEFT, RIGHT, Bounds, Rule
 from fastfuzzy._kernels.likelihood.summed import summed
 from fastfuzzy._kernels.optimisers.solve import Batch, Search, Solutions, solve
 from fastfuzzy._support.arrays import Floats
 from fastfuzzy._terms.specification import Optimiser
 
-from .likelihood import Likelihood
+from .likelihood import NO_TERMS, Likelihood
 
 # A boundary is always stationary, so a search that began there would never leave.
 _LEAST_START = 0.05
@@ -31,8 +31,8 @@ def make_search(
     """A search from x = `start` or from the data, with that first inverse Hessian or else the information's."""
     parameters, linear_map = likelihood.parameters, likelihood.coordinates.linear_map
     x, count = (_first_guess(likelihood) if start is None else start).copy(), parameters.coefficients.stop
-    held, pinned = np.zeros(parameters.size, dtype=np.int64), [j for j in parameters.fixed if j < count]
-    if others := [j for j in parameters.fixed if j >= count]:
+    held, pinned = np.zeros(parameters.size, dtype=np.int64), [j for j in parameters.fixed if parameters.linear[j]]
+    if others := [j for j in parameters.fixed if not parameters.linear[j]]:
         x, held[others] = parameters.imposed(x), FIXED
     bounds = Bounds(
         linear_map[: parameters.sigma.stop * optimiser.constrained].copy(),
@@ -48,11 +48,14 @@ def make_search(
 def _first_guess(likelihood: Likelihood) -> Floats:
     """All but α and β, which the kernels find."""
     x, cells, spread = likelihood.parameters.start.copy(), likelihood.design.cells, likelihood.spec.spread
-    if spread.blocks:
-        width = (likelihood.cell_weights * (cells[:, LEFT] + cells[:, RIGHT])).sum() / max(
-            likelihood.cell_weights.sum(), 1
+    if spread.blocks():
+        own, first = (
+            spread.start(
+                likelihood.spec.levels, cells[:, CORE], cells[:, LEFT], cells[:, RIGHT], likelihood.cell_weights
+            ),
+            likelihood.parameters.own.start,
         )
-        x[likelihood.parameters.own] = spread.start(likelihood.spec.levels, float(width))
+        x[first : first + len(own)] = own
     return x
 
 
@@ -73,6 +76,8 @@ def resumed(likelihood: Likelihood, optimiser: Optimiser, found: Solutions) -> S
 def solve_batch(likelihood: Likelihood, rule: Rule, search: Search, batch: Batch) -> Solutions:
     """Each x is left as the search found it, not yet canonical."""
     fits, size, problem = len(batch.first_rater), len(search.start), likelihood.problem(likelihood.rough(rule))
+    if len(rule.tiers) > 2:
+        problem = likelihood.problem(rule, NO_TERMS._replace(anchors=np.empty((len(likelihood.design.weights), 1))))
     noise = 1e-8 + problem.rule.tolerance * math.sqrt(min(likelihood.raters, 1e6))
     if likelihood.engine is direct_engine or (likelihood.engine is grid_engine and likelihood.spec.n_quad):
         # These gradients are the integral's rather than the rule's, so the two disagree by about the rule's error.

@@ -1,7 +1,7 @@
 """Whole simulated samples: raters and covariates, then their responses."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,9 +10,9 @@ from fastfuzzy._support import checks, limits
 from fastfuzzy._support.arrays import Floats
 from fastfuzzy._support.errors import InputError
 
+from .correlations import is_possible, matrix_of
 from .sample import Sample, check_simulation_size
-from .spreads import Reach, Spread
-from .trees import make_tree
+from .specification import specify
 from .truth import Truth
 
 _KINDS = ("normal", "binary")
@@ -39,29 +39,71 @@ class Generator:
 
 
 def make_generator(
-    *, n: Any, levels: Any, tree: Any, alpha: Any, beta: Any, sigma: Any, items: Any, reach: Any, covariates: Any
-) -> Generator:
+    *, n: Any, levels: Any, tree: Any, alpha: Any, beta: Any, sigma: Any, items: Any, reach: Any, covariates: Any,
+    traits: Any, corr: Any, spread: Any, step: Any, further: Any, width: Any, random_width: Any,
+) -> Generator:  # fmt: skip
     """Check the arguments of `simulate`."""
-    checked_tree = make_tree(tree, levels)
-    items = checks.whole("items", items, 1, limits.ITEMS)
-    beta = np.atleast_1d(checks.floats("beta", () if beta is None else beta))
-    if beta.ndim != 1 or len(beta) > limits.PARAMETERS:
-        raise InputError(f"beta must be a flat list of at most {limits.PARAMETERS:,} numbers.")
-    x, names = _covariates(covariates, len(beta))
+    reach, items = checks.number("reach", reach, 0, 1, above=True), checks.whole("items", items, 1, limits.ITEMS)
+    stepped = random_width is True or any(value is not None for value in (step, further, width))
+    spread = ("steps" if stepped else "reach" if reach < 1 else "binomial") if spread is None else spread
+    checks.choice("spread", spread, ("binomial", "reach", "steps"))
+    if (stepped and spread != "steps") or (reach < 1 and spread != "reach"):
+        raise InputError(
+            "reach goes with spread='reach'; step, further, width and random_width go with spread='steps'."
+        )
+    spec = specify(levels=levels, tree=tree, spread=spread, traits=traits, random_width=random_width)
+    alpha, gamma = (
+        _alpha_matrix(alpha, items, spec.nodes),
+        np.ravel(checks.floats("width", () if width is None else width)),
+    )
+    beta = _beta_matrix(beta, len(spec.trait_names), len(gamma))
+    x, names = _covariates(covariates, beta.shape[1])
     n = checks.whole("n", len(x) if n is None and not isinstance(x, tuple) else n, 1, limits.SIMULATED_ROWS)
     if not isinstance(x, tuple) and len(x) != n:
         raise InputError(f"covariates has {len(x)} rows, but n is {n}. Give one row a rater.")
-    check_simulation_size(n * items, len(beta))
-    reach = checks.number("reach", reach, 0, 1, above=True)
-    truth = Truth(
-        checked_tree,
-        _alpha_matrix(alpha, items, len(checked_tree[0])),
-        beta,
-        checks.number("sigma", sigma, 0),
-        Reach() if reach < 1 else Spread(),
-        np.array([reach] * (reach < 1)),
-    )
-    return Generator(truth, n, items, x, names)
+    check_simulation_size(n * items, len(names))
+    by_item, by_node = (size > 1 for size in alpha.shape)
+    spec = replace(spec, alpha=("item:node" if by_node else "item") if by_item else ("node" if by_node else "common"))
+    own = [reach] * (spread == "reach")
+    if spread == "steps":
+        own = [
+            *_each("step", 0.0 if step is None else step, 2),
+            checks.number("further", 0.3 if further is None else further, 0),
+            *gamma,
+        ]
+    table = spec.parameters(range(1, items + 1), names, names[: len(gamma)], limited=False)
+    sigmas = [checks.number("sigma", value, 0) for value in _each("sigma", sigma, len(table.effects)).tolist()]
+    theta = np.concatenate([alpha.ravel(), beta.ravel(), sigmas, _correlations(corr, len(sigmas)), own])
+    return Generator(Truth(spec, table, theta), n, items, x, names)
+
+
+def _each(name: str, value: Any, count: int) -> Floats:
+    values = np.ravel(checks.floats(name, value))
+    if len(values) not in (1, count):
+        raise InputError(f"{name} must be one number{f' or {count}' * (count > 1)}, not {value!r}.")
+    return np.resize(values, count)
+
+
+def _beta_matrix(beta: Any, traits: int, widths: int) -> Floats:
+    values = np.atleast_2d(checks.floats("beta", () if beta is None else beta))
+    values = values if values.size else np.zeros((1, widths))
+    if values.ndim != 2 or len(values) not in (1, traits) or values.shape[1] > limits.PARAMETERS:
+        several = f", or a row of those for each of the {traits} traits" * (traits > 1)
+        raise InputError(f"beta must be a flat list of at most {limits.PARAMETERS:,} numbers{several}.")
+    if widths not in (0, values.shape[1]):
+        raise InputError(f"width must have a coefficient for each of the {values.shape[1]} covariates, not {widths}.")
+    return np.broadcast_to(values, (traits, values.shape[1]))
+
+
+def _correlations(corr: Any, size: int) -> Floats:
+    values, pairs = checks.floats("corr", corr), size * (size - 1) // 2
+    if size == 1 and values.any():
+        raise InputError("corr needs several traits, or random_width.")
+    found = values[np.triu_indices(size, 1)] if values.shape == (size, size) else _each("corr", corr, pairs)
+    matrix = matrix_of(found, size)
+    if not is_possible(matrix) or (size > 1 and values.shape == matrix.shape and not np.allclose(values, matrix)):
+        raise InputError(f"corr is not a correlation matrix, or the entries of one: {corr!r}.")
+    return found
 
 
 def _alpha_matrix(alpha: Any, items: int, nodes: int) -> Floats:

@@ -1,6 +1,8 @@
 """The table of parameters: each block's names, positions, range, boundary, and map to the search's variables."""
 
+import contextlib
 import copy
+import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -8,20 +10,25 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastfuzzy._kernels.likelihood.records import FRACTION, LINEAR, MAGNITUDE, Layout
+from fastfuzzy._kernels.likelihood.records import ANGLE, FRACTION, LINEAR, LOGARITHM, MAGNITUDE, SQUARE, Layout
 from fastfuzzy._support import checks, limits
 from fastfuzzy._support.arrays import Floats, Ints, Mask
 from fastfuzzy._support.errors import InputError
 
+from . import correlations
+
+WIDTH = "width"
+# Keeps a correlation that is its own variable just short of a singular matrix.
+_INSIDE = 1 - 1e-10
+
 
 class Link(NamedTuple):
-    """How a parameter follows from the search's variable x, and the kernels' codes for x and for the parameter itself.
+    """How a parameter follows from the search's variable x, and the kernels' code for that.
 
     An even link has the parameter's boundary at x = 0.
     """
 
     code: int
-    natural_code: int
     value: Callable[[Any], Any]
     slope: Callable[[Any], Any]
     variable: Callable[[Any], Any]
@@ -30,11 +37,10 @@ class Link(NamedTuple):
 LINKS = {
     link.code: link
     for link in (
-        Link(LINEAR, LINEAR, np.positive, np.ones_like, np.positive),
-        Link(MAGNITUDE, LINEAR, np.abs, np.ones_like, np.positive),
-        Link(
-            FRACTION, LINEAR, lambda x: 1 / (1 + x**2), lambda x: -2 * x / (1 + x**2) ** 2, lambda v: np.sqrt(1 / v - 1)
-        ),
+        Link(LINEAR, np.positive, np.ones_like, np.positive),
+        Link(MAGNITUDE, np.abs, np.ones_like, np.positive),
+        Link(SQUARE, np.square, lambda x: 2 * x, np.sqrt),
+        Link(FRACTION, lambda x: 1 / (1 + x**2), lambda x: -2 * x / (1 + x**2) ** 2, lambda v: np.sqrt(1 / v - 1)),
     )
 }
 
@@ -64,31 +70,74 @@ class Block:
 
 
 class Parameters:
-    """The blocks in theta's order: α, β, σ, then the spread model's own. Nothing else counts positions."""
+    """The blocks in theta's order: α, β, σ, correlations, then the spread model's own. Nothing else counts positions.
+
+    `effects` names the random effects: the traits, and then the width if `random_width`.
+    """
 
     def __init__(
-        self, alphas: Sequence[str], betas: Sequence[str], own: Sequence[Block], items: Sequence[object] = ()
+        self,
+        alphas: Sequence[str],
+        columns: Sequence[str],
+        own: Sequence[Block],
+        items: Sequence[object] = (),
+        traits: Sequence[str] = ("trait",),
+        random_width: bool = False,
     ) -> None:
-        sigma = Block("sigma", ("sigma",), 0.0, link=MAGNITUDE, start=1.0)
-        self.blocks = (Block("alpha", tuple(alphas)), Block("beta", tuple(betas)), sigma, *own)
+        self.items, self.columns, self.traits = tuple(items), tuple(columns), tuple(traits)
+        self.effects, several = (*traits, *[WIDTH] * random_width), len(traits) > 1
+        betas = tuple(f"{trait}~{name}" if several else name for trait in traits for name in columns)
+        sigmas = tuple(f"sigma[{name}]" if several or k else "sigma" for k, name in enumerate(self.effects))
+        pairs = tuple(f"corr[{a},{b}]" for a, b in itertools.combinations(self.effects, 2))
+        self.blocks = (
+            Block("alpha", tuple(alphas)),
+            Block("beta", betas),
+            Block("sigma", sigmas, 0.0, link=MAGNITUDE, start=1.0),
+            Block("corr", pairs, -1.0, 1.0, ANGLE),
+            *own,
+        )
         self.names = tuple(name for block in self.blocks for name in block.names)
-        self.size, self.items = len(self.names), tuple(items)
-        check_parameter_count(self.size)
+        self.size = len(self.names)
         if len(set(self.names)) < self.size:
             twice = next(name for name in self.names if self.names.count(name) > 1)
             raise InputError(f"Two parameters would both be called {twice!r}. Rename that column or item.")
         ends = np.cumsum([len(block.names) for block in self.blocks]).tolist()
         self.at = {b.kind: slice(end - len(b.names), end) for b, end in zip(self.blocks, ends, strict=True)}
-        self.alpha, self.beta, self.sigma = self.at["alpha"], self.at["beta"], self.at["sigma"]
-        self.coefficients, self.own = slice(0, self.beta.stop), slice(self.sigma.stop, self.size)
+        self.alpha, self.beta, self.sigma, self.corr = (self.at[kind] for kind in ("alpha", "beta", "sigma", "corr"))
+        self.coefficients, self.own = slice(0, self.beta.stop), slice(self.corr.stop, self.size)
+        self.gamma = self.at.get("width", slice(self.size, self.size))
         self.low, self.high, self.start = (self._each(field) for field in ("low", "high", "start"))
-        links, factor = self._each("link").astype(np.int64), np.array([[self.sigma.start]])
-        self.even: Mask = links != LINEAR
-        self.layout = Layout(self.beta.start, self.sigma.start, self.own.start, self.size, len(betas), links, factor)
-        # For derivatives in natural units.
-        self.natural_layout = self.layout._replace(links=np.array([LINKS[k].natural_code for k in links.tolist()]))
+        links = self._each("link").astype(np.int64)
+        self.linear: Mask = links == LINEAR  # Centring and whitening the covariates mixes these.
+        self.even: Mask = ~self.linear & (links != ANGLE)
         self.fixed: dict[int, float] = {}
-        self._curved = [(self.at[block.kind], block.link) for block in self.blocks if block.link != LINEAR]
+        self._curved = [
+            (self.at[block.kind], LINKS[block.link])
+            for block in self.blocks
+            if block.link in LINKS and block.link != LINEAR
+        ]
+        self._lay_out(links, np.arange(len(self.effects)))
+
+    def _lay_out(self, links: Ints, order: Ints) -> None:
+        """`order` lists the effects as the kernels take them."""
+        size, count = len(order), len(self.columns)
+        self.order, self.places = order, np.diag(np.arange(size) + self.sigma.start)
+        self.places[np.triu_indices(size, 1)] = self.places.T[np.triu_indices(size, 1)] = range(
+            self.corr.start, self.corr.stop
+        )
+        betas = np.where(order < len(self.traits), self.beta.start + count * order, -1)
+        width, factor = int(betas.argmin()) if betas.min() < 0 else size, self.places[np.ix_(order, order)]
+        self.layout = Layout(
+            self.beta.start, self.sigma.start, self.own.start, self.size, count, width, betas, links, factor
+        )
+
+    @property
+    def natural_layout(self) -> Layout:
+        """For derivatives in natural units."""
+        return self.layout._replace(links=np.where(self.layout.links == SQUARE, LOGARITHM, LINEAR))
+
+    def betas(self, trait: int) -> slice:
+        return slice(self.beta.start + trait * len(self.columns), self.beta.start + (trait + 1) * len(self.columns))
 
     def _each(self, field: str) -> Floats:
         return np.array([getattr(block, field) for block in self.blocks for _ in block.names], dtype=float)
@@ -102,9 +151,16 @@ class Parameters:
         return self.size - len(self.fixed)
 
     def holding(self, values: Mapping[int, float]) -> "Parameters":
-        """The same table with the parameters at these positions fixed too."""
+        """The same table with the parameters at these positions fixed too. A σ of 0 fixes its correlations."""
         table = copy.copy(self)
         table.fixed = self.fixed | dict(values)
+        for own, row in zip(self.places.diagonal(), self.places.tolist(), strict=True):
+            table.fixed = dict.fromkeys(row if table.fixed.get(own) == 0 else (), 0.0) | table.fixed
+        if pairs := [j for j in table.fixed if self.corr.start <= j < self.corr.stop]:
+            # A fixed correlation is its own variable. With the first effect, any value leaves room for the others.
+            links = self.layout.links.copy()
+            links[pairs] = LINEAR
+            table._lay_out(links, np.argsort(-np.isin(self.places, pairs).sum(axis=1), kind="stable"))
         return table
 
     def checked_fixed(self, fixed: Any) -> dict[int, float]:
@@ -118,41 +174,94 @@ class Parameters:
             self.block_of(j).check(name, found[j], "fixed")
         return found
 
+    @property
+    def _angular(self) -> Mask:
+        return (self.layout.links[self.layout.factor] == ANGLE) | np.eye(len(self.order), dtype=bool)
+
+    def _correlations(self, x: Floats) -> Floats:
+        """A negative σ turns its free correlations round."""
+        places = self.layout.factor
+        turned = (x[..., places.diagonal()].real < 0) & self._angular.all(axis=1)
+        factor = correlations.factor_from(x[..., places], self._angular) * np.where(turned, -1, 1)[..., None]
+        natural, (first, second) = np.argsort(self.order), np.triu_indices(len(places), 1)
+        return (factor[..., natural[first], :] * factor[..., natural[second], :]).sum(axis=-1)
+
     def values(self, x: Floats) -> Floats:
         """Each variable through its link, for x or for each row of x."""
         result = x.copy()
         for at, link in self._curved:
-            result[..., at] = LINKS[link].value(x[..., at])
+            result[..., at] = link.value(x[..., at])
+        if len(self.order) > 1:
+            found = self._correlations(x)
+            result[..., self.corr] = np.where(np.abs(found) > 1 - 1e-12, np.sign(found), found)
         return result
 
     def variables(self, values: Floats) -> Floats:
         result = values.copy()
         for at, link in self._curved:
-            result[at] = LINKS[link].variable(values[at])
+            result[at] = link.variable(values[at])
+        if len(self.order) > 1:
+            matrix, lower = (
+                self.correlation_matrix(values)[np.ix_(self.order, self.order)],
+                np.tril_indices(len(self.order), -1),
+            )
+            result[self.layout.factor[lower]] = np.where(
+                self._angular, correlations.angles_of(matrix), _INSIDE * matrix
+            )[lower]
         return result
 
+    def correlation_matrix(self, theta: Floats) -> Floats:
+        return correlations.matrix_of(theta[self.corr], len(self.order))
+
+    def natural_variables(self, values: Floats) -> Floats:
+        """For `natural_layout`, which has no derivative at a singular correlation matrix itself."""
+        values[self.corr] = (1 - 1e-8) * np.nan_to_num(values[self.corr])
+        return values
+
     def imposed(self, x: Floats) -> Floats:
-        """x with the fixed parameters' own variables set. Fixed α and β are combinations of variables, and are left."""
+        """x with the fixed parameters' own variables set. Linear ones are combinations of variables, and are left."""
         x = x.copy()
         for j, value in self.fixed.items():
-            if j >= self.coefficients.stop:
-                x[j] = LINKS[self.layout.links[j]].variable(value)
+            if not self.linear[j]:
+                x[j] = LINKS[self.layout.links[j]].variable(value) if self.even[j] else _INSIDE * value
+        if len(self.order) > 1 and np.isnan(self._correlations(x)).any():
+            kept = np.isin(self.places, list(self.fixed)) | np.eye(len(self.order), dtype=bool)
+            matrix = correlations.completed(np.where(kept, self.correlation_matrix(x), 0.0), kept)
+            if not correlations.is_possible(matrix):
+                raise InputError("No correlation matrix has the fixed correlations.")
+            values = self.values(x)
+            values[self.corr] = matrix[np.triu_indices(len(matrix), 1)]
+            x = self.variables(values)
         return x
 
     def canonical(self, x: Floats) -> Floats:
         """Of the variables that give the same parameters, those that `variables` gives."""
-        return np.where(self.even, np.abs(x), x)
+        result = np.where(self.even, np.abs(x), x)
+        if len(self.order) > 1:
+            result = np.where(self.layout.links == ANGLE, self.variables(self.values(x)), result)
+        return result
 
     def nearest_edges(self, x: Floats) -> Floats:
         """Where each variable of a canonical x has its boundary, or NaN."""
-        return np.where(self.even, 0.0, np.nan)
+        return np.where(self.even, 0.0, np.where(self.layout.links == ANGLE, np.copysign(1.0, x), np.nan))
+
+    def undefined(self, theta: Floats) -> Mask:
+        """The correlations that have no value because a σ is 0, for theta or for each row of it."""
+        result = np.zeros(theta.shape, dtype=bool)
+        if len(self.order) > 1:
+            zero, (first, second) = theta[..., self.sigma] == 0, np.triu_indices(len(self.order), 1)
+            result[..., self.corr] = zero[..., first] | zero[..., second]
+        return result
 
     def jacobian(self, x: Floats) -> Floats:
         """Of `values`, for a canonical x."""
         slopes = np.ones(self.size)
         for at, link in self._curved:
-            slopes[at] = LINKS[link].slope(x[at])
-        return np.diag(slopes)
+            slopes[at] = link.slope(x[at])
+        matrix = np.diag(slopes)
+        if len(self.order) > 1:  # A complex step gives an analytic function's derivative with no cancellation.
+            matrix[self.corr, self.corr] = self._correlations(x + 1e-30j * np.eye(self.size)[self.corr]).imag.T * 1e30
+        return matrix
 
     def checked(self, name: str, theta: Any) -> Floats:
         """A user's theta, as a list or by name."""
@@ -162,13 +271,18 @@ class Parameters:
                     f"{name} must have the entries {checks.listing(self.names)}, not {checks.listing(theta.keys())}."
                 )
             theta = [theta[key] for key in self.names]
+        with contextlib.suppress(TypeError, ValueError):  # A fit gives NaN for a correlation that has no value.
+            if np.shape(theta) == (self.size,):
+                theta = np.where(self.undefined(given := np.array(theta, dtype=float)), 0.0, given)
         values = checks.floats(name, theta)
         if values.shape != (self.size,):
             raise InputError(
                 f"{name} must have {self.size} values ({checks.listing(self.names)}), but has shape {values.shape}."
             )
-        for j in range(self.sigma.stop, self.size):
+        for j in range(self.sigma.stop if len(self.order) == 1 else self.sigma.start, self.size):
             self.block_of(j).check(self.names[j], values[j], name)
+        if len(self.order) > 2 and not correlations.is_possible(self.correlation_matrix(values)):
+            raise InputError(f"No correlation matrix has the correlations in {name}.")
         return values
 
 

@@ -13,10 +13,10 @@ from fastfuzzy._support import checks, limits
 from fastfuzzy._support.arrays import Floats, Ints, Mask
 from fastfuzzy._support.errors import InputError
 
-from .parameters import Parameters
+from .parameters import WIDTH, Parameters, check_parameter_count
 from .sample import Sample
 from .spreads import SPREADS, Crisp, Spread
-from .trees import Tree, make_tree, splits
+from .trees import Tree, make_traits, make_tree, splits
 
 ALPHAS = ("common", "node", "item", "item:node")
 EDGES = ("pool", "drop", "raise")
@@ -35,6 +35,9 @@ class Specification:
     edges: str
     n_quad: int | None
     quadrature: str | None
+    trait_names: tuple[str, ...]
+    trait_of: tuple[int, ...]  # By node.
+    random_width: bool
     lowest: int = 1  # The code of the first category.
 
     @property
@@ -53,9 +56,17 @@ class Specification:
     def by_node(self) -> bool:
         return self.alpha.endswith("node")
 
+    @property
+    def alphas_keep_to_traits(self) -> bool:
+        """Whether no α is shared by nodes of different traits."""
+        return self.by_node or len(self.trait_names) == 1
+
+    def cores_only(self) -> "Specification":
+        return replace(self, spread=Crisp(), random_width=False)
+
     def for_response(self, kind: str) -> "Specification":
         """A plain column has no spreads to model."""
-        if kind == "plain" and self.spread.blocks:
+        if kind == "plain" and self.spread.blocks():
             raise InputError(f"spread={self.spread.name!r} needs spreads: write the response as Fuzzy(…) or Bounds(…).")
         return replace(self, spread=Crisp()) if kind == "plain" else self
 
@@ -64,13 +75,25 @@ class Specification:
         shape = (items if self.by_item else 1, self.nodes if self.by_node else 1)
         return np.broadcast_to(np.arange(math.prod(shape)).reshape(shape), (shape[0], self.nodes))
 
-    def parameters(self, items: Sequence[object], columns: Sequence[str]) -> Parameters:
+    def parameters(
+        self, items: Sequence[object], columns: Sequence[str], widths: Sequence[str] = (), limited: bool = True
+    ) -> Parameters:
+        """The table of parameters. Only one that is to be fitted is `limited` in size."""
         nodes = range(1, self.nodes + 1)
         if self.by_item:
             labels = [f"[{i},{n}]" for i in items for n in nodes] if self.by_node else [f"[{i}]" for i in items]
         else:
             labels = [f"[{n}]" for n in nodes] if self.by_node else [""]
-        return Parameters([f"alpha{label}" for label in labels], columns, self.spread.blocks, items)
+        table = Parameters(
+            [f"alpha{label}" for label in labels],
+            columns,
+            self.spread.blocks(widths),
+            items,
+            self.trait_names,
+            self.random_width,
+        )
+        check_parameter_count(table.size * limited)
+        return table
 
     def edge_rows(self, core: Ints, left: Ints, right: Ints) -> Mask:
         """The responses that `edges` is about."""
@@ -98,46 +121,76 @@ class Specification:
 
 
 def specify(
-    *, levels: Any, tree: Any, alpha: Any, spread: Any, edges: Any, n_quad: Any, quadrature: Any
+    *,
+    levels: Any,
+    tree: Any,
+    alpha: Any = "node",
+    spread: Any = "binomial",
+    edges: Any = "pool",
+    n_quad: Any = "auto",
+    quadrature: Any = None,
+    traits: Any = None,
+    width: Any = None,
+    random_width: Any = False,
 ) -> Specification:
     """Check the options as `Model` takes them."""
     if isinstance(n_quad, str) and n_quad != "auto":
         raise InputError(f"n_quad must be 'auto' or a whole number, not {n_quad!r}.")
-    return Specification(
-        make_tree(tree, levels),
+    checked_tree, model = make_tree(tree, levels), SPREADS[checks.choice("spread", spread, tuple(SPREADS))]()
+    names, trait_of = make_traits(traits, len(checked_tree[0]))
+    if not isinstance(random_width, bool | np.bool_):
+        raise InputError(f"random_width must be true or false, not {random_width!r}.")
+    if not model.has_width and (random_width or width is not None):
+        raise InputError(f"width and random_width need spread='steps', not {spread!r}.")
+    if model.has_width and WIDTH in names:
+        raise InputError(f"With spread='steps', a trait cannot be called {WIDTH!r}.")
+    if (effects := len(names) + random_width) > limits.TRAITS:
+        raise InputError(
+            f"The model would have {effects} traits, counting a rater's own width; the limit is {limits.TRAITS}. "
+            "Give several nodes the same name in traits."
+        )
+    spec = Specification(
+        checked_tree,
         checks.choice("alpha", alpha, ALPHAS),
-        SPREADS[checks.choice("spread", spread, tuple(SPREADS))](),
+        model,
         checks.choice("edges", edges, EDGES),
         None if isinstance(n_quad, str) else checks.whole("n_quad", n_quad, 1, limits.QUADRATURE_POINTS),
         None if quadrature is None else checks.choice("quadrature", quadrature, RULES),
+        names,
+        trait_of,
+        bool(random_width),
     )
+    if problem := unfit_rule(spec):
+        raise InputError(problem)
+    return spec
+
+
+def unfit_rule(spec: Specification) -> str:
+    """Why the model cannot have its H, or nothing."""
+    effects = len(spec.trait_names) + spec.random_width
+    if spec.n_quad is None or (effects == 1 and not spec.spread.has_width):
+        return ""
+    if spec.n_quad**effects > limits.RULE_POINTS:
+        return f"n_quad={spec.n_quad} for each of {effects} traits is past the limit of {limits.RULE_POINTS:,} points."
+    if spec.n_quad < 5 and spec.quadrature != GAUSS_HERMITE:  # The gradient would be too far from the rule's own.
+        return "With several traits or with steps, an adaptive rule needs n_quad of at least 5."
+    return ""
 
 
 def structure(spec: Specification, parameters: Parameters, items: int) -> Structure:
     """The model's structure as the kernels take it."""
-    return Structure(*_shape(spec, items), parameters.layout)
+    return Structure(*_shape(spec, tuple(parameters.order.tolist()), items), parameters.layout)
 
 
 @functools.lru_cache(maxsize=64)
-def _shape(spec: Specification, items: int) -> tuple[Ints, Ints, Ints, Ints, Floats, Floats, int, int, int]:
+def _shape(
+    spec: Specification, order: tuple[int, ...], items: int
+) -> tuple[Ints, Ints, Ints, Ints, Floats, Floats, int, int, int]:
     table, nodes, slots = splits(spec.tree)
-    trait_of, alpha_of = (
-        np.zeros(spec.nodes, dtype=np.int64),
-        np.array(spec.alpha_index(items), dtype=np.int64, order="C"),
-    )
-    counts, table = range(spec.levels), np.column_stack([table, nodes, trait_of[nodes]])
+    trait_of, alpha_of = np.argsort(order)[list(spec.trait_of)], np.array(spec.alpha_index(items), np.int64, order="C")
+    counts, table, tree = range(spec.levels), np.column_stack([table, nodes, trait_of[nodes]]), np.array(spec.tree)
     choose = np.array([[float(max(math.comb(n, k), 1)) for k in counts] for n in counts])
-    return (
-        table,
-        np.array(spec.tree, dtype=np.int64),
-        alpha_of,
-        trait_of,
-        choose,
-        np.log(choose),
-        spec.levels,
-        slots,
-        spec.spread.code,
-    )
+    return table, tree, alpha_of, trait_of, choose, np.log(choose), spec.levels, slots, spec.spread.code
 
 
 @dataclass(frozen=True)

@@ -1,15 +1,27 @@
 """The spread models. Each says what its parameters are, what it can produce, how it draws, and what it predicts."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+from scipy.special import comb, expit
 
 from fastfuzzy._kernels.likelihood import records
 from fastfuzzy._support.arrays import Floats, Ints, Mask
 
-from .parameters import LINKS, Block
+from .parameters import LINKS, WIDTH, Block, Parameters
 from .probabilities import leftward
 from .trees import Tree
+
+
+class State(NamedTuple):
+    """What the spreads may depend on, with a column for each case."""
+
+    tree: Tree
+    pi: Floats
+    xi: Floats
+    width: Floats  # w
 
 
 def _partial_at_an_end(levels: int, core: Ints, left: Ints, right: Ints) -> Mask:
@@ -25,9 +37,10 @@ class Spread:
     code = records.BINOMIAL  # Selects its probability in the kernels.
     fuzzy = True  # Whether the spreads are modelled at all.
     informs_traits = True  # Whether they depend on the traits.
+    has_width = False  # Whether it takes covariates and a random effect of its own.
 
-    @property
-    def blocks(self) -> tuple[Block, ...]:
+    def blocks(self, columns: Sequence[str] = ()) -> tuple[Block, ...]:
+        """Its parameters, with these covariates of the width."""
         return ()
 
     def impossible(self, levels: int, core: Ints, left: Ints, right: Ints, own: Floats | None = None) -> Mask:
@@ -41,28 +54,51 @@ class Spread:
         """Whether this model can give every distribution that the other can."""
         return self == other
 
-    def matching(self, other: "Spread", own: Floats) -> list[float]:
-        """This model's true values, where the data come from the other."""
-        return []
+    def implied(self) -> Mapping[str, float]:
+        """The values that it gives to the parameters of models that contain it."""
+        return {"reach": 1.0}
 
-    def start(self, levels: int, mean_width: float) -> list[float]:
-        """The search's first variables."""
+    def start(self, levels: int, core: Ints, left: Ints, right: Ints, weights: Floats) -> list[float]:
+        """The search's first variables, apart from the width's coefficients."""
         return []
 
     def reach(self, own: Floats) -> float:
         return 1.0
 
     def uniforms(self, levels: int) -> int:
-        """The numbers that drawing a response takes: for its core, for hesitating, and for each step."""
+        """The numbers that the kernels take to draw a response: for its core, for hesitating, and for each step."""
         return levels + 1
 
-    def predicted_names(self, categories: range) -> list[str]:
-        return ["xi", *(f"s[{m}]" for m in categories), "left", "right"]
+    def widen(self, levels: int, own: Floats, marks: Ints, width: Floats, rng: np.random.Generator) -> None:
+        """Draw whatever spreads the kernels have not."""
 
-    def predict(self, tree: Tree, own: Floats, pi: Floats, xi: Floats) -> list[Floats]:
-        """The rows of `predicted_names`, with the expected spreads as shares of M − 1."""
-        s, room, reach = leftward(tree, pi), np.linspace(0, 1, len(tree)), self.reach(own)
-        return [xi, s, reach * xi * (room @ (pi * s)), reach * xi * (room[::-1] @ (pi * (1 - s)))]
+    def expected(self, own: Floats, state: State, weights: Floats) -> list[Floats]:
+        """For each core, the weighted sum over the cases of the probability of each (l, r)."""
+        levels, reach, tables = len(state.tree), self.reach(own), []
+        for c, s in enumerate(leftward(state.tree, state.pi)):
+            left, right = _binomial(c, reach * s), _binomial(levels - 1 - c, reach * (1 - s))
+            tables.append((left * (weights * state.pi[c] * state.xi)) @ right.T)
+            tables[c][0, 0] += (weights * state.pi[c]) @ (1 - state.xi)
+        return tables
+
+    def predicted(self, categories: range) -> dict[str, str]:
+        """The names of what it predicts, with a title for those that are worth a plot."""
+        sides = {f"s[{m}]": f"s: leftward from core {m}" * (m in categories[1:-1]) for m in categories}
+        return {"xi": "ξ: hesitation", **sides, "left": "", "right": ""}
+
+    def predict(self, own: Floats, state: State) -> list[Floats]:
+        """The rows of `predicted`, with the expected spreads as shares of M − 1."""
+        s, room, hesitant = (
+            leftward(state.tree, state.pi),
+            np.linspace(0, 1, len(state.tree)),
+            self.reach(own) * state.xi,
+        )
+        return [state.xi, s, hesitant * (room @ (state.pi * s)), hesitant * (room[::-1] @ (state.pi * (1 - s)))]
+
+
+def _binomial(trials: int, chance: Floats) -> Floats:
+    k = np.arange(trials + 1)[:, None]
+    return comb(trials, k) * chance**k * (1 - chance) ** (trials - k)
 
 
 class Reach(Spread):
@@ -70,8 +106,7 @@ class Reach(Spread):
 
     name, code = "reach", records.REACH
 
-    @property
-    def blocks(self) -> tuple[Block, ...]:
+    def blocks(self, columns: Sequence[str] = ()) -> tuple[Block, ...]:
         return (Block("reach", ("reach",), 0.0, 1.0, records.FRACTION, start=0.5),)
 
     def impossible(self, levels: int, core: Ints, left: Ints, right: Ints, own: Floats | None = None) -> Mask:
@@ -80,14 +115,79 @@ class Reach(Spread):
     def contains(self, other: Spread) -> bool:
         return other.name in ("binomial", "reach")
 
-    def matching(self, other: Spread, own: Floats) -> list[float]:
-        return [other.reach(own)]
+    def implied(self) -> Mapping[str, float]:
+        return {}
 
-    def start(self, levels: int, mean_width: float) -> list[float]:
-        return [LINKS[records.FRACTION].variable(np.clip(mean_width / (0.5 * (levels - 1)), 0.1, 0.8))]
+    def start(self, levels: int, core: Ints, left: Ints, right: Ints, weights: Floats) -> list[float]:
+        width = (weights * (left + right)).sum() / max(weights.sum(), 1)
+        return [LINKS[records.FRACTION].variable(min(max(width / (0.5 * (levels - 1)), 0.1), 0.8))]
 
     def reach(self, own: Floats) -> float:
         return float(own[0])
+
+
+class Steps(Spread):
+    """Each side grows one category at a time. `own` is the two sides' first logits, `further`, and then γ."""
+
+    name, code, informs_traits, has_width = "steps", records.STEPS, False, True
+
+    def blocks(self, columns: Sequence[str] = ()) -> tuple[Block, ...]:
+        further = Block("further", ("further",), 0.0, link=records.SQUARE, start=0.5)
+        width = Block(WIDTH, tuple(f"{WIDTH}~{name}" for name in columns))
+        return Block("step", ("step[left]", "step[right]")), further, width
+
+    def impossible(self, levels: int, core: Ints, left: Ints, right: Ints, own: Floats | None = None) -> Mask:
+        return (np.maximum(left, right) > 1) & (own is not None and own[2] == 0)
+
+    def implied(self) -> Mapping[str, float]:
+        return {}
+
+    def start(self, levels: int, core: Ints, left: Ints, right: Ints, weights: Floats) -> list[float]:
+        def odds(taken: Mask, possible: Mask) -> float:
+            return float((weights[taken].sum() + 0.5) / (weights[possible & ~taken].sum() + 0.5))
+
+        sides = ((left, core), (right, levels - 1 - core))
+        first = [odds(steps > 0, room > 0) for steps, room in sides]
+        second = [odds(steps > 1, (steps > 0) & (room > 1)) for steps, room in sides]
+        return [*np.log(first), np.clip(np.sqrt(sum(second) / sum(first)), 0.1, 3)]
+
+    def uniforms(self, levels: int) -> int:
+        return 1
+
+    def _chances(self, own: Floats, width: Floats) -> tuple[Floats, Floats]:
+        """Of the first step and of each later one, with a row for each side."""
+        logits = own[:2, None] + width
+        return expit(logits), expit(logits + np.log(own[2])) if own[2] else 0 * logits
+
+    def widen(self, levels: int, own: Floats, marks: Ints, width: Floats, rng: np.random.Generator) -> None:
+        (first, later), chance = self._chances(own, width), rng.random((2, len(width)))
+        room = np.array([marks[0], levels - 1 - marks[0]])
+        for step in range(levels - 1):  # A side has at least k steps with probability first · later^(k − 1).
+            marks[1:] += (chance < first) & (step < room)
+            first = first * later
+
+    def _lengths(self, own: Floats, state: State) -> Floats:
+        """The probability of at least k steps where there is room, as k × side × case."""
+        first, later = self._chances(own, state.width)
+        return np.concatenate([[np.ones_like(first)], first * later ** np.arange(len(state.tree) - 1)[:, None, None]])
+
+    def expected(self, own: Floats, state: State, weights: Floats) -> list[Floats]:
+        lengths, levels, tables = self._lengths(own, state), len(state.tree), []
+        for c in range(levels):
+            left, right = (
+                -np.diff(lengths[: room + 1, side], axis=0, append=0) for side, room in enumerate((c, levels - 1 - c))
+            )
+            tables.append((left * (weights * state.pi[c])) @ right.T)
+        return tables
+
+    def predicted(self, categories: range) -> dict[str, str]:
+        return {"widen": "Any spread", "left": "Expected left spread", "right": "Expected right spread"}
+
+    def predict(self, own: Floats, state: State) -> list[Floats]:
+        lengths, pi = self._lengths(own, state), state.pi
+        stays, means = 1 - lengths[1], (lengths.cumsum(axis=0) - 1) / (len(pi) - 1)
+        crisp = pi[0] * stays[1] + pi[-1] * stays[0] + pi[1:-1].sum(axis=0) * stays[0] * stays[1]
+        return [1 - crisp, (pi * means[:, 0]).sum(axis=0), (pi * means[::-1, 1]).sum(axis=0)]
 
 
 class Crisp(Spread):
@@ -98,11 +198,20 @@ class Crisp(Spread):
     def impossible(self, levels: int, core: Ints, left: Ints, right: Ints, own: Floats | None = None) -> Mask:
         return left + right > 0
 
-    def predicted_names(self, categories: range) -> list[str]:
+    def expected(self, own: Floats, state: State, weights: Floats) -> list[Floats]:
+        return list((state.pi @ weights)[:, None, None])
+
+    def predicted(self, categories: range) -> dict[str, str]:
+        return {}
+
+    def predict(self, own: Floats, state: State) -> list[Floats]:
         return []
 
-    def predict(self, tree: Tree, own: Floats, pi: Floats, xi: Floats) -> list[Floats]:
-        return []
+
+SPREADS = {kind.name: kind for kind in (Spread, Reach, Steps, Crisp)}
 
 
-SPREADS = {kind.name: kind for kind in (Spread, Reach, Crisp)}
+def range_of(name: str) -> tuple[float, float]:
+    """The range of a parameter that is known only by its name, as in a stored table."""
+    table = Parameters((), (), [block for kind in SPREADS.values() for block in kind().blocks()])
+    return next(((b.low, b.high) for b in table.blocks if b.kind == name.partition("[")[0]), (-np.inf, np.inf))

@@ -2,6 +2,7 @@
 
 import itertools
 from collections import deque
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any, TypeAlias
 
@@ -19,7 +20,7 @@ SKIP = -1
 def tree_matrix(tree: Any, levels: int) -> Floats:
     """The checked matrix of a tree: one row a category, one column a node, holding 1, 0 or NaN (not visited).
 
-    `tree` is "linear", "nested" or a matrix, in which None or "NA" may stand for NaN.
+    `tree` is "linear", "nested", "styles" or a matrix, in which None or "NA" may stand for NaN.
     """
     return as_matrix(make_tree(tree, levels))
 
@@ -33,11 +34,11 @@ def make_tree(tree: Any, levels: Any) -> Tree:
     levels = checks.whole("levels", levels, 2, limits.LEVELS)
     if not isinstance(tree, str):
         return _checked(tree, levels)
-    return _linear(levels) if checks.choice("tree", tree, ("linear", "nested")) == "linear" else _nested(levels)
+    return _BUILT_IN[checks.choice("tree", tree, TREES)](levels)
 
 
 def tree_name(tree: Tree) -> str:
-    return "linear" if tree == _linear(len(tree)) else "nested" if tree == _nested(len(tree)) else "custom"
+    return next((name for name, build in _BUILT_IN.items() if tree == build(len(tree))), "custom")
 
 
 def _linear(levels: int) -> Tree:
@@ -54,6 +55,35 @@ def _nested(levels: int) -> Tree:
     return (*[(1, *row) for row in lower], middle, *[(1, *row) for row in upper])
 
 
+def _styles(levels: int) -> Tree:
+    """The middle or not, if there is one; the side; and then, on nodes that both sides share, how far out."""
+    outward = _linear(levels // 2)
+    sides = [*[(0, *row) for row in reversed(outward)], *[(1, *row) for row in outward]]
+    if levels % 2 == 0:
+        return tuple(sides)
+    rows = [(1, *row) for row in sides]
+    return (*rows[: levels // 2], (0,) + (SKIP,) * (levels // 2), *rows[levels // 2 :])
+
+
+_BUILT_IN = {"linear": _linear, "nested": _nested, "styles": _styles}
+TREES = tuple(_BUILT_IN)
+
+
+def make_traits(traits: Any, nodes: int) -> tuple[tuple[str, ...], tuple[int, ...]]:
+    """The traits' names, in order of their first node, and each node's trait."""
+    if traits is None:
+        return ("trait",), (0,) * nodes
+    if isinstance(traits, str) and traits == "node":
+        traits = [f"node{n + 1}" for n in range(nodes)]
+    listed = isinstance(traits, Sequence | np.ndarray) and not isinstance(traits, str)
+    if not listed or len(traits) != nodes or not all(isinstance(name, str) and name.strip() for name in traits):
+        raise InputError(
+            f"traits must be 'node', or a list with a name for each of the tree's {nodes} nodes, not {traits!r}."
+        )
+    names = tuple(dict.fromkeys(map(str, traits)))
+    return names, tuple(map(names.index, traits))
+
+
 def _entry(value: Any) -> int:
     if str(value).strip().casefold() in ("na", "nan", "none", "<na>", ""):
         return SKIP
@@ -66,7 +96,8 @@ def _checked(matrix: Any, levels: int) -> Tree:
     table = np.array(matrix, dtype=object)
     if table.ndim != 2 or len(table) != levels:
         raise InputError(
-            f"tree must be 'linear', 'nested', or a matrix with a row for each of the {levels} levels and a column "
+            "tree must be 'linear', 'nested', 'styles', or a matrix with a row for each of the "
+            f"{levels} levels and a column "
             f"for each node. This one has shape {table.shape}."
         )
     if table.shape[1] >= levels:

@@ -1,4 +1,4 @@
-"""Drawing responses at given parameter values. The order of the draws is part of the stored formats."""
+"""A model at given parameter values, and draws from it. The order of the draws is part of the stored formats."""
 
 import functools
 from dataclasses import dataclass, replace
@@ -9,61 +9,95 @@ import numpy as np
 from fastfuzzy._kernels.likelihood.records import Structure
 from fastfuzzy._support.arrays import Floats, Ints
 
+from .correlations import root_of
 from .parameters import Parameters
+from .probabilities import category_probabilities
 from .sample import Sample
 from .specification import Specification, structure
-from .spreads import Spread
-from .trees import Tree
+from .spreads import State
 
 _ROWS_AT_ONCE = 65536
 
 
 @dataclass(frozen=True, eq=False)
 class Truth:
-    """Parameter values to simulate from. `alpha` has one row or a row an item, and one column or a column a node."""
+    """Parameter values. The traits depend on the first covariates, and the width on the last, which may be the same."""
 
-    tree: Tree
-    alpha: Floats
-    beta: Floats
-    sigma: float
-    spread: Spread
-    own: Floats  # The spread model's parameters.
-
-    @classmethod
-    def of(cls, spec: Specification, parameters: Parameters, theta: Floats) -> "Truth":
-        alpha = theta[parameters.alpha].reshape(-1, spec.nodes if spec.by_node else 1)
-        sigma = float(theta[parameters.sigma][0])
-        return cls(spec.tree, alpha, theta[parameters.beta], sigma, spec.spread, theta[parameters.own])
-
-    def respond(self, template: Sample, rng: np.random.Generator) -> Sample:
-        """The template's raters, covariates and items, with new responses."""
-        effects = self.sigma * rng.standard_normal(len(template.weights))
-        eta = effects[template.rater]
-        for column, coefficient in zip(template.covariates.T, self.beta, strict=True):
-            eta += coefficient * column
-        item = template.item if len(self.alpha) > 1 else np.zeros(len(eta), dtype=np.int64)
-        parts = [slice(first, first + _ROWS_AT_ONCE) for first in range(0, len(eta), _ROWS_AT_ONCE)]
-        marks = [self._marks(eta[part], item[part], rng) for part in parts]
-        core, left, right = marks[0] if len(marks) == 1 else np.concatenate(marks, axis=1)
-        return replace(template, core=core, left=left, right=right)
+    spec: Specification
+    parameters: Parameters
+    theta: Floats
 
     def __getstate__(self) -> dict[str, Any]:
         # Arrays can come back from another process read-only, which to Numba is a different type.
-        return {name: value for name, value in vars(self).items() if name != "_structure"}
+        return {"spec": self.spec, "parameters": self.parameters, "theta": self.theta}
+
+    @functools.cached_property
+    def alpha(self) -> Floats:
+        """A row an item, or one for all, and a column a node."""
+        return self.theta[self.spec.alpha_index(len(self.parameters.items))]
+
+    @property
+    def own(self) -> Floats:
+        return self.theta[self.parameters.own]
+
+    @functools.cached_property
+    def factor(self) -> Floats:
+        """The random effects are this matrix times independent ones of variance 1."""
+        return self.theta[self.parameters.sigma, None] * root_of(self.parameters.correlation_matrix(self.theta))
+
+    def named(self) -> dict[str, float]:
+        return dict(zip(self.parameters.names, self.theta.tolist(), strict=True))
+
+    def predictors(self, covariates: Floats, effects: Floats | None = None) -> Floats:
+        """A row for each trait and then one for the width: x·β, plus the random effects, with a column a response."""
+        table, traits = self.parameters, len(self.parameters.traits)
+        values, gamma = np.zeros((traits + 1, len(covariates))), self.theta[table.gamma]
+        if effects is not None:
+            values[: len(effects)] = effects
+        for trait in range(traits):
+            for column, coefficient in zip(covariates.T, self.theta[table.betas(trait)], strict=False):
+                values[trait] += coefficient * column
+        for column, coefficient in zip(covariates.T[::-1], gamma[::-1], strict=False):
+            values[-1] += coefficient * column
+        return values
+
+    def state(self, predictors: Floats, alpha: Floats) -> State:
+        """At those predictors, with α for each node, and for each case or for all."""
+        pi, xi = category_probabilities(self.spec.tree, predictors[list(self.spec.trait_of)] + alpha)
+        return State(self.spec.tree, pi, xi, predictors[-1])
+
+    def respond(self, template: Sample, rng: np.random.Generator, standard: Floats | None = None) -> Sample:
+        """The template's raters, covariates and items, with new responses.
+
+        `standard` has a row for each random effect, of mean 0 and variance 1. By default it is drawn from the normal.
+        """
+        standard = rng.standard_normal((len(self.factor), len(template.weights))) if standard is None else standard
+        predictors = self.predictors(template.covariates, self.effects(standard).take(template.rater, axis=1))
+        item = template.item if len(self.alpha) > 1 else np.zeros(len(template.rater), dtype=np.int64)
+        parts = [slice(first, first + _ROWS_AT_ONCE) for first in range(0, len(item), _ROWS_AT_ONCE)]
+        marks = [self._marks(predictors[:, part], item[part], rng) for part in parts]
+        core, left, right = marks[0] if len(marks) == 1 else np.concatenate(marks, axis=1)
+        return replace(template, core=core, left=left, right=right)
+
+    def effects(self, standard: Floats) -> Floats:
+        return np.einsum("dk,kn->dn", self.factor, standard)  # BLAS would round differently with more threads.
 
     @functools.cached_property
     def _structure(self) -> Structure:
-        alpha = ("item" if len(self.alpha) > 1 else "") + (":node" if self.alpha.shape[1] > 1 else "")
-        spec = Specification(self.tree, alpha.lstrip(":") or "common", self.spread, "pool", None, None)
-        return structure(spec, Parameters([], [], []), len(self.alpha))
+        spec = replace(self.spec, alpha="item:node" if self.spec.by_item else "node")
+        return structure(spec, spec.parameters((), ()), len(self.alpha))
 
-    def _marks(self, eta: Floats, item: Ints, rng: np.random.Generator) -> Ints:
+    def _marks(self, predictors: Floats, item: Ints, rng: np.random.Generator) -> Ints:
         from fastfuzzy._kernels.likelihood.drawing import draw_marks  # Only here, so that planning needs no Numba.
 
-        uniforms, marks = (
-            rng.random((self.spread.uniforms(len(self.tree)), len(eta))),
-            np.empty((3, len(eta)), dtype=np.int64),
+        spread, levels, marks = self.spec.spread, self.spec.levels, np.empty((3, len(item)), dtype=np.int64)
+        uniforms, order = (
+            rng.random((spread.uniforms(levels), len(item))),
+            np.argsort(item.astype(np.int16), kind="stable"),
         )
-        order, reach = np.argsort(item.astype(np.int16), kind="stable"), self.spread.reach(self.own)
-        draw_marks(self._structure, self.alpha.flatten(), item.copy(), order, eta[None], uniforms, reach, marks)
+        traits = np.ascontiguousarray(predictors[:-1])
+        draw_marks(
+            self._structure, self.alpha.ravel(), item.copy(), order, traits, uniforms, spread.reach(self.own), marks
+        )
+        spread.widen(levels, self.own, marks, predictors[-1], rng)
         return marks
