@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from ._data.discretize import discretize
     from ._data.read import read
     from ._data.wide import to_long
-    from ._faces.compare import compare
+    from ._faces.compare import bootstrap_test, compare
     from ._faces.model import Model
     from ._faces.result import Result
     from ._faces.simulation import simulate
@@ -22,10 +22,12 @@ if TYPE_CHECKING:
     from ._inference.comparison import SigmaTest
     from ._inference.goodness import GoodnessOfFit
     from ._inference.quadrature import QuadratureCheck
+    from ._inference.ratio_test import BootstrapTest
     from ._terms.trees import tree_matrix
 
 __all__ = [
     "Bootstrap",
+    "BootstrapTest",
     "ConvergenceWarning",
     "DataWarning",
     "FastFuzzyWarning",
@@ -36,6 +38,7 @@ __all__ = [
     "QuadratureWarning",
     "Result",
     "SigmaTest",
+    "bootstrap_test",
     "compare",
     "discretize",
     "plots",
@@ -52,6 +55,8 @@ _HOMES = {
     "QuadratureCheck": "_inference.quadrature",
     "Result": "_faces.result",
     "SigmaTest": "_inference.comparison",
+    "BootstrapTest": "_inference.ratio_test",
+    "bootstrap_test": "_faces.compare",
     "compare": "_faces.compare",
     "discretize": "_data.discretize",
     "plots": "plots",

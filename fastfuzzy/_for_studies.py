@@ -31,7 +31,9 @@ if TYPE_CHECKING:
     from ._terms.parameters import Parameters
     from ._terms.sample import Sample
     from ._terms.specification import L1_BOUND, SIGMA_MAX, Optimiser, Specification, specify
+    from ._terms.spreads import range_of
     from ._terms.trees import make_tree
+    from ._terms.truth import Truth
 
 _HOMES = {
     "words": "_cli.arguments",
@@ -84,7 +86,9 @@ _HOMES = {
     "SIGMA_MAX": "_terms.specification",
     "Specification": "_terms.specification",
     "specify": "_terms.specification",
+    "range_of": "_terms.spreads",
     "make_tree": "_terms.trees",
+    "Truth": "_terms.truth",
 }
 
 __getattr__ = lazy_names(__name__, _HOMES)

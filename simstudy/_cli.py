@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 app = shell.make_app("simstudy", "Run and report simulation studies of the fuzzy rating tree model.")
 
-StudyFile = Annotated[str, Argument(help="A TOML file, or a shipped study: demo, recovery, quadrature, questionnaire.")]
+StudyFile = Annotated[str, Argument(help="A TOML file, or the name of a shipped study, such as demo.")]
 Folder = Annotated[Path, Argument(help="The study's folder.")]
 OutFolder = Annotated[Path, Option("--out", "-o", help="The study's folder.")]
 

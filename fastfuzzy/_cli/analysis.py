@@ -39,7 +39,7 @@ def fit(
         emit(csv_text(result.scores().rename_axis("rater").reset_index()), scores)
     if plots:
         plots.mkdir(parents=True, exist_ok=True)
-        for name in ("responses", "tree", "effects")[: 2 + bool(result._data.encoder.names)]:
+        for name in ("responses", "tree", "effects")[: 2 + bool(result._data.sample.covariates.size)]:
             _save_plot(name, result, plots / f"{name}.png")
 
 
@@ -104,7 +104,7 @@ def gof(
     plot: Plot = None,
     as_json: Json = False,
 ) -> None:
-    """Compare observed with expected response patterns."""
+    """Show where the model fails: patterns, items, pairs of items, widths, and the cores alone."""
     check = fitting.fit(source, rule).goodness_of_fit(n, seed=seed, n_jobs=jobs, progress=True)
     _report(check, as_json)
     _save_plot("goodness_of_fit", check, plot)
@@ -174,7 +174,12 @@ def _print_json(content: dict[str, Any]) -> None:
 
 def _report(check: Any, as_json: bool) -> None:
     if as_json:
-        _print_json(vars(check) | {"table": check.table.to_dict("records")})
+        _print_json(
+            {
+                key: value.to_dict("records") if hasattr(value, "columns") else value
+                for key, value in vars(check).items()
+            }
+        )
     else:
         print(check.summary())
 

@@ -32,13 +32,22 @@ def matrix(option: str, text: str) -> Any:
 
 def tree_argument(text: str) -> Any:
     """A tree's name, its matrix, or the name of a file that holds the matrix without a header."""
-    if text not in ("linear", "nested") and len(text) < 250 and Path(text).is_file():
+    if text not in ("linear", "nested", "styles") and len(text) < 250 and Path(text).is_file():
         from fastfuzzy._data.text import decode, split
         from fastfuzzy._support.files import read_bytes
 
         rows = split(decode(read_bytes(Path(text)), advice="save it as UTF-8"), None)[0]
         return matrix("--tree", ";".join(",".join(cell.strip() or "NA" for cell in row) for row in rows))
     return matrix("--tree", text) if re.search(r"[;\[]", text) else text
+
+
+def traits_argument(text: str | None) -> Any:
+    return text if text in (None, "node") else words(text or "")
+
+
+def numbers_argument(option: str, text: str | None) -> Any:
+    """A list of numbers, or a matrix."""
+    return text if text is None else matrix(option, text) if ";" in text or "[[" in text else number_list(option, text)
 
 
 def missing_codes(texts: list[str] | None) -> Any:

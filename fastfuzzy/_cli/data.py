@@ -7,8 +7,8 @@ from typer import Option
 
 from fastfuzzy._support.shell import emit, tell
 
-from .arguments import matrix, missing_codes, number_list, tree_argument, words
-from .options import Levels, Missing, Names, Out, Scale, Seed, Source, Tree, discretized
+from .arguments import missing_codes, numbers_argument, traits_argument, tree_argument, words
+from .options import Levels, Missing, Names, Out, RandomWidth, Scale, Seed, Source, Traits, Tree, discretized
 
 
 def simulate(
@@ -16,13 +16,22 @@ def simulate(
     n: Annotated[int | None, Option("--n", "-n", help="Raters.")] = None,
     tree: Tree = "linear",
     alpha: Annotated[str, Option(help="One number, one a node, or a row an item with ; between rows.")] = "0",
-    beta: Annotated[str, Option(help="One number a covariate, separated by commas.")] = "",
-    sigma: Annotated[float, Option(help="The SD of the random effect.")] = 1.0,
+    beta: Annotated[str, Option(help="One number a covariate, separated by commas; or a row a trait.")] = "",
+    sigma: Annotated[str, Option(help="The SD of the random effects, or of each in turn.")] = "1",
     items: Annotated[int, Option(help="Responses a rater.")] = 1,
     reach: Annotated[float, Option(help="Rho; 1 is the paper's model.")] = 1.0,
     covariates: Annotated[
         str, Option(help="normal, binary, a list of those, or a file with a row a rater.")
     ] = "normal",
+    traits: Traits = None,
+    corr: Annotated[str, Option(help="Between the random effects: one number, or one for each pair.")] = "0",
+    spread: Annotated[
+        str | None, Option(help="binomial, reach or steps. By default, as the other options imply.")
+    ] = None,
+    step: Annotated[str | None, Option(help="The log odds of a first step, or those left and right.")] = None,
+    further: Annotated[float | None, Option(help="The odds of a later step, over those of the first.")] = None,
+    width: Annotated[str | None, Option(help="One number a covariate, on the log odds of a step.")] = None,
+    random_width: RandomWidth = False,
     seed: Seed = None,
     out: Out = None,
 ) -> None:
@@ -42,12 +51,19 @@ def simulate(
         n,
         levels,
         tree=tree_argument(tree),
-        alpha=matrix("--alpha", alpha) if ";" in alpha or "[[" in alpha else number_list("--alpha", alpha),
-        beta=number_list("--beta", beta),
-        sigma=sigma,
+        alpha=numbers_argument("--alpha", alpha),
+        beta=numbers_argument("--beta", beta),
+        sigma=numbers_argument("--sigma", sigma),
         items=items,
         reach=reach,
         covariates=kinds,
+        traits=traits_argument(traits),
+        corr=numbers_argument("--corr", corr),
+        spread=spread,
+        step=numbers_argument("--step", step),
+        further=further,
+        width=numbers_argument("--width", width),
+        random_width=random_width,
         seed=used,
     )
     if seed is None:

@@ -12,7 +12,7 @@ from typer import Argument, Option
 
 from fastfuzzy._support.errors import InputError
 
-from .arguments import assignments, missing_codes, number_list, tree_argument, words
+from .arguments import assignments, missing_codes, number_list, traits_argument, tree_argument, words
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,7 +20,9 @@ if TYPE_CHECKING:
     from fastfuzzy._faces.result import Result
 
 Levels = Annotated[int, Option("--levels", "-M", help="The number of categories on the scale.")]
-Tree = Annotated[str, Option(help="linear, nested, a matrix such as '0,NA;1,0;1,1', or a file that holds one.")]
+Tree = Annotated[str, Option(help="linear, nested, styles, a matrix such as '0,NA;1,0;1,1', or a file that holds one.")]
+Traits = Annotated[str | None, Option(help="A trait's name for each node, as a,b,b; or node, for a trait each.")]
+RandomWidth = Annotated[bool, Option("--random-width", help="For steps: each rater has a width of their own.")]
 Missing = Annotated[list[str] | None, Option(help="Missing-value codes, as 99,-99 or COLUMN=99. May be repeated.")]
 Seed = Annotated[int | None, Option(help="The same seed gives the same result.")]
 Jobs = Annotated[int, Option("--jobs", "-j", help="Workers; -1 is every CPU allowed.")]
@@ -64,7 +66,10 @@ class Fitting:
     levels: Levels
     tree: Tree = "linear"
     alpha: Annotated[str, Option(help="common, node, item or item:node.")] = "node"
-    spread: Annotated[str, Option(help="binomial, reach or none.")] = "binomial"
+    spread: Annotated[str, Option(help="binomial, reach, steps or none.")] = "binomial"
+    traits: Traits = None
+    width: Annotated[str | None, Option(help='For steps: covariates of the width, as "group + age".')] = None
+    random_width: RandomWidth = False
     edges: Annotated[str, Option(help="For responses the paper's model cannot produce: pool, drop or raise.")] = "pool"
     rater: Annotated[str | None, Option(help="The column that names the rater.")] = None
     item: Annotated[str | None, Option(help="The column that names the item.")] = None
@@ -109,6 +114,9 @@ class Fitting:
             quadrature=rule.quadrature,
             lowest=self.lowest,
             missing=missing,
+            traits=traits_argument(self.traits),
+            width=self.width,
+            random_width=self.random_width,
         )
         start = None if self.start is None else number_list("--start", self.start)
         return model.fit(

@@ -7,17 +7,26 @@ import numpy as np
 import pandas as pd
 
 from fastfuzzy._inference.comparison import difference, likelihood_ratio, nested, row_order
+from fastfuzzy._inference.ratio_test import BootstrapTest, ratio_test
 from fastfuzzy._support.errors import InputError
 from fastfuzzy._terms.trees import tree_name
 
 from .result import Result
 
 
-def compare(*fits: Result | Sequence[Result] | Mapping[str, Result]) -> pd.DataFrame:
+def compare(
+    *fits: Result | Sequence[Result] | Mapping[str, Result],
+    bootstrap: int = 0,
+    seed: int | None = None,
+    n_jobs: int | None = None,
+) -> pd.DataFrame:
     """A table of fits to the same responses, given one by one, as a list, or as a dict by name.
 
     Each fit is tested against the largest other that is nested in it, named in `against`. There is no test for a fit
     that failed or that a bound holds back. Fits of different rows or differently recorded responses are refused.
+
+    Where χ² does not apply, as between one trait and several, a column `note` says so. `bootstrap` replicates of
+    `bootstrap_test` then give the p-value.
 
     Returns:
         One row a fit: formula, tree, n_params, nobs, llf, aic, bic, status, against, lr, df, p_value.
@@ -44,5 +53,32 @@ def compare(*fits: Result | Sequence[Result] | Mapping[str, Result]) -> pd.DataF
             against = max(reversed(inside), key=lambda other: named[other]._fit.parameters.free)
             lr, df, p_value = likelihood_ratio(named[against]._fit, fit)
             row |= {"against": against, "lr": lr, "df": df, "p_value": p_value}
+            if np.isnan(p_value) and bootstrap:
+                test = bootstrap_test(named[against], result, bootstrap, seed=seed, n_jobs=n_jobs)
+                note = f"p from {bootstrap - test.n_failed:,} bootstrap replicates (seed {test.seed})"
+                row |= {"p_value": test.p_value, "note": note}
+            elif np.isnan(p_value):
+                row["note"] = "chi-squared does not apply; give bootstrap="
         rows.append(row)
-    return pd.DataFrame(rows, pd.Index(list(named), name="model")).astype({"df": "Int64"})
+    table = pd.DataFrame(rows, pd.Index(list(named), name="model")).astype({"df": "Int64"})
+    return table.fillna({"note": ""})
+
+
+def bootstrap_test(
+    null: Result,
+    rival: Result,
+    n: int = 500,
+    *,
+    seed: int | None = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> BootstrapTest:
+    """Test a fit against a rival fit of the same responses, by refitting both to `n` data sets drawn from the first.
+
+    It needs neither χ² nor nesting. The other arguments are as for `Result.bootstrap`.
+    """
+    if not (isinstance(null, Result) and isinstance(rival, Result)):
+        raise InputError("bootstrap_test takes two fitted results, the null first.")
+    if cause := difference(null._fit, null._data, rival._fit, rival._data):
+        raise InputError(f"The two log-likelihoods cannot be compared: {cause}.")
+    return ratio_test(null._fit, rival._fit, row_order(rival._data, null._data), n, seed, n_jobs, progress)

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from fastfuzzy._data.columns import MissingCodes, as_table
-from fastfuzzy._data.formula import parse_formula
+from fastfuzzy._data.formula import parse_formula, parse_width
 from fastfuzzy._data.prepare import Roles, prepare
 from fastfuzzy._estimation import accuracy
 from fastfuzzy._estimation.fit import fit_sample
@@ -34,9 +34,9 @@ class Model:
             or "y ~ …" for crisp ratings. The right side is formulaic's, and is run as Python code.
         data: One row a response.
         levels: M, the number of categories on the scale.
-        tree: "linear", "nested" or a matrix; see `tree_matrix`.
+        tree: "linear", "nested", "styles" or a matrix; see `tree_matrix`.
         alpha: One α in "common", or one for each "node", "item" or "item:node".
-        spread: "binomial" (the paper's), "reach" (adds ρ), or "none" to model only the core.
+        spread: "binomial" (the paper's), "reach" (adds ρ), "steps", or "none" to model only the core.
         edges: What to do with responses that the paper's model cannot produce: "pool", "drop" or "raise".
         rater: The column that says whose response a row is. Without it every row is a rater.
         item: The column that says which item a row answers.
@@ -46,6 +46,9 @@ class Model:
             of Gauss-Hermite points, which are adaptive if any rater has several responses.
         lowest: The code of the lowest category.
         missing: Missing-value codes in the responses and covariates, or a dict of such lists by column.
+        traits: A trait's name for each node, or "node" for a trait each. By default all nodes share one.
+        width: For steps, the right side of a formula for the odds of taking one.
+        random_width: For steps, whether each rater has a width of their own.
 
     Attributes:
         formula: As given.
@@ -69,17 +72,35 @@ class Model:
         quadrature: str | None = None,
         lowest: int = 1,
         missing: float | Sequence[float] | Mapping[str, Sequence[float]] | None = None,
+        traits: str | Sequence[str] | None = None,
+        width: str | None = None,
+        random_width: bool = False,
     ) -> None:
         parsed, data = parse_formula(formula), as_table(data)
         spec = specify(
-            levels=levels, tree=tree, alpha=alpha, spread=spread, edges=edges, n_quad=n_quad, quadrature=quadrature
+            levels=levels,
+            tree=tree,
+            alpha=alpha,
+            spread=spread,
+            edges=edges,
+            n_quad=n_quad,
+            quadrature=quadrature,
+            traits=traits,
+            width=width,
+            random_width=random_width,
         )
         if spec.by_item and item is None:
             raise InputError(f"alpha={alpha!r} needs item= (--item), the column that says which item a row answers.")
         lowest = checks.whole("lowest", lowest, -(10**9), 10**9)
         self._spec = replace(spec.for_response(parsed.kind), lowest=lowest)
-        self._data = prepare(data, self._spec, Roles(parsed, rater, item, weights, lowest, MissingCodes(missing, data)))
-        self._parameters = self._spec.parameters(self._data.items, self._data.encoder.names)
+        self._data = prepare(
+            data,
+            self._spec,
+            Roles(parsed, rater, item, weights, lowest, MissingCodes(missing, data), parse_width(width)),
+        )
+        self._parameters = self._spec.parameters(
+            self._data.items, self._data.encoder.names, self._data.width_encoder.names
+        )
         self._observed = observe(self._spec, self._parameters, self._data.sample)
         self.formula, self.levels = formula, spec.levels
 
@@ -90,7 +111,7 @@ class Model:
 
     @property
     def param_names(self) -> list[str]:
-        """The names of theta's entries: α, β, σ, then ρ."""
+        """The names of theta's entries: α, β, σ, correlations, then the spread model's own."""
         return list(self._parameters.names)
 
     @property
@@ -138,8 +159,8 @@ class Model:
 
         Args:
             method: "bfgs" is unconstrained. "auglag" and SciPy's "slsqp" keep to the two bounds.
-            l1_bound: On Σ|α| + Σ|β|, in the units reported.
-            sigma_max: On σ.
+            l1_bound: On Σ|α| + Σ|β|, over all traits and in the units reported. The spread model's parameters are free.
+            sigma_max: On each σ.
             start: theta to start from. By default it comes from the data.
             fixed: Values at which to hold parameters, by name, as in {"sigma": 0}.
             n_jobs: Threads, which help from about 100,000 responses and do not change the result. −1 is all CPUs.

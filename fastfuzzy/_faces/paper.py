@@ -7,6 +7,7 @@ import pandas as pd
 
 from fastfuzzy._support.errors import DataWarning
 from fastfuzzy._support.text import aligned
+from fastfuzzy._terms.spreads import SPREADS
 
 from .model import Model
 
@@ -57,5 +58,19 @@ def tables(data: pd.DataFrame) -> str:
             "The paper's standard error for sigma is that of ln(sigma).",
             "",
             *best.notes,
+            "",
+            f"Not in the paper: M3 on all {len(data)} rows, under each spread model.",
+            *aligned(("spread", "loglik", "sex", "std err", "das", "std err"), _by_spread(data), 2),
+            "Only reach and steps record the responses alike, so only their log-likelihoods can be compared.",
         ]
     )
+
+
+def _by_spread(data: pd.DataFrame) -> list[tuple[object, ...]]:
+    rows = []
+    for spread in SPREADS:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", DataWarning)  # The paper's spreads pool the rows that its tables drop.
+            fit = Model("Fuzzy(c, l, r) ~ sex + das", data, 4, alpha="common", spread=spread).fit()
+        rows.append((spread, fit.llf, *np.column_stack([fit.params, fit.bse])[1:3].ravel()))
+    return list(rows)

@@ -49,7 +49,7 @@ class Result:
     @property
     def params(self) -> pd.Series:
         """The estimates. An α that `message` calls infinite stands at about ±50."""
-        return pd.Series(self._fit.theta, self._names, copy=True)
+        return pd.Series(wald.estimates(self._fit), self._names)
 
     @property
     def bse(self) -> pd.Series:
@@ -93,7 +93,10 @@ class Result:
 
     @property
     def on_boundary(self) -> list[str]:
-        """Parameters held by σ = 0, ρ = 1 or σ's ceiling, and every α and β if the L1 bound binds."""
+        """Parameters at an end of their range or at σ's ceiling.
+
+        Every correlation is if their matrix is singular, and every α and β if the L1 bound binds.
+        """
         return list(self._names[self._fit.diagnosis.on_boundary])
 
     @property
@@ -160,7 +163,8 @@ class Result:
         """One row for each row of `data`, by default the rows fitted.
 
         The columns are pi[m] (category probabilities), xi (hesitation), s[m] (the leftward probability at core m), and
-        left and right (expected spreads). Unless `level` is None, each has a _lower and an _upper by the delta method.
+        left and right (expected spreads). Steps have widen (the probability of any spread) in place of xi and s.
+        Unless `level` is None, each has a _lower and an _upper by the delta method.
         `random_effect` is "zero", or "average" to integrate over it.
         """
         from fastfuzzy._inference.prediction import predict
@@ -168,7 +172,10 @@ class Result:
         return predict(self._fit, self._data, data, random_effect, level)
 
     def scores(self) -> pd.DataFrame:
-        """Each rater's posterior `mean` and `sd` of the random effect, and `trait`, which adds the rater's mean x·β."""
+        """Each rater's posterior `mean` and `sd` of the random effect, and `trait`, which adds the rater's mean x·β.
+
+        With several random effects the columns carry their names, as in `mean[width]`.
+        """
         from fastfuzzy._inference.raters import scores
 
         return scores(self._fit, self._data)
@@ -210,16 +217,21 @@ class Result:
         groups = None if strata is None else strata_of_raters(self._data, strata)
         return Bootstrap(self.model.formula, run_bootstrap(self._fit, n, kind, seed, groups, n_jobs, progress))
 
-    def test_sigma(self) -> SigmaTest:
-        """The likelihood-ratio test of σ = 0, against the even mixture of χ²₀ and χ²₁ that the boundary calls for."""
+    def test_sigma(self, name: str | None = None) -> SigmaTest:
+        """The likelihood-ratio test that σ, or the σ named, is 0, against the mixture of χ² that the boundary calls
+        for.
+        """
         from fastfuzzy._inference.comparison import sigma_test
 
-        return sigma_test(self._fit)
+        return sigma_test(self._fit, name)
 
     def goodness_of_fit(
         self, n: int = 500, *, seed: int | None = None, n_jobs: int | None = None, progress: bool | None = None
     ) -> GoodnessOfFit:
-        """Observed against expected response patterns, with p-values from `n` parametric refits (0 for none)."""
+        """Where the model fails: by pattern, item, pair of items and width, and against the cores alone.
+
+        It has p-values from `n` parametric refits (0 for none).
+        """
         from fastfuzzy._inference.goodness import goodness_of_fit
 
         return goodness_of_fit(self._fit, self._data, n, seed, n_jobs, progress)

@@ -19,10 +19,17 @@ def simulate(
     tree: Any = "linear",
     alpha: ArrayLike = 0.0,
     beta: ArrayLike = (),
-    sigma: float = 1.0,
+    sigma: ArrayLike = 1.0,
     items: int = 1,
     reach: float = 1.0,
     covariates: str | Sequence[str] | pd.DataFrame = "normal",
+    traits: str | Sequence[str] | None = None,
+    corr: ArrayLike = 0.0,
+    spread: str | None = None,
+    step: ArrayLike | None = None,
+    further: float | None = None,
+    width: ArrayLike | None = None,
+    random_width: bool = False,
     seed: int | np.random.Generator | None = None,
 ) -> pd.DataFrame:
     """Draw fuzzy ratings from the model.
@@ -30,14 +37,22 @@ def simulate(
     Args:
         n: The number of raters. It may be left out if `covariates` is a DataFrame.
         levels: M, the number of categories. Required.
-        tree: "linear", "nested" or a matrix; see `tree_matrix`.
+        tree: "linear", "nested", "styles" or a matrix; see `tree_matrix`.
         alpha: One number, one a node, one an item, or an items × nodes matrix. A flat list that fits both the nodes
             and the items is taken as one a node; give a column, `[[a], [b], …]`, for one an item.
-        beta: One coefficient a covariate.
-        sigma: The standard deviation of the raters' random effect.
+        beta: One coefficient a covariate, or a row of those for each trait.
+        sigma: The standard deviation of the raters' random effects: one for all, or one for each trait and then the
+            width.
         items: Responses a rater.
         reach: ρ. At 1 this is the paper's model.
         covariates: "normal" (standard), "binary" (0 or 1, evenly), a list of those, or a DataFrame with a row a rater.
+        traits: A trait's name for each node, or "node" for a trait each.
+        corr: Between the random effects: one for all pairs, one for each pair in `Model`'s order, or a matrix.
+        spread: "binomial", "reach" or "steps". By default, the one that the other arguments call for.
+        step: The log odds of a first step, on both sides or on the left and the right. By default 0.
+        further: The odds of each later step, as a share of those of the first. By default 0.3.
+        width: One coefficient a covariate, on the log odds of every step.
+        random_width: Whether raters have a width of their own.
         seed: The same seed gives the same data.
 
     Returns:
@@ -53,6 +68,13 @@ def simulate(
         items=items,
         reach=reach,
         covariates=covariates,
+        traits=traits,
+        corr=corr,
+        spread=spread,
+        step=step,
+        further=further,
+        width=width,
+        random_width=random_width,
     )
     return as_frame(generator.draw(random_generator(seed)), generator.names)
 

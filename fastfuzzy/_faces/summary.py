@@ -51,12 +51,23 @@ def warn_about(fit: Fit) -> None:
 
 def notes(fit: Fit, data: Prepared) -> list[str]:
     found = [*data.notes, *(message for message, _ in _problems(fit))]
-    for j in fit.diagnosis.on_boundary[fit.parameters.even[fit.diagnosis.on_boundary]]:
-        where = "its upper bound, an active constraint" if fit.x[j] else "the boundary"
+    table, on_boundary = fit.parameters, fit.diagnosis.on_boundary.tolist()
+    for j in on_boundary:
+        kind = table.block_of(j).kind
+        if not table.linear[j] and (kind != "corr" or abs(fit.theta[j]) == 1):
+            where = "its upper bound, an active constraint" if kind == "sigma" and fit.x[j] else "the boundary"
+            found.append(
+                f"{table.names[j]} = {fit.theta[j]:g} is on {where}. It has no standard error (use a profile "
+                "interval), and any others take it as fixed."
+            )
+    if any(table.block_of(j).kind == "corr" and abs(fit.theta[j]) < 1 for j in on_boundary):
         found.append(
-            f"{fit.parameters.names[j]} = {fit.theta[j]:g} is on {where}. It has no standard error (use a profile "
-            "interval), and any others take it as fixed."
+            "The correlation matrix is singular, which is a boundary: one random effect is a "
+            "combination of the others. "
+            "The correlations have no standard errors; use profile intervals, or fewer traits."
         )
+    if (undefined := table.undefined(fit.theta)).any():
+        found.append(f"With a sigma of 0, {listing(np.array(table.names)[undefined])} can have no value.")
     if fixed := fit.parameters.fixed:
         found.append(f"Fixed: {listing(f'{fit.parameters.names[j]} = {fixed[j]:g}' for j in sorted(fixed))}.")
     return found + _weak_sigmas(fit)
@@ -65,8 +76,8 @@ def notes(fit: Fit, data: Prepared) -> list[str]:
 def _weak_sigmas(fit: Fit) -> list[str]:
     """One core a rater says of σ only what the link's shape does, however small its standard error may look."""
     parameters, found = fit.parameters, []
-    lone = fit.likelihood.most_responses == 1 and not fit.spec.spread.informs_traits
-    for j in range(parameters.size)[parameters.sigma]:
+    for d, j in enumerate(range(parameters.size)[parameters.sigma]):
+        lone = fit.likelihood.most_responses == 1 and not fit.spec.spread.informs_traits and d < len(parameters.traits)
         if (
             j not in parameters.fixed
             and j not in fit.diagnosis.culprits
@@ -115,6 +126,8 @@ def summarise(fit: Fit, data: Prepared, formula: str, level: float, method: str)
     head, *body = aligned([name.rjust(9) for name in header], rows)
     width = max(78, len(head))
     lines = ["Fuzzy rating tree model".center(width).rstrip(), "=" * width, f"Formula:     {printable(formula)}"]
+    if len(spec.trait_names) > 1:
+        lines.append(f"Traits:      {printable(', '.join(spec.trait_names[d] for d in spec.trait_of))} (by node)")
     for (a, first), (b, second) in zip(left.items(), right.items(), strict=True):
         lines.append(f"{a + ':':<13}{first:<34}{b + ':':<16}{second:>{width - 63}}")
     lines += ["=" * width, head, "-" * width, *body, "=" * width]

@@ -8,7 +8,10 @@ from scipy.special import chdtrc
 from fastfuzzy._data.prepare import Prepared
 from fastfuzzy._estimation.coordinates import centred
 from fastfuzzy._estimation.fit import Fit
+from fastfuzzy._support import checks
+from fastfuzzy._support.arrays import Floats, Ints
 from fastfuzzy._support.errors import ConvergenceWarning, InputError, warn
+from fastfuzzy._terms.parameters import WIDTH
 
 from .profile import Profile
 
@@ -20,14 +23,19 @@ class SigmaTest(NamedTuple):
     p_value: float
 
 
-def sigma_test(fit: Fit) -> SigmaTest:
-    profile, at = Profile(fit, "A test of sigma"), fit.parameters.sigma.start
-    if at in fit.parameters.fixed:
-        raise InputError("sigma is fixed in this fit, so there is nothing to test.")
+def sigma_test(fit: Fit, name: str | None) -> SigmaTest:
+    table = fit.parameters
+    sigmas = table.names[table.sigma]
+    if name is None and "sigma" not in sigmas:
+        raise InputError(f"Name the sigma to test: {checks.listing(sigmas)}.")
+    profile, at = Profile(fit, "A test of sigma"), table.names.index(checks.choice("name", name or "sigma", sigmas))
+    if at in table.fixed:
+        raise InputError(f"{table.names[at]} is fixed in this fit, so there is nothing to test.")
     statistic = float(np.maximum(profile.deviance(at, 0.0), 0.0)) if fit.theta[at] > 0 else 0.0
     if np.isnan(statistic):
         warn("The fit with sigma = 0 did not converge, so there is no test.", ConvergenceWarning)
-    return SigmaTest(statistic, _p_value(statistic, 1, on_boundary=True))
+    # Its correlations go with it (Stram & Lee 1994).
+    return SigmaTest(statistic, _p_value(statistic, table.free - table.holding({at: 0.0}).free, on_boundary=True))
 
 
 def _p_value(statistic: float, df: int, on_boundary: bool) -> float:
@@ -39,21 +47,27 @@ def _p_value(statistic: float, df: int, on_boundary: bool) -> float:
 
 
 def likelihood_ratio(small: Fit, large: Fit) -> tuple[float, int, float]:
-    """The statistic, its degrees of freedom and its p-value, for fits of which the first is nested in the second."""
+    """The statistic, its degrees of freedom and its p-value, for fits of which the first is nested in the second.
+
+    The p-value is NaN where χ² does not apply: if traits are merged, or several parameters go to their boundaries.
+    """
     lr = max(0.0, 2 * (large.diagnosis.loglike - small.diagnosis.loglike))
     df, edges = large.parameters.free - small.parameters.free, _edges(small, large)
     if len(edges) == df == 1 and edges[0] in large.diagnosis.on_boundary:
         lr = 0.0
-    return lr, df, _p_value(lr, df, bool(edges)) if len(edges) < 2 else np.nan
+    regular = len(edges) < 2 and small.spec.trait_of == large.spec.trait_of
+    return lr, df, _p_value(lr, df, bool(edges)) if regular else np.nan
 
 
 def _restrictions(small: Fit, large: Fit) -> dict[str, float]:
     """The values that the small model gives to parameters that it fixes or lacks, by name."""
-    values = {small.parameters.names[j]: value for j, value in small.parameters.fixed.items()}
-    lacked = dict.fromkeys(large.parameters.names[large.parameters.beta], 0.0)
-    own = large.spec.spread.matching(small.spec.spread, small.theta[small.parameters.own])
-    lacked |= dict(zip(large.parameters.names[large.parameters.own], own, strict=True))
-    return {name: value for name, value in lacked.items() if name not in small.parameters.names} | values
+    table, names = large.parameters, small.parameters.names
+    zeros = [*table.names[table.beta], *table.names[table.gamma]] if small.parameters.traits == table.traits else []
+    lacked = dict.fromkeys([*zeros, *[f"sigma[{WIDTH}]"] * large.spec.random_width], 0.0) | dict(
+        small.spec.spread.implied()
+    )
+    fixed = {names[j]: value for j, value in small.parameters.fixed.items()}
+    return {name: value for name, value in lacked.items() if name not in names} | fixed
 
 
 def _edges(small: Fit, large: Fit) -> list[int]:
@@ -100,19 +114,24 @@ def nested(small: Fit, large: Fit, order: np.ndarray) -> bool:
     if not (_determines(inner.rater, outer.rater) and _determines(outer.rater, inner.rater)):
         return False
     groups = outer.item if b.by_item else np.zeros_like(outer.item)
-    columns = inner.covariates
+    if a.random_width > b.random_width or not _determines(np.array(b.trait_of), np.array(a.trait_of)):
+        return False
+    columns, widths = np.hsplit(inner.covariates, [len(small.parameters.columns)])
+    offered, offered_widths = np.hsplit(outer.covariates, [len(large.parameters.columns)])
     if a.by_node and a.nodes > 1 and not b.by_node:
         return False
     if a.by_item and not _determines(groups, inner.item):
         if a.by_node and a.nodes > 1:
             return False
         columns = np.hstack([columns, np.eye(inner.items)[inner.item]])  # Covariates might stand in for the items' α.
-    wanted, offered = (
-        centred(x, groups, np.ones(len(groups)), groups.max() + 1)[1] for x in (columns, outer.covariates)
-    )
-    basis = np.linalg.qr(offered)[0]
-    residual = wanted - basis @ (basis.T @ wanted)
-    return bool((np.linalg.norm(residual, axis=0) <= 1e-7 * columns.std(axis=0)).all())
+    return _spans(offered, columns, groups) and _spans(offered_widths, widths, 0 * groups)
+
+
+def _spans(offered: Floats, wanted: Floats, groups: Ints) -> bool:
+    """Whether each wanted column is a combination of those offered and of the groups' intercepts."""
+    inner, outer = (centred(x, groups, np.ones(len(groups)), groups.max() + 1)[1] for x in (wanted, offered))
+    basis = np.linalg.qr(outer)[0]
+    return bool((np.linalg.norm(inner - basis @ (basis.T @ inner), axis=0) <= 1e-7 * wanted.std(axis=0)).all())
 
 
 def _determines(first: np.ndarray, second: np.ndarray) -> bool:

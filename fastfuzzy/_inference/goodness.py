@@ -1,24 +1,37 @@
-"""Goodness of fit: response patterns against what the model expects."""
+"""Goodness of fit: what the model expects of patterns, items, pairs of items, widths and the cores alone."""
 
-import functools
-from dataclasses import dataclass
+import itertools
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from fastfuzzy._data.prepare import Prepared
-from fastfuzzy._estimation.fit import Fit
-from fastfuzzy._estimation.observed import Stacker
+from fastfuzzy._estimation.fit import Fit, fit_sample
+from fastfuzzy._estimation.observed import Stacker, observe
+from fastfuzzy._kernels.optimisers.limits import LIMIT
 from fastfuzzy._support import checks, limits
 from fastfuzzy._support.arrays import Floats
 from fastfuzzy._support.text import Text, figure, frame_lines
-from fastfuzzy._terms.sample import Sample, unweighted
+from fastfuzzy._terms.parameters import positions
+from fastfuzzy._terms.sample import unweighted
 from fastfuzzy._terms.truth import Truth
 
-from .patterns import PatternCounter
-from .refitting import Refits, Refitter
+from .calibration import flagged, quantiles, two_sided_p, upper_p
+from .discrepancies import MOST_PAIRED_ITEMS, Discrepancies, measure
+from .expectation import PatternCounter
+from .refitting import Refits, Refitter, require_maximum
 from .resampling import stream
 from .running import in_batches, warn_of_failures
+
+_TITLES = (
+    "Items",
+    "Pairs of items",
+    "How much raters differ in width",
+    "The estimates beside those from the cores alone",
+)
+_MOST_ROWS = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +39,8 @@ class GoodnessOfFit:
     """What `Result.goodness_of_fit` returns. A p-value is NaN if there were no refits.
 
     Attributes:
-        table: One row a pattern (c, l, r), with observed and expected counts and the Pearson residual.
+        table: One row a pattern (c, l, r), with observed and expected counts, the Pearson residual, and the `lower`
+            and `upper` ends of the band that holds 95% of refits.
         statistic: G² = 2 Σ observed · ln(observed / expected).
         p_value: The share of refits, counting the data as one, whose G² is at least as large.
         crisp_observed: The number of responses with no spread.
@@ -36,6 +50,14 @@ class GoodnessOfFit:
         n_failed: Refits that did not.
         seed: The seed that was given or drawn.
         notes: The fit's notes on rows pooled or left out.
+        items: One row an item: G² over its patterns, and its `infit`, which is above 1 if the item follows the raters'
+            scores less than the model says.
+        pairs: One row for each two items: `q3`, the correlation of their residuals, with its band.
+        width: The SD of the raters' mean widths: `observed`, `expected`, the band and a p-value.
+        cores: One row for each α, β, σ and correlation: the estimate beside that from the cores alone.
+
+    A table that does not apply to the model is empty. If the model is right, there is about one chance in twenty that
+    any row of a table is `flagged`.
     """
 
     table: pd.DataFrame
@@ -48,12 +70,18 @@ class GoodnessOfFit:
     n_failed: int
     seed: int
     notes: tuple[str, ...]
+    items: pd.DataFrame = field(default_factory=pd.DataFrame)
+    pairs: pd.DataFrame = field(default_factory=pd.DataFrame)
+    width: pd.DataFrame = field(default_factory=pd.DataFrame)
+    cores: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def summary(self) -> str:
         """The table and the tests as text."""
         lines = [
             *frame_lines(
                 self.table.assign(**{name: self.table[name].map("{:.2f}".format) for name in ("expected", "residual")})
+                .assign(**{name: self.table[name].map("{:.1f}".format) for name in ("lower", "upper")})
+                .replace("nan", "-")
             ),
             f"G² = {self.statistic:.2f}, p = {figure(self.p_value)} "
             f"({self.n_used:,} parametric refits used, {self.n_failed} failed; seed {self.seed})",
@@ -63,53 +91,148 @@ class GoodnessOfFit:
                 f"Crisp responses: {self.crisp_observed:,} observed, {self.crisp_expected:,.1f} expected, "
                 f"p = {figure(self.crisp_p_value)}"
             )
+        for title, table in zip(_TITLES, (self.items, self.pairs, self.width, self.cores), strict=True):
+            if len(table):
+                lines += ["", *_section(title, table)]
         return Text("\n".join([*lines, *self.notes]))
+
+
+def _section(title: str, table: pd.DataFrame) -> list[str]:
+    if "flagged" in table:
+        title += f": {table.flagged.sum()} of {len(table)} flagged"
+        if len(table) > _MOST_ROWS:
+            title += f"; the {_MOST_ROWS} that fit worst"
+            table = table.sort_values(["flagged", "p_value"], ascending=[False, True])[:_MOST_ROWS].sort_index()
+        table = table.assign(flagged=np.where(table.flagged, "yes", ""))
+    return [title, *frame_lines(table, 3)]
+
+
+@dataclass(frozen=True, eq=False)
+class _Replicator:
+    """Draws from the fit, refits with and without the spreads, and measures."""
+
+    truth: Truth
+    counter: PatternCounter
+    whole: tuple[Refitter, Stacker]
+    cores: tuple[Refitter, Stacker] | None
+    seed: int
+
+    def __call__(self, replicates: range) -> tuple[Refits, list[Discrepancies], Floats]:
+        refitter, stacker = self.whole
+        samples = [
+            self.truth.spec.recorded(self.truth.respond(stacker.template, stream(self.seed, b))) for b in replicates
+        ]
+        refits = refitter.of_samples(stacker, samples)
+        measures = [
+            measure(self.counter, sample, replace(self.truth, theta=np.nan_to_num(theta, posinf=LIMIT, neginf=-LIMIT)))
+            for sample, theta in itertools.compress(zip(samples, refits.theta, strict=True), refits.usable)
+        ]
+        if self.cores is None:
+            return refits, measures, refits.theta[:, :0]
+        refitter, stacker = self.cores
+        return (
+            refits,
+            measures,
+            refitter.of_samples(stacker, [replace(stacker.template, core=s.core) for s in samples]).theta,
+        )
 
 
 def goodness_of_fit(
     fit: Fit, data: Prepared, n: int, seed: int | None, n_jobs: int | None, progress: bool | None
 ) -> GoodnessOfFit:
-    n, seed = checks.whole("n", n, 0, limits.REPLICATES), checks.seed_or_entropy(seed)
-    likelihood, theta = fit.likelihood, fit.theta
-    refitter, counter = Refitter.of(fit, "Goodness of fit"), PatternCounter.of(likelihood)
-    observed, expected = counter.observed(data.sample), counter.expected(theta)
-    deviance, excess = counter.discrepancies(observed, expected)
-    draws = np.empty((0, 2))
+    n, seed, notes = checks.whole("n", n, 0, limits.REPLICATES), checks.seed_or_entropy(seed), list(data.notes)
+    require_maximum(fit, "Goodness of fit")
+    counter, cores = PatternCounter.of(fit.spec, data.sample), _fit_cores(fit) if fit.spec.spread.fuzzy else None
+    if cores and not cores.diagnosis.usable:
+        notes.append(f"The cores alone give no estimates to compare with: {cores.message}.")
+        cores = None
+    if data.sample.items > MOST_PAIRED_ITEMS:
+        notes.append(f"Pairs are not examined for more than {MOST_PAIRED_ITEMS} items.")
+    own, parts = measure(counter, data.sample, fit.truth), []
     if n:
-        template = unweighted(data.sample)[0]
-        work = functools.partial(_replicate, refitter, counter, fit.truth, template, seed)
-        parts = in_batches(work, n, len(template.rater), n_jobs, "Goodness of fit", progress)
-        warn_of_failures(Refits.join([refits for _, refits in parts]), "refits")
-        draws = np.concatenate([values for values, _ in parts])
-
-    def share(extreme: np.ndarray) -> float:
-        return float(1 + extreme.sum()) / (1 + len(draws)) if len(draws) else np.nan
+        differs = cores and (fit.spec.spread.informs_traits or fit.spec.random_width)
+        work = _Replicator(fit.truth, counter, _refitting(fit), _refitting(cores) if cores and differs else None, seed)
+        parts = in_batches(work, n, len(work.whole[1].template.rater), n_jobs, "Goodness of fit", progress)
+        warn_of_failures(Refits.join([part[0] for part in parts]), "refits")
+    measures = [each for part in parts for each in part[1]]
+    drawn = Discrepancies(
+        *(np.reshape([each[k] for each in measures], (len(measures), len(own[k]))) for k in range(len(own)))
+    )
 
     table = pd.DataFrame(counter.patterns + np.array([data.roles.lowest, 0, 0]), columns=["c", "l", "r"])
-    table["observed"], table["expected"] = observed.round().astype(np.int64), expected
-    table["residual"] = (observed - expected) / np.sqrt(np.maximum(expected, 1e-300))
-    crisp_p = float(np.minimum(1, 2 * min(share(draws[:, 1] <= excess), share(draws[:, 1] >= excess))))
+    observed = counter.observed(data.sample).sum(axis=0)
+    expected, crisp = observed - own.excess, counter.crisp
+    table["observed"], table["expected"] = observed.round().astype(np.int64), np.maximum(expected, 0)
+    table["residual"] = own.excess / np.sqrt(np.maximum(expected, 1e-300))
+    table["lower"], table["upper"] = np.maximum(expected + quantiles(drawn.excess, 0.025, 0.975), 0)
+    crisp_p = two_sided_p(own.excess[crisp].sum(keepdims=True), drawn.excess[:, crisp].sum(axis=1, keepdims=True))
     return GoodnessOfFit(
         table=table,
-        statistic=deviance,
-        p_value=share(draws[:, 0] >= deviance),
-        crisp_observed=round(observed[counter.crisp].sum()),
-        crisp_expected=float(expected[counter.crisp].sum()),
-        crisp_p_value=np.nan if counter.crisp.all() else crisp_p,
-        n_used=len(draws),
-        n_failed=n - len(draws),
+        statistic=float(own.total[0]),
+        p_value=float(upper_p(own.total, drawn.total)[0]),
+        crisp_observed=round(observed[crisp].sum()),
+        crisp_expected=float(expected[crisp].sum()),
+        crisp_p_value=np.nan if crisp.all() else float(crisp_p[0]),
+        n_used=len(measures),
+        n_failed=n - len(measures),
         seed=seed,
-        notes=data.notes,
+        notes=tuple(notes),
+        items=_item_table(data.items, own, drawn),
+        pairs=_pair_table(data.items, own, drawn),
+        width=_banded("observed", own.width, drawn.width),
+        cores=_core_table(fit, cores, parts) if cores else pd.DataFrame(),
     )
 
 
-def _replicate(
-    refitter: Refitter, counter: PatternCounter, truth: Truth, template: Sample, seed: int, replicates: range
-) -> tuple[Floats, Refits]:
-    refits = refitter.parametric(truth, Stacker(refitter.likelihood, template), seed, replicates)
-    values = [
-        counter.discrepancies(counter.observed(truth.respond(template, stream(seed, b))), counter.expected(theta))
-        for b, theta, usable in zip(replicates, refits.theta, refits.usable, strict=True)
-        if usable
-    ]
-    return np.array(values).reshape(-1, 2), refits
+def _refitting(fit: Fit) -> tuple[Refitter, Stacker]:
+    return Refitter.of(fit, "Goodness of fit"), Stacker(fit.likelihood, unweighted(fit.observed.sample)[0])
+
+
+def _fit_cores(fit: Fit) -> Fit:
+    spec, table, sample = fit.spec.cores_only(), fit.parameters, fit.observed.sample
+    sample, own = (
+        replace(sample, covariates=sample.covariates[:, : len(table.columns)]),
+        spec.parameters(table.items, table.columns),
+    )
+    fixed = {own.names.index(table.names[j]): value for j, value in table.fixed.items() if table.names[j] in own.names}
+    return fit_sample(observe(spec, own, spec.recorded(sample)).holding(fixed), fit.optimiser)
+
+
+def _banded(name: str, observed: Floats, replicates: Floats) -> pd.DataFrame:
+    lower, expected, upper = quantiles(replicates, 0.025, 0.5, 0.975)
+    columns = {name: observed, "expected": expected, "lower": lower, "upper": upper}
+    return pd.DataFrame(columns | {"p_value": two_sided_p(observed, replicates)})
+
+
+def _item_table(items: list[Any], own: Discrepancies, drawn: Discrepancies) -> pd.DataFrame:
+    if len(items) == 1:
+        return pd.DataFrame()
+    table = pd.DataFrame({"item": items, "g2": own.by_item, "g2_p_value": upper_p(own.by_item, drawn.by_item)})
+    if not len(own.infit):
+        return table.assign(p_value=table.g2_p_value, flagged=flagged(own.by_item, drawn.by_item, upper_only=True))
+    # One family: a small G² is no misfit, so it is raised to the median. The root makes it less skewed.
+    floor = quantiles(drawn.by_item, 0.5)[0]
+    joint = [np.hstack([np.sqrt(np.maximum(np.maximum(d.by_item, floor), 0)), d.infit]) for d in (own, drawn)]
+    return table.join(_banded("infit", own.infit, drawn.infit)).assign(
+        flagged=flagged(joint[0], joint[1]).reshape(2, -1).any(axis=0)
+    )
+
+
+def _pair_table(items: list[Any], own: Discrepancies, drawn: Discrepancies) -> pd.DataFrame:
+    if not len(own.pairs):
+        return pd.DataFrame()
+    table = pd.DataFrame(itertools.combinations(items, 2), columns=["first", "second"])
+    return table.join(_banded("q3", own.pairs, drawn.pairs)).assign(flagged=flagged(own.pairs, drawn.pairs))
+
+
+def _core_table(fit: Fit, cores: Fit, parts: list[tuple[Refits, list[Discrepancies], Floats]]) -> pd.DataFrame:
+    shared = positions(fit.parameters.names, cores.parameters.names)
+    with np.errstate(invalid="ignore"):  # Two infinite α have no gap.
+        gap = fit.limiting_theta[shared] - cores.limiting_theta
+        gaps = np.concatenate(
+            [np.empty((0, len(shared))), *(r.theta[:, shared] - own for r, _, own in parts if own.size)]
+        )
+    gap, gaps = (np.where(np.isfinite(values), values, np.nan) for values in (gap, gaps))
+    columns = {"parameter": cores.parameters.names, "estimate": fit.limiting_theta[shared], "se": fit.errors[shared]}
+    columns |= {"cores": cores.limiting_theta, "cores_se": cores.errors, "gap": gap}
+    return pd.DataFrame(columns | {"p_value": two_sided_p(gap, gaps), "flagged": flagged(gap, gaps)})

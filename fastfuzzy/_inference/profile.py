@@ -32,7 +32,7 @@ class Profile:
         """Twice the fall in log-likelihood when theta[j] = value. NaN if that maximum was not found."""
         fit, start, first = self._fit, self._refitter.centre, self._refitter.search.inverse
         likelihood = fit.likelihood.holding({j: value})
-        if len(first) and j < fit.parameters.coefficients.stop:  # Start where the quadratic approximation is highest.
+        if len(first) and fit.parameters.linear[j]:  # Start where the quadratic approximation is highest.
             row = likelihood.coordinates.linear_map[j]
             move = first @ row * ((value - row @ start) / (row @ first @ row))
             start = start + move * min(1.0, 1 / max(np.abs(move).max(), 1e-300))

@@ -1,6 +1,5 @@
 """What each H and rule would do to a fit."""
 
-import math
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,12 +12,14 @@ from fastfuzzy._estimation.estimate import Estimate
 from fastfuzzy._estimation.explanation import explain
 from fastfuzzy._estimation.fit import Fit, estimate
 from fastfuzzy._support import checks, limits
-from fastfuzzy._support.errors import InputError
+from fastfuzzy._support.arrays import Mask
+from fastfuzzy._support.errors import InputError, warn
 from fastfuzzy._support.text import Text, frame_lines
-from fastfuzzy._terms.specification import RULES
+from fastfuzzy._terms.specification import RULES, unfit_rule
 
 # An H is recommended only if no estimate moves by more than this many standard errors.
 _SHIFT = 0.01
+_MOST_POINTS = 20_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,20 +57,39 @@ def check_quadrature(fit: Fit, n_quad: Sequence[int], rules: Sequence[str]) -> Q
     own = fit.likelihood
     automatic = estimate(own.with_rule(None, None), fit.optimiser)
     finest = own.with_rule(None, None)
-    finest = own.with_rule(
-        math.ceil(automatic.accuracy.points * (3 if own.dimensions == 1 else 1.2)), finest.quadrature
-    )
+    if own.dimensions == 1:
+        finest = own.with_rule(3 * automatic.accuracy.points, finest.quadrature)
     best = estimate(finest, fit.optimiser, automatic.theta)
     if not best.diagnosis.usable:
         raise InputError(f"With accurate quadrature the fit does not converge: {explain(finest, best.diagnosis)}.")
-    exact, rows = accuracy.exact_by_rater(own, best.x), []
+    exact, rows, skipped = accuracy.exact_by_rater(own, best.x), [], set()
     for rule in dict.fromkeys(rules):
         for points in sizes:
             likelihood = own.with_rule(points, rule)
+            if unfit_rule(likelihood.spec) or points**own.dimensions > _MOST_POINTS:
+                skipped.add(points)
+                continue
             error = accuracy.measured_error(likelihood, best.x, points, exact)
             began = time.perf_counter()
             refit = estimate(likelihood, fit.optimiser)
-            rows.append((rule, points, error, _shift(refit, best), time.perf_counter() - began, refit.diagnosis.status))
+            rows.append(
+                (
+                    rule,
+                    points,
+                    error,
+                    _shift(refit, best, np.isfinite(fit.limiting_theta)),
+                    time.perf_counter() - began,
+                    refit.diagnosis.status,
+                )
+            )
+    if skipped:
+        message = (
+            f"With {own.dimensions} random effects, H = {checks.listing(sorted(skipped))} was not tried: it is too few "
+            f"for an adaptive rule, or over {_MOST_POINTS:,} points a rater."
+        )
+        if not rows:
+            raise InputError(message)
+        warn(message)
     table = pd.DataFrame(rows, columns=["quadrature", "n_quad", "loglike_error", "max_shift", "seconds", "status"])
 
     # An error can be small by luck, so every larger H on the list must be good too.
@@ -85,7 +105,7 @@ def check_quadrature(fit: Fit, n_quad: Sequence[int], rules: Sequence[str]) -> Q
     return QuadratureCheck(table, accuracy.tolerance(own), automatic.accuracy.points, finest.quadrature)
 
 
-def _shift(fit: Estimate, best: Estimate) -> float:
+def _shift(fit: Estimate, best: Estimate, finite: Mask) -> float:
     """Where a boundary leaves no standard error, the shift is in the parameter's own units."""
     shifts = np.abs(fit.theta - best.theta) / np.where(best.errors > 0, best.errors, 1.0)
-    return float(shifts[np.isfinite(best.limiting_theta)].max())
+    return float(shifts[finite].max())

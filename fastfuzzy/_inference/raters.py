@@ -15,11 +15,13 @@ from fastfuzzy._terms.sample import unweighted
 
 
 def scores(fit: Fit, data: Prepared) -> pd.DataFrame:
-    likelihood, sample, x = fit.likelihood, data.sample, fit.x
-    mean, sd = posterior(likelihood, x)[fit.observed.places, 0].T
-    locations = sample.covariates @ fit.truth.beta
-    trait = mean + np.bincount(sample.rater, locations) / np.bincount(sample.rater)
-    return pd.DataFrame({"mean": mean + 0.0, "sd": sd, "trait": trait}, data.raters)
+    sample, table = data.sample, fit.parameters
+    moments, columns = posterior(fit.likelihood, fit.x)[fit.observed.places], dict[str, Any]()
+    for d, (name, locations) in enumerate(zip(table.effects, fit.truth.predictors(sample.covariates), strict=False)):
+        suffix, (mean, sd) = f"[{name}]" * bool(d or len(table.traits) > 1), moments[:, d].T
+        trait = mean + np.bincount(sample.rater, locations) / np.bincount(sample.rater)
+        columns |= {"mean" + suffix: mean + 0.0, "sd" + suffix: sd, "trait" + suffix: trait}
+    return pd.DataFrame(columns, data.raters)
 
 
 def simulate(fit: Fit, data: Prepared, rng: np.random.Generator) -> pd.DataFrame:

@@ -117,7 +117,7 @@ class Refitter:
             self.likelihood.structure.layout,
             np.empty(len(weights), dtype=np.int64),
         )
-        columns = 0 if self.likelihood.coordinates.dependent else layout.columns
+        columns = 0 if self.likelihood.coordinates.traits.dependent else layout.columns
         find_lost_levels(self.likelihood.design, len(self.likelihood.structure.alpha_of), columns, weights, faults)
         lost = faults > 0
         kept = weights[~lost]
@@ -141,7 +141,9 @@ class Refitter:
             if whole.spec.n_quad is None and _may_have_two_modes(whole):
                 for b in np.flatnonzero(ordinary).tolist():
                     ordinary[b] = accuracy.confirmed(member(b), found.x[b], self.points, found.loglike[b])
-            theta[ordinary] = at_limits(bounded_theta(whole, self.optimiser, found.x[ordinary]), found.held[ordinary])
+            theta[ordinary] = at_limits(
+                whole.parameters, bounded_theta(whole, self.optimiser, found.x[ordinary]), found.held[ordinary]
+            )
             loglike[ordinary] = found.loglike[ordinary]
             for b in np.flatnonzero(lacking.any(axis=1)).tolist():
                 statuses[b] = limit_status(found.held[b])
@@ -150,7 +152,7 @@ class Refitter:
             fit = estimate(member(b), self.optimiser, warm)
             statuses[b] = fit.diagnosis.status
             if fit.diagnosis.usable:
-                theta[b], loglike[b] = fit.limiting_theta, fit.diagnosis.loglike
+                theta[b], loglike[b] = at_limits(whole.parameters, fit.theta, fit.diagnosis.held), fit.diagnosis.loglike
         return Refits(theta, loglike, statuses)
 
 

@@ -72,7 +72,7 @@ def load(path: Path) -> tuple[str, Replicates]:
         theta = array(content["estimate"], len(names))
         if content["version"] == 1:  # It says only whether there is ρ.
             table = Parameters(
-                names[: names.index("sigma")], (), (Reach() if content["has_reach"] else Spread()).blocks
+                names[: names.index("sigma")], (), (Reach() if content["has_reach"] else Spread()).blocks()
             )
             content |= {"low": table.low, "high": table.high}
         low, high, seed = array(content["low"], len(names)), array(content["high"], len(names)), int(content["seed"])

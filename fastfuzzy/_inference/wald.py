@@ -15,6 +15,11 @@ from fastfuzzy._terms.parameters import positions
 from .intervals import wald_intervals, within_range
 
 
+def estimates(fit: Fit) -> Floats:
+    """theta, with NaN for a correlation that has no value."""
+    return np.where(fit.parameters.undefined(fit.theta), np.nan, fit.theta)
+
+
 def covariance(fit: Fit, kind: str) -> Floats:
     if checks.choice("kind", kind, ("information", "sandwich")) == "information":
         return fit.covariance
@@ -47,7 +52,7 @@ def tidy(fit: Fit, level: float, method: str) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "parameter": fit.parameters.names,
-            "estimate": fit.theta,
+            "estimate": estimates(fit),
             "se": se,
             "z": z,
             "p_value": 2 * ndtr(-np.abs(z)),

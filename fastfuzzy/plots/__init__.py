@@ -1,7 +1,8 @@
 """Figures. Each function returns a matplotlib Figure, to show, change or save."""
 
-from ._diagnostics import bootstrap, goodness_of_fit, quadrature
+from ._diagnostics import bootstrap, quadrature
 from ._effects import effects
+from ._goodness import goodness_of_fit
 from ._responses import responses
 from ._tree import tree
 

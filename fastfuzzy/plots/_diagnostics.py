@@ -1,4 +1,4 @@
-"""Figures for a bootstrap, a goodness of fit and a quadrature check."""
+"""Figures for a bootstrap and a quadrature check."""
 
 from __future__ import annotations
 
@@ -10,15 +10,13 @@ from matplotlib.figure import Figure
 
 from fastfuzzy._support.canvas import COLOURS, label, panels
 from fastfuzzy._support.errors import InputError
-from fastfuzzy._support.text import figure as as_text
 from fastfuzzy._terms.parameters import positions
 
 if TYPE_CHECKING:
     from fastfuzzy._inference.bootstrap import Bootstrap
-    from fastfuzzy._inference.goodness import GoodnessOfFit
     from fastfuzzy._inference.quadrature import QuadratureCheck
 
-_MOST_PANELS, _MOST_PATTERNS = 24, 60
+_MOST_PANELS = 24
 
 
 def bootstrap(
@@ -45,23 +43,6 @@ def bootstrap(
         axis.set(title=label(name), yticks=[])
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False)
     figure.suptitle(f"{len(draws):,} {bootstrap.kind} replicates used, {bootstrap.n_failed:,} failed")
-    return figure
-
-
-def goodness_of_fit(fit: GoodnessOfFit) -> Figure:
-    """Observed against expected counts of each response pattern."""
-    table = fit.table.loc[fit.table[["observed", "expected"]].max(axis=1).nlargest(_MOST_PATTERNS).index].sort_index()
-    figure, (axis,) = panels(1, size=(max(6.5, 1.5 + 0.26 * len(table)), 3.6))
-    places = np.arange(len(table))
-    axis.bar(places, table.observed, color=COLOURS[5], label="Observed")
-    axis.plot(places, table.expected, "o", color=COLOURS[1], label="Expected")
-    axis.set_xticks(places, [f"({c}, {l}, {r})" for c, l, r in table[["c", "l", "r"]].to_numpy()], rotation=90)
-    some = f"; the {len(table)} commonest of {len(fit.table)}" if len(table) < len(fit.table) else ""
-    title = f"G² = {fit.statistic:.1f}" + f", p = {as_text(fit.p_value)}" * bool(fit.n_used)
-    if fit.table[["l", "r"]].any(axis=None):
-        title += f"; crisp: {fit.crisp_observed:,} observed, {fit.crisp_expected:,.1f} expected"
-    axis.set(xlabel=f"Core, left spread, right spread{some}", ylabel="Responses", title=title)
-    axis.legend(frameon=False)
     return figure
 
 

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 def effects(
     result: Result, x: str | None = None, by: str | None = None, *, random_effect: str = "zero", level: float = 0.95
 ) -> Figure:
-    """π for each category, s for each inner core, and ξ, against a covariate and with confidence bands.
+    """π for each category, and s and ξ or the expected steps, against a covariate and with confidence bands.
 
     Args:
         result: The fit.
@@ -42,9 +42,10 @@ def effects(
 
     categories = range(result._data.roles.lowest, result._data.roles.lowest + result.model.levels)
     titles = {f"pi[{m}]": f"π: category {m}" for m in categories}
-    if result._fit.spec.spread.fuzzy:
-        titles |= {f"s[{m}]": f"s: leftward from core {m}" for m in categories[1:-1]} | {"xi": "ξ: hesitation"}
-    figure, axes = panels(len(titles), columns=min(max(len(categories), 3), 6), size=(2.7, 2.4), sharey=True)
+    own = result._fit.spec.spread.predicted(categories)
+    titles |= {name: own[name] for name in sorted(own, key=lambda name: name == "xi") if own[name]}
+    columns = min(max(len(categories), 3), 6)
+    figure, axes = panels(len(titles), columns=columns, size=(2.7, 2.4), sharey="left" not in titles)
     grid = grids[along]
     for k, value in enumerate([None] if group is None else grids[group]):
         rows = pd.DataFrame(typical | {along: grid} | ({} if group is None else {group: value}))
@@ -60,7 +61,9 @@ def effects(
             else:
                 axis.plot(grid, middle, **style)
                 axis.fill_between(grid, lower, upper, color=COLOURS[k], alpha=0.15, linewidth=0)
-            axis.set(title=titles[name], xlabel=label(along), ylim=(0, 1.02))
+            axis.set(title=titles[name], xlabel=label(along))
+    for axis, name in zip(axes, titles, strict=True):
+        axis.set_ylim(0, None if name in ("left", "right") else 1.02)
     if group is not None:
         figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False)
     if held := [
@@ -79,7 +82,10 @@ def _reference_values(result: Result) -> tuple[dict[Any, Any], dict[Any, Any]]:
     typical: dict[Any, Any] = {}
     weights = data.sample.weights[data.sample.rater]
     for name, column in data.variables.items():
-        if name in data.encoder.levels or name in data.roles.formula.declared_factors or column.nunique() == 2:
+        if (
+            any(name in each.levels or name in each.formula.declared_factors for each in data.encoders)
+            or column.nunique() == 2
+        ):
             totals = pd.Series(weights).groupby(column.array, observed=True).sum()
             grids[name], typical[name] = totals.index.tolist(), totals.idxmax()
         else:

@@ -4,7 +4,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from fastfuzzy._support.canvas import COLOURS, panels
+from fastfuzzy._support.canvas import COLOURS, label, panels
 from fastfuzzy._terms.trees import make_tree, splits
 
 
@@ -12,9 +12,11 @@ def tree(tree: Any, levels: int | None = None) -> Figure:
     """The tree of a Model or Result, or one given as to `tree_matrix`. A shared node appears in each branch."""
     model = getattr(tree, "model", tree)
     if hasattr(model, "_spec"):
-        matrix, lowest = model._spec.tree, model._data.roles.lowest
+        matrix, lowest, spec = model._spec.tree, model._data.roles.lowest, model._spec
+        traits = [f"\n{label(spec.trait_names[d])}" * (len(spec.trait_names) > 1) for d in spec.trait_of]
     else:
         matrix, lowest = make_tree(tree, len(tree) if levels is None and not isinstance(tree, str) else levels), 1
+        traits = [""] * len(matrix[0])
     table, nodes, _ = splits(matrix)
     levels = len(matrix)
     figure, (axis,) = panels(1, size=(min(1.0 + 0.9 * levels, 30), min(2.0 + 0.35 * levels, 20)))
@@ -39,7 +41,7 @@ def tree(tree: Any, levels: int | None = None) -> Figure:
                     axis.plot([top[0], end[0]], [top[1], end[1]], color=COLOURS[7], zorder=1)
                     middle = ((top[0] + end[0]) / 2, top[1] - 0.5)
                     axis.text(*middle, str(outcome), ha="center", va="center", bbox={"color": "white", "pad": 1})
-                box(top, f"node {node + 1}", "round", "white")
+                box(top, f"node {node + 1}{traits[node]}", "round", "white")
                 tops.append(top)
         return tops
 

@@ -18,6 +18,15 @@ class Resampling:
     level: float
 
 
+@dataclass(frozen=True)
+class Terms:
+    """The right side of a formula."""
+
+    formula: str
+    columns: tuple[str, ...]
+    products: tuple[tuple[int, ...], ...] | None  # The covariates in each column; None if formulaic is needed.
+
+
 @dataclass(frozen=True, eq=False)
 class Cell:
     """One way of fitting one condition's data sets."""
@@ -28,9 +37,7 @@ class Cell:
     optimiser: Optimiser
     start: Floats | None
     fixed: dict[int, float]
-    formula: str
-    columns: tuple[str, ...]
-    products: tuple[tuple[int, ...], ...] | None  # The covariates in each column; None if formulaic is needed.
+    terms: tuple[Terms, Terms]  # Of the traits, and of the width.
     grouped: bool  # Whether a rater's responses share the random effect.
     parameters: Parameters
     true: Floats

@@ -14,10 +14,8 @@ from fastfuzzy import InputError
 from fastfuzzy._for_studies import (
     BOOTSTRAP_KINDS,
     BOOTSTRAP_METHODS,
-    Floats,
     Generator,
     Optimiser,
-    Specification,
     checks,
     limits,
     make_generator,
@@ -26,8 +24,9 @@ from fastfuzzy._for_studies import (
     warn,
 )
 
-from .conditions import Cell, Condition, Resampling
+from .conditions import Cell, Condition, Resampling, Terms
 from .spec import DEFAULTS, canonical, combinations, varied
+from .true_values import true_values
 
 
 def plan(spec: dict[str, Any]) -> list[Condition]:
@@ -46,7 +45,7 @@ def plan(spec: dict[str, Any]) -> list[Condition]:
             key = _digest([identity, _departures(fit, defaults), vars(resampling) if resampling else None])
             factors = _factors(spec, {"generate": given, "fit": fit, "bootstrap": bootstrap})
             with _located(spec, "fit", fit):
-                cells.append(_cell(key, factors, generator, defaults | fit, "formula" in fit, resampling))
+                cells.append(_cell(key, factors, generator, defaults | fit, resampling))
         conditions.append(Condition(spec["seed"], int(_digest(identity), 16), generator, tuple(cells)))
     keys = [cell.key for condition in conditions for cell in condition.cells]
     if len(set(keys)) < len(keys):
@@ -60,12 +59,11 @@ def warn_of_unreachable_truth(conditions: list[Condition]) -> None:
     outside = []
     for condition in conditions:
         truth = condition.generator.truth
+        sigma = truth.theta[truth.parameters.sigma].max()
         for cell in condition.cells:
             norm = np.nansum(np.abs(cell.true[cell.parameters.coefficients]))
-            if cell.optimiser.constrained and (
-                norm > cell.optimiser.l1_bound or truth.sigma > cell.optimiser.sigma_max
-            ):
-                outside.append((norm, truth.sigma, cell.optimiser))
+            if cell.optimiser.constrained and (norm > cell.optimiser.l1_bound or sigma > cell.optimiser.sigma_max):
+                outside.append((norm, sigma, cell.optimiser))
     if outside:
         norm, sigma, optimiser = outside[0]
         warn(
@@ -123,15 +121,9 @@ def _generator(values: dict[str, Any]) -> Generator:
 
 
 def _matching_model(generated: dict[str, Any], generator: Generator) -> dict[str, Any]:
-    by_item, by_node = (size > 1 for size in generator.truth.alpha.shape)
-    return {
-        "levels": generated["levels"],
-        "tree": generated["tree"],
-        "alpha": ("item:node" if by_node else "item") if by_item else ("node" if by_node else "common"),
-        "spread": generator.truth.spread.name,
-        "rater": "rater",
-        "item": "item",
-    }
+    spec = generator.truth.spec
+    same = {name: generated[name] for name in ("levels", "tree", "traits")}
+    return same | {"alpha": spec.alpha, "spread": spec.spread.name, "rater": "rater", "item": "item"}
 
 
 def _resampling(values: dict[str, Any], level: float, given: bool) -> Resampling | None:
@@ -146,74 +138,60 @@ def _resampling(values: dict[str, Any], level: float, given: bool) -> Resampling
 
 
 def _cell(
-    key: str,
-    factors: dict[str, Any],
-    generator: Generator,
-    values: dict[str, Any],
-    own_formula: bool,
-    resampling: Resampling | None,
+    key: str, factors: dict[str, Any], generator: Generator, values: dict[str, Any], resampling: Resampling | None
 ) -> Cell:
-    spec = specify(
-        **{name: values[name] for name in ("levels", "tree", "alpha", "spread", "edges", "n_quad", "quadrature")}
-    )
-    if spec.levels < len(generator.truth.tree):
-        raise InputError(f"levels is {spec.levels}, but the data are generated with {len(generator.truth.tree)}.")
+    truth = generator.truth
+    if values["spread"] == "steps":  # Steps have the width that was generated, unless the fit says otherwise.
+        generated = {
+            "width": " + ".join(f"`{name}`" for name in generator.names[: len(truth.theta[truth.parameters.gamma])])
+            or None,
+            "random_width": truth.spec.random_width,
+        }
+        values = values | {name: value for name, value in generated.items() if values[name] is None}
+    options = {
+        name: values[name] for name in ("levels", "tree", "alpha", "spread", "edges", "n_quad", "quadrature", "width")
+    }
+    traits = None if values["traits"] == "one" else values["traits"]
+    spec = specify(**options, traits=traits, random_width=values["random_width"] or False)
+    if spec.levels < truth.spec.levels:
+        raise InputError(f"levels is {spec.levels}, but the data are generated with {truth.spec.levels}.")
     grouped = checks.choice("rater", values["rater"], ("rater", "none")) == "rater"
     itemised = checks.choice("item", values["item"], ("item", "none")) == "item" and generator.items > 1
     if spec.by_item and not itemised:
         raise InputError(f"alpha = {spec.alpha!r} needs several items.")
-    kind, columns, formula = "Fuzzy", generator.names, ""
-    products: tuple[tuple[int, ...], ...] | None = tuple((k,) for k in range(len(columns)))
-    if own_formula:
-        if not isinstance(formula := values["formula"], str):
-            raise InputError(f"formula must be text, not {formula!r}.")
-        kind, columns, products = _read_formula(formula, generator)
-    spec = spec.for_response(kind)
-    parameters = spec.parameters(range(1, generator.items + 1), columns)
+    for name in ("formula", "width"):
+        if not isinstance(values[name], str | None):
+            raise InputError(f"{name} must be text, not {values[name]!r}.")
+    terms, width = Terms("", generator.names, tuple((k,) for k in range(len(generator.names)))), Terms("", (), ())
+    if values["formula"] is not None:
+        kind, terms = _read_formula(values["formula"], generator)
+        spec = spec.for_response(kind)
+    if values["width"] is not None:
+        width = _read_formula("c ~ " + values["width"].strip().removeprefix("~"), generator)[1]
+    parameters = spec.parameters(range(1, generator.items + 1), terms.columns, width.columns)
     start = None if values["start"] is None else parameters.checked("start", values["start"])
-    fixed = parameters.checked_fixed(values["fixed"])
-    optimiser = Optimiser(values["method"], values["l1_bound"], values["sigma_max"])
-    true = _true_values(generator, spec, columns)
-    return Cell(
-        key, factors, spec, optimiser, start, fixed, formula, columns, products, grouped, parameters, true, resampling
+    fixed, optimiser = (
+        parameters.checked_fixed(values["fixed"]),
+        Optimiser(values["method"], values["l1_bound"], values["sigma_max"]),
     )
+    true = true_values(truth, spec, parameters)
+    return Cell(key, factors, spec, optimiser, start, fixed, (terms, width), grouped, parameters, true, resampling)
 
 
 @functools.lru_cache(maxsize=64)
-def _read_formula(
-    formula: str, generator: Generator
-) -> tuple[str, tuple[str, ...], tuple[tuple[int, ...], ...] | None]:
-    """The kind of response, the columns' names, and the columns as products of covariates if they are just that."""
-    from fastfuzzy._for_studies import encode, parse_formula
+def _read_formula(formula: str, generator: Generator) -> tuple[str, Terms]:
+    """The kind of response, and the right side."""
+    from fastfuzzy._for_studies import (
+        encode,
+        parse_formula,  # These bring in pandas, which most runs never need.
+    )
 
     parsed = parse_formula(formula)
     if (parsed.kind, parsed.response) not in (("Fuzzy", ("c", "l", "r")), ("plain", ("c",))):
         raise InputError(f"The response in a study's formula is Fuzzy(c, l, r) or c, not as in {formula!r}.")
     terms = [[factor.expr for factor in term.factors] for term in parsed.terms][1:]
     if all(name in generator.names for term in terms for name in term):
-        return (
-            parsed.kind,
-            tuple(map(":".join, terms)),
-            tuple(tuple(map(generator.names.index, term)) for term in terms),
-        )
+        products = tuple(tuple(map(generator.names.index, term)) for term in terms)
+        return parsed.kind, Terms(formula, tuple(map(":".join, terms)), products)
     trial = replace(generator, n=200) if isinstance(generator.covariates, tuple) else generator
-    return parsed.kind, encode(formula, trial.draw(np.random.default_rng(0)), generator.names)[0], None
-
-
-def _true_values(generator: Generator, spec: Specification, columns: tuple[str, ...]) -> Floats:
-    """NaN for an α of another tree, an α that stands for several unequal ones, and a term that was not generated."""
-    truth, index = generator.truth, spec.alpha_index(generator.items)
-    alpha = np.full(index.max() + 1, np.nan)
-    if spec.tree == truth.tree:
-        places, values = (array.ravel() for array in np.broadcast_arrays(index, truth.alpha))
-        alpha[places] = values
-        alpha[places[alpha[places] != values]] = np.nan
-    beta = dict(zip(generator.names, truth.beta, strict=True))
-    return np.array(
-        [
-            *alpha,
-            *(beta.get(name, np.nan) for name in columns),
-            truth.sigma,
-            *spec.spread.matching(truth.spread, truth.own),
-        ]
-    )
+    return parsed.kind, Terms(formula, encode(formula, trial.draw(np.random.default_rng(0)), generator.names)[0], None)

@@ -21,12 +21,13 @@ MOST_CELLS, MOST_FITS = 10_000, 100_000_000
 DEFAULTS: dict[str, dict[str, Any]] = {
     "generate": {
         "n": None, "levels": None, "tree": "linear", "alpha": 0, "beta": [], "sigma": 1, "items": 1, "reach": 1,
-        "covariates": "normal",
+        "covariates": "normal", "traits": None, "corr": 0, "spread": None, "step": None, "further": None, "width": None,
+        "random_width": False,
     },
     "fit": {
         "formula": None, "levels": None, "tree": None, "alpha": None, "spread": None, "rater": None, "item": None,
         "edges": "pool", "n_quad": "auto", "quadrature": None, "method": "bfgs", "l1_bound": L1_BOUND,
-        "sigma_max": SIGMA_MAX, "start": None, "fixed": {},
+        "sigma_max": SIGMA_MAX, "start": None, "fixed": {}, "traits": None, "width": None, "random_width": None,
     },
     "bootstrap": {"n": 0, "kind": "case", "method": "percentile"},
 }  # fmt: skip

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from fastfuzzy._for_studies import Floats
+from fastfuzzy._for_studies import Floats, range_of
 
 COUNTING = (
     "n_done counts the replications stored; the convergence rate, the quadrature's error and coarse rate, and the time "
@@ -69,8 +69,8 @@ def coverage(lower: Floats, upper: Floats, target: float) -> Measure:
 def wald_ends(table: pd.DataFrame, level: float) -> tuple[Floats, Floats]:
     """Each row's Wald interval, cut to the parameter's range as a fit's own is."""
     estimate, half = table["estimate"].to_numpy(), ndtri((1 + level) / 2) * table["se"].to_numpy()
-    floor = np.where(table["parameter"].isin(["sigma", "reach"]), 0, -np.inf)
-    ceiling = np.where(table["parameter"] == "reach", 1, np.inf)
+    codes, names = pd.factorize(table["parameter"])
+    floor, ceiling = np.array([range_of(name) for name in names]).reshape(-1, 2)[codes].T
     return np.maximum(estimate - half, floor), np.minimum(estimate + half, ceiling)
 
 

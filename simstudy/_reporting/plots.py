@@ -37,7 +37,7 @@ def figures(study: Results) -> Iterator[tuple[str, Figure]]:
     if "method" in study.factors and summary["method"].nunique() > 1:
         yield "optimisers", _optimisers(study)
     if "n_quad" in study.factors and len(summary):
-        yield "quadrature", _accuracy_against_cost(study, summary[summary["parameter"] == "sigma"])
+        yield "quadrature", _accuracy_against_cost(study, summary.drop_duplicates("cell", keep="last"))
 
 
 def _groups(table: pd.DataFrame, factors: list[str], separator: str = ", ") -> list[tuple[str, pd.DataFrame]]:

@@ -62,7 +62,13 @@ def page(study: Results) -> str:
         if names[0] in summary:
             body.append(_table(heading, _with_errors(summary, [*study.factors, "parameter", *names])))
     body.append(
-        _table("Fits", _with_errors(summary[summary["parameter"] == "sigma"], [*study.factors, *_BY_CONDITION]))
+        _table(
+            "Fits",
+            _with_errors(
+                study.with_factors(study.measures.drop_duplicates("cell", keep="last").reset_index(drop=True)),
+                [*study.factors, *_BY_CONDITION],
+            ),
+        )
     )
     body.append(_table("Progress", status))
     if failed:

@@ -31,13 +31,13 @@ class Results:
 
     @functools.cached_property
     def estimates(self) -> pd.DataFrame:
-        return self._with_factors(self.rows)
+        return self.with_factors(self.rows)
 
     def summary(self) -> pd.DataFrame:
-        return self._with_factors(self.measures)
+        return self.with_factors(self.measures)
 
     def status(self) -> pd.DataFrame:
-        fits, planned = self.rows[self.rows["parameter"] == "sigma"], self.spec["replications"]
+        fits, planned = self.fits, self.spec["replications"]
         done, converged = (
             np.bincount(cells, minlength=len(self.cells))
             for cells in (fits.cell, fits.cell[fits.status == "converged"])
@@ -47,7 +47,7 @@ class Results:
         )
 
     def failures(self) -> pd.DataFrame:
-        fits = self.rows[(self.rows["parameter"] == "sigma") & (self.rows["status"] != "converged")]
+        fits = self.fits[self.fits["status"] != "converged"]
         return fits.value_counts(["status", "message"]).reset_index()
 
     @property
@@ -76,6 +76,10 @@ class Results:
         return rows[_LEADING + rest].reset_index(drop=True)
 
     @functools.cached_property
+    def fits(self) -> pd.DataFrame:
+        return self.rows.drop_duplicates(["cell", "replication"])
+
+    @functools.cached_property
     def measures(self) -> pd.DataFrame:
         groups = self.rows.groupby(["cell", "parameter"], sort=False)
         measures = [{"cell": cell, "parameter": name} | performance(rows) for (cell, name), rows in groups]
@@ -91,5 +95,5 @@ class Results:
             raise InputError(f"The summary has no column {name!r}.{checks.suggestion(name, table.columns)}")
         return table if columns is None else table[list(dict.fromkeys([*self.factors, "parameter", *columns]))]
 
-    def _with_factors(self, table: pd.DataFrame) -> pd.DataFrame:
+    def with_factors(self, table: pd.DataFrame) -> pd.DataFrame:
         return pd.concat([self.cells.iloc[table["cell"]].reset_index(drop=True), table.drop(columns="cell")], axis=1)

@@ -71,19 +71,18 @@ def _fit(cell: Cell, sample: Sample, covariates: tuple[str, ...], seed: int) -> 
 def _with_design(cell: Cell, sample: Sample, covariates: tuple[str, ...]) -> Sample:
     """The sample with the cell's columns as its covariates, and the cell's raters."""
     rows = len(sample.core)
-    if cell.products is None:
-        from fastfuzzy._for_studies import encode
+    columns: list[Any] = [np.empty((rows, 0))]
+    for terms in cell.terms:
+        if terms.products is None:
+            from fastfuzzy._for_studies import encode
 
-        names, matrix = encode(cell.formula, sample, covariates)
-        if names != cell.columns:
-            raise InputError(f"In this data set the formula gives other columns: {', '.join(names)}.")
-    else:
-        matrix = np.empty((rows, len(cell.products)))
-        for k, product in enumerate(cell.products):
-            matrix[:, k] = (
-                sample.covariates[:, product[0]] if len(product) == 1 else sample.covariates[:, product].prod(axis=1)
-            )
-    sample = replace(sample, covariates=matrix)
+            names, matrix = encode(terms.formula, sample, covariates)
+            if names != terms.columns:
+                raise InputError(f"In this data set the formula gives other columns: {', '.join(names)}.")
+            columns.append(matrix)
+        else:
+            columns += [sample.covariates[:, product].prod(axis=1, keepdims=True) for product in terms.products]
+    sample = replace(sample, covariates=np.hstack(columns))
     if not cell.grouped:
         sample = replace(sample, rater=np.arange(rows), weights=np.ones(rows))
     return sample

@@ -32,3 +32,51 @@ def test_papers_data_lack_the_crisp_responses_expected():
     assert check.crisp_expected > 5
     assert check.crisp_p_value < 0.05
     assert "Crisp responses: 0 observed" in check.summary()
+
+
+def test_an_item_that_follows_nothing_is_flagged():
+    data = survey(300, items=6, sigma=1.5)
+    data.loc[data.item == 3, "c"] = np.random.default_rng(0).permutation(data.c[data.item == 3])
+    items = model_of(data, "c ~ x1", alpha="item:node").fit().goodness_of_fit(99, seed=1).items.set_index("item")
+    assert items.flagged[3]
+    assert items.infit.idxmax() == 3
+    assert items.infit[3] > items.upper[3]
+
+
+def test_a_repeated_item_is_a_flagged_pair():
+    data = survey(300, items=6)
+    data.loc[data.item == 5, "c"] = np.where(np.arange(300) % 2, data.c[data.item == 2], data.c[data.item == 5])
+    check = model_of(data, "c ~ x1", alpha="item").fit().goodness_of_fit(99, seed=1)
+    assert check.pairs.loc[check.pairs.q3.idxmax(), ["first", "second", "flagged"]].tolist() == [2, 5, True]
+    assert check.width.empty
+    assert check.cores.empty
+
+
+def test_raters_own_widths_are_seen_until_they_are_modelled():
+    data = survey(200, items=6, random_width=True)
+    plain, own = (
+        model_of(data, spread="steps", random_width=each).fit().goodness_of_fit(59, seed=1) for each in (False, True)
+    )
+    assert plain.width.observed.item() == pytest.approx((data.l + data.r).groupby(data.rater).mean().std(ddof=0))
+    assert plain.width.observed.item() > plain.width.upper.item()
+    assert own.width.lower.item() < own.width.observed.item() < own.width.upper.item()
+    assert own.p_value > 0.02
+    assert own.table.expected.sum() == pytest.approx(1200)
+
+
+def test_misfit_that_moves_the_estimates_is_flagged():
+    data = survey(400, items=3, step=0)
+    check = model_of(data, spread="reach").fit().goodness_of_fit(59, seed=1)
+    assert check.cores.cores.tolist() == pytest.approx(model_of(data, spread="none").fit().params.tolist(), abs=1e-4)
+    assert check.cores.flagged.any()
+    assert not check.table.observed.between(check.table.lower, check.table.upper).all()
+    assert len(ff.plots.goodness_of_fit(check).axes) == 4
+
+
+def test_a_right_model_is_seldom_flagged():
+    checks = [
+        model_of(survey(100, seed, items=4, reach=0.6), spread="reach").fit().goodness_of_fit(39, seed=seed)
+        for seed in range(12)
+    ]
+    assert sum(table.flagged.any() for check in checks for table in (check.items, check.pairs, check.cores)) <= 5
+    assert np.mean([c.table.observed.between(c.table.lower, c.table.upper).mean() for c in checks]) > 0.85

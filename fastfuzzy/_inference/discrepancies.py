@@ -1,0 +1,65 @@
+"""How a sample departs from the model that was fitted to it. Refits give each measure's distribution."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fastfuzzy._estimation.accuracy import posterior
+from fastfuzzy._estimation.observed import observe
+from fastfuzzy._support.arrays import Floats
+from fastfuzzy._terms.sample import Sample
+from fastfuzzy._terms.truth import Truth
+
+from .expectation import PatternCounter, deviance
+
+MOST_PAIRED_ITEMS = 200
+
+
+class Discrepancies(NamedTuple):
+    """Those that need several responses from a rater are otherwise empty."""
+
+    excess: Floats  # Observed minus expected, by pattern.
+    total: Floats  # G² over all items.
+    by_item: Floats  # G²
+    infit: Floats  # By item: the cores' squared residuals over their variances, given the raters' scores.
+    pairs: Floats  # Yen's Q3: the correlation of those residuals, for each item with each later one.
+    width: Floats  # The SD of the raters' mean widths.
+
+
+def measure(counter: PatternCounter, sample: Sample, truth: Truth) -> Discrepancies:
+    observed, expected, nothing = counter.observed(sample), counter.expected(truth), np.empty(0)
+    pooled = observed.sum(axis=0), expected.sum(axis=0)
+    counts = pooled[0] - pooled[1], deviance(*pooled)[None], deviance(observed, expected)
+    if len(sample.rater) == len(sample.weights):
+        return Discrepancies(*counts, nothing, nothing, nothing)
+    widths = np.bincount(sample.rater, sample.left + sample.right) / np.bincount(sample.rater)
+    spread = np.sqrt(np.cov(widths, aweights=sample.weights, ddof=0))[None] if truth.spec.spread.fuzzy else nothing
+    infit, pairs = _residuals(sample, truth) if sample.items > 1 else (nothing, nothing)
+    return Discrepancies(*counts, infit, pairs, spread)
+
+
+def _residuals(sample: Sample, truth: Truth) -> tuple[Floats, Floats]:
+    seen = observe(truth.spec, truth.parameters, sample)
+    scores = posterior(seen.likelihood, seen.likelihood.coordinates.from_theta(truth.theta), rough=True)[
+        seen.places, :, 0
+    ]
+    predictors = truth.predictors(sample.covariates, scores[sample.rater].T)
+    pi, levels = (
+        truth.state(predictors, truth.alpha[sample.item * truth.spec.by_item].T).pi,
+        np.arange(truth.spec.levels),
+    )
+    mean, weights = levels @ pi, sample.weights[sample.rater]
+    residuals, variances = sample.core - mean, levels**2 @ pi - mean**2
+    infit = np.bincount(sample.item, weights * residuals**2) / np.maximum(
+        np.bincount(sample.item, weights * variances), 1e-12
+    )
+    if sample.items > MOST_PAIRED_ITEMS:
+        return infit, np.empty(0)
+    table, present = np.zeros((2, len(sample.weights), sample.items))
+    table[sample.rater, sample.item], present[sample.rater, sample.item] = residuals, 1.0
+    weighted = present * sample.weights[:, None]
+    counts, sums, squares = present.T @ weighted, table.T @ weighted, (table**2).T @ weighted
+    with np.errstate(invalid="ignore", divide="ignore"):  # A pair that under three raters answered has no value.
+        scatter = squares - sums**2 / counts
+        pairs = (table.T @ (table * sample.weights[:, None]) - sums * sums.T / counts) / np.sqrt(scatter * scatter.T)
+    return infit, np.where((counts > 2) & np.isfinite(pairs), pairs, np.nan)[np.triu_indices(sample.items, 1)]

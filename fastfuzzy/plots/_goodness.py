@@ -1,0 +1,102 @@
+"""Where a model fails, in one figure."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from fastfuzzy._support.canvas import COLOURS, label, panels
+from fastfuzzy._support.text import figure as as_text
+
+if TYPE_CHECKING:
+    from fastfuzzy._inference.goodness import GoodnessOfFit
+
+_MOST_PATTERNS, _MOST_ROWS = 60, 20
+
+
+def goodness_of_fit(fit: GoodnessOfFit) -> Figure:
+    """Observed against expected counts of each pattern, with bands; then the items, their
+    pairs, and the cores alone.
+    """
+    table = fit.table.loc[fit.table[["observed", "expected"]].max(axis=1).nlargest(_MOST_PATTERNS).index].sort_index()
+    drawings = [
+        (_items, fit.items.dropna(subset="infit") if "infit" in fit.items else []),
+        (_pairs, fit.pairs),
+        (_cores, fit.cores),
+    ]
+    drawings = [(draw, rows) for draw, rows in drawings if len(rows)]
+    height = 1.4 + 0.2 * min(max((len(rows) for _, rows in drawings), default=0), _MOST_ROWS) if drawings else 0
+    figure, (axis,) = panels(1, size=(max(6.5, 1.5 + 0.26 * len(table), 3.9 * len(drawings)), 3.6 + height))
+    if drawings:
+        grid = figure.add_gridspec(2, len(drawings), height_ratios=(3.6, height))
+        axis.set_subplotspec(grid[0, :])
+        for k, (draw, rows) in enumerate(drawings):
+            below = figure.add_subplot(grid[1, k])
+            below.spines[["top", "right"]].set_visible(False)
+            draw(below, rows)
+    places = np.arange(len(table))
+    axis.bar(places, table.observed, color=COLOURS[5], label="Observed")
+    axis.plot(
+        places,
+        table.expected,
+        "o",
+        color=COLOURS[1],
+        markersize=4,
+        label="Expected" + ", with its 95% band" * bool(fit.n_used),
+    )
+    axis.vlines(places, table.lower, table.upper, color=COLOURS[1])
+    axis.set_xticks(places, [f"({c}, {l}, {r})" for c, l, r in table[["c", "l", "r"]].to_numpy()], rotation=90)
+    some = f"; the {len(table)} commonest of {len(fit.table)}" if len(table) < len(fit.table) else ""
+    title = f"G² = {fit.statistic:.1f}" + f", p = {as_text(fit.p_value)}" * bool(fit.n_used)
+    if fit.table[["l", "r"]].any(axis=None):
+        title += f"; crisp: {fit.crisp_observed:,} observed, {fit.crisp_expected:,.1f} expected"
+    for width in fit.width.dropna().itertuples():
+        title += f"\nSD of raters' widths: {width.observed:.2f}, with {width.lower:.2f} to {width.upper:.2f} expected"
+    axis.set(xlabel=f"Core, left spread, right spread{some}", ylabel="Responses", title=title)
+    axis.legend(frameon=False)
+    return figure
+
+
+def _worst(axis: Any, table: pd.DataFrame, names: pd.Series, title: str) -> pd.DataFrame:
+    """The rows that fit worst, in their own order, with the axis labelled for them."""
+    rows = table.sort_values(["flagged", "p_value"], ascending=[False, True])[:_MOST_ROWS].sort_index()
+    axis.set_yticks(range(len(rows)), [label(name) for name in names[rows.index]], fontsize="small")
+    for tick, flagged in zip(axis.get_yticklabels(), rows.flagged, strict=True):
+        tick.set(color=COLOURS[1] if flagged else "black", fontweight="bold" if flagged else "normal")
+    some = f"; the worst {len(rows)} shown" * (len(rows) < len(table))
+    axis.set_title(f"{title}\n{table.flagged.sum()} of {len(table)} flagged{some}", fontsize="medium")
+    axis.set_ylim(len(rows) - 0.4, -0.6)
+    return rows
+
+
+def _against_band(axis: Any, rows: pd.DataFrame, column: str, name: str) -> None:
+    axis.hlines(range(len(rows)), rows.lower, rows.upper, color="0.82", linewidth=6)
+    axis.scatter(rows[column], range(len(rows)), 18, np.where(rows.flagged, COLOURS[1], COLOURS[0]), zorder=3)
+    axis.set_xlabel(name + ", with its 95% band" * bool(rows.lower.notna().any()))
+
+
+def _items(axis: Any, table: pd.DataFrame) -> None:
+    _against_band(axis, _worst(axis, table, table["item"], "Items, by infit or G²"), "infit", "Infit")
+
+
+def _pairs(axis: Any, table: pd.DataFrame) -> None:
+    names = table["first"].astype(str) + ", " + table["second"].astype(str)
+    _against_band(axis, _worst(axis, table, names, "Pairs of items"), "q3", "Residual correlation")
+
+
+def _cores(axis: Any, table: pd.DataFrame) -> None:
+    rows = _worst(axis, table, table.parameter, "The fit and the cores alone").replace([np.inf, -np.inf], np.nan)
+    for shift, centre, error, name, colour in (
+        (-0.15, "estimate", "se", "Fit", 0),
+        (0.15, "cores", "cores_se", "Cores", 7),
+    ):
+        places, style = (
+            np.arange(len(rows)) + shift,
+            {"fmt": "o", "markersize": 3, "color": COLOURS[colour], "label": name},
+        )
+        axis.errorbar(rows[centre], places, xerr=1.96 * rows[error].fillna(0), **style)
+    axis.set_xlabel("Estimate, with its 95% interval")
+    axis.legend(frameon=False, fontsize="small")
