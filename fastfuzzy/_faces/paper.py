@@ -72,5 +72,5 @@ def _by_spread(data: pd.DataFrame) -> list[tuple[object, ...]]:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DataWarning)  # The paper's spreads pool the rows that its tables drop.
             fit = Model("Fuzzy(c, l, r) ~ sex + das", data, 4, alpha="common", spread=spread).fit()
-        rows.append((spread, fit.llf, *np.column_stack([fit.params, fit.bse])[1:3].ravel()))
+        rows.append((spread, fit.llf, *map("{:.2f}".format, np.column_stack([fit.params, fit.bse])[1:3].ravel())))
     return list(rows)

@@ -12,7 +12,7 @@ from fastfuzzy._for_studies import Floats, range_of
 COUNTING = (
     "n_done counts the replications stored; the convergence rate, the quadrature's error and coarse rate, and the time "
     "use all of them. Bias, empirical SE, RMSE, the mean H and the rates of sigma = 0 and active constraints use the "
-    "n_converged that gave the parameter a finite estimate; a category that nobody chose costs only its own alpha. "
+    "n_used that gave the parameter a finite estimate; a category that nobody chose costs only its own alpha. "
     "Model SE, its relative error, coverage, width and power use the n_with_se of those "
     "that have a standard error, which a parameter on a boundary does not. Bootstrap measures use the "
     "n_with_bootstrap that have an interval."
@@ -82,7 +82,7 @@ def performance(rows: pd.DataFrame) -> dict[str, float]:
     with_se = converged & np.isfinite(column["se"])
     estimates = column["estimate"][converged]
     centres, errors, lower, upper = (column[name][with_se] for name in ("estimate", "se", "lower", "upper"))
-    counts = {"true": true, "n_done": len(rows), "n_converged": converged.sum(), "n_with_se": with_se.sum()}
+    counts = {"true": true, "n_done": len(rows), "n_converged": (column["status"] == "converged").sum(), "n_used": converged.sum(), "n_with_se": with_se.sum()}
     measures = {
         "mean": mean(estimates),
         "bias": (bias := mean(estimates - true)),
@@ -95,7 +95,7 @@ def performance(rows: pd.DataFrame) -> dict[str, float]:
         "bias_eliminated_coverage": coverage(lower, upper, mean(centres).value),
         "width": mean(upper - lower),
         "power": proportion((lower > 0) | (upper < 0)),
-        "convergence_rate": proportion(converged),
+        "convergence_rate": proportion(column["status"] == "converged"),
         "sigma_zero_rate": proportion(column["sigma_zero"][converged]),
         "constraint_rate": proportion(column["constraint_active"][converged]),
         "coarse_rate": proportion(column["quadrature_coarse"]),

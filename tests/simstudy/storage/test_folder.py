@@ -98,6 +98,6 @@ def test_partial_study_has_its_true_counts(command):
 
 def test_folder_from_a_newer_release(copy):
     manifest = copy / "manifest.json"
-    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"version": 2}))
+    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"version": 99}))
     with pytest.raises(ff.InputError, match="needs a newer"):
         simstudy.load(copy)

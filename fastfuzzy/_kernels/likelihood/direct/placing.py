@@ -68,10 +68,10 @@ def _probe_outcomes(f: Integrand, place: Placement) -> None:
         odds[d * TRAIT_ROWS + 1] = math.exp(min(max(effect, -CAP), CAP))
         odds[d * TRAIT_ROWS + 2], slopes[d], bends[d] = 1 / odds[d * TRAIT_ROWS + 1], 0.0, 0.0
     for row in range(f.rows.used[0]):
-        (at, scale, times), d = odds_of(table, offsets, row), np.uint64(table[row, EFFECT])
+        (at, scale, times), own = odds_of(table, offsets, row), np.uint64(table[row, EFFECT])
         chance = 1 / (1 + scale * odds[np.uint64(at)])
-        slopes[d] += times * (1 - chance)
-        bends[d] += abs(times) * chance * (1 - chance)
+        slopes[own] += times * (1 - chance)
+        bends[own] += abs(times) * chance * (1 - chance)
     for k in range(size):
         place.gradient[k] = -place.centre[k]
         for m in range(k + 1):
