@@ -8,6 +8,13 @@ MISSING = frozenset({"", ".", "na", "n/a", "nan", "<na>", "#n/a", "null", "#null
 # Where commas are decimal, 1.234 may be a thousand and more. This mark keeps it from being read as a number later.
 AMONG_COMMAS = " (among decimal commas)"
 
+# A spreadsheet's number cell is written with this before it, so that no decimal mark or separator applies to it.
+NUMBER_CELL = "\ue000"
+
+_DATE = re.compile(
+    r"(\d{4}[-/]\d\d?[-/]\d\d?|\d\d?[-/]\d\d?[-/](\d\d|\d{4})|\d\d?\.\d\d?\.\d{4})([ T]\d\d?:.*)?"
+    r"|\d\d?:\d\d:\d\d(\.\d+)?"
+)
 _TIDY = str.maketrans({"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\u2019": "'"})
 _PLAIN = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|infinity)", re.IGNORECASE | re.ASCII)
 _GROUPED = {
@@ -21,6 +28,8 @@ _NUMBER_LIKE = re.compile(r"[$€£']? ?[(+-]?[$€£]?[.,]?\d[\d.,' ]*(e[+-]?\d
 def to_number(text: str, decimal: str = ".", grouped: bool = False) -> float | None:
     """The number in a stripped cell, or None. Thousands separators are taken only with `grouped`."""
     if not text.isascii():
+        if text.startswith(NUMBER_CELL):
+            return float(text[1:])
         text = text.translate(_TIDY)
     if grouped and _GROUPED[decimal].fullmatch(text):
         text = re.sub(rf"[^\d+\-{decimal}]", "", text)
@@ -34,11 +43,18 @@ def looks_numeric(text: str) -> bool:
     return to_number(text) is not None or bool(_NUMBER_LIKE.fullmatch(text.removesuffix(AMONG_COMMAS).translate(_TIDY)))
 
 
+def looks_like_a_date(text: str) -> bool:
+    return bool(_DATE.fullmatch(text))
+
+
 def decimal_evidence(texts: Iterable[str]) -> Counter[str]:
     """How many cells can be read only with a decimal point, and how many only with a comma. 1,234 is neither."""
     return Counter(
         mark
         for text in texts
         for mark in ".,"
-        if mark in text and not _EITHER_WAY.fullmatch(text) and to_number(text, mark) is not None
+        if mark in text
+        and NUMBER_CELL not in text
+        and not _EITHER_WAY.fullmatch(text)
+        and to_number(text, mark) is not None
     )

@@ -84,18 +84,21 @@ def distinct_texts(column: pd.Series) -> tuple[NDArray[np.intp], list[str]]:
     return codes, [*(str(value).strip() for value in distinct), ""]
 
 
-def numbers(data: pd.DataFrame, name: Hashable, advice: str = "") -> Floats:
+def numbers(data: pd.DataFrame, name: Hashable, advice: str = "", absent: frozenset[str] = MISSING) -> Floats:
     """A column as floats, with NaN where it is missing. A cell that is not a finite number is an error."""
     column = data[name]
     if is_numeric(column):
         values = column.to_numpy(dtype=float, na_value=np.nan, copy=True)
+        values[np.isnan(values)] = np.nan  # R's own NaN makes arithmetic on it complain.
     else:
         codes, texts = distinct_texts(column)
-        parsed = [np.nan if text.casefold() in MISSING else to_number(text) for text in texts]
+        parsed = [np.nan if spelling(text) in absent else to_number(text) for text in texts]
         bad = np.array([value is None for value in parsed])[codes]
         if bad.any():
             if looks_numeric(texts[codes[bad.argmax()]]):
                 advice = " For decimal commas or thousands separators, give decimal= to ff.read (--decimal)."
+            elif not bad[3:].any() and bad[0] and ORIGIN in data.attrs:
+                advice += " If rows of labels follow the header, give skip= to ff.read (--skip)."
             raise InputError(
                 f"Column {name!r} should hold numbers, but does not in {name_rows(data, bad, column)}.{advice}"
             )
@@ -105,18 +108,42 @@ def numbers(data: pd.DataFrame, name: Hashable, advice: str = "") -> Floats:
     return values
 
 
+def is_mostly_numbers(column: pd.Series, absent: frozenset[str] = frozenset()) -> bool:
+    codes, texts = distinct_texts(column)
+    present = np.array([bool(text) and spelling(text) not in absent for text in texts])
+    return bool(2 * (present & np.array([looks_numeric(text) for text in texts]))[codes].sum() >= present[codes].sum())
+
+
 class MissingCodes:
-    """The values that stand for no answer: one list for every column, or a list for each."""
+    """The numbers and texts that stand for no answer: one list for every column, or a list for each."""
 
     def __init__(self, missing: Any, data: pd.DataFrame) -> None:
         by_column = missing if isinstance(missing, Mapping) else {}
-        self._by_column = {find_column(data, name): checks.floats("missing", c) for name, c in by_column.items()}
-        self._shared = checks.floats("missing", () if missing is None or missing is by_column else missing)
+        self._by_column = {find_column(data, name): _split_codes(codes) for name, codes in by_column.items()}
+        self._shared = _split_codes(() if missing is None or missing is by_column else missing)
+
+    def _codes(self, name: Hashable) -> tuple[Floats, frozenset[str]]:
+        return (
+            next((codes for key, codes in self._by_column.items() if spelling(key) == spelling(name)), self._shared)
+            if name not in self._by_column
+            else self._by_column[name]
+        )
 
     def of(self, name: Hashable) -> Floats:
-        return self._by_column.get(name, self._shared).ravel()
+        return self._codes(name)[0]
+
+    def texts(self, name: Hashable) -> frozenset[str]:
+        """The spelling of every code, as it would stand in a column of text."""
+        return self._codes(name)[1].union(f"{code:g}" for code in self.of(name))
 
     def numbers(self, data: pd.DataFrame, name: Hashable, advice: str = "") -> Floats:
-        values = numbers(data, name, advice)
-        values[np.isin(values, self.of(name))] = np.nan
+        values, codes = numbers(data, name, advice, MISSING | self._codes(name)[1]), self.of(name)
+        if len(codes):  # A file may hold a code such as 99.9 in single precision.
+            values[np.isin(values, [*codes, *codes[np.abs(codes) < 2**24].astype(np.float32)])] = np.nan
         return values
+
+
+def _split_codes(codes: Any) -> tuple[Floats, frozenset[str]]:
+    given = np.ravel(np.array(codes, dtype=object)).tolist()
+    texts = [code for code in given if isinstance(code, str) and to_number(code.strip()) is None]
+    return checks.floats("missing", [code for code in given if code not in texts]), frozenset(map(spelling, texts))

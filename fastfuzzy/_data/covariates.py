@@ -1,26 +1,29 @@
-"""The right side of a formula as a matrix, with the checks that formulaic leaves out."""
+"""A formula's variables, each as numbers or as a factor."""
 
-import math
-import warnings
 from collections import defaultdict
 from collections.abc import Hashable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from formulaic import ModelSpec
-from formulaic.errors import DataMismatchWarning
 from numpy.typing import NDArray
 
-from fastfuzzy._support import checks, limits
+from fastfuzzy._support import checks
 from fastfuzzy._support.arrays import Floats
 from fastfuzzy._support.errors import DataWarning, InputError, warn
-from fastfuzzy._terms.parameters import check_parameter_count
 
-from .cells import looks_numeric
-from .columns import MissingCodes, distinct_texts, find_column, is_numeric, name_rows, spelling
-from .formula import ParsedFormula, variables_of
+from .cells import looks_like_a_date
+from .columns import (
+    ORIGIN,
+    MissingCodes,
+    distinct_texts,
+    find_column,
+    is_mostly_numbers,
+    is_numeric,
+    name_rows,
+    spelling,
+)
+from .formula import ParsedFormula
 
 
 def read_labels(data: pd.DataFrame, name: Hashable) -> pd.Categorical:
@@ -52,61 +55,61 @@ def read_variables(data: pd.DataFrame, formula: ParsedFormula, missing: MissingC
     """The formula's columns, each as floats or as a factor, under the formula's spelling."""
     columns: dict[str, Any] = {}
     for variable in formula.variables:
-        name = find_column(data, variable)
-        column = data[name]
-        if column.dtype.kind in "mMc":
+        name, declared = find_column(data, variable), variable in formula.declared_factors
+        column, absent = data[name], missing.texts(name)
+        if column.dtype.kind == "c" or (not declared and _holds_dates(column)):
             raise InputError(
-                f"Column {name!r} holds dates, times or complex numbers. Turn it into plain numbers first."
+                f"Column {name!r} holds dates, times or complex numbers. Turn it into plain numbers first, or for a "
+                f"level for each date write C({variable})."
             )
-        if is_numeric(column) or (variable not in formula.declared_factors and _mostly_numbers(column)):
-            columns[variable] = missing.numbers(data, name, f" If it is a factor, write C({variable}).")
+        text = not (declared or isinstance(column.dtype, pd.CategoricalDtype) or is_numeric(column))
+        if is_numeric(column) or (text and is_mostly_numbers(column, absent)):
+            values = missing.numbers(data, name, f" If it is a factor, write C({variable}).")
+            plain = not declared and variable not in formula.computed
+            columns[variable] = _as_labelled(data, name, values) if plain else values
         else:
             labels = read_labels(data, name)
-            codes = {f"{code:g}" for code in missing.of(name)}
-            columns[variable] = labels.remove_categories([level for level in labels.categories if str(level) in codes])
+            columns[variable] = labels.remove_categories(
+                [level for level in labels.categories if spelling(level) in absent]
+            )
     return pd.DataFrame(columns, index=range(len(data)))
 
 
-def _mostly_numbers(column: pd.Series) -> bool:
-    if isinstance(column.dtype, pd.CategoricalDtype):
-        return False
-    codes, texts = distinct_texts(column)
-    numeric, present = (np.array([test(text) for text in texts])[codes].sum() for test in (looks_numeric, bool))
-    return bool(2 * numeric >= present)
+def _holds_dates(column: pd.Series) -> bool:
+    if column.dtype.kind != "O" or isinstance(column.dtype, pd.CategoricalDtype):
+        return column.dtype.kind in "mM"
+    texts = [text for text in distinct_texts(column)[1] if text]
+    return bool(texts) and all(map(looks_like_a_date, texts))
 
 
-@dataclass(frozen=True, eq=False)
-class Encoder:
-    """Turns the formula's variables into the design matrix, the same way for new data as for the fitted data."""
+def _as_labelled(data: pd.DataFrame, name: Hashable, values: Floats) -> Any:
+    """Codes for three or more named categories, as SPSS and Stata keep a factor, are one.
 
-    formula: ParsedFormula
-    spec: Any
-    names: tuple[str, ...]
-    levels: dict[str, list[Any]]  # Of the variables that are factors.
-
-    def encode(self, data: pd.DataFrame, missing: MissingCodes) -> Floats:
-        """The matrix for new data, with NaN in the rows that lack a value."""
-        columns: dict[str, Any] = {}
-        for variable in self.formula.variables:
-            name = find_column(data, variable)
-            known = self.levels.get(variable)
-            if known is None:
-                columns[variable] = missing.numbers(data, name)
-            else:
-                columns[variable] = pd.Categorical.from_codes(level_codes(data, name, known), known)
-        variables = pd.DataFrame(columns, index=range(len(data)))
-        complete = variables.notna().all(axis=1).to_numpy()
-        matrix = np.full((len(data), len(self.names)), np.nan)
-        if complete.any() and self.names:
-            matrix[complete] = _materialise(
-                self.spec, _for_formulaic(variables[complete], self.formula), data, complete
-            )[0]
-        return matrix
+    Two give the same fit anyway.
+    """
+    labels = dict(data.attrs.get(ORIGIN, {}).get("labels", {}).get(name, ()))
+    codes = np.unique(values[~np.isnan(values)]).tolist() if labels else []
+    if len(codes) < 3 or not set(codes) <= labels.keys() or len({labels[code] for code in codes}) < len(codes):
+        return values
+    warn(
+        f"Column {name!r} has a label for every code, so it is taken as a factor. For a number, write I({name}).",
+        DataWarning,
+    )
+    return pd.Categorical(values, codes).rename_categories([labels[code] for code in codes])
 
 
-def level_codes(data: pd.DataFrame, name: Hashable, known: list[Any]) -> NDArray[np.intp]:
+def level_codes(
+    data: pd.DataFrame, name: Hashable, known: list[Any], absent: frozenset[str] = frozenset()
+) -> NDArray[np.intp]:
     """Each value's position among the known levels, and −1 where it is missing. An unseen level is an error."""
-    values = np.asarray(read_labels(data, name).astype(object))
+    values, labels = (
+        np.asarray(read_labels(data, name).astype(object)),
+        data.attrs.get(ORIGIN, {}).get("labels", {}).get(name),
+    )
+    if labels and all(isinstance(level, str) for level in known):
+        values = np.array([dict(labels).get(value, value) for value in values], dtype=object)
+    if absent:
+        values[[spelling(value) in absent for value in values]] = None
     codes = pd.Index(known, dtype=object).get_indexer(values)
     if (unseen := (codes < 0) & pd.notna(values)).any():
         raise InputError(
@@ -114,79 +117,3 @@ def level_codes(data: pd.DataFrame, name: Hashable, known: list[Any]) -> NDArray
             f"The known levels are {checks.listing(map(repr, known))}."
         )
     return codes
-
-
-def build_encoder(
-    formula: ParsedFormula, variables: pd.DataFrame, data: pd.DataFrame, used: NDArray[np.bool_], raters: int
-) -> tuple[Encoder, Floats]:
-    """The encoder and the matrix for the rows used."""
-    if len(formula.terms) == 1:  # Only the intercept, for which formulaic is not worth its time.
-        return Encoder(formula, None, (), {}), np.empty((used.sum(), 0))
-    variables, levels = variables[used].copy(), {}
-    for name, column in variables.items():
-        if not is_numeric(column):
-            variables[name] = column = column.cat.remove_unused_categories()
-            levels[name] = list(column.cat.categories)
-            warn_of_near_twins(name, column.array)
-            if hidden := [level for level in levels[name] if str(level).startswith("__")]:
-                raise InputError(
-                    f"Column {name!r} has the level {hidden[0]!r}. Rename it: the formula library silently leaves out "
-                    "a level that starts with two underscores."
-                )
-            if len(levels[name]) == 1:
-                raise InputError(
-                    f"Column {name!r} is constant in the rows used: always {levels[name][0]!r}. Leave it out."
-                )
-            if len(levels[name]) == len(column) > 2 or len(levels[name]) == raters > 10:
-                raise InputError(
-                    f"Column {name!r} is text with a different value for every row or rater, like an id. It cannot be "
-                    "a covariate; to group a rater's responses, use rater= (--rater)."
-                )
-    _check_size(formula, variables)
-    matrix, spec = _materialise(
-        ModelSpec(formula.terms, na_action="ignore", output="numpy"), _for_formulaic(variables, formula), data, used
-    )
-    return Encoder(formula, spec, tuple(spec.column_names[1:]), levels), matrix
-
-
-def _for_formulaic(variables: pd.DataFrame, formula: ParsedFormula) -> pd.DataFrame:
-    """Whole numbers inside C(…) as integers, so that levels are named 2 and not 2.0."""
-    declared = (name for name in formula.declared_factors if is_numeric(variables[name]))
-    whole = [name for name in declared if not (variables[name] % 1).any() and variables[name].abs().max() < 2**53]
-    return variables.astype(dict.fromkeys(whole, "int64")).reset_index(drop=True)
-
-
-def _check_size(formula: ParsedFormula, variables: pd.DataFrame) -> None:
-    """Count the columns, roughly, before formulaic allocates them."""
-
-    def width(factor: Any) -> int:
-        names, declared = variables_of(factor)
-        is_factor = len(names) == 1 and (factor.expr == f"C({names[0]})" or not is_numeric(variables[names[0]]))
-        return max(1, variables[names[0]].nunique() - 1) if is_factor and (declared or factor.expr == names[0]) else 1
-
-    columns = sum(math.prod(map(width, term.factors)) for term in formula.terms)
-    check_parameter_count(columns)
-    if columns * len(variables) > limits.DESIGN_ENTRIES:
-        raise InputError(
-            f"The design would have {len(variables):,} × {columns:,} entries; the limit is {limits.DESIGN_ENTRIES:,}."
-        )
-
-
-def _materialise(spec: Any, variables: pd.DataFrame, data: pd.DataFrame, used: NDArray[np.bool_]) -> tuple[Floats, Any]:
-    if not len(variables.columns):
-        variables = pd.DataFrame({"_": np.zeros(len(variables))})  # formulaic counts rows by the columns.
-    try:
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("error", DataMismatchWarning)
-            built = spec.get_model_matrix(variables, context={})
-        matrix = np.array(built, dtype=float)[:, 1:]
-    except DataMismatchWarning as mismatch:
-        raise InputError(f"A factor has an unseen level. {str(mismatch).split('. ')[0]}.") from None
-    except Exception as error:  # A formula is code, and can raise anything.
-        raise InputError(f"Cannot evaluate the formula: {error}") from None
-    for name, column in zip(built.model_spec.column_names[1:], matrix.T, strict=True):
-        bad = np.zeros(len(data), dtype=bool)
-        bad[used] = ~(np.abs(column) <= limits.MAGNITUDE)
-        if bad.any():
-            raise InputError(f"The term {name!r} is infinite or undefined in {name_rows(data, bad)}.")
-    return matrix, built.model_spec

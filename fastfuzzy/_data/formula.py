@@ -24,7 +24,13 @@ class ParsedFormula:
     response: tuple[str, ...]
     terms: Any
     variables: tuple[str, ...]
-    declared_factors: frozenset[str]  # Those inside C(…).
+    declared_factors: frozenset[str]  # Those that stand alone inside C(…).
+
+    @property
+    def computed(self) -> set[str]:
+        """The variables that some code other than a plain C(…) reads."""
+        factors = (factor for term in self.terms for factor in term.factors if factor.eval_method.value == "python")
+        return {name for names, declared in map(variables_of, factors) if not declared for name in names}
 
 
 def parse_formula(formula: object) -> ParsedFormula:
@@ -43,6 +49,8 @@ def parse_formula(formula: object) -> ParsedFormula:
         cause = str(error).strip().splitlines()[0].rstrip(".")
         if re.search(r"(^|[\s+])\.($|[\s+])", sides[2]):
             cause = "Name each column; '.' is not supported"
+        if grouping := re.search(rf"\([^()]*\|{_NAME}\)", sides[2]):  # As lme4 writes a random effect.
+            cause = f"Leave out {grouping[0]}, and give rater={grouping[1].strip('`')!r} (--rater) instead"
         raise InputError(
             f"Cannot parse {sides[2].strip()!r}: {cause}. A name with spaces or symbols goes in `backticks`."
         ) from None
@@ -75,7 +83,7 @@ def _response(text: str) -> tuple[str, tuple[str, ...]]:
 
 
 def variables_of(factor: Any) -> tuple[list[str], bool]:
-    """The columns that one factor reads, and whether it is C(…)."""
+    """The columns that one factor reads, and whether it is one of them inside C(…)."""
     method = factor.eval_method.value
     if method != "python":
         return [factor.expr] if method == "lookup" else [], False
@@ -90,4 +98,4 @@ def variables_of(factor: Any) -> tuple[list[str], bool]:
         for node in ast.walk(tree)
         if isinstance(node, ast.Name) and id(node) not in functions and node.id not in modules
     ]
-    return names, factor.expr.startswith("C(")
+    return names, bool(re.match(r"C\((\w+|`[^`]*`|Q\([^()]*\))[,)]", factor.expr)) and len(names) == 1

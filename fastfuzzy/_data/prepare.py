@@ -1,5 +1,6 @@
 """Choose the rows to use, account for the others, and build the arrays."""
 
+import itertools
 from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
@@ -9,15 +10,18 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from fastfuzzy._support import checks, limits
-from fastfuzzy._support.arrays import Floats, Ints
+from fastfuzzy._support.arrays import Floats, Ints, Mask
 from fastfuzzy._support.checks import counted
 from fastfuzzy._support.errors import DataWarning, InputError, warn
 from fastfuzzy._terms.sample import Sample
 from fastfuzzy._terms.specification import Specification
 
+from . import suspicions
 from .columns import ORIGIN, MissingCodes, find_column, name_rows, numbers
-from .covariates import Encoder, build_encoder, read_labels, read_variables, warn_of_near_twins
+from .covariates import level_codes, read_labels, read_variables, warn_of_near_twins
+from .design import Encoder, build_encoder
 from .formula import ParsedFormula
+from .items import choose, reading_order
 from .responses import read_responses
 
 
@@ -32,6 +36,8 @@ class Roles:
     lowest: int
     missing: MissingCodes
     width: ParsedFormula
+    labels: tuple[str, ...]
+    reverse: Any
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +54,8 @@ class Prepared:
     width_encoder: Encoder
     raters: pd.Index
     items: list[Any]
+    item_order: Ints  # For tables and plots.
+    mirrored: Mask  # By item.
     counts: dict[str, int]
     notes: tuple[str, ...]
 
@@ -60,14 +68,15 @@ class Prepared:
         return np.hstack([encoder.encode(data, self.roles.missing) for encoder in self.encoders])
 
 
-def prepare(data: pd.DataFrame, spec: Specification, roles: Roles) -> Prepared:
+def prepare(data: pd.DataFrame, spec: Specification, roles: Roles, fitted: Prepared | None = None) -> Prepared:
+    """With `fitted`, the data are new raters, who get its items and its covariates' coding."""
     formula = roles.formula
     response = [find_column(data, name) for name in formula.response]
     if reused := set(response).intersection(
         find_column(data, name) for name in (*formula.variables, *roles.width.variables)
     ):
         raise InputError(f"Column {reused.pop()!r} is part of the response, so it cannot be a covariate too.")
-    given = read_responses(data, formula.kind, response, spec.levels, roles.lowest, roles.missing)
+    given, absent = read_responses(data, formula.kind, response, spec.levels, roles.lowest, roles.labels, roles.missing)
     variables, widths = (read_variables(data, part, roles.missing) for part in (formula, roles.width))
     both = (
         variables.join(widths.drop(columns=variables.columns, errors="ignore")) if roles.width.variables else variables
@@ -77,7 +86,7 @@ def prepare(data: pd.DataFrame, spec: Specification, roles: Roles) -> Prepared:
     )
     weights = _read_weights(data, roles.weights)
 
-    gaps = {name: np.isnan(roles.missing.numbers(data, name)) for name in response}
+    gaps = dict(zip(response, absent, strict=True))
     gaps |= {name: column.isna().to_numpy() for name, column in both.items()}
     gaps |= {name: labels.isna() for name, labels in ((roles.rater, rater), (roles.item, item)) if labels is not None}
     gaps["weights"] = np.isnan(weights)
@@ -89,6 +98,11 @@ def prepare(data: pd.DataFrame, spec: Specification, roles: Roles) -> Prepared:
     marks = np.where(used, given, 0).astype(np.int64)
     if not spec.spread.fuzzy:
         marks[1:] = 0
+    backwards = (
+        _reversed_items(roles, item) if fitted is None else list(itertools.compress(fitted.items, fitted.mirrored))
+    )
+    if item is not None and backwards:
+        marks = np.where(item.isin(backwards) & used, mirror(marks, spec.levels), marks)
     edge = spec.edge_rows(*marks)
     if spec.edges == "drop":
         used &= ~edge
@@ -112,13 +126,18 @@ def prepare(data: pd.DataFrame, spec: Specification, roles: Roles) -> Prepared:
     item_codes, items = (
         (np.zeros(used.sum(), dtype=np.int64), [None]) if item is None else _codes(roles.item, item[used])
     )
+    if fitted is not None and spec.by_item:
+        item_codes, items = level_codes(data, find_column(data, roles.item), fitted.items)[used], fitted.items
     if len(items) > limits.ITEMS:
         raise InputError(f"Column {roles.item!r} has {len(items):,} items; the limit is {limits.ITEMS:,}.")
     if rater is not None and item is not None:
         _warn_of_repeats(data, used, rater_codes * len(items) + item_codes)
-    encoder, matrix = build_encoder(formula, variables, data, used, len(raters))
-    width_encoder, width_matrix = build_encoder(roles.width, widths, data, used, len(raters))
-    matrix = np.hstack([matrix, width_matrix])
+    if fitted is None:
+        encoder, matrix = build_encoder(formula, variables, data, used, len(raters), weights[used])
+        width_encoder, width_matrix = build_encoder(roles.width, widths, data, used, len(raters), weights[used])
+        matrix = np.hstack([matrix, width_matrix])
+    else:
+        (encoder, width_encoder), matrix = fitted.encoders, fitted.encode(data)[used]
     rater_weights = np.empty(len(raters))
     rater_weights[rater_codes] = weights[used]
     core, left, right = marks = marks[:, used]
@@ -131,20 +150,60 @@ def prepare(data: pd.DataFrame, spec: Specification, roles: Roles) -> Prepared:
         "dropped": int((edge & ~used).sum()),
         "pooled": int((edge & used).sum()),
     }
+    items, both = list(items), both[used]
+    if backwards:
+        notes.append(f"Reversed: {checks.listing(backwards, 20)}.")
+    for message in _suspicions(spec, roles, sample, both, items) if fitted is None else ():
+        warn(message, DataWarning)
+        notes.append(message)
+    sorted_as_text = (
+        fitted is None
+        and item is not None
+        and not isinstance(data[find_column(data, roles.item)].dtype, pd.CategoricalDtype)
+    )
+    order = reading_order(items, item_codes) if sorted_as_text and isinstance(items[0], str) else np.arange(len(items))
+    mirrored = np.array([name in backwards for name in items])
     return Prepared(
         roles,
         sample,
         marks,
         data[used],
-        both[used],
+        both,
         used,
         encoder,
         width_encoder,
         raters,
-        list(items),
+        items,
+        order,
+        mirrored,
         counts,
         tuple(notes),
     )
+
+
+def mirror(marks: Ints, levels: int) -> Ints:
+    """Cores reflected, with the left and right spreads changing places."""
+    return np.array([levels - 1 - marks[0], marks[2], marks[1]])
+
+
+def _reversed_items(roles: Roles, item: pd.Categorical | None) -> list[Any]:
+    if roles.reverse is None or (np.iterable(roles.reverse) and not len(roles.reverse)):  # type: ignore[arg-type]
+        return []
+    if item is None:
+        raise InputError("reverse needs item= (--item), the column that says which item a row answers.")
+    return choose("reverse", roles.reverse, item.categories.tolist())
+
+
+def _suspicions(
+    spec: Specification, roles: Roles, sample: Sample, variables: pd.DataFrame, items: list[Any]
+) -> list[str]:
+    factors = roles.formula.declared_factors | roles.width.declared_factors
+    found = suspicions.undeclared_codes(variables.drop(columns=list(factors)) if factors else variables)
+    if sample.items > 1 and spec.alpha != "item:node":
+        found += suspicions.shorter_scales(sample, spec.levels, items, roles.lowest)
+    if sample.items > 1 and roles.rater is not None:
+        found += suspicions.reverse_keyed(sample, items)
+    return found
 
 
 def _codes(name: Any, labels: pd.Categorical) -> tuple[Ints, pd.Index]:

@@ -1,25 +1,95 @@
 """The response columns, checked against the declared scale."""
 
 from collections.abc import Hashable, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from fastfuzzy._support.arrays import Floats
+from fastfuzzy._support.arrays import Floats, Mask
+from fastfuzzy._support.checks import listing
 from fastfuzzy._support.errors import InputError
 
-from .columns import MissingCodes, name_rows
+from .cells import MISSING, to_number
+from .columns import MissingCodes, distinct_texts, is_mostly_numbers, is_numeric, name_rows, spelling
 
 _CODE_ADVICE = " If that is a missing-value code, declare it with missing= (--missing)."
 
 
+def declared_labels(data: pd.DataFrame, core: Hashable, labels: Any, missing: MissingCodes) -> tuple[str, ...]:
+    """The categories as text: those given, or those of an ordered factor that are not numbers, or none."""
+    kind = data[core].dtype
+    if labels is None and isinstance(kind, pd.CategoricalDtype) and kind.ordered:
+        labels = [str(level) for level in kind.categories if spelling(level) not in missing.texts(core)]
+        labels = None if all(to_number(level.strip()) is not None for level in labels) else labels
+    if labels is None:
+        return ()
+    texts = tuple(map(str, labels)) if np.iterable(labels) and not isinstance(labels, str) else ()
+    if len(set(map(spelling, texts))) < max(len(texts), 2):
+        raise InputError(f"labels must list the categories in order, each once, not {labels!r}.")
+    return texts
+
+
+def _read_mark(data: pd.DataFrame, name: Hashable, labels: Sequence[str], lowest: int, missing: MissingCodes) -> Floats:
+    """A column of points on the scale, as numbers or as its labels."""
+    column, absent = data[name], MISSING | missing.texts(name)
+    places = {spelling(label): lowest + k for k, label in enumerate(labels)}
+    if is_numeric(column) and not (places and all(to_number(label) is not None for label in places)):
+        return missing.numbers(data, name)
+    codes, texts = distinct_texts(column)
+    keys = [
+        key if (number := to_number(key := spelling(text))) is None or key in places else f"{number:g}"
+        for text in texts
+    ]
+    if not places.keys() & keys and is_mostly_numbers(column, absent):
+        return missing.numbers(data, name, _CODE_ADVICE)
+    if (unknown := np.array([key not in places and key not in absent for key in keys])[codes]).any():
+        found = listing(map(repr, dict.fromkeys(texts[code] for code in codes[unknown][:100_000])), 12)
+        if labels:
+            raise InputError(
+                f"Column {name!r} has answers that are not among the labels, in {name_rows(data, unknown, column)}. "
+                f"The labels are {listing(map(repr, labels), 12)}.{_CODE_ADVICE}"
+            )
+        raise InputError(
+            f"Column {name!r} holds text, whose order is not known: {found}. List the categories from lowest to "
+            "highest with labels= (--labels), and any that mean no answer with missing= (--missing)."
+        )
+    return np.array([places.get(key, np.nan) for key in keys])[codes]
+
+
 def read_responses(
-    data: pd.DataFrame, kind: str, names: Sequence[Hashable], levels: int, lowest: int, missing: MissingCodes
+    data: pd.DataFrame,
+    kind: str,
+    names: Sequence[Hashable],
+    levels: int,
+    lowest: int,
+    labels: Sequence[str],
+    missing: MissingCodes,
+) -> tuple[Floats, Mask]:
+    """Three rows: the core counted from 0, and the left and right spreads.
+
+    Also which of the columns' values are missing.
+    """
+    marks = np.array(
+        [
+            missing.numbers(data, name) if kind == "Fuzzy" and k else _read_mark(data, name, labels, lowest, missing)
+            for k, name in enumerate(names)
+        ]
+    )
+    return _checked(data, kind, names, marks, levels, lowest, missing), np.isnan(marks)
+
+
+def _checked(
+    data: pd.DataFrame,
+    kind: str,
+    names: Sequence[Hashable],
+    marks: Floats,
+    levels: int,
+    lowest: int,
+    missing: MissingCodes,
 ) -> Floats:
-    """Three rows: the core counted from 0, and the left and right spreads. NaN where a value is missing."""
     highest = lowest + levels - 1
-    marks = np.array([missing.numbers(data, name) for name in names])
     for k, (name, values) in enumerate(zip(names, marks, strict=True)):
         low, high = (0, levels - 1) if kind == "Fuzzy" and k else (lowest, highest)
         if clash := [code for code in missing.of(name) if low <= code <= high and code.is_integer()]:

@@ -6,7 +6,8 @@ from fastfuzzy._support.arrays import Floats
 from fastfuzzy._terms.sample import Sample
 
 from .columns import MissingCodes
-from .covariates import build_encoder, read_variables
+from .covariates import read_variables
+from .design import build_encoder
 from .formula import parse_formula
 from .frames import as_frame
 

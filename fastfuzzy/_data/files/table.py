@@ -2,38 +2,54 @@
 
 import re
 from collections import Counter
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from fastfuzzy._data.cells import AMONG_COMMAS, MISSING, NUMBER_CELL, decimal_evidence, to_number
+from fastfuzzy._data.columns import ORIGIN
+from fastfuzzy._support.checks import counted
 from fastfuzzy._support.errors import DataWarning, InputError, warn
-
-from .cells import AMONG_COMMAS, MISSING, decimal_evidence, to_number
-from .columns import ORIGIN
 
 _ROWS_TO_INSPECT = 200
 _IDENTIFIER = re.compile(r"0\d+|\d{16,}")
 
 
-def to_frame(
-    rows: list[list[str]], lines: list[int], header: int | None, decimal: str | None, usual: str
-) -> pd.DataFrame:
-    """`rows` are the rows that are not empty, and `lines` their line numbers. `usual` is the likelier decimal mark."""
+class Layout(NamedTuple):
+    """What the user said about a file of rows and cells; see `read`."""
+
+    header: int | None
+    skip: int
+    decimal: str | None
+    keep: frozenset[str]
+
+
+def to_frame(rows: list[list[str]], lines: list[int], layout: Layout, separator: str) -> pd.DataFrame:
+    """`rows` are the rows that are not empty, and `lines` their line numbers."""
+    header, decimal, usual = layout.header, layout.decimal, "," if separator == ";" else "."
     if not rows:
         raise InputError("The file is empty.")
+    if header == 0:
+        width = max(map(len, rows))
+        rows, lines = (
+            [[f"column_{k + 1}" for k in range(width)], [""] * (width - len(rows[0])) + rows[0], *rows[1:]],
+            [0, *lines],
+        )
     if header is not None and header not in lines:
         raise InputError(f"header={header}, but that line is empty or past the end of the file.")
     top = _find_header(rows, lines) if header is None else lines.index(header)
-    names = [name.strip() for name in rows[top]]
+    names = [name.strip().removeprefix(NUMBER_CELL) for name in rows[top]]
     notes = [f"The header is on line {lines[top]}; the text above it was skipped."] if top else []
-    rows, lines = rows[top + 1 :], lines[top + 1 :]
+    # Qualtrics writes each question's text under its name, and then a row of import identifiers.
+    skip = layout.skip or next((k for k, row in enumerate(rows[top : top + 4]) if row[0].startswith('{"ImportId"')), 0)
+    if skip:
+        notes.append(f"{counted(skip, 'row')} of labels under the header skipped.")
+    rows, lines = rows[top + 1 + skip :], lines[top + 1 + skip :]
     if not rows:
         raise InputError("The file has a header but no rows.")
-    if names[-1] and all(
-        len(row) == len(names) + 1 and row[0].strip() == str(k) and row[-1] for k, row in enumerate(rows, 1)
-    ):
-        names.insert(0, "")  # R's write.table gives its row numbers no header.
+    if names[-1] and _has_row_names(rows, len(names), separator):
+        names.insert(0, "")
     _square(rows, lines, len(names), len(names) - next(k for k, name in enumerate(reversed(names)) if name))
 
     factorised = [pd.factorize(np.array(column, dtype=object)) for column in zip(*rows, strict=True)]
@@ -44,7 +60,7 @@ def to_frame(
     for k, (codes, _) in enumerate(factorised):
         if names[k] or any(texts[k]):
             mark = decimal or _decimal_mark(texts[k], evidence[k] or overall, usual)
-            columns[k] = _typed(texts[k], mark, grouped=decimal is not None)[codes]
+            columns[k] = _typed(texts[k], mark, decimal is not None, layout.keep)[codes]
     frame = pd.DataFrame(columns)
     frame.columns = [names[k] or f"column_{k + 1}" for k in columns]
     # Line − row changes only at an empty line, so a few pairs say where every row came from.
@@ -54,6 +70,14 @@ def to_frame(
     if len(changes) > 1000:
         frame.attrs[ORIGIN]["offsets"].append([int(changes[1000]), None])
     return frame
+
+
+def _has_row_names(rows: list[list[str]], named: int, separator: str) -> bool:
+    """R's write.table gives them no header. Between commas, an extra cell is more likely to be a decimal comma."""
+    if not all(len(row) == named + 1 and row[-1] for row in rows):
+        return False
+    firsts = [row[0].strip() for row in rows]
+    return firsts == list(map(str, range(1, len(rows) + 1))) if separator == "," else len(set(firsts)) == len(rows)
 
 
 def _numbers_in(row: list[str]) -> int:
@@ -102,7 +126,7 @@ def _decimal_mark(texts: list[str], evidence: Counter[str], usual: str) -> str:
     return usual if any(usual in text for text in texts) else "."
 
 
-def _typed(texts: list[str], decimal: str, grouped: bool) -> np.ndarray:
+def _typed(texts: list[str], decimal: str, grouped: bool, keep: frozenset[str]) -> np.ndarray:
     """Numbers if every cell is one. A column that is partly numbers keeps its bad cells, for `Model` to report."""
     numbers: list[Any] = [np.nan if text.casefold() in MISSING else to_number(text, decimal, grouped) for text in texts]
     readable = [number is not None for number in numbers]
@@ -112,9 +136,11 @@ def _typed(texts: list[str], decimal: str, grouped: bool) -> np.ndarray:
     if all(readable) and not merges:
         values = np.array(numbers)
         return values.astype(np.int64) if ((values == values.round()) & (np.abs(values) < 2**53)).all() else values
-    cells = np.array([None if text.casefold() in MISSING else text for text in texts], dtype=object)
+    cells = np.array(
+        [None if text.casefold() in MISSING and text not in keep else text for text in texts], dtype=object
+    )
     for k, text in enumerate(texts):
-        if readable[k] and "," in text:
+        if readable[k] and ("," in text or NUMBER_CELL in text):
             cells[k] = repr(numbers[k])
         elif not readable[k] and to_number(text) is not None:
             cells[k] = text + AMONG_COMMAS

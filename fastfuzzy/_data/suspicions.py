@@ -1,0 +1,94 @@
+"""Data that can be fitted, but probably do not mean what the model would take them to. Each check returns warnings."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from fastfuzzy._support.arrays import Floats
+from fastfuzzy._support.checks import counted, listing
+from fastfuzzy._terms.sample import Sample
+
+from .columns import is_numeric
+
+_USUAL_CODES = [
+    sign * code
+    for code in (9, 77, 88, 97, 98, 99, 99.9, 777, 888, 997, 998, 999, 9998, 9999, 99999, 999999)
+    for sign in (1, -1)
+]
+# The chance of a warning about keying where all the items are unrelated.
+_FALSE_ALARMS = 1e-5
+_MOST_PAIRED_ITEMS, _MOST_RATERS = 200, 5000
+
+
+def undeclared_codes(variables: pd.DataFrame) -> list[str]:
+    """A usual missing-value code that lies further from a covariate's other values than those do from each other."""
+    found = []
+    for name, column in variables.items():
+        values = column.to_numpy() if is_numeric(column) else np.zeros(1)
+        if not np.isin(np.round([values.min(), values.max()], 4), _USUAL_CODES).any():
+            continue
+        usual = np.isin(values.round(4), _USUAL_CODES) & (np.abs(values) >= max(abs(np.median(values)) + 1, 9))
+        for size in np.unique(np.abs(values[usual])):  # A small code may be an ordinary value beside a large one.
+            rest = values[~usual | (np.abs(values) < size)]
+            distant = usual & (np.maximum(values - rest.max(), rest.min() - values) > max(2 * np.ptp(rest), 5))
+            if np.ptp(rest) and distant.any():
+                found.append(
+                    f"Column {name!r} has {listing(f'{code:g}' for code in np.unique(values[distant]))} in "
+                    f"{counted(distant.sum(), 'row')}, far from its other values ({rest.min():g} to {rest.max():g}). "
+                    "If that is a missing-value code, declare it with missing= (--missing)."
+                )
+                break
+    return found
+
+
+def shorter_scales(sample: Sample, levels: int, items: Sequence[Any], lowest: int) -> list[str]:
+    """Items whose answers stop at a category beyond which the other items say that many should go on."""
+    counts = np.bincount(sample.item * levels + sample.core, sample.weights[sample.rater], sample.items * levels)
+    counts = counts.reshape(-1, levels).astype(float)
+    short = np.zeros(sample.items, dtype=bool)
+    for table in (counts, counts[:, ::-1]):
+        rows, last = np.arange(len(table)), levels - 1 - (table[:, ::-1] > 0).argmax(axis=1)
+        others = table.sum(axis=0) - table
+        beyond = others.sum(axis=1) - others.cumsum(axis=1)[rows, last]
+        short |= table[rows, last] * beyond > 20 * (others[rows, last] + 1)
+    used = {j: np.flatnonzero(counts[j]) + lowest for j in np.flatnonzero(short).tolist()}
+    if not used:
+        return []
+    return [
+        f"The answers to {listing(f'item {items[j]} run only from {own[0]} to {own[-1]}' for j, own in used.items())}, "
+        "unlike the others'. If it has a shorter scale, use alpha='item:node'."
+    ]
+
+
+def reverse_keyed(sample: Sample, items: Sequence[Any]) -> list[str]:
+    """Items whose cores fall as the others' rise."""
+    rows = sample.rater < _MOST_RATERS
+    rater, item, weights = sample.rater[rows], sample.item[rows], sample.weights[:_MOST_RATERS, None]
+    table, present = np.zeros((2, len(weights), sample.items))
+    table[rater, item], present[rater, item] = sample.core[rows], 1.0
+    table = (table - (weights * table).sum(axis=0) / np.maximum((weights * present).sum(axis=0), 1)) * present
+
+    def with_the_rest(signs: Floats) -> Floats:
+        products = table * ((table @ signs)[:, None] - table * signs)
+        return (weights * products).sum(axis=0) / np.sqrt((weights * products**2).sum(axis=0) + 1e-300)
+
+    signs, alarm = np.ones(sample.items), ndtri(_FALSE_ALARMS / sample.items)
+    certain = (with_the_rest(signs) < alarm).any()
+    if sample.items <= _MOST_PAIRED_ITEMS:  # If half are reversed, the rest say nothing, but the pairs do.
+        pairs = table.T @ (weights * table) / np.sqrt((table**2).T @ (weights * table**2) + 1e-300)
+        np.fill_diagonal(pairs, 0.0)
+        if certain := certain or pairs.min() < ndtri(_FALSE_ALARMS / sample.items**2):
+            signs = np.sign(np.linalg.eigh(pairs)[1][:, -1])
+            signs *= np.sign(signs.sum()) or signs[0]
+    if not certain or not len(against := np.flatnonzero(with_the_rest(signs) < (-3 if signs.min() < 0 else alarm))):
+        return []
+    names, plural = listing((items[j] for j in against.tolist()), 20), len(against) > 1
+    return [
+        f"Item{'s' * plural} {names} run{'s' * (not plural)} against the rest: raters who answer "
+        "the others high answer "
+        f"{'these' if plural else 'this one'} low. If so keyed, name "
+        f"{'them' if plural else 'it'} in reverse= (--reverse)."
+    ]
