@@ -13,7 +13,7 @@ demo: .venv/has-core
 	$(BIN)/simstudy report demo/study --out demo/report.html
 
 test: .venv/has-dev
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4
 
 lint: .venv/has-dev
 	$(BIN)/ruff check .

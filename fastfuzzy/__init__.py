@@ -12,11 +12,10 @@ from ._support.version import __version__ as __version__
 if TYPE_CHECKING:
     from . import plots
     from ._data.discretize import discretize
-    from ._data.read import read
+    from ._data.files.read import read
     from ._data.wide import to_long
     from ._faces.compare import bootstrap_test, compare
-    from ._faces.model import Model
-    from ._faces.result import Result
+    from ._faces.model import Model, Result
     from ._faces.simulation import simulate
     from ._inference.bootstrap import Bootstrap
     from ._inference.comparison import SigmaTest
@@ -53,14 +52,14 @@ _HOMES = {
     "GoodnessOfFit": "_inference.goodness",
     "Model": "_faces.model",
     "QuadratureCheck": "_inference.quadrature",
-    "Result": "_faces.result",
+    "Result": "_faces.model",
     "SigmaTest": "_inference.comparison",
     "BootstrapTest": "_inference.ratio_test",
     "bootstrap_test": "_faces.compare",
     "compare": "_faces.compare",
     "discretize": "_data.discretize",
     "plots": "plots",
-    "read": "_data.read",
+    "read": "_data.files.read",
     "simulate": "_faces.simulation",
     "to_long": "_data.wide",
     "tree_matrix": "_terms.trees",

@@ -8,10 +8,10 @@ from ._support.lazy import lazy_names
 if TYPE_CHECKING:
     from ._cli.arguments import words
     from ._cli.options import Jobs, Json, Out
+    from ._data.files.text import decode
     from ._data.formula import parse_formula
     from ._data.frames import as_frame
     from ._data.simulated import encode
-    from ._data.text import decode
     from ._estimation.accuracy import measured_error
     from ._estimation.fit import Fit, fit_sample
     from ._estimation.observed import observe
@@ -24,9 +24,10 @@ if TYPE_CHECKING:
     from ._support.errors import warn
     from ._support.export import cells_of, csv_text, json_text, latex_text, markdown_text
     from ._support.files import read_bytes, write_atomically
+    from ._support.progress import reporting
     from ._support.shell import emit, tell
     from ._support.text import frame_lines
-    from ._support.workers import check_jobs, local_workers, one_native_thread, progress_bar
+    from ._support.workers import check_jobs, local_workers, one_native_thread
     from ._terms.generator import Generator, make_generator
     from ._terms.parameters import Parameters
     from ._terms.sample import Sample
@@ -40,10 +41,10 @@ _HOMES = {
     "Jobs": "_cli.options",
     "Json": "_cli.options",
     "Out": "_cli.options",
+    "decode": "_data.files.text",
     "parse_formula": "_data.formula",
     "as_frame": "_data.frames",
     "encode": "_data.simulated",
-    "decode": "_data.text",
     "measured_error": "_estimation.accuracy",
     "Fit": "_estimation.fit",
     "fit_sample": "_estimation.fit",
@@ -69,6 +70,7 @@ _HOMES = {
     "read_bytes": "_support.files",
     "write_atomically": "_support.files",
     "limits": "_support.limits",
+    "reporting": "_support.progress",
     "emit": "_support.shell",
     "shell": "_support.shell",
     "tell": "_support.shell",
@@ -76,7 +78,6 @@ _HOMES = {
     "check_jobs": "_support.workers",
     "local_workers": "_support.workers",
     "one_native_thread": "_support.workers",
-    "progress_bar": "_support.workers",
     "Generator": "_terms.generator",
     "make_generator": "_terms.generator",
     "Parameters": "_terms.parameters",

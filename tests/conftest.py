@@ -8,6 +8,7 @@ from types import SimpleNamespace
 from unittest import mock
 
 import matplotlib
+import matplotlib.pyplot as plt
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -49,3 +50,12 @@ def command(tmp_path, monkeypatch):
         return SimpleNamespace(code=stop.value.code, out=out.getvalue(), err=err.getvalue())
 
     return run
+
+
+@pytest.fixture(autouse=True)
+def draw_and_close():
+    """Whatever figure a test leaves open must also draw."""
+    yield
+    for number in plt.get_fignums():
+        plt.figure(number).canvas.draw()
+    plt.close("all")

@@ -21,6 +21,7 @@ def blocks(page):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
+@pytest.mark.filterwarnings("ignore:.*missing values left out")
 def test_examples_run(page, command, capsys):
     shutil.copytree(ROOT / "examples", "examples")
     if page.name == "paper.md":

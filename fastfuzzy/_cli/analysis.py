@@ -8,10 +8,10 @@ from typer import Option
 from fastfuzzy._support.shell import emit
 
 from .arguments import number_list, words
-from .options import Fitting, Jobs, Json, Level, Out, Plot, Quadrature, Seed, Source
+from .options import Fitting, Jobs, Json, Level, Out, Plot, Quadrature, Seed, Source, Tables
 
 if TYPE_CHECKING:
-    from fastfuzzy._faces.result import Result
+    from fastfuzzy._faces.model import Result
 
 Replicates = Annotated[int, Option("--n", "-n", "--replicates", help="The number of refits.")]
 
@@ -23,7 +23,9 @@ def fit(
     intervals: Annotated[str, Option(help="wald, sandwich or profile.")] = "wald",
     level: Level = 0.95,
     scores: Annotated[Path | None, Option(help="Write each rater's posterior mean and SD to this CSV file.")] = None,
-    plots: Annotated[Path | None, Option(help="Save the responses, tree and effects figures in this folder.")] = None,
+    plots: Annotated[Path | None, Option(help="Save the figures in this folder.")] = None,
+    save: Annotated[Path | None, Option(help="Save the fit, with the data that it uses, to this JSON file.")] = None,
+    out: Tables = None,
     jobs: Jobs = 1,
     as_json: Json = False,
 ) -> None:
@@ -31,15 +33,27 @@ def fit(
     from fastfuzzy._support.export import csv_text
 
     result = fitting.fit(source, rule, jobs)
+    if save:
+        result.save(save)
+    summary = result.summary(level, intervals) if out or not as_json else None
     if as_json:
-        _print_json(_described(result) | {"conf_int": _by_parameter(result.conf_int(level, intervals))})
+        _print_json(
+            _described(result)
+            | {
+                "conf_int": _by_parameter(result.conf_int(level, intervals)),
+                "reliability": result.reliability().to_dict(),
+            }
+        )
     else:
-        print(result.summary(level, intervals))
+        print(summary)
+    _save_tables(summary, out)
     if scores:
         emit(csv_text(result.scores().rename_axis("rater").reset_index()), scores)
     if plots:
         plots.mkdir(parents=True, exist_ok=True)
-        for name in ("responses", "tree", "effects")[: 2 + bool(result._data.sample.covariates.size)]:
+        for name in ("responses", "tree", "coefficients", "scores", "effects")[
+            : 4 + bool(result._data.sample.covariates.size)
+        ]:
             _save_plot(name, result, plots / f"{name}.png")
 
 
@@ -56,6 +70,7 @@ def bootstrap(
     jobs: Jobs = 1,
     save: Annotated[Path | None, Option(help="Save the replicates to this JSON file.")] = None,
     plot: Plot = None,
+    out: Tables = None,
     as_json: Json = False,
 ) -> None:
     """Refit resamples and print the intervals."""
@@ -76,6 +91,7 @@ def bootstrap(
         print(replicates.summary(level, intervals), *result._data.notes, sep="\n")
     if save:
         replicates.save(save)
+    _save_tables(out and replicates.summary(level, intervals), out)
     _save_plot("bootstrap", replicates, plot, level=level, method=intervals)
 
 
@@ -126,7 +142,9 @@ def predict(
 
     result = fitting.fit(source, rule)
     rows = (
-        result._data.rows if new is None else Source(file=new, encoding=source.encoding, decimal=source.decimal).read()
+        result._data.rows
+        if new is None
+        else Source(file=new, encoding=source.encoding, decimal=source.decimal, keep=source.keep).read()
     )
     table = result.predict(None if new is None else rows, random_effect=random_effect, level=level)
     emit(csv_text(pd.concat([rows, table], axis=1)), out)
@@ -182,6 +200,11 @@ def _report(check: Any, as_json: bool) -> None:
         )
     else:
         print(check.summary())
+
+
+def _save_tables(summary: Any, paths: list[Path] | None) -> None:
+    for path in paths or ():
+        summary.save(path)
 
 
 def _save_plot(name: str, subject: Any, path: Path | None, **options: Any) -> None:

@@ -2,7 +2,7 @@
 
 from fastfuzzy._support.shell import make_app, run
 
-from . import analysis, data
+from . import analysis, data, saved
 from .options import grouped
 
 app = make_app("fastfuzzy", "Simulate and fit the probabilistic tree model for fuzzy ratings.")
@@ -12,6 +12,8 @@ for _command in (
     analysis.quadrature,
     analysis.gof,
     analysis.predict,
+    saved.compare,
+    saved.score,
     analysis.paper,
     data.simulate,
     data.discretize,

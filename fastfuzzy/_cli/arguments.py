@@ -1,5 +1,6 @@
 """Turning the text of options into values."""
 
+import csv
 import json
 import re
 from pathlib import Path
@@ -30,14 +31,28 @@ def matrix(option: str, text: str) -> Any:
     return [number_list(option, re.sub(r"(?i)\bNA\b", "nan", row)) for row in rows]
 
 
-def tree_argument(text: str) -> Any:
-    """A tree's name, its matrix, or the name of a file that holds the matrix without a header."""
-    if text not in ("linear", "nested", "styles") and len(text) < 250 and Path(text).is_file():
-        from fastfuzzy._data.text import decode, split
-        from fastfuzzy._support.files import read_bytes
+def text_list(text: str) -> list[str]:
+    """Texts separated by commas, with any that holds a comma in double quotes."""
+    return [
+        word.strip()
+        for word in next(csv.reader([" ".join(text.splitlines())], skipinitialspace=True), [])
+        if word.strip()
+    ]
 
-        rows = split(decode(read_bytes(Path(text)), advice="save it as UTF-8"), None)[0]
-        return matrix("--tree", ";".join(",".join(cell.strip() or "NA" for cell in row) for row in rows))
+
+def tree_argument(text: str, levels: int | None) -> Any:
+    """A tree's name, its matrix, or the name of a file that holds the matrix, with or without names around it."""
+    if text not in ("linear", "nested", "styles") and len(text) < 250 and Path(text).is_file():
+        from fastfuzzy._data.columns import numbers
+        from fastfuzzy._data.files.read import read
+
+        def is_matrix(cells: Any) -> bool:
+            return all(str(cell) in ("0", "1", "0.0", "1.0", "True", "False") for cell in cells.dropna())
+
+        table = read(text, header=0)
+        table = table[1:] if len(table) == (levels or 0) + 1 or not is_matrix(table.iloc[0, 1:]) else table
+        table = table if is_matrix(table.iloc[:, 0]) else table.iloc[:, 1:]
+        return list(zip(*(numbers(table, name) for name in table.columns), strict=True))
     return matrix("--tree", text) if re.search(r"[;\[]", text) else text
 
 
@@ -51,15 +66,22 @@ def numbers_argument(option: str, text: str | None) -> Any:
 
 
 def missing_codes(texts: list[str] | None) -> Any:
-    """From `99,-99` for every column, or `age=0` for one."""
+    """From `99,-99,Refused` for every column, or `age=0` for one."""
     if not texts:
         return None
     pairs = [text.rpartition("=") for text in texts]
     if not any(name for name, _, _ in pairs):
-        return number_list("--missing", ",".join(texts))
+        return _codes(texts)
     if not all(name for name, _, _ in pairs):
         raise InputError("Give every --missing a column (--missing age=0 --missing c=99), or none of them.")
-    return {name: number_list("--missing", ",".join(c for n, _, c in pairs if n == name)) for name, _, _ in pairs}
+    return {name: _codes([codes for n, _, codes in pairs if n == name]) for name, _, _ in pairs}
+
+
+def _codes(texts: list[str]) -> list[Any]:
+    try:
+        return number_list("--missing", ",".join(texts))
+    except InputError:
+        return [code for text in texts for code in text_list(text)]
 
 
 def assignments(option: str, texts: list[str] | None) -> dict[str, float]:

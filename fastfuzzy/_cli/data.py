@@ -37,7 +37,7 @@ def simulate(
 ) -> None:
     """Draw ratings from the model, as CSV."""
     from fastfuzzy._data.columns import numbers
-    from fastfuzzy._data.read import read
+    from fastfuzzy._data.files.read import read
     from fastfuzzy._faces.simulation import simulate
     from fastfuzzy._support.checks import seed_or_entropy
     from fastfuzzy._support.export import csv_text
@@ -50,7 +50,7 @@ def simulate(
     data = simulate(
         n,
         levels,
-        tree=tree_argument(tree),
+        tree=tree_argument(tree, levels),
         alpha=numbers_argument("--alpha", alpha),
         beta=numbers_argument("--beta", beta),
         sigma=numbers_argument("--sigma", sigma),

@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -12,17 +12,22 @@ from typer import Argument, Option
 
 from fastfuzzy._support.errors import InputError
 
-from .arguments import assignments, missing_codes, number_list, traits_argument, tree_argument, words
+from .arguments import assignments, missing_codes, number_list, text_list, traits_argument, tree_argument, words
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from fastfuzzy._faces.result import Result
+    from fastfuzzy._faces.model import Result
 
 Levels = Annotated[int, Option("--levels", "-M", help="The number of categories on the scale.")]
 Tree = Annotated[str, Option(help="linear, nested, styles, a matrix such as '0,NA;1,0;1,1', or a file that holds one.")]
 Traits = Annotated[str | None, Option(help="A trait's name for each node, as a,b,b; or node, for a trait each.")]
 RandomWidth = Annotated[bool, Option("--random-width", help="For steps: each rater has a width of their own.")]
+Wide = Annotated[bool, Option("--wide", help="The file has a row a rater, with columns q1_c, q1_l, q1_r...")]
+Items = Annotated[str | None, Option(help="The file has a row a rater. Its items, as Q1,Q2 or a pattern such as 'Q*'.")]
+Tables = Annotated[
+    list[Path] | None, Option("--out", "-o", help="Also write the tables to this .tex, .html, .csv or .md file.")
+]
 Missing = Annotated[list[str] | None, Option(help="Missing-value codes, as 99,-99 or COLUMN=99. May be repeated.")]
 Seed = Annotated[int | None, Option(help="The same seed gives the same result.")]
 Jobs = Annotated[int, Option("--jobs", "-j", help="Workers; -1 is every CPU allowed.")]
@@ -38,15 +43,17 @@ Names = Annotated[str, Option(help="Names for the discretized core and spreads."
 class Source:
     """A file, and how to read it."""
 
-    file: Annotated[Path, Argument(help="CSV, TSV, Excel, Parquet, SPSS, Stata, .rds or .RData.")]
+    file: Annotated[Path, Argument(help="CSV, TSV, Excel, Parquet, SPSS, Stata, SAS, .rds or .RData.")]
     encoding: Annotated[str | None, Option(help="Of a text file, such as cp1250.")] = None
     separator: Annotated[str | None, Option(help="Between cells: one character, or tab.")] = None
     decimal: Annotated[str | None, Option(help="The decimal mark: . or ,")] = None
-    header: Annotated[int | None, Option(help="The line that names the columns.")] = None
+    header: Annotated[int | None, Option(help="The line that names the columns; 0 if none does.")] = None
+    skip: Annotated[int, Option(help="Rows of labels under the header.")] = 0
+    keep: Annotated[str, Option(help="Texts that are levels and not missing values, such as NA.")] = ""
     table: Annotated[str | None, Option(help="The sheet or R data frame to read.")] = None
 
     def read(self) -> "pd.DataFrame":
-        from fastfuzzy._data.read import read
+        from fastfuzzy._data.files.read import read
 
         return read(
             self.file,
@@ -55,6 +62,8 @@ class Source:
             decimal=self.decimal,
             header=self.header,
             table=self.table,
+            skip=self.skip,
+            keep=words(self.keep),
         )
 
 
@@ -63,7 +72,11 @@ class Fitting:
     """A model, and how to fit it."""
 
     formula: Annotated[str, Argument(help='Such as "Fuzzy(c, l, r) ~ x1 + x2". It is run as code.')]
-    levels: Levels
+    levels: Annotated[int | None, Option("--levels", "-M", help="The number of categories on the scale.")] = None
+    labels: Annotated[
+        str | None, Option(help="The categories as text, from lowest to highest, separated by commas.")
+    ] = None
+    reverse: Annotated[str | None, Option(help="Reverse-keyed items, separated by commas.")] = None
     tree: Tree = "linear"
     alpha: Annotated[str, Option(help="common, node, item or item:node.")] = "node"
     spread: Annotated[str, Option(help="binomial, reach, steps or none.")] = "binomial"
@@ -76,7 +89,8 @@ class Fitting:
     weights: Annotated[str | None, Option(help="The column of frequencies.")] = None
     lowest: Annotated[int, Option(help="The code of the lowest category.")] = 1
     missing: Missing = None
-    wide: Annotated[bool, Option("--wide", help="The file has a row a rater, with columns q1_c, q1_l, q1_r...")] = False
+    wide: Wide = False
+    items: Items = None
     discretize: Annotated[str | None, Option(help="Bin these 3 or 4 continuous corners first; needs --scale.")] = None
     scale: Scale = ""
     names: Names = "c,l,r"
@@ -87,23 +101,22 @@ class Fitting:
     fix: Annotated[list[str] | None, Option(help="Hold a parameter, as sigma=0. May be repeated.")] = None
 
     def fit(self, source: Source, rule: "Quadrature", jobs: int = 1) -> "Result":
-        from fastfuzzy._data.formula import parse_formula
-        from fastfuzzy._data.wide import to_long
+        from fastfuzzy._data.formula import parse_formula, parse_width
         from fastfuzzy._faces.model import Model
 
         data, rater, item, missing = source.read(), self.rater, self.item, missing_codes(self.missing)
-        if self.wide:
-            data = to_long(
-                data, rater=rater, marks=words(self.discretize or "") or parse_formula(self.formula).response
-            )
+        if self.wide or self.items:
+            parsed = parse_formula(self.formula)
             rater, item = rater or "rater", item or "item"
+            keep = [*parsed.variables, *parse_width(self.width).variables, *filter(None, [self.weights])]
+            data = lengthened(data, self.items, words(self.discretize or "") or parsed.response, rater, item, keep)
         if self.discretize:
             data = discretized(data, self.discretize, self.levels, self.scale, self.names, missing)
         model = Model(
             self.formula,
             data,
             self.levels,
-            tree=tree_argument(self.tree),
+            tree=tree_argument(self.tree, self.levels),
             alpha=self.alpha,
             spread=self.spread,
             edges=self.edges,
@@ -116,6 +129,8 @@ class Fitting:
             missing=missing,
             traits=traits_argument(self.traits),
             width=self.width,
+            labels=None if self.labels is None else text_list(self.labels),
+            reverse=text_list(self.reverse or ""),
             random_width=self.random_width,
         )
         start = None if self.start is None else number_list("--start", self.start)
@@ -137,8 +152,24 @@ class Quadrature:
     quadrature: Annotated[str | None, Option(help="grid, gauss-hermite or adaptive.")] = None
 
 
+def lengthened(
+    data: "pd.DataFrame", items: str | None, marks: Sequence[str], rater: str, item: str, keep: Sequence[str]
+) -> "pd.DataFrame":
+    from fastfuzzy._data.wide import to_long
+
+    long = to_long(
+        data,
+        items=items and text_list(items),
+        rater=rater,
+        marks=marks,
+        name=marks[0],
+        keep=[name for name in keep if name != item],
+    )
+    return long if item in long else long.rename(columns={"item": item})
+
+
 def discretized(
-    data: "pd.DataFrame", columns: str, levels: int, scale: str, names: str, missing: Any
+    data: "pd.DataFrame", columns: str, levels: Any, scale: str, names: str, missing: Any
 ) -> "pd.DataFrame":
     from fastfuzzy._data.discretize import discretize
 

@@ -38,7 +38,7 @@ def observe(spec: Specification, parameters: Parameters, sample: Sample) -> Obse
     most = 1 if len(sample.rater) == len(sample.weights) else int(np.bincount(sample.rater).max())
     design, place = collapse(sample, spec.levels, spec.by_item)
     lengths, covariates = np.diff(design.starts), design.covariates
-    constant = most == 1 or np.array_equal(covariates, covariates[design.starts[:-1]].repeat(lengths, axis=0))
+    constant = _is_constant(design)
     weights = weigh_cells(design, design.weights)
     coordinates = find_coordinates(spec, parameters, covariates, design.cells[:, ITEM], weights, constant)
     design, raters = _standardised(design, coordinates), float(design.weights.sum())
@@ -47,6 +47,21 @@ def observe(spec: Specification, parameters: Parameters, sample: Sample) -> Obse
     if likelihood.engine is named_engine and workspace > _MOST_WORKSPACE_BYTES:
         raise InputError(f"A rater has {most:,} responses, which at this M and H is past the 4 GiB limit on workspace.")
     return Observed(sample, likelihood, place)
+
+
+def observe_like(fitted: Likelihood, sample: Sample) -> Observed:
+    """Other raters, in the coordinates of a likelihood."""
+    design, place = collapse(sample, fitted.spec.levels, fitted.spec.by_item)
+    design = _standardised(design, fitted.coordinates)
+    sizes = {"raters": float(design.weights.sum()), "most_responses": int(np.bincount(sample.rater).max())}
+    return Observed(sample, replace(fitted, design=design, constant=_is_constant(design), **sizes), place)  # type: ignore[arg-type]
+
+
+def _is_constant(design: Design) -> bool:
+    firsts = design.covariates[design.starts[:-1]]
+    return len(firsts) == len(design.cells) or np.array_equal(
+        design.covariates, firsts.repeat(np.diff(design.starts), axis=0)
+    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,10 +8,63 @@ import pandas as pd
 
 from fastfuzzy._inference.comparison import difference, likelihood_ratio, nested, row_order
 from fastfuzzy._inference.ratio_test import BootstrapTest, ratio_test
+from fastfuzzy._support.documents import Document, Summary, Table, number
+from fastfuzzy._support.documents import p_value as p_text
 from fastfuzzy._support.errors import InputError
+from fastfuzzy._support.text import aligned
+from fastfuzzy._terms.specification import Specification
 from fastfuzzy._terms.trees import tree_name
 
-from .result import Result
+from .model import Result
+
+
+class Comparison(pd.DataFrame):
+    """What `compare` returns: a DataFrame that can also be set as a table for a paper."""
+
+    def summary(self) -> Summary:
+        """The table as text that also has `as_latex`, `as_html` and `as_csv`."""
+        frame = pd.DataFrame(self).reset_index()
+        rows = [
+            [
+                str(r.model),
+                str(r.n_params),
+                *(number(value, 2) for value in (r.llf, r.aic, r.bic)),
+                number(r.against),
+                number(r.lr, 2),
+                number(r.df),
+                p_text(r.p_value),
+            ]
+            for r in frame.itertuples()
+        ]
+        header = ["Model", "k", "Log-lik.", "AIC", "BIC", "Against", "LR", "df", "p"]
+        notes = []
+        for row in frame.to_dict("records"):
+            parts = [row["formula"], self.attrs.get("models", {}).get(row["model"]), row["status"], row.get("note")]
+            notes.append(f"{row['model']}: {'; '.join(part for part in parts if part and part != 'converged')}.")
+        notes.append(
+            f"k counts the parameters estimated from {frame.nobs.iloc[0]:,} raters. LR is against "
+            "the largest nested model."
+        )
+        return Summary.of(
+            [*aligned(header, rows), *notes], Document([Table("Comparison of models", header, rows, frame)], notes)
+        )
+
+    def as_latex(self) -> str:
+        """The same as `summary().as_latex()`."""
+        return self.summary().as_latex()
+
+    def as_html(self) -> str:
+        """The same as `summary().as_html()`."""
+        return self.summary().as_html()
+
+    def as_csv(self) -> str:
+        """The same as `summary().as_csv()`."""
+        return self.summary().as_csv()
+
+
+def _described(spec: Specification) -> str:
+    traits = [f"{len(spec.trait_names)} traits"] * (len(spec.trait_names) > 1) + ["random width"] * spec.random_width
+    return ", ".join([f"{tree_name(spec.tree)} tree", f"alpha {spec.alpha}", f"spread {spec.spread.name}", *traits])
 
 
 def compare(
@@ -19,7 +72,7 @@ def compare(
     bootstrap: int = 0,
     seed: int | None = None,
     n_jobs: int | None = None,
-) -> pd.DataFrame:
+) -> Comparison:
     """A table of fits to the same responses, given one by one, as a list, or as a dict by name.
 
     Each fit is tested against the largest other that is nested in it, named in `against`. There is no test for a fit
@@ -61,7 +114,9 @@ def compare(
                 row["note"] = "chi-squared does not apply; give bootstrap="
         rows.append(row)
     table = pd.DataFrame(rows, pd.Index(list(named), name="model")).astype({"df": "Int64"})
-    return table.fillna({"note": ""})
+    table = Comparison(table.fillna({"note": ""}))
+    table.attrs = {"models": {name: _described(result._fit.spec) for name, result in named.items()}}
+    return table
 
 
 def bootstrap_test(

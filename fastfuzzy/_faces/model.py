@@ -1,28 +1,34 @@
 """A formula and a data set, checked and ready to fit."""
 
+import itertools
+import os
+import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from fastfuzzy._data.columns import MissingCodes, as_table
+from fastfuzzy._data.columns import MissingCodes, as_table, find_column
 from fastfuzzy._data.formula import parse_formula, parse_width
 from fastfuzzy._data.prepare import Roles, prepare
+from fastfuzzy._data.responses import declared_labels
 from fastfuzzy._estimation import accuracy
 from fastfuzzy._estimation.fit import fit_sample
 from fastfuzzy._estimation.information import derivatives
-from fastfuzzy._estimation.observed import observe
+from fastfuzzy._estimation.observed import Observed, observe
 from fastfuzzy._support import checks
 from fastfuzzy._support.arrays import Floats
-from fastfuzzy._support.errors import InputError, QuadratureWarning, warn
+from fastfuzzy._support.errors import DataWarning, InputError, QuadratureWarning, warn
 from fastfuzzy._support.workers import local_workers
 from fastfuzzy._terms.specification import L1_BOUND, SIGMA_MAX, Optimiser, specify
 from fastfuzzy._terms.trees import as_matrix
 
-from .result import Result
+from . import saving
+from .result import Fitted
 from .summary import quadrature_complaint, warn_about
 
 
@@ -33,7 +39,7 @@ class Model:
         formula: "Fuzzy(core, left, right) ~ x1 + x2" for spreads, "Bounds(lower, core, upper) ~ …" for end points,
             or "y ~ …" for crisp ratings. The right side is formulaic's, and is run as Python code.
         data: One row a response.
-        levels: M, the number of categories on the scale.
+        levels: M, the number of categories on the scale. It may be left out if they have labels.
         tree: "linear", "nested", "styles" or a matrix; see `tree_matrix`.
         alpha: One α in "common", or one for each "node", "item" or "item:node".
         spread: "binomial" (the paper's), "reach" (adds ρ), "steps", or "none" to model only the core.
@@ -45,10 +51,13 @@ class Model:
         quadrature: "grid", "gauss-hermite" or "adaptive". By default "auto" takes the fastest, and a number H is
             of Gauss-Hermite points, which are adaptive if any rater has several responses.
         lowest: The code of the lowest category.
-        missing: Missing-value codes in the responses and covariates, or a dict of such lists by column.
+        missing: Missing-value codes, numbers or text, in the responses and covariates, or a dict of such lists by
+            column.
         traits: A trait's name for each node, or "node" for a trait each. By default all nodes share one.
         width: For steps, the right side of a formula for the odds of taking one.
         random_width: For steps, whether each rater has a width of their own.
+        labels: The categories as text, from lowest to highest. An ordered factor needs none.
+        reverse: Items to mirror, as a list or a pattern: the core is reflected, and left and right change places.
 
     Attributes:
         formula: As given.
@@ -59,7 +68,7 @@ class Model:
         self,
         formula: str,
         data: pd.DataFrame,
-        levels: int,
+        levels: int | None = None,
         *,
         tree: Any = "linear",
         alpha: str = "node",
@@ -71,12 +80,22 @@ class Model:
         n_quad: int | str = "auto",
         quadrature: str | None = None,
         lowest: int = 1,
-        missing: float | Sequence[float] | Mapping[str, Sequence[float]] | None = None,
+        missing: float | str | Sequence[float | str] | Mapping[str, Sequence[float | str]] | None = None,
         traits: str | Sequence[str] | None = None,
         width: str | None = None,
         random_width: bool = False,
+        labels: Sequence[str] | None = None,
+        reverse: str | Sequence[Any] | None = None,
     ) -> None:
+        given = dict(locals())
         parsed, data = parse_formula(formula), as_table(data)
+        codes = MissingCodes(missing, data)
+        labels = declared_labels(data, find_column(data, parsed.response[parsed.kind == "Bounds"]), labels, codes)
+        if levels is None and not labels:
+            raise InputError("Give levels (--levels), the number of categories on the scale. It is never guessed.")
+        if labels and levels not in (None, len(labels)):
+            raise InputError(f"levels is {levels!r}, but the categories are {len(labels)}: {checks.listing(labels)}.")
+        levels = len(labels) or levels
         spec = specify(
             levels=levels,
             tree=tree,
@@ -93,11 +112,8 @@ class Model:
             raise InputError(f"alpha={alpha!r} needs item= (--item), the column that says which item a row answers.")
         lowest = checks.whole("lowest", lowest, -(10**9), 10**9)
         self._spec = replace(spec.for_response(parsed.kind), lowest=lowest)
-        self._data = prepare(
-            data,
-            self._spec,
-            Roles(parsed, rater, item, weights, lowest, MissingCodes(missing, data), parse_width(width)),
-        )
+        roles = Roles(parsed, rater, item, weights, lowest, codes, parse_width(width), labels, reverse)
+        self._data, self._recipe = prepare(data, self._spec, roles), saving.Recipe.of(given, data, roles, self._spec)
         self._parameters = self._spec.parameters(
             self._data.items, self._data.encoder.names, self._data.width_encoder.names
         )
@@ -154,7 +170,7 @@ class Model:
         start: ArrayLike | None = None,
         fixed: Mapping[str, float] | None = None,
         n_jobs: int = 1,
-    ) -> Result:
+    ) -> "Result":
         """Maximise the likelihood.
 
         Args:
@@ -172,7 +188,7 @@ class Model:
         observed = self._observed.holding({} if fixed is None else self._parameters.checked_fixed(fixed))
         fit = fit_sample(observed, optimiser, theta, local_workers(n_jobs))
         warn_about(fit)
-        return Result(self, fit, self._data)
+        return Result(self.formula, fit, self._data, self)
 
     def _evaluate(self, theta: ArrayLike, order: int) -> tuple[float, Floats, Floats]:
         theta, likelihood, points = (
@@ -197,3 +213,32 @@ class Model:
             -coordinates.natural_gradient(coordinates.natural_gradient(information).T) if order == 2 else information
         )
         return value, coordinates.natural_gradient(gradient) if order else gradient, hessian
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result(Fitted):
+    """What `Model.fit` and `Result.load` return.
+
+    Attributes:
+        model: The model that was fitted.
+    """
+
+    model: Model
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fit to a versioned JSON file, which holds every row of the data's columns that the model uses."""
+        reverse = list(itertools.compress(self._data.items, self._data.mirrored))
+        saving.save(Path(path), self.model._recipe, self._fit, reverse)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Result":
+        """Read what `save` wrote. The file's formula is run as code, so load only files that you trust."""
+
+        def build(recipe: saving.Recipe) -> tuple[Model, Observed]:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", DataWarning)  # They were given at the fit, and are in its notes.
+                model = Model(data=recipe.data, **recipe.options)
+            return model, model._observed
+
+        model, fit = saving.load(Path(path), build)
+        return cls(model.formula, fit, model._data, model)

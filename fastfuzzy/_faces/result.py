@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,8 @@ from numpy.typing import ArrayLike
 
 from fastfuzzy._estimation.accuracy import measured_error
 from fastfuzzy._inference import wald
+from fastfuzzy._inference.tables import display_order
+from fastfuzzy._support.documents import Summary
 from fastfuzzy._support.errors import InputError
 
 from . import summary
@@ -28,19 +30,18 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result:
-    """What `Model.fit` returns.
+class Fitted:
+    """All of `Result` that needs no `Model`."""
 
-    Attributes:
-        model: The model that was fitted.
-    """
-
-    model: Any  # A `Model`, which makes results and so cannot be named here.
+    _formula: str
     _fit: Fit
     _data: Prepared
 
     def __repr__(self) -> str:
-        return f"<Result {self.model.formula!r}: {self.status}, log-likelihood {self.llf:.3f}>"
+        return f"<Result {self._formula!r}: {self.status}, log-likelihood {self.llf:.3f}>"
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()
 
     @functools.cached_property
     def _names(self) -> pd.Index:
@@ -153,9 +154,12 @@ class Result:
         """One row a parameter: estimate, se, z, p_value, lower, upper, on_boundary. σ and ρ have no z test."""
         return wald.tidy(self._fit, level, method)
 
-    def summary(self, level: float = 0.95, method: str = "wald") -> str:
-        """The fit as text, with a note for every row left out, boundary and problem. Arguments as for `conf_int`."""
-        return summary.summarise(self._fit, self._data, self.model.formula, level, method)
+    def summary(self, level: float = 0.95, method: str = "wald") -> Summary:
+        """The fit as text, with a note for every row left out, boundary and problem. Arguments as for `conf_int`.
+
+        The text also has `as_latex`, `as_html`, `as_markdown`, `as_csv` and `save`.
+        """
+        return summary.summarise(self._fit, self._data, self._formula, level, method)
 
     def predict(
         self, data: pd.DataFrame | None = None, *, random_effect: str = "zero", level: float | None = 0.95
@@ -171,14 +175,21 @@ class Result:
 
         return predict(self._fit, self._data, data, random_effect, level)
 
-    def scores(self) -> pd.DataFrame:
+    def scores(self, data: pd.DataFrame | None = None) -> pd.DataFrame:
         """Each rater's posterior `mean` and `sd` of the random effect, and `trait`, which adds the rater's mean x·β.
 
-        With several random effects the columns carry their names, as in `mean[width]`.
+        With several random effects the columns carry their names, as in `mean[width]`. `data` are new raters'
+        responses, laid out like those fitted; by default the raters fitted are scored.
         """
         from fastfuzzy._inference.raters import scores
 
-        return scores(self._fit, self._data)
+        return scores(self._fit, self._data, data)
+
+    def reliability(self, data: pd.DataFrame | None = None) -> pd.Series:
+        """For each random effect, the variance of the raters' posterior means over that plus the mean posterior
+        variance.
+        """
+        return pd.Series(self.scores(data).attrs["reliability"], name="reliability", dtype=float)
 
     def simulate(self, seed: int | np.random.Generator | None = None) -> pd.DataFrame:
         """The rows fitted, with responses drawn from the fit. A rater of weight w becomes w raters of weight 1."""
@@ -215,7 +226,8 @@ class Result:
                 "strata applies only to kind='case'; a parametric bootstrap keeps the covariates as they are."
             )
         groups = None if strata is None else strata_of_raters(self._data, strata)
-        return Bootstrap(self.model.formula, run_bootstrap(self._fit, n, kind, seed, groups, n_jobs, progress))
+        replicates = run_bootstrap(self._fit, n, kind, seed, groups, n_jobs, progress)
+        return Bootstrap(self._formula, replicates, display_order(self._fit, self._data))
 
     def test_sigma(self, name: str | None = None) -> SigmaTest:
         """The likelihood-ratio test that σ, or the σ named, is 0, against the mixture of χ² that the boundary calls

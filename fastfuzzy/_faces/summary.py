@@ -6,10 +6,18 @@ from fastfuzzy._data.prepare import Prepared
 from fastfuzzy._estimation.accuracy import LARGEST_SIGMA, Accuracy
 from fastfuzzy._estimation.fit import Fit
 from fastfuzzy._inference import wald
+from fastfuzzy._inference.tables import display_order, parameter_tables
 from fastfuzzy._support.checks import listing
+from fastfuzzy._support.documents import Document, Summary
 from fastfuzzy._support.errors import ConvergenceWarning, QuadratureWarning, warn
-from fastfuzzy._support.text import Text, aligned, figure, printable
+from fastfuzzy._support.text import aligned, figure, printable
 from fastfuzzy._terms.trees import tree_name
+
+_INTERVALS = {
+    "wald": "Intervals are Wald's.",
+    "sandwich": "Standard errors and intervals are robust, with raters as clusters.",
+    "profile": "Intervals are from the profile likelihood.",
+}
 
 
 def quadrature_complaint(accuracy: Accuracy, automatic: bool) -> str:
@@ -94,7 +102,7 @@ def _weak_sigmas(fit: Fit) -> list[str]:
     return found
 
 
-def summarise(fit: Fit, data: Prepared, formula: str, level: float, method: str) -> Text:
+def summarise(fit: Fit, data: Prepared, formula: str, level: float, method: str) -> Summary:
     spec, sample = fit.spec, data.sample
     left = {
         "Tree": f"{tree_name(spec.tree)}, {spec.levels} levels",
@@ -112,15 +120,15 @@ def summarise(fit: Fit, data: Prepared, formula: str, level: float, method: str)
         "AIC": f"{fit.aic:.3f}",
         "BIC": f"{fit.bic:.3f}",
     }
-    table = wald.tidy(fit, level, method)
+    table = wald.tidy(fit, level, method).assign(estimate=fit.limiting_theta).iloc[display_order(fit, data)]
     rows = [
         (
             row.parameter + " *" * row.on_boundary,
-            *(limit, row.se),
+            *(row.estimate, row.se),
             *("-" if np.isnan(value) else f"{value:.3f}" for value in (row.z, row.p_value)),
             *(figure(row.lower), figure(row.upper)),
         )
-        for row, limit in zip(table.itertuples(), fit.limiting_theta, strict=True)
+        for row in table.itertuples()
     ]
     header = ("", "coef", "std err", "z", "P>|z|", f"[{(1 - level) / 2:.4g}", f"{(1 + level) / 2:.4g}]")
     head, *body = aligned([name.rjust(9) for name in header], rows)
@@ -134,4 +142,13 @@ def summarise(fit: Fit, data: Prepared, formula: str, level: float, method: str)
     remarks = ["* On a boundary."] * bool(table.on_boundary.any()) + ["Intervals are from the profile likelihood."] * (
         method == "profile"
     )
-    return Text("\n".join([*lines, *remarks, *map(printable, notes(fit, data))]))
+    alpha = "one α" if spec.alpha == "common" else f"α by {spec.alpha.replace(':', ' and ')}"
+    facts = (
+        f"{formula.strip()}, with a {left['Tree'].replace(',', ' tree of')}, {alpha}, "
+        f"and spread model {spec.spread.name}. "
+        f"{right['No. raters']} raters, {right['No. responses']} responses and {right['No. parameters']} parameters. "
+        f"Log-likelihood {fit.diagnosis.loglike:.2f}, AIC {fit.aic:.2f}, BIC {fit.bic:.2f}. {_INTERVALS[method]}"
+    )
+    tables, found = parameter_tables("Estimates", table, level, ("z", "p_value")), notes(fit, data)
+    document = Document(tables, [facts, *["† On a boundary."] * bool(table.on_boundary.any()), *found])
+    return Summary.of([*lines, *remarks, *found], document)

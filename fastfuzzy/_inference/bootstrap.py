@@ -13,13 +13,15 @@ import numpy as np
 import pandas as pd
 
 from fastfuzzy._support import checks
-from fastfuzzy._support.arrays import Floats
+from fastfuzzy._support.arrays import Floats, Ints
+from fastfuzzy._support.documents import Document, Summary
 from fastfuzzy._support.errors import InputError, warn
-from fastfuzzy._support.text import Text, frame_lines, printable
+from fastfuzzy._support.text import frame_lines, printable
 
 from . import storage
 from .intervals import BOOTSTRAP_METHODS, bootstrap_intervals, bootstrap_moments
 from .running import Replicates
+from .tables import parameter_tables
 
 Function = Callable[[pd.Series], Any]
 
@@ -37,6 +39,7 @@ class Bootstrap:
 
     formula: str
     _replicates: Replicates
+    _order: Ints  # In which to show the parameters.
 
     def __repr__(self) -> str:
         return f"<Bootstrap {self.formula!r}: {len(self.status):,} {self.kind} replicates, {self.n_failed} failed>"
@@ -147,8 +150,9 @@ class Bootstrap:
             | ({"infinite": infinite} if (infinite := np.isinf(replicates).sum(axis=0)).any() else {})
         )
 
-    def summary(self, level: float = 0.95, method: str = "percentile") -> str:
-        """The intervals as text, with the count of each status."""
+    def summary(self, level: float = 0.95, method: str = "percentile") -> Summary:
+        """The intervals with the count of each status, as text that also has `as_latex`, `as_html` and `as_csv`."""
+        table = self.tidy(level, method).iloc[self._order]
         statuses = ", ".join(
             f"{count:,} {status}" for status, count in Counter(self._replicates.refits.status).most_common()
         )
@@ -156,7 +160,7 @@ class Bootstrap:
             f"{self.kind.capitalize()} bootstrap of {printable(self.formula)} (seed {self.seed})",
             f"{len(self._replicates.refits.status):,} replicates: {statuses}",
             f"{100 * checks.confidence(level):g}% {method} intervals",
-            *frame_lines(self.tidy(level, method)),
+            *frame_lines(table),
         ]
         for name, count in (self.params.filter(regex=r"^sigma($|\[)") == 0).sum().items():
             if count and self.bse[name] > 0:
@@ -165,11 +169,17 @@ class Bootstrap:
             lines.append(
                 "Where nobody chose a category, an alpha is infinite or has no value; the other parameters count."
             )
-        return Text("\n".join(lines))
+        notes = [". ".join(lines[:3]) + ".", *lines[4 + len(table) :]]
+        return Summary.of(
+            lines, Document(parameter_tables("Bootstrap estimates", table, level, ("bias", "used")), notes)
+        )
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a versioned JSON file. It includes the jackknife, so a loaded bootstrap can give every interval."""
-        storage.save(self.formula, self._replicates, Path(path))
+        storage.save(self.formula, self._replicates, self._order, Path(path))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Bootstrap:

@@ -13,7 +13,8 @@ from fastfuzzy._estimation.observed import Stacker, observe
 from fastfuzzy._kernels.optimisers.limits import LIMIT
 from fastfuzzy._support import checks, limits
 from fastfuzzy._support.arrays import Floats
-from fastfuzzy._support.text import Text, figure, frame_lines
+from fastfuzzy._support.documents import Document, Summary, plain_table
+from fastfuzzy._support.text import figure, frame_lines
 from fastfuzzy._terms.parameters import positions
 from fastfuzzy._terms.sample import unweighted
 from fastfuzzy._terms.truth import Truth
@@ -24,6 +25,7 @@ from .expectation import PatternCounter
 from .refitting import Refits, Refitter, require_maximum
 from .resampling import stream
 from .running import in_batches, warn_of_failures
+from .tables import display_order
 
 _TITLES = (
     "Items",
@@ -75,7 +77,7 @@ class GoodnessOfFit:
     width: pd.DataFrame = field(default_factory=pd.DataFrame)
     cores: pd.DataFrame = field(default_factory=pd.DataFrame)
 
-    def summary(self) -> str:
+    def summary(self) -> Summary:
         """The table and the tests as text."""
         lines = [
             *frame_lines(
@@ -91,20 +93,26 @@ class GoodnessOfFit:
                 f"Crisp responses: {self.crisp_observed:,} observed, {self.crisp_expected:,.1f} expected, "
                 f"p = {figure(self.crisp_p_value)}"
             )
+        tables, notes = [plain_table("Response patterns", self.table, 2)], [*lines[1 + len(self.table) :], *self.notes]
         for title, table in zip(_TITLES, (self.items, self.pairs, self.width, self.cores), strict=True):
             if len(table):
-                lines += ["", *_section(title, table)]
-        return Text("\n".join([*lines, *self.notes]))
+                title, table = _section(title, table)
+                lines += ["", title, *frame_lines(table, 3)]
+                tables.append(plain_table(title, table))
+        return Summary.of([*lines, *self.notes], Document(tables, notes))
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()
 
 
-def _section(title: str, table: pd.DataFrame) -> list[str]:
+def _section(title: str, table: pd.DataFrame) -> tuple[str, pd.DataFrame]:
     if "flagged" in table:
         title += f": {table.flagged.sum()} of {len(table)} flagged"
         if len(table) > _MOST_ROWS:
             title += f"; the {_MOST_ROWS} that fit worst"
             table = table.sort_values(["flagged", "p_value"], ascending=[False, True])[:_MOST_ROWS].sort_index()
         table = table.assign(flagged=np.where(table.flagged, "yes", ""))
-    return [title, *frame_lines(table, 3)]
+    return title, table
 
 
 @dataclass(frozen=True, eq=False)
@@ -177,10 +185,12 @@ def goodness_of_fit(
         n_failed=n - len(measures),
         seed=seed,
         notes=tuple(notes),
-        items=_item_table(data.items, own, drawn),
-        pairs=_pair_table(data.items, own, drawn),
+        items=_in_order(_item_table(data.items, own, drawn), data),
+        pairs=_in_order(_pair_table(data.items, own, drawn), data),
         width=_banded("observed", own.width, drawn.width),
-        cores=_core_table(fit, cores, parts) if cores else pd.DataFrame(),
+        cores=_core_table(fit, cores, parts).iloc[display_order(cores, data)].reset_index(drop=True)
+        if cores
+        else pd.DataFrame(),
     )
 
 
@@ -196,6 +206,12 @@ def _fit_cores(fit: Fit) -> Fit:
     )
     fixed = {own.names.index(table.names[j]): value for j, value in table.fixed.items() if table.names[j] in own.names}
     return fit_sample(observe(spec, own, spec.recorded(sample)).holding(fixed), fit.optimiser)
+
+
+def _in_order(table: pd.DataFrame, data: Prepared) -> pd.DataFrame:
+    ranks = dict(zip(data.items, np.argsort(data.item_order), strict=True))
+    keys = [name for name in ("item", "first", "second") if name in table]
+    return table.sort_values(keys, key=lambda column: column.map(ranks), ignore_index=True) if keys else table
 
 
 def _banded(name: str, observed: Floats, replicates: Floats) -> pd.DataFrame:

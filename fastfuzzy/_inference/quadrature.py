@@ -13,8 +13,9 @@ from fastfuzzy._estimation.explanation import explain
 from fastfuzzy._estimation.fit import Fit, estimate
 from fastfuzzy._support import checks, limits
 from fastfuzzy._support.arrays import Mask
+from fastfuzzy._support.documents import Document, Summary, plain_table
 from fastfuzzy._support.errors import InputError, warn
-from fastfuzzy._support.text import Text, frame_lines
+from fastfuzzy._support.text import frame_lines
 from fastfuzzy._terms.specification import RULES, unfit_rule
 
 # An H is recommended only if no estimate moves by more than this many standard errors.
@@ -40,13 +41,16 @@ class QuadratureCheck:
     recommended_n_quad: int
     recommended_quadrature: str
 
-    def summary(self) -> str:
+    def summary(self) -> Summary:
         """The table and the recommendation as text."""
         advice = (
             f"Recommended: H = {self.recommended_n_quad}, {self.recommended_quadrature} (log-likelihood within "
             f"{self.tolerance:g}, estimates within {_SHIFT} standard errors)."
         )
-        return Text("\n".join([*frame_lines(self.table), advice]))
+        return Summary.of([*frame_lines(self.table), advice], Document([plain_table("", self.table, 6)], [advice]))
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()
 
 
 def check_quadrature(fit: Fit, n_quad: Sequence[int], rules: Sequence[str]) -> QuadratureCheck:

@@ -1,40 +1,52 @@
 """A fit's own raters: their scores, and new responses from them."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from fastfuzzy._data.columns import find_column
-from fastfuzzy._data.prepare import Prepared
+from fastfuzzy._data.columns import as_table, find_column
+from fastfuzzy._data.prepare import Prepared, mirror, prepare
 from fastfuzzy._estimation.accuracy import posterior
 from fastfuzzy._estimation.fit import Fit
+from fastfuzzy._estimation.observed import observe_like
 from fastfuzzy._support.arrays import Ints
 from fastfuzzy._support.errors import InputError
 from fastfuzzy._terms.sample import unweighted
 
 
-def scores(fit: Fit, data: Prepared) -> pd.DataFrame:
+def scores(fit: Fit, data: Prepared, new: pd.DataFrame | None = None) -> pd.DataFrame:
+    """`attrs` has each random effect's reliability."""
+    seen = fit.observed
+    if new is not None:
+        data = prepare(as_table(new), fit.spec, replace(data.roles, weights=None), data)
+        seen = observe_like(fit.likelihood, data.sample)
     sample, table = data.sample, fit.parameters
-    moments, columns = posterior(fit.likelihood, fit.x)[fit.observed.places], dict[str, Any]()
+    moments, columns, reliability = posterior(seen.likelihood, fit.x)[seen.places], dict[str, Any](), {}
     for d, (name, locations) in enumerate(zip(table.effects, fit.truth.predictors(sample.covariates), strict=False)):
         suffix, (mean, sd) = f"[{name}]" * bool(d or len(table.traits) > 1), moments[:, d].T
         trait = mean + np.bincount(sample.rater, locations) / np.bincount(sample.rater)
         columns |= {"mean" + suffix: mean + 0.0, "sd" + suffix: sd, "trait" + suffix: trait}
-    return pd.DataFrame(columns, data.raters)
+        known, unknown = float(np.cov(mean, aweights=sample.weights, ddof=0)), np.average(sd**2, weights=sample.weights)
+        reliability[name] = float(known / (known + unknown)) if unknown else np.nan
+    frame = pd.DataFrame(columns, data.raters)
+    frame.attrs = {"reliability": reliability}
+    return frame
 
 
 def simulate(fit: Fit, data: Prepared, rng: np.random.Generator) -> pd.DataFrame:
     roles, (template, rows) = data.roles, unweighted(data.sample)
     drawn = fit.truth.respond(template, rng)
-    core, frame = drawn.core + roles.lowest, data.rows.iloc[rows].copy()
-    marks = (
-        (core - drawn.left, core, core + drawn.right)
-        if roles.formula.kind == "Bounds"
-        else (core, drawn.left, drawn.right)
-    )
-    for name, values in zip(roles.formula.response, marks, strict=False):
-        frame[find_column(frame, name)] = values
+    given = np.array([drawn.core, drawn.left, drawn.right])
+    core, left, right = np.where(data.mirrored[template.item], mirror(given, fit.spec.levels), given)
+    core, frame = core + roles.lowest, data.rows.iloc[rows].copy()
+    marks = (core - left, core, core + right) if roles.formula.kind == "Bounds" else (core, left, right)
+    for k, (name, values) in enumerate(zip(roles.formula.response, marks, strict=False)):
+        labelled = roles.labels and (k == 0 or roles.formula.kind == "Bounds")
+        frame[find_column(frame, name)] = (
+            pd.Categorical.from_codes(values - roles.lowest, roles.labels, True) if labelled else values
+        )
     if template is not data.sample:
         frame = frame.reset_index(drop=True)
         if isinstance(roles.weights, str):

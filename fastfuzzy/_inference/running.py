@@ -14,7 +14,8 @@ from fastfuzzy._estimation.observed import Stacker
 from fastfuzzy._support import checks, limits
 from fastfuzzy._support.arrays import Floats, Ints
 from fastfuzzy._support.errors import ConvergenceWarning, warn
-from fastfuzzy._support.workers import check_jobs, local_workers, progress_bar
+from fastfuzzy._support.progress import reporting
+from fastfuzzy._support.workers import check_jobs, local_workers
 from fastfuzzy._terms.sample import unweighted
 
 from .intervals import BOOTSTRAP_KINDS, Jackknife, bootstrap_intervals, within_range
@@ -37,9 +38,9 @@ def in_batches(
     ranges, results = batches(count, rows), list[T]()
     streaming = "generator" if backend.supports_return_generator else "list"
     parallel = joblib.Parallel(workers, prefer="threads", return_as=streaming, max_nbytes=None)
-    with progress_bar(label, count, progress) as advance:
+    with reporting(label, count, progress) as shown:
         for result in parallel(joblib.delayed(work)(part) for part in ranges):
-            advance(len(ranges[len(results)]))
+            shown.advance(len(ranges[len(results)]))
             results.append(result)
     return results
 

@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 import functools
-import json
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from fastfuzzy._support.errors import InputError
-from fastfuzzy._support.export import json_text, number_json
-from fastfuzzy._support.files import read_bytes, write_atomically
-from fastfuzzy._support.version import __version__
+from fastfuzzy._support.arrays import Ints
+from fastfuzzy._support.export import number_json
+from fastfuzzy._support.stored import read_stored, write_stored
 from fastfuzzy._terms.parameters import Parameters
 from fastfuzzy._terms.spreads import Reach, Spread
 
@@ -23,15 +21,13 @@ from .running import Replicates
 _FORMAT, _VERSION = "fastfuzzy-bootstrap", 2
 
 
-def save(formula: str, bootstrap: Replicates, path: Path) -> None:
+def save(formula: str, bootstrap: Replicates, order: Ints, path: Path) -> None:
     content = {
-        "format": _FORMAT,
-        "version": _VERSION,
-        "written_by": __version__,
         "formula": formula,
         "kind": bootstrap.kind,
         "seed": str(bootstrap.seed),
         "names": bootstrap.names,
+        "order": order,
         "low": number_json(bootstrap.low),
         "high": number_json(bootstrap.high),
         "estimate": number_json(bootstrap.estimate),
@@ -44,18 +40,12 @@ def save(formula: str, bootstrap: Replicates, path: Path) -> None:
             "strata": bootstrap.jackknife.strata,
         },
     }
-    write_atomically(path, json_text(content, indent=None).encode())
+    write_stored(path, _FORMAT, _VERSION, content)
 
 
-def load(path: Path) -> tuple[str, Replicates]:
-    """The formula and the replicates."""
-    raw = read_bytes(path)
-    try:
-        content = json.loads(raw)
-        if content["format"] != _FORMAT:
-            raise ValueError(f"its format is {content['format']!r}")
-        if content["version"] not in range(1, _VERSION + 1):
-            raise ValueError(f"it has format version {content['version']}, which needs a newer fastfuzzy")
+def load(path: Path) -> tuple[str, Replicates, Ints]:
+    """The formula, the replicates, and the order in which to show the parameters."""
+    with read_stored(path, _FORMAT, _VERSION, "a saved bootstrap") as content:
         names, status, left_out = content["names"], content["status"], content["jackknife"]
 
         def array(values: Any, *shape: int) -> np.ndarray:
@@ -76,6 +66,9 @@ def load(path: Path) -> tuple[str, Replicates]:
             )
             content |= {"low": table.low, "high": table.high}
         low, high, seed = array(content["low"], len(names)), array(content["high"], len(names)), int(content["seed"])
-        return content["formula"], Replicates(content["kind"], seed, tuple(names), theta, low, high, refits, jackknife)
-    except (ValueError, KeyError, TypeError) as error:
-        raise InputError(f"{path} cannot be read as a saved bootstrap: {error}.") from None
+        order = np.arange(len(names))[content.get("order", slice(None))]
+        return (
+            content["formula"],
+            Replicates(content["kind"], seed, tuple(names), theta, low, high, refits, jackknife),
+            order,
+        )

@@ -16,6 +16,14 @@ from .text import printable
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 
 
+class _ShownOnce(Figure):
+    """A notebook shows a cell's value, and then every open figure. So a figure closes when it is shown."""
+
+    def _repr_html_(self) -> None:
+        if "inline" in plt.get_backend():
+            plt.close(self)
+
+
 def panels(
     count: int, columns: int = 4, size: tuple[float, float] = (3.2, 2.7), **options: Any
 ) -> tuple[Figure, list[Any]]:
@@ -28,6 +36,7 @@ def panels(
         figsize=(max(5.0, size[0] * columns), size[1] * rows + 0.4),
         squeeze=False,
         layout="constrained",
+        FigureClass=_ShownOnce,
         **options,
     )
     axes = list(grid.ravel())

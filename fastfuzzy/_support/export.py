@@ -19,7 +19,34 @@ _LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
     "[": "{[}",  # After a row's \\ it would start an argument.
     "]": "{]}",
     "*": "{*}",
+    "–": "--",
+    "…": r"\ldots{}",
 }
+_MATHEMATICS = {
+    "−": "-",
+    "²": "^2",
+    "×": r"\times",
+    "±": r"\pm",
+    "∞": r"\infty",
+    "†": r"\dagger",
+    "≤": r"\le",
+    "Σ": r"\Sigma",
+}
+_MATHEMATICS |= {
+    chr(0x3B1 + k): "\\" + name
+    for k, name in (
+        (0, "alpha"),
+        (1, "beta"),
+        (2, "gamma"),
+        (6, "eta"),
+        (13, "xi"),
+        (15, "pi"),
+        (16, "rho"),
+        (18, "sigma"),
+        (22, "chi"),
+    )
+}
+_TO_LATEX = str.maketrans(_LATEX | {sign: f"${command}$" for sign, command in _MATHEMATICS.items()})
 
 
 def json_text(content: Any, indent: int | None = 2) -> str:
@@ -30,7 +57,7 @@ def json_text(content: Any, indent: int | None = 2) -> str:
             return {str(key): plain(entry) for key, entry in value.items()}
         if isinstance(value, np.ndarray | np.generic):
             return plain(value.tolist())
-        if isinstance(value, list | tuple):
+        if isinstance(value, list | tuple | range | set):
             return [plain(entry) for entry in value]
         return None if isinstance(value, float) and not math.isfinite(value) else value
 
@@ -64,16 +91,22 @@ def cells_of(frame: Any, digits: int) -> list[list[str]]:
     return [[" ".join(figure(value, digits).split()) for value in row] for row in [frame.columns, *frame_rows(frame)]]
 
 
+def markdown_escaped(text: str) -> str:
+    return re.sub(r"[\\`*|<>&!]|(?<=\])\(|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", " ".join(text.split()))
+
+
+def latex_escaped(text: str) -> str:
+    return " ".join(text.split()).translate(_TO_LATEX)
+
+
 def markdown_text(frame: Any, digits: int = 4) -> str:
-    markup = r"[\\`*|<>&!]|(?<=\])\(|(?<![^\W_])_|_(?![^\W_])"
-    header, *rows = ([re.sub(markup, r"\\\g<0>", cell) for cell in row] for row in cells_of(frame, digits))
+    header, *rows = (list(map(markdown_escaped, row)) for row in cells_of(frame, digits))
     rule = ["---:" if kind.kind in "iuf" else "---" for kind in frame.dtypes]
     return "".join(f"| {' | '.join(row)} |\n" for row in (header, rule, *rows))
 
 
 def latex_text(frame: Any, digits: int = 4) -> str:
-    table = str.maketrans(_LATEX)
-    header, *rows = (" & ".join(cell.translate(table) for cell in row) + r" \\" for row in cells_of(frame, digits))
+    header, *rows = (" & ".join(map(latex_escaped, row)) + r" \\" for row in cells_of(frame, digits))
     alignment = "".join("r" if kind.kind in "iuf" else "l" for kind in frame.dtypes)
     return "\n".join(
         [rf"\begin{{tabular}}{{{alignment}}}", r"\hline", header, r"\hline", *rows, r"\hline", r"\end{tabular}", ""]

@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
-from .errors import InputError
+from .errors import FastFuzzyWarning, InputError, warn
 from .files import write_atomically
 from .text import printable
 from .version import __version__
@@ -55,8 +55,11 @@ def emit(text: str, path: Path | None) -> None:
 def run(app: typer.Typer) -> None:
     """Run a command. Bad input exits 2, and a failure of the machine exits 1, each with one message."""
 
-    def show_warning(message: Any, *_: Any, **__: Any) -> None:
-        tell(f"Warning: {message}")
+    def show_warning(message: Any, category: type[Warning], *_: Any, **__: Any) -> None:
+        if issubclass(category, FastFuzzyWarning):
+            tell(f"Warning: {message}")
+        elif "missing from" in str(message):  # Of a library's own warnings, only this one concerns a user.
+            warn("A figure has characters that its font lacks, and shows boxes for them.")
 
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

@@ -1,10 +1,8 @@
-"""How many workers to start, and a progress bar for what they do."""
+"""How many workers to start."""
 
 import contextlib
 import functools
 import os
-import sys
-from collections.abc import Callable, Iterator
 
 from threadpoolctl import ThreadpoolController
 
@@ -40,18 +38,3 @@ def local_workers(n_jobs: int | None) -> int:
 def one_native_thread() -> contextlib.AbstractContextManager[object]:
     """Keep BLAS and other native thread pools to one thread."""
     return _thread_pools().limit(limits=1)
-
-
-@contextlib.contextmanager
-def progress_bar(label: str, total: int, show: bool | None, done: int = 0) -> Iterator[Callable[[int], None]]:
-    """A function that advances a bar on standard error. By default the bar shows in a terminal or a notebook."""
-    if not (sys.stderr.isatty() or "ipykernel" in sys.modules if show is None else show):
-        yield lambda steps: None
-        return
-    from rich.console import Console
-    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
-
-    columns = (label, BarColumn(), MofNCompleteColumn(), TimeRemainingColumn(elapsed_when_finished=True))
-    with Progress(*columns, console=Console(stderr=True), refresh_per_second=4, redirect_stdout=False) as bar:
-        task = bar.add_task(label, total=total, completed=done)
-        yield lambda steps: bar.advance(task, steps)

@@ -1,9 +1,11 @@
 """Figures. Each function returns a matplotlib Figure, to show, change or save."""
 
+from ._coefficients import coefficients
 from ._diagnostics import bootstrap, quadrature
 from ._effects import effects
 from ._goodness import goodness_of_fit
 from ._responses import responses
+from ._scores import scores
 from ._tree import tree
 
-__all__ = ["bootstrap", "effects", "goodness_of_fit", "quadrature", "responses", "tree"]
+__all__ = ["bootstrap", "coefficients", "effects", "goodness_of_fit", "quadrature", "responses", "scores", "tree"]

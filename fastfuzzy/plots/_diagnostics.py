@@ -10,7 +10,8 @@ from matplotlib.figure import Figure
 
 from fastfuzzy._support.canvas import COLOURS, label, panels
 from fastfuzzy._support.errors import InputError
-from fastfuzzy._terms.parameters import positions
+
+from ._coefficients import some_of
 
 if TYPE_CHECKING:
     from fastfuzzy._inference.bootstrap import Bootstrap
@@ -22,11 +23,11 @@ _MOST_PANELS = 24
 def bootstrap(
     bootstrap: Bootstrap, params: Sequence[str] | None = None, *, level: float = 0.95, method: str = "percentile"
 ) -> Figure:
-    """A histogram of each parameter's replicates, with its estimate and interval. By default, the last 24."""
+    """A histogram of each parameter's replicates, with its estimate and interval. By default all, up to 24."""
     draws = bootstrap.params.dropna(how="all")
     if draws.empty:
         raise InputError("No replicate converged, so there is nothing to plot.")
-    names = draws.columns[-_MOST_PANELS:] if params is None else draws.columns[positions(draws.columns, params)]
+    names, omitted = some_of(list(draws.columns[bootstrap._order]), params, _MOST_PANELS)
     ends = bootstrap.conf_int(level, method)
     figure, axes = panels(len(names))
     for axis, name in zip(axes, names, strict=True):
@@ -42,7 +43,7 @@ def bootstrap(
         )
         axis.set(title=label(name), yticks=[])
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False)
-    figure.suptitle(f"{len(draws):,} {bootstrap.kind} replicates used, {bootstrap.n_failed:,} failed")
+    figure.suptitle(f"{len(draws):,} {bootstrap.kind} replicates used, {bootstrap.n_failed:,} failed" + omitted)
     return figure
 
 

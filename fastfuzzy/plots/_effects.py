@@ -9,15 +9,22 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from fastfuzzy._data.columns import find_column
+from fastfuzzy._data.items import choose
 from fastfuzzy._support.canvas import COLOURS, label, panels
 from fastfuzzy._support.errors import InputError
 
 if TYPE_CHECKING:
-    from fastfuzzy._faces.result import Result
+    from fastfuzzy._faces.model import Result
 
 
 def effects(
-    result: Result, x: str | None = None, by: str | None = None, *, random_effect: str = "zero", level: float = 0.95
+    result: Result,
+    x: str | None = None,
+    by: str | None = None,
+    *,
+    item: Any = None,
+    random_effect: str = "zero",
+    level: float = 0.95,
 ) -> Figure:
     """π for each category, and s and ξ or the expected steps, against a covariate and with confidence bands.
 
@@ -25,12 +32,21 @@ def effects(
         result: The fit.
         x: The covariate along the axis. By default the first continuous one.
         by: A factor, or the item column, with a curve for each level. By default the first with at most eight.
+        item: The item to show, where α depends on it. By default the first, or a curve for each of a few.
         random_effect: As for `Result.predict`.
         level: Of the bands.
 
     Other covariates are held at their mean, or at their commonest level.
     """
     grids, typical = _reference_values(result)
+    if item is not None:
+        name = choose("item", [item], result._data.items)[0]
+        if result._fit.spec.by_item:
+            typical[result._data.roles.item] = name
+            if len(grids) > 1:
+                del grids[result._data.roles.item]
+            else:
+                grids[result._data.roles.item] = [name]
     if not grids:
         raise InputError("The model has no covariate, so there is no effect to plot.")
     names, discrete = pd.DataFrame(columns=list(grids)), [name for name in grids if isinstance(grids[name], list)]
@@ -86,7 +102,7 @@ def _reference_values(result: Result) -> tuple[dict[Any, Any], dict[Any, Any]]:
             any(name in each.levels or name in each.formula.declared_factors for each in data.encoders)
             or column.nunique() == 2
         ):
-            totals = pd.Series(weights).groupby(column.array, observed=True).sum()
+            totals = pd.Series(weights).groupby(column.reset_index(drop=True), observed=True).sum()
             grids[name], typical[name] = totals.index.tolist(), totals.idxmax()
         else:
             grids[name], typical[name] = (
@@ -94,5 +110,6 @@ def _reference_values(result: Result) -> tuple[dict[Any, Any], dict[Any, Any]]:
                 np.average(column, weights=weights),
             )
     if result._fit.spec.by_item:
-        grids[data.roles.item], typical[data.roles.item] = data.items, data.items[0]
+        grids[data.roles.item] = [data.items[j] for j in data.item_order]
+        typical[data.roles.item] = grids[data.roles.item][0]
     return grids, typical

@@ -4,8 +4,7 @@ import numpy as np
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
-from fastfuzzy._faces.model import Model
-from fastfuzzy._faces.result import Result
+from fastfuzzy._faces.model import Model, Result
 from fastfuzzy._support.canvas import COLOURS, label, panels
 
 _MOST_PATTERNS = 40

@@ -181,10 +181,7 @@ def _cell(
 @functools.lru_cache(maxsize=64)
 def _read_formula(formula: str, generator: Generator) -> tuple[str, Terms]:
     """The kind of response, and the right side."""
-    from fastfuzzy._for_studies import (
-        encode,
-        parse_formula,  # These bring in pandas, which most runs never need.
-    )
+    from fastfuzzy._for_studies import encode, parse_formula
 
     parsed = parse_formula(formula)
     if (parsed.kind, parsed.response) not in (("Fuzzy", ("c", "l", "r")), ("plain", ("c",))):

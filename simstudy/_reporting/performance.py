@@ -82,7 +82,13 @@ def performance(rows: pd.DataFrame) -> dict[str, float]:
     with_se = converged & np.isfinite(column["se"])
     estimates = column["estimate"][converged]
     centres, errors, lower, upper = (column[name][with_se] for name in ("estimate", "se", "lower", "upper"))
-    counts = {"true": true, "n_done": len(rows), "n_converged": (column["status"] == "converged").sum(), "n_used": converged.sum(), "n_with_se": with_se.sum()}
+    counts = {
+        "true": true,
+        "n_done": len(rows),
+        "n_converged": (column["status"] == "converged").sum(),
+        "n_used": converged.sum(),
+        "n_with_se": with_se.sum(),
+    }
     measures = {
         "mean": mean(estimates),
         "bias": (bias := mean(estimates - true)),

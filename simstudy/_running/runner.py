@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from fastfuzzy import InputError
-from fastfuzzy._for_studies import check_jobs, progress_bar, warn
+from fastfuzzy._for_studies import check_jobs, reporting, warn
 from simstudy._design.plan import plan, warn_of_unreachable_truth
 from simstudy._design.spec import Source, read_spec
 from simstudy._storage.manifest import claim
@@ -76,14 +76,14 @@ def _work_through(
     tasks: Tasks, writer: Writer, n_jobs: int, scheduler: str | None, deadline: float, progress: bool | None
 ) -> int:
     """Returns the signal that cut the work short, or 0."""
-    with Signals() as signals, progress_bar("Fits", tasks.total, progress, tasks.total - tasks.missing) as advance:
+    with Signals() as signals, reporting("Fits", tasks.total, progress, tasks.total - tasks.missing) as shown:
         try:
             with outcomes(tasks, n_jobs, scheduler) as results:
                 for outcome in results:
                     with signals.deferred():
                         writer.add(outcome.columns, outcome.fits)
                         tasks.record(outcome)
-                    advance(outcome.fits)
+                    shown.advance(outcome.fits)
                     if signals.received or time.monotonic() > deadline:
                         break
         except BaseException:

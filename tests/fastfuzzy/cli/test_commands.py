@@ -20,7 +20,13 @@ def test_fit(command, result):
     finished = command(f"fastfuzzy fit {FIT} --scores scores.csv --plots figures")
     assert (finished.out, finished.err) == (result.summary() + "\n", "")
     assert pd.read_csv("scores.csv").sd.tolist() == pytest.approx(result.scores().sd.tolist())
-    assert {path.name for path in Path("figures").iterdir()} == {"responses.png", "tree.png", "effects.png"}
+    assert {path.name for path in Path("figures").iterdir()} == {
+        "responses.png",
+        "tree.png",
+        "effects.png",
+        "coefficients.png",
+        "scores.png",
+    }
 
 
 def test_json_has_null_for_no_value(command):

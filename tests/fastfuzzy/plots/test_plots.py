@@ -1,17 +1,8 @@
-import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 
 import fastfuzzy as ff
 from tests.support import model_of, survey
-
-
-@pytest.fixture(autouse=True)
-def draw_and_close():
-    yield
-    for number in plt.get_fignums():
-        plt.figure(number).canvas.draw()
-    plt.close("all")
 
 
 def test_responses(result):

@@ -1,0 +1,105 @@
+"""The file format of a saved fit. docs/formats.md describes it."""
+
+import dataclasses
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from fastfuzzy._data.columns import ORIGIN, find_column
+from fastfuzzy._data.prepare import Roles
+from fastfuzzy._estimation.accuracy import Accuracy
+from fastfuzzy._estimation.diagnosis import Diagnosis
+from fastfuzzy._estimation.estimate import bounded_theta, to_natural
+from fastfuzzy._estimation.fit import Fit
+from fastfuzzy._estimation.observed import Observed
+from fastfuzzy._support.stored import column_json, json_column, read_stored, write_stored
+from fastfuzzy._terms.specification import Optimiser, Specification
+from fastfuzzy._terms.trees import as_matrix
+
+T = TypeVar("T")
+
+_FORMAT, _VERSION = "fastfuzzy-fit", 1
+
+
+class Recipe(NamedTuple):
+    """`Model`'s arguments, with only those columns of the data that it uses."""
+
+    data: pd.DataFrame
+    options: dict[str, Any]
+
+    @classmethod
+    def of(cls, given: dict[str, Any], data: pd.DataFrame, roles: Roles, spec: Specification) -> "Recipe":
+        named = [*roles.formula.response, *roles.formula.variables, *roles.width.variables, roles.rater, roles.item]
+        named += [roles.weights] if isinstance(roles.weights, str) else []
+        columns = list(dict.fromkeys(find_column(data, name) for name in named if name is not None))
+        options = {name: value for name, value in given.items() if name not in ("self", "data")}
+        options |= {
+            "levels": spec.levels,
+            "tree": given["tree"] if isinstance(given["tree"], str) else as_matrix(spec.tree),
+        }
+        if isinstance(missing := options["missing"], Mapping):
+            options["missing"] = {
+                key: codes for name, codes in missing.items() if (key := find_column(data, name)) in columns
+            }
+        return cls(data[columns].copy(), options)
+
+
+def save(path: Path, recipe: Recipe, fit: Fit, reverse: list[Any]) -> None:
+    data, names = recipe.data, fit.parameters.names
+    origin = dict(data.attrs.get(ORIGIN, {}))
+    origin["labels"] = {name: pairs for name, pairs in origin.get("labels", {}).items() if name in data.columns}
+    content = {
+        "model": {name: value.tolist() if hasattr(value, "tolist") else value for name, value in recipe.options.items()}
+        | {"reverse": reverse},
+        "data": {
+            "columns": [{"name": name} | column_json(column) for name, column in data.items()],
+            "index": column_json(data.index.to_flat_index()),
+            "origin": origin,
+        },
+        "optimiser": dataclasses.asdict(fit.optimiser),
+        "fixed": {names[j]: value for j, value in fit.parameters.fixed.items()},
+        "params": dict(zip(names, fit.theta, strict=True)),
+        "quadrature": fit.accuracy._asdict(),
+        "x": fit.x,
+        "diagnosis": dataclasses.asdict(fit.diagnosis),
+    }
+    write_stored(path, _FORMAT, _VERSION, content)
+
+
+def load(path: Path, build: Callable[[Recipe], tuple[T, Observed]]) -> tuple[T, Fit]:
+    """The model that `build` makes of the file's recipe, and its fit."""
+    with read_stored(path, _FORMAT, _VERSION, "a saved fit") as content:
+        stored, state = content["data"], content["diagnosis"]
+        data = pd.DataFrame({column["name"]: json_column(column) for column in stored["columns"]})
+        data.index, data.attrs = pd.Index(list(json_column(stored["index"]))), {ORIGIN: stored["origin"]}
+        model, observed = build(Recipe(data, content["model"]))
+        observed = observed.holding(observed.likelihood.parameters.checked_fixed(content["fixed"]))
+        likelihood, optimiser, x = observed.likelihood, Optimiser(**content["optimiser"]), np.array(content["x"], float)
+        theta = likelihood.parameters.checked("params", content["params"])
+        if not np.allclose(bounded_theta(likelihood, optimiser, x), theta, 1e-6, 1e-8):
+            raise ValueError("its estimates do not belong to its data")
+        state |= {name: np.array(state[name], np.int64) for name in ("held", "culprits", "on_boundary")}
+        state |= {
+            "covariance": np.array(state["covariance"], float).reshape(len(x), len(x)),
+            "loglike": _number(state["loglike"]),
+        }
+        diagnosis, accuracy = (
+            Diagnosis(**state),
+            Accuracy(**content["quadrature"] | {"error": _number(content["quadrature"]["error"])}),
+        )
+        return model, Fit(
+            x,
+            theta,
+            to_natural(likelihood, x, diagnosis, diagnosis.covariance),
+            diagnosis,
+            accuracy,
+            observed,
+            optimiser,
+        )
+
+
+def _number(value: float | None) -> float:
+    return np.nan if value is None else value

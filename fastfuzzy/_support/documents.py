@@ -1,0 +1,209 @@
+"""Tables for a journal or a notebook, as LaTeX, HTML, Markdown and CSV."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from html import escape
+from pathlib import Path
+from typing import Any
+
+from .errors import InputError
+from .export import csv_text, latex_escaped, markdown_escaped
+from .files import write_atomically
+from .text import Text, printable
+
+# What fits a page of LaTeX's article class. A larger table is set in several parts.
+_PAGE_ROWS, _PAGE_CHARACTERS = 40, 76
+_NUMBER = re.compile(r"[-<(\[]*\s?(\d|inf)[-\d\s.,()\[\]%e+inf]*[*†]?|-")
+FORMATS = {".tex": "latex", ".html": "html", ".htm": "html", ".md": "markdown", ".csv": "csv", ".txt": "text"}
+
+
+def number(value: Any, digits: int = 3) -> str:
+    """With that many decimals, and no sign on a zero. No value is a dash."""
+    if value is None or str(value) == "<NA>" or value != value:
+        return "-"
+    if isinstance(value, bool) or not isinstance(value, float):
+        return f"{value:,}" if isinstance(value, int) and not isinstance(value, bool) else str(value)
+    text = f"{value:.{digits}f}" if abs(value) < 1e7 else f"{value:.2e}"
+    return text.removeprefix("-") if math.isfinite(value) and not float(text) else text
+
+
+def decimals(error: float, usual: int = 3) -> int:
+    """The usual number, or enough for two figures of a smaller standard error."""
+    return max(usual, min(12, 1 - math.floor(math.log10(error)))) if 0 < error < math.inf else usual
+
+
+def p_value(value: float) -> str:
+    return "<0.001" if value < 0.001 else number(value)
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Cells as they are shown, of which the first `stubs` in a row name it; and the same with all their digits."""
+
+    caption: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    frame: Any
+    stubs: int = 1
+
+    def is_numeric(self, column: int) -> bool:
+        return column >= self.stubs and all(_NUMBER.fullmatch(row[column]) or not row[column] for row in self.rows)
+
+
+@dataclass(frozen=True, eq=False)
+class Document:
+    """Tables, and the notes under them."""
+
+    tables: Sequence[Table]
+    notes: Sequence[str] = ()
+
+    def html(self) -> str:
+        parts = []
+        for table in self.tables:
+            styles = [
+                f' style="text-align:{"right" if table.is_numeric(k) else "left"}"' for k in range(len(table.header))
+            ]
+            head, *body = (
+                "<tr>"
+                + "".join(f"<{tag}{style}>{_html(cell)}</{tag}>" for cell, style in zip(row, styles, strict=True))
+                + "</tr>"
+                for tag, row in [("th", table.header), *(("td", row) for row in table.rows)]
+            )
+            caption = f'<caption style="text-align:left">{escape(table.caption)}</caption>' * bool(table.caption)
+            parts.append("\n".join([f"<table>{caption}", f"<thead>{head}</thead><tbody>", *body, "</tbody></table>"]))
+        return "\n".join([*parts, *(f"<p><small>{escape(note)}</small></p>" for note in self.notes)]) + "\n"
+
+    def markdown(self) -> str:
+        parts = []
+        for table in self.tables:
+            rule = ["--:" if table.is_numeric(k) else "---" for k in range(len(table.header))]
+            head, *body = ([markdown_escaped(cell) for cell in row] for row in [table.header, *table.rows])
+            lines = "\n".join(f"| {' | '.join(row)} |" for row in [head, rule, *body])
+            parts += [f"**{markdown_escaped(table.caption)}**"] * bool(table.caption) + [lines]
+        return "\n\n".join([*parts, *map(markdown_escaped, self.notes)]) + "\n"
+
+    def csv(self) -> str:
+        return "\n".join(csv_text(table.frame) for table in self.tables)
+
+    def latex(self) -> str:
+        parts = [
+            _latex_part(table, columns, rows, again=bool(k or first))
+            for table in self.tables
+            for k, columns in enumerate(_column_groups(table))
+            for first in range(0, max(len(table.rows), 1), _PAGE_ROWS)
+            for rows in [table.rows[first : first + _PAGE_ROWS]]
+        ]
+        notes = " ".join(map(latex_escaped, self.notes))
+        parts += [rf"{{\footnotesize\noindent\emph{{Note.}} {notes}\par}}"] * bool(notes)
+        return "\n\n".join([r"% Needs \usepackage{booktabs}.", *parts]) + "\n"
+
+
+def _html(cell: str) -> str:
+    return escape(_with_symbols(cell, "−", "∞", "–"))
+
+
+def _with_symbols(cell: str, minus: str, infinity: str, nothing: str) -> str:
+    if not _NUMBER.fullmatch(cell):
+        return cell
+    return nothing if cell == "-" else cell.replace("-", minus).replace("inf", infinity)
+
+
+def _column_groups(table: Table) -> list[list[int]]:
+    """The stubs, with as many other columns as fit across the page each time. A long heading takes two lines."""
+    heads = [max(map(len, _two_lines(name))) for name in table.header]
+    widths = [min(max([head, *(len(row[k]) for row in table.rows)]), 34) + 2 for k, head in enumerate(heads)]
+    groups, stubs = list[list[int]](), list(range(table.stubs))
+    for k in range(table.stubs, len(widths)):
+        if not groups or sum(widths[j] for j in groups[-1]) + widths[k] > _PAGE_CHARACTERS:
+            groups.append([*stubs])
+        groups[-1].append(k)
+    return groups or [stubs]
+
+
+def _two_lines(heading: str) -> list[str]:
+    spaces = [k for k, character in enumerate(heading) if character == " "]
+    if len(heading) < 12 or not spaces:
+        return [heading]
+    cut = min(spaces, key=lambda k: abs(2 * k - len(heading)))
+    return [heading[:cut], heading[cut + 1 :]]
+
+
+def _latex_part(table: Table, columns: list[int], rows: Sequence[Sequence[str]], again: bool) -> str:
+    def line(cells: list[str]) -> str:
+        return " & ".join(cells) + r" \\"
+
+    def heading(k: int) -> str:
+        lines = list(map(latex_escaped, _two_lines(table.header[k])))
+        return (
+            lines[0]
+            if len(lines) == 1
+            else rf"\shortstack[{'r' if table.is_numeric(k) else 'l'}]{{{lines[0]}\\{lines[1]}}}"
+        )
+
+    def alignment(k: int) -> str:
+        return "r" if table.is_numeric(k) else "l" if all(len(row[k]) <= 34 for row in rows) else "p{5.2cm}"
+
+    caption = latex_escaped(table.caption + " (continued)" * again)
+    body = [line([latex_escaped(_with_symbols(row[k], "−", "∞", "–")) for k in columns]) for row in rows]
+    return "\n".join(
+        [
+            r"\begin{center}\small\setlength{\tabcolsep}{4pt}\begin{minipage}{\linewidth}\centering",
+            *[rf"{caption}\par\smallskip"] * bool(caption),
+            rf"\begin{{tabular}}{{{''.join(map(alignment, columns))}}}",
+            *(r"\toprule", line(list(map(heading, columns))), r"\midrule", *body, r"\bottomrule"),
+            r"\end{tabular}",
+            r"\end{minipage}\end{center}",
+        ]
+    )
+
+
+class Summary(Text):
+    """Text that can also be had as tables, and that a notebook shows as those."""
+
+    _document: Document
+
+    @classmethod
+    def of(cls, lines: Sequence[str], document: Document) -> "Summary":
+        summary = cls("\n".join(map(printable, lines)))
+        summary._document = document
+        return summary
+
+    def as_text(self) -> str:
+        return str(self) + "\n"
+
+    def as_latex(self) -> str:
+        """For a document that uses the booktabs package."""
+        return self._document.latex()
+
+    def as_html(self) -> str:
+        return self._document.html()
+
+    def as_markdown(self) -> str:
+        return self._document.markdown()
+
+    def as_csv(self) -> str:
+        """The tables with all their digits, with an empty line between them."""
+        return self._document.csv()
+
+    def save(self, path: Any) -> None:
+        """Write it in the format that the name's ending calls for."""
+        kind = format_of(Path(path))
+        write_atomically(
+            Path(path), ('<meta charset="utf-8">\n' * (kind == "html") + getattr(self, f"as_{kind}")()).encode()
+        )
+
+    _repr_html_ = as_html
+
+
+def format_of(path: Path) -> str:
+    if path.suffix.lower() not in FORMATS:
+        raise InputError(f"Cannot tell the format of {path}. End its name in {', '.join(FORMATS)}.")
+    return FORMATS[path.suffix.lower()]
+
+
+def plain_table(caption: str, frame: Any, digits: int = 3) -> Table:
+    """A DataFrame as it is."""
+    rows = [[number(value, digits) for value in row] for row in frame.astype(object).to_numpy().tolist()]
+    return Table(caption, [str(name).replace("_", " ") for name in frame.columns], rows, frame)

@@ -1,0 +1,71 @@
+"""Progress on standard error: a bar in a terminal or a notebook, and a line now and then in a log."""
+
+import contextlib
+import datetime
+import sys
+import threading
+import time
+from collections.abc import Iterator
+
+_SECONDS_BETWEEN_LINES, _SECONDS_BETWEEN_BARS, _BAR = 30.0, 0.25, 24
+
+
+class Progress:
+    """How much of a job is done. `total` is None where it is not known, and `remark` says what is being waited for."""
+
+    def __init__(self, label: str, total: int | None, done: int) -> None:
+        self.label, self.total, self.done, self.remark = label, total, done, ""
+        self._first, self._began = done, time.monotonic()
+
+    def advance(self, steps: int) -> None:
+        self.done += steps
+
+    def line(self, bar: bool) -> str:
+        seconds, text = time.monotonic() - self._began, f"{self.label}: "
+        if self.total is None:
+            return f"{text}{self.remark} after {_clock(seconds)}"
+        share = self.done / max(self.total, 1)
+        text += (
+            f"[{'#' * round(_BAR * share):<{_BAR}}] " * bar
+            + f"{self.done:,} of {self.total:,} ({int(100 * share)}%), {_clock(seconds)} elapsed"
+        )
+        if self._first < self.done < self.total:
+            text += f", about {_clock(seconds * (self.total - self.done) / (self.done - self._first))} left"
+        return text + f"; {self.remark}" * bool(self.remark)
+
+
+def _clock(seconds: float) -> str:
+    return str(datetime.timedelta(seconds=round(seconds)))
+
+
+@contextlib.contextmanager
+def reporting(label: str, total: int | None, show: bool | None, done: int = 0) -> Iterator[Progress]:
+    """By default a job that is soon over says nothing.
+
+    With `show` true it ends on a line, and with false it is silent.
+    """
+    progress, stream, over = Progress(label, total, done), sys.stderr, threading.Event()
+    if show is False:
+        yield progress
+        return
+    live, widths = stream.isatty() or "ipykernel" in sys.modules, [0]
+
+    def write(end: str) -> None:
+        line = progress.line(live)
+        with contextlib.suppress(OSError, ValueError):  # A closed pipe is no reason to lose the work.
+            print("\r" * live + line.ljust(widths[0] * live), end=end, file=stream, flush=True)
+        widths[0] = len(line)
+
+    def tick() -> None:
+        while not over.wait((_SECONDS_BETWEEN_BARS if widths[0] or show else 1.0) if live else _SECONDS_BETWEEN_LINES):
+            write("" if live else "\n")
+
+    ticker = threading.Thread(target=tick, daemon=True)
+    ticker.start()
+    try:
+        yield progress
+    finally:
+        over.set()
+        ticker.join()
+        if show or widths[0]:
+            write("\n")

@@ -1,0 +1,64 @@
+"""Versioned JSON files, and tables as JSON with their types."""
+
+import contextlib
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .errors import InputError
+from .export import json_text
+from .files import read_bytes, write_atomically
+from .version import __version__
+
+
+def write_stored(path: Path, kind: str, version: int, content: dict[str, Any]) -> None:
+    header = {"format": kind, "version": version, "written_by": __version__}
+    write_atomically(path, json_text(header | content, indent=None).encode())
+
+
+@contextlib.contextmanager
+def read_stored(path: Path, kind: str, newest: int, noun: str) -> Iterator[dict[str, Any]]:
+    """The file's content. Whatever in it the block finds missing or malformed is reported as that."""
+    raw = read_bytes(path)
+    try:
+        content = json.loads(raw)
+        if content["format"] != kind:
+            raise ValueError(f"its format is {content['format']!r}")
+        if content["version"] not in range(1, newest + 1):
+            raise ValueError(f"it has format version {content['version']}, which needs a newer fastfuzzy")
+        yield content
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
+        raise InputError(f"{path} cannot be read as {noun}: {cause}.") from None
+
+
+def column_json(column: Any) -> dict[str, Any]:
+    """A Series or an Index."""
+    kind = column.dtype
+    if hasattr(kind, "categories"):
+        return {
+            "type": "category",
+            "levels": column_json(kind.categories),
+            "ordered": kind.ordered,
+            "values": column.array.codes,
+        }
+    plain = (str, bool, int, float, np.number, np.bool_)
+    values = zip(column.tolist(), np.asarray(column.isna()), strict=True)
+    name = str(kind) if kind.kind in "biufmM" else "object"
+    return {
+        "type": name,
+        "values": [None if absent else value if isinstance(value, plain) else str(value) for value, absent in values],
+    }
+
+
+def json_column(content: dict[str, Any]) -> Any:
+    import pandas as pd
+
+    if content["type"] == "category":
+        return pd.Categorical.from_codes(
+            content["values"], pd.Index(list(json_column(content["levels"]))), content["ordered"]
+        )
+    return pd.Series(content["values"], dtype=content["type"]).array

@@ -1,0 +1,78 @@
+"""The estimates with their intervals."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from fastfuzzy._inference.tables import display_order
+from fastfuzzy._support.canvas import COLOURS, label, panels
+from fastfuzzy._terms.parameters import positions
+
+if TYPE_CHECKING:
+    from fastfuzzy._faces.model import Result
+
+_ROWS, _COLUMNS = 40, 4
+
+
+def some_of(names: list[str], wanted: Sequence[str] | None, most: int) -> tuple[list[str], str]:
+    """Those wanted; or as many as fit, with the α giving way first. Also a line for the title if any are left out."""
+    if wanted is not None:
+        return [names[j] for j in positions(names, wanted)], ""
+    kept = set(sorted(names, key=lambda name: name.startswith("alpha"))[:most])
+    omitted = f"\n{len(names) - most:,} of {len(names):,} parameters are not shown; name them in params="
+    return [name for name in names if name in kept], omitted * (len(names) > most)
+
+
+def coefficients(
+    result: Result, params: Sequence[str] | None = None, *, level: float = 0.95, method: str = "wald"
+) -> Figure:
+    """Each estimate with its interval: the α in panels of their own, and then the rest. Arguments as for `conf_int`."""
+    order = display_order(result._fit, result._data)
+    names, omitted = some_of(list(result.params.index[order]), params, _ROWS * _COLUMNS)
+    ends, limits = (
+        result.conf_int(level, method, params=names),
+        dict(zip(result.params.index, result._fit.limiting_theta, strict=True)),
+    )
+    groups = [[name for name in names if name.startswith("alpha") == wanted] for wanted in (True, False)]
+    groups = [list(part) for group in groups if group for part in np.array_split(group, math.ceil(len(group) / _ROWS))]
+    rows = max(map(len, groups))
+    figure, axes = panels(len(groups), columns=_COLUMNS + 1, size=(3.8, 1.2 + 0.21 * rows))
+    for axis, group in zip(axes, groups, strict=True):
+        places, values = np.arange(len(group)), np.array([limits[name] for name in group])
+        lower, upper = ends.loc[group].to_numpy().T
+        edge = np.isin(group, [*result.on_boundary, *result.fixed])
+        axis.axvline(0, color="0.7", linewidth=0.8)
+        axis.scatter(
+            np.where(np.isfinite(values), values, np.nan),
+            places,
+            22,
+            np.where(edge, "white", COLOURS[0]),
+            edgecolors=COLOURS[0],
+            zorder=3,
+        )
+        axis.hlines(places, *(np.where(np.isfinite(side), side, np.nan) for side in (lower, upper)), color=COLOURS[0])
+        left, right = axis.get_xlim()
+        open_ended = np.isinf(lower) | np.isinf(upper)
+        axis.hlines(
+            places[open_ended],
+            *(np.clip(side[open_ended], left, right) for side in (lower, upper)),
+            color=COLOURS[0],
+            linestyles=":",
+        )
+        texts = [
+            name if np.isfinite(v) else f"{name} (no value)" if np.isnan(v) else f"{name} = {v}"
+            for name, v in zip(group, values, strict=True)
+        ]
+        axis.set_yticks(places, map(label, texts), fontsize="small")
+        axis.set(ylim=(len(group) - 0.4, -0.6), xlim=(left, right))
+    hollow = "; hollow if fixed or on a boundary" * bool({*result.on_boundary, *result.fixed} & set(names))
+    figure.suptitle(
+        f"Estimates with {100 * level:g}% {method.replace('wald', 'Wald')} intervals{hollow}{omitted}",
+        fontsize="medium",
+    )
+    return figure
