@@ -9,8 +9,9 @@ FORMULA := "Fuzzy(c, l, r) ~ group + anxiety"
 demo: .venv/has-core
 	$(BIN)/fastfuzzy fit examples/survey.csv $(FORMULA) --levels 5 --plots demo
 	$(BIN)/simstudy run demo --out demo/study
-	$(BIN)/simstudy summarize demo/study --columns true,bias,rmse,coverage
 	$(BIN)/simstudy report demo/study --out demo/report.html
+	@echo
+	@$(BIN)/simstudy summarize demo/study --table findings
 
 test: .venv/has-dev
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4

@@ -7,30 +7,39 @@ from ._support.lazy import lazy_names
 
 if TYPE_CHECKING:
     from ._cli.arguments import words
-    from ._cli.options import Jobs, Json, Out
+    from ._cli.options import Jobs, Json, Out, Plot
+    from ._cli.outputs import output_file, output_folder
     from ._data.files.text import decode
     from ._data.formula import parse_formula
-    from ._data.frames import as_frame
+    from ._data.frames import as_frame, true_column
     from ._data.simulated import encode
     from ._estimation.accuracy import measured_error
     from ._estimation.fit import Fit, fit_sample
     from ._estimation.observed import observe
+    from ._faces.pilots import Pilot, contents, read_pilot, saved_text
+    from ._inference.comparison import likelihood_ratio, nested
     from ._inference.intervals import BOOTSTRAP_KINDS, BOOTSTRAP_METHODS, bootstrap_moments
-    from ._inference.running import run_bootstrap
+    from ._inference.profile import profile_intervals
+    from ._inference.raters import posteriors
+    from ._inference.running import Resampler
     from ._support import checks, limits, shell
-    from ._support.arrays import Floats
+    from ._support.arrays import Floats, Ints, Mask
     from ._support.canvas import COLOURS, label, panels, render, save
     from ._support.checks import choice
+    from ._support.documents import Document, Summary, Table, number
     from ._support.errors import warn
-    from ._support.export import cells_of, csv_text, json_text, latex_text, markdown_text
-    from ._support.files import read_bytes, write_atomically
+    from ._support.export import csv_text, json_text
+    from ._support.files import check_output, read_bytes, write_atomically
+    from ._support.pools import Pool, cluster, completed, processes
     from ._support.progress import reporting
     from ._support.shell import emit, tell
+    from ._support.stopping import Signals, Stopped
     from ._support.text import frame_lines
     from ._support.workers import check_jobs, local_workers, one_native_thread
-    from ._terms.generator import Generator, make_generator
-    from ._terms.parameters import Parameters
-    from ._terms.sample import Sample
+    from ._terms.generator import Drawn, Generator, make_generator
+    from ._terms.parameters import Parameters, positions
+    from ._terms.populations import Random, Resampled
+    from ._terms.sample import Sample, check_simulation_size
     from ._terms.specification import L1_BOUND, SIGMA_MAX, Optimiser, Specification, specify
     from ._terms.spreads import range_of
     from ._terms.trees import make_tree
@@ -41,19 +50,33 @@ _HOMES = {
     "Jobs": "_cli.options",
     "Json": "_cli.options",
     "Out": "_cli.options",
+    "Plot": "_cli.options",
+    "output_file": "_cli.outputs",
+    "output_folder": "_cli.outputs",
     "decode": "_data.files.text",
     "parse_formula": "_data.formula",
     "as_frame": "_data.frames",
+    "true_column": "_data.frames",
     "encode": "_data.simulated",
     "measured_error": "_estimation.accuracy",
     "Fit": "_estimation.fit",
     "fit_sample": "_estimation.fit",
     "observe": "_estimation.observed",
+    "Pilot": "_faces.pilots",
+    "contents": "_faces.pilots",
+    "read_pilot": "_faces.pilots",
+    "saved_text": "_faces.pilots",
+    "likelihood_ratio": "_inference.comparison",
+    "nested": "_inference.comparison",
     "BOOTSTRAP_KINDS": "_inference.intervals",
     "BOOTSTRAP_METHODS": "_inference.intervals",
     "bootstrap_moments": "_inference.intervals",
-    "run_bootstrap": "_inference.running",
+    "profile_intervals": "_inference.profile",
+    "posteriors": "_inference.raters",
+    "Resampler": "_inference.running",
     "Floats": "_support.arrays",
+    "Ints": "_support.arrays",
+    "Mask": "_support.arrays",
     "COLOURS": "_support.canvas",
     "label": "_support.canvas",
     "panels": "_support.canvas",
@@ -61,27 +84,40 @@ _HOMES = {
     "save": "_support.canvas",
     "checks": "_support.checks",
     "choice": "_support.checks",
+    "Document": "_support.documents",
+    "Summary": "_support.documents",
+    "Table": "_support.documents",
+    "number": "_support.documents",
     "warn": "_support.errors",
-    "cells_of": "_support.export",
     "csv_text": "_support.export",
     "json_text": "_support.export",
-    "latex_text": "_support.export",
-    "markdown_text": "_support.export",
+    "check_output": "_support.files",
     "read_bytes": "_support.files",
     "write_atomically": "_support.files",
     "limits": "_support.limits",
+    "Pool": "_support.pools",
+    "cluster": "_support.pools",
+    "completed": "_support.pools",
+    "processes": "_support.pools",
     "reporting": "_support.progress",
     "emit": "_support.shell",
     "shell": "_support.shell",
     "tell": "_support.shell",
+    "Signals": "_support.stopping",
+    "Stopped": "_support.stopping",
     "frame_lines": "_support.text",
     "check_jobs": "_support.workers",
     "local_workers": "_support.workers",
     "one_native_thread": "_support.workers",
+    "Drawn": "_terms.generator",
     "Generator": "_terms.generator",
     "make_generator": "_terms.generator",
     "Parameters": "_terms.parameters",
+    "positions": "_terms.parameters",
+    "Random": "_terms.populations",
+    "Resampled": "_terms.populations",
     "Sample": "_terms.sample",
+    "check_simulation_size": "_terms.sample",
     "L1_BOUND": "_terms.specification",
     "Optimiser": "_terms.specification",
     "SIGMA_MAX": "_terms.specification",

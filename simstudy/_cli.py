@@ -1,16 +1,28 @@
 """The `simstudy` command. The numerical libraries are imported only once a command runs."""
 
 import contextlib
+import itertools
 import json
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Exit, Option
+from typer import Argument, Option
 
 from fastfuzzy import InputError
-from fastfuzzy._for_studies import Jobs, Json, Out, emit, frame_lines, shell, tell, words, write_atomically
-
-from ._running.stopping import Signals, Stopped
+from fastfuzzy._for_studies import (
+    Jobs,
+    Json,
+    Out,
+    Plot,
+    emit,
+    frame_lines,
+    output_file,
+    output_folder,
+    shell,
+    tell,
+    words,
+    write_atomically,
+)
 
 if TYPE_CHECKING:
     from ._reporting.study import Study
@@ -20,7 +32,16 @@ app = shell.make_app("simstudy", "Run and report simulation studies of the fuzzy
 StudyFile = Annotated[str, Argument(help="A TOML file, or the name of a shipped study, such as demo.")]
 Folder = Annotated[Path, Argument(help="The study's folder.")]
 OutFolder = Annotated[Path, Option("--out", "-o", help="The study's folder.")]
+Scheduler = Annotated[str | None, Option(help="The address of a Dask scheduler.")]
+Factors = Annotated[list[str] | None, Argument(help="The condition, as n=100 sigma=0.5.")]
+Parameter = Annotated[str | None, Option(help="Only this parameter's rows.")]
 
+_NEEDS = {
+    "choices": "That takes several models of the same marks.",
+    "tests": "That takes a method with the key against.",
+    "paired": "That takes several ways of fitting, with a parameter in common.",
+    "variation": "That takes a measure that varies between conditions.",
+}
 _FORMAT_OF_SUFFIX = {".csv": "csv", ".md": "markdown", ".tex": "latex"}
 _BRIEF = "true,n_done,n_converged,n_with_se,bias,bias_mcse,empirical_se,model_se,rmse,coverage,coverage_mcse"
 
@@ -40,27 +61,15 @@ def run(
     jobs: Jobs = -1,
     replications: Annotated[int | None, Option(help="In place of the study's own number.")] = None,
     shard: Annotated[str | None, Option(help="K/N: do only part K of N, counting from 0.")] = None,
-    scheduler: Annotated[str | None, Option(help="The address of a Dask scheduler.")] = None,
+    scheduler: Scheduler = None,
     max_time: Annotated[str | None, Option(help="Stop cleanly after this long, such as 90s, 45m or 2h.")] = None,
 ) -> None:
     """Run a study, or resume or extend the one in the folder."""
-    try:
-        with Signals():
-            from ._running.runner import run
+    from ._running.runner import run
 
-            result = run(
-                study,
-                out,
-                jobs,
-                replications=replications,
-                shard=shard,
-                scheduler=scheduler,
-                max_time=max_time,
-                progress=True,
-            )
-    except Stopped as stop:
-        tell(str(stop) or "Stopped. Run the same command again to resume.")
-        raise Exit(128 + stop.number) from None
+    result = run(
+        study, out, jobs, replications=replications, shard=shard, scheduler=scheduler, max_time=max_time, progress=True
+    )
     if shard is None:  # One shard of many has no need to read all the others' results.
         print(_totals(result))
     tell(f"Results are in {out}. Next: simstudy status, summarize or report, on that folder.")
@@ -74,7 +83,7 @@ def status(folder: Folder, as_json: Json = False) -> None:
     study = _load(folder)
     table, failures = study.status(), study.failures()
     if as_json:
-        totals = table.drop(columns=study.factors).sum().to_dict()
+        totals = study._results.totals()
         print(json_text(totals | {"conditions": table.to_dict("records"), "failures": failures.to_dict("records")}))
         return
     print(*frame_lines(table), _totals(study), sep="\n")
@@ -87,9 +96,11 @@ def summarize(
     folder: Folder,
     format: Annotated[str | None, Option(help="text, csv, markdown or latex. By default, by --out's ending.")] = None,
     columns: Annotated[
-        str | None, Option(help="Measures, separated by commas, or all. CSV has all by default.")
+        str | None, Option(help="Measures, separated by commas, or all. CSV has all by default. For variation, one.")
     ] = None,
-    parameter: Annotated[str | None, Option(help="Only this parameter's rows.")] = None,
+    parameter: Parameter = None,
+    table: Annotated[str, Option(help="measures, findings, choices, tests, paired or variation.")] = "measures",
+    reference: Annotated[str | None, Option(help="For paired: the method to compare with.")] = None,
     out: Out = None,
 ) -> None:
     """Print or export the performance measures."""
@@ -98,39 +109,125 @@ def summarize(
     from fastfuzzy._for_studies import choice
 
     from ._reporting.performance import COUNTING
+    from ._reporting.study import FORMATS
 
     format = choice(
-        "--format",
-        format or _FORMAT_OF_SUFFIX.get(out.suffix.lower() if out else "", "text"),
-        ("text", *_FORMAT_OF_SUFFIX.values()),
+        "--format", format or _FORMAT_OF_SUFFIX.get(out.suffix.lower() if out else "", "text"), ("text", *FORMATS)
     )
-    study = _load(folder)
-    brief = _BRIEF + ",bootstrap_coverage,bootstrap_coverage_mcse" * ("bootstrap" in study._results.spec)
-    chosen = None if columns == "all" or (columns is None and format == "csv") else words(columns or brief)
-    if format == "text":
-        emit(
-            "\n".join(
-                [
-                    *frame_lines(study._results.selection(chosen, parameter)),
-                    "",
-                    _totals(study),
-                    textwrap.fill(COUNTING, 100),
-                    "",
-                ]
-            ),
-            out,
-        )
+    table, study = (
+        choice("--table", table, ("measures", "findings", "choices", "tests", "paired", "variation")),
+        _load(folder),
+    )
+    if table == "findings":
+        emit(getattr(study.findings(), f"as_{'text' if format == 'csv' else format}")(), out)
         return
-    emit(study.export(format, chosen, parameter), out)
-    if study.status()["missing"].any():
+    if table != "measures":
+        emit(_other_table(study, table, format, columns, parameter, reference), out)
+    elif format == "text":
+        brief = _BRIEF + "".join(
+            f",{kind}_coverage,{kind}_coverage_mcse"
+            for kind in sorted(study._results.extras & {"bootstrap", "profile"})
+        )
+        lines = frame_lines(study._results.selection(None if columns == "all" else words(columns or brief), parameter))
+        emit("\n".join([*lines, "", _totals(study), textwrap.fill(COUNTING, 100), ""]), out)
+        return
+    else:
+        usual = _BRIEF if format == "markdown" else None
+        chosen = list(study.summary()) if columns == "all" else words(text) if (text := columns or usual) else None
+        emit(study.export(format, chosen, parameter), out)
+    if study._results.totals()["missing"]:
         tell(f"Warning: the study is partial. {_totals(study)}")
+
+
+def _other_table(
+    study: "Study", name: str, format: str, measure: str | None, parameter: str | None, reference: str | None
+) -> str:
+    from fastfuzzy._for_studies import choice
+
+    from ._reporting.study import exported
+
+    arguments = [reference] if name == "paired" else [measure or "bias"] if name == "variation" else []
+    table = getattr(study, name)(*arguments)
+    if not len(table):
+        raise InputError(f"This study has no {name} to show. {_NEEDS[name]}")
+    if parameter is not None and "parameter" in table:
+        table = table[table["parameter"] == choice("parameter", parameter, table["parameter"].unique())]
+    return "\n".join([*frame_lines(table), ""]) if format == "text" else exported(table, format, study.factors)
+
+
+@app.command()
+def estimates(
+    folder: Folder,
+    factors: Factors = None,
+    columns: Annotated[str | None, Option(help="Only these, separated by commas.")] = None,
+    parameter: Parameter = None,
+    out: Out = None,
+) -> None:
+    """Write the estimates of some conditions, or of all, as CSV."""
+    from fastfuzzy._for_studies import csv_text
+
+    study = _load(folder)
+    pieces = study._results.rows(
+        study._cells(_values(factors), parameter), words(columns) if columns else None, parameter
+    )
+    texts = (csv_text(study._results.with_factors(rows)) for rows in pieces)
+    emit(itertools.chain([next(texts)], (text.partition("\n")[2] for text in texts)), out)
+
+
+@app.command()
+def power(
+    pilot: Annotated[Path, Argument(help="A file from fastfuzzy fit --save. Its formula is run as code.")],
+    parameter: Annotated[str, Argument(help="The parameter to test against zero.")],
+    target: Annotated[float, Option(help="The power wanted.")] = 0.8,
+    effect: Annotated[float | None, Option(help="Its true value. By default, the pilot's estimate.")] = None,
+    level: Annotated[float, Option(help="The test is at 1 - level.")] = 0.95,
+    replications: Annotated[int, Option(help="At each n.")] = 1000,
+    seed: Annotated[int, Option(help="The same seed gives the same result.")] = 1,
+    jobs: Jobs = 1,
+    scheduler: Scheduler = None,
+    out: Annotated[
+        Path | None, Option("--out", "-o", callback=output_folder, help="Keep the simulations in this folder.")
+    ] = None,
+    plot: Plot = None,
+    as_json: Json = False,
+) -> None:
+    """Find the number of raters that gives a target power."""
+    from fastfuzzy._for_studies import json_text
+
+    from ._running.sample_size import power
+
+    found = power(
+        pilot,
+        parameter,
+        target,
+        effect,
+        seed,
+        level=level,
+        replications=replications,
+        n_jobs=jobs,
+        scheduler=scheduler,
+        out=out,
+    )
+    if as_json:
+        print(json_text(vars(found) | {"curve": found.curve.to_dict("records")}))
+    else:
+        print(found, "", *frame_lines(found.curve, 3), sep="\n")
+    if plot:
+        from fastfuzzy._for_studies import save
+
+        save(found.plot(), plot)
 
 
 @app.command()
 def report(
     folder: Folder,
-    out: Annotated[Path | None, Option("--out", "-o", help="The page. By default, report.html in the folder.")] = None,
-    plots: Annotated[Path | None, Option(help="Also save each figure as a PNG in this folder.")] = None,
+    out: Annotated[
+        Path | None,
+        Option("--out", "-o", callback=output_file, help="The page. By default, report.html in the folder."),
+    ] = None,
+    plots: Annotated[
+        Path | None, Option(callback=output_folder, help="Also save each figure as a PNG in this folder.")
+    ] = None,
 ) -> None:
     """Write one self-contained HTML page of tables and plots."""
     from fastfuzzy._for_studies import save
@@ -147,17 +244,13 @@ def report(
 def data(
     folder: Folder,
     replication: Annotated[int, Argument(help="Counting from 0.")],
-    factors: Annotated[list[str] | None, Argument(help="The condition, as n=100 sigma=0.5.")] = None,
+    factors: Factors = None,
     out: Out = None,
 ) -> None:
     """Rebuild one replication's data, as CSV."""
     from fastfuzzy._for_studies import csv_text
 
-    values = {name: text for name, _, text in (factor.partition("=") for factor in factors or ())}
-    for name, text in values.items():
-        with contextlib.suppress(ValueError):
-            values[name] = json.loads(text)
-    emit(csv_text(_load(folder).data(replication, **values)), out)
+    emit(csv_text(_load(folder).data(replication, **_values(factors))), out)
 
 
 @app.command()
@@ -166,16 +259,24 @@ def slurm(
     out: OutFolder,
     shards: Annotated[int, Option(help="Array tasks.")] = 10,
     cpus: Annotated[int, Option(help="CPUs for each task.")] = 1,
-    time: Annotated[str, Option(help="The limit for each task, such as 45m or 02:00:00.")] = "1h",
+    time: Annotated[str, Option(help="The limit for each task, such as 45m, or in any of Slurm's forms.")] = "1h",
     mem: Annotated[str | None, Option(help="Memory for each task, such as 2G.")] = None,
     partition: Annotated[str | None, Option(help="Slurm's partition.")] = None,
     account: Annotated[str | None, Option(help="Slurm's account.")] = None,
-    script: Annotated[Path | None, Option(help="The file to write. By default, standard output.")] = None,
+    script: Annotated[
+        Path | None, Option(callback=output_file, help="The file to write. By default, standard output.")
+    ] = None,
+    array_size: Annotated[int, Option(help="The cluster's MaxArraySize.")] = 1001,
 ) -> None:
     """Write an sbatch script that runs the study as a job array."""
     from ._running import slurm
 
-    emit(slurm.script(study, out, shards, cpus, time, {"mem": mem, "partition": partition, "account": account}), script)
+    emit(
+        slurm.script(
+            study, out, shards, cpus, time, array_size, {"mem": mem, "partition": partition, "account": account}
+        ),
+        script,
+    )
 
 
 def _load(folder: Path) -> "Study":
@@ -184,9 +285,18 @@ def _load(folder: Path) -> "Study":
     return load(folder)
 
 
+def _values(factors: list[str] | None) -> dict[str, Any]:
+    values = {name: text for name, _, text in (factor.partition("=") for factor in factors or ())}
+    for name, text in values.items():
+        with contextlib.suppress(ValueError):
+            values[name] = json.loads(text)
+    return values
+
+
 def _totals(study: "Study") -> str:
-    template = "{done:,} of {planned:,} fits done: {converged:,} converged, {failed:,} failed, {missing:,} missing."
-    return template.format_map(study.status().drop(columns=study.factors).sum())
+    from ._reporting.findings import totals
+
+    return totals(study._results)
 
 
 def main() -> None:

@@ -9,6 +9,7 @@ from fastfuzzy._support.shell import emit
 
 from .arguments import number_list, words
 from .options import Fitting, Jobs, Json, Level, Out, Plot, Quadrature, Seed, Source, Tables
+from .outputs import output_file, output_folder
 
 if TYPE_CHECKING:
     from fastfuzzy._faces.model import Result
@@ -22,9 +23,13 @@ def fit(
     rule: Quadrature,
     intervals: Annotated[str, Option(help="wald, sandwich or profile.")] = "wald",
     level: Level = 0.95,
-    scores: Annotated[Path | None, Option(help="Write each rater's posterior mean and SD to this CSV file.")] = None,
-    plots: Annotated[Path | None, Option(help="Save the figures in this folder.")] = None,
-    save: Annotated[Path | None, Option(help="Save the fit, with the data that it uses, to this JSON file.")] = None,
+    scores: Annotated[
+        Path | None, Option(callback=output_file, help="Write each rater's posterior mean and SD to this CSV file.")
+    ] = None,
+    plots: Annotated[Path | None, Option(callback=output_folder, help="Save the figures in this folder.")] = None,
+    save: Annotated[
+        Path | None, Option(callback=output_file, help="Save the fit, with the data that it uses, to this JSON file.")
+    ] = None,
     out: Tables = None,
     jobs: Jobs = 1,
     as_json: Json = False,
@@ -68,18 +73,23 @@ def bootstrap(
     level: Level = 0.95,
     seed: Seed = None,
     jobs: Jobs = 1,
-    save: Annotated[Path | None, Option(help="Save the replicates to this JSON file.")] = None,
+    save: Annotated[
+        Path | None,
+        Option(callback=output_file, help="Keep the replicates in this JSON file as they finish, and resume from it."),
+    ] = None,
     plot: Plot = None,
     out: Tables = None,
     as_json: Json = False,
 ) -> None:
     """Refit resamples and print the intervals."""
-    from fastfuzzy._inference.intervals import BOOTSTRAP_METHODS
-    from fastfuzzy._support.checks import choice, confidence
+    from fastfuzzy._inference.intervals import BOOTSTRAP_KINDS, BOOTSTRAP_METHODS
+    from fastfuzzy._support import limits
+    from fastfuzzy._support.checks import choice, confidence, whole
 
     level, intervals = confidence(level), choice("--intervals", intervals, BOOTSTRAP_METHODS)
+    n, kind = whole("n", n, 1, limits.REPLICATES), choice("kind", kind, BOOTSTRAP_KINDS)
     result = fitting.fit(source, rule)
-    replicates = result.bootstrap(n, kind, seed=seed, strata=strata, n_jobs=jobs, progress=True)
+    replicates = result.bootstrap(n, kind, seed=seed, strata=strata, n_jobs=jobs, progress=True, save=save)
     if as_json:
         content = {"n": n, "kind": kind, "seed": replicates.seed, "n_failed": replicates.n_failed}
         content |= {"status": replicates.status.value_counts().to_dict(), "params": result.params.to_dict()}
@@ -89,8 +99,6 @@ def bootstrap(
         )
     else:
         print(replicates.summary(level, intervals), *result._data.notes, sep="\n")
-    if save:
-        replicates.save(save)
     _save_tables(out and replicates.summary(level, intervals), out)
     _save_plot("bootstrap", replicates, plot, level=level, method=intervals)
 

@@ -32,6 +32,11 @@ def simulate(
     further: Annotated[float | None, Option(help="The odds of a later step, over those of the first.")] = None,
     width: Annotated[str | None, Option(help="One number a covariate, on the log odds of a step.")] = None,
     random_width: RandomWidth = False,
+    effects: Annotated[str, Option(help="normal, skewed, heavy-tailed or two-humped.")] = "normal",
+    missing: Annotated[float, Option(help="The chance that a response is missing.")] = 0.0,
+    balance: Annotated[str, Option(help="The share of 1s in the binary covariates, or in each.")] = "0.5",
+    covariate_corr: Annotated[str, Option(help="Between the covariates: one number, or one for each pair.")] = "0",
+    true_traits: Annotated[bool, Option("--true-traits", help="Add each rater's true traits.")] = False,
     seed: Seed = None,
     out: Out = None,
 ) -> None:
@@ -64,6 +69,11 @@ def simulate(
         further=further,
         width=numbers_argument("--width", width),
         random_width=random_width,
+        effects=effects,
+        missing=missing,
+        balance=numbers_argument("--balance", balance),
+        covariate_corr=numbers_argument("--covariate-corr", covariate_corr),
+        true_traits=true_traits,
         seed=used,
     )
     if seed is None:

@@ -13,6 +13,7 @@ from typer import Argument, Option
 from fastfuzzy._support.errors import InputError
 
 from .arguments import assignments, missing_codes, number_list, text_list, traits_argument, tree_argument, words
+from .outputs import figure_file, output_file, table_files
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -26,15 +27,18 @@ RandomWidth = Annotated[bool, Option("--random-width", help="For steps: each rat
 Wide = Annotated[bool, Option("--wide", help="The file has a row a rater, with columns q1_c, q1_l, q1_r...")]
 Items = Annotated[str | None, Option(help="The file has a row a rater. Its items, as Q1,Q2 or a pattern such as 'Q*'.")]
 Tables = Annotated[
-    list[Path] | None, Option("--out", "-o", help="Also write the tables to this .tex, .html, .csv or .md file.")
+    list[Path] | None,
+    Option("--out", "-o", callback=table_files, help="Also write the tables to this .tex, .html, .csv or .md file."),
 ]
 Missing = Annotated[list[str] | None, Option(help="Missing-value codes, as 99,-99 or COLUMN=99. May be repeated.")]
 Seed = Annotated[int | None, Option(help="The same seed gives the same result.")]
 Jobs = Annotated[int, Option("--jobs", "-j", help="Workers; -1 is every CPU allowed.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 Level = Annotated[float, Option(help="The confidence level.")]
-Out = Annotated[Path | None, Option("--out", "-o", help="The file to write. By default, standard output.")]
-Plot = Annotated[Path | None, Option(help="Save the figure to this .png, .pdf or .svg file.")]
+Out = Annotated[
+    Path | None, Option("--out", "-o", callback=output_file, help="The file to write. By default, standard output.")
+]
+Plot = Annotated[Path | None, Option(callback=figure_file, help="Save the figure to this .png, .pdf or .svg file.")]
 Scale = Annotated[str, Option(help="The ends of the continuous scale, as 0,100.")]
 Names = Annotated[str, Option(help="Names for the discretized core and spreads.")]
 

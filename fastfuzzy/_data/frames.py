@@ -1,16 +1,26 @@
-"""A sample as a table."""
+"""A simulated sample as a table."""
 
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from fastfuzzy._terms.sample import Sample
+from fastfuzzy._terms.generator import Drawn
 
 
-def as_frame(sample: Sample, names: Sequence[str]) -> pd.DataFrame:
+def as_frame(drawn: Drawn, names: Sequence[str]) -> pd.DataFrame:
+    """A missing response keeps its row."""
+    sample = drawn.sample
     columns: dict[str, Any] = {"c": sample.core + 1, "l": sample.left, "r": sample.right}
-    columns |= dict(zip(names, sample.covariates.T, strict=True))
+    if drawn.answered is not None:
+        columns = {name: np.where(drawn.answered, marks, np.nan) for name, marks in columns.items()}
+    columns |= dict(zip(names, sample.covariates.T, strict=False))
     if sample.items > 1:
         columns |= {"rater": sample.rater + 1, "item": sample.item + 1}
     return pd.DataFrame(columns)
+
+
+def true_column(effect: str) -> str:
+    """The column that holds a rater's true value of a trait, or of their width."""
+    return "true_trait" if effect == "trait" else f"true_trait[{effect}]"

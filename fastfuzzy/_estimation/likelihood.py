@@ -4,17 +4,29 @@ import contextlib
 import functools
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, fields, replace
-from typing import Any
+from dataclasses import dataclass, fields, replace
+from typing import Any, TypeVar
 
 import numpy as np
 
 from fastfuzzy._kernels.likelihood.direct.engine import direct_engine
 from fastfuzzy._kernels.likelihood.grid.engine import grid_engine
 from fastfuzzy._kernels.likelihood.named.engine import named_engine
-from fastfuzzy._kernels.likelihood.records import CORE, COUNT, ITEM, STEPS, Design, Problem, Rule, Structure, Terms
+from fastfuzzy._kernels.likelihood.records import (
+    CORE,
+    COUNT,
+    ITEM,
+    STEPS,
+    STOP,
+    Design,
+    Problem,
+    Rule,
+    Structure,
+    Terms,
+)
 from fastfuzzy._kernels.likelihood.summed import evaluate, summed
-from fastfuzzy._support.arrays import Floats, Ints
+from fastfuzzy._support.arrays import Floats
+from fastfuzzy._support.stopping import Abandoned, Switch, current_switch, interruptibly, on_main_thread
 from fastfuzzy._terms.parameters import Parameters
 from fastfuzzy._terms.specification import ADAPTIVE, GAUSS_HERMITE, GRID, Specification, structure
 
@@ -22,9 +34,11 @@ from . import rules
 from .coordinates import Coordinates
 from .threads import threaded_address
 
+T = TypeVar("T")
 Engine = Callable[[], int]  # Gives the address of the compiled code.
 
 _CHUNK_CELLS, _INTERPOLATED_CELLS, _CHUNK_RATERS = 8192, 32768, 1024
+_BRIEF = 20_000_000  # Responses × categories × points that take a fraction of a second.
 NO_TERMS = Terms(np.empty(0), np.empty((0, 2)), np.empty((0, 0)), np.empty((0, 1)))
 
 
@@ -42,11 +56,10 @@ class Likelihood:
     cells_a_rater: float
     threads: int = 1
     anchors: Floats | None = None
-    signals: Ints = field(default_factory=lambda: np.zeros(2, dtype=np.int64))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Arrays can come back from another process read-only, which to Numba is a different type.
-        self.__dict__.update(state | {name: writable(state[name]) for name in ("structure", "design", "signals")})
+        self.__dict__.update(state | {name: writable(state[name]) for name in ("structure", "design")})
 
     def __getstate__(self) -> dict[str, Any]:
         return {each.name: getattr(self, each.name) for each in fields(self)}
@@ -175,7 +188,16 @@ class Likelihood:
 
     def problem(self, rule: Rule, terms: Terms = NO_TERMS, engine: Engine | None = None) -> Problem:
         terms, engine = terms if self.anchors is None else terms._replace(anchors=self.anchors), engine or self.engine
-        return Problem(self.design, self.structure, rule, terms, self.chunk, engine(), direct_engine(), self.signals)
+        signals = (current_switch.get() or Switch()).signals
+        if signals[STOP]:
+            raise Abandoned
+        return Problem(self.design, self.structure, rule, terms, self.chunk, engine(), direct_engine(), signals)
+
+    def attend(self, kernel: Callable[[], T], problem: Problem, passes: int) -> T:
+        """Call a kernel that makes about that many passes over the data, so that Ctrl-C can stop it if it is long."""
+        points = 8 if self.engine is grid_engine else max(64, len(problem.rule.log_weights))
+        size = len(problem.design.cells) * self.spec.levels * points + problem.structure.layout.size**2
+        return interruptibly(kernel, problem.signals) if size * passes > _BRIEF and on_main_thread() else kernel()
 
     def function(self, problem: Problem) -> contextlib.AbstractContextManager[int]:
         """The address of the code that evaluates the problem."""
@@ -190,7 +212,8 @@ class Likelihood:
         problem, size = self.problem(rule, terms, engine), len(x)
         gradient, information = np.empty(size if order else 0), np.empty((size if order == 2 else 0, size))
         with self.function(problem) as function:
-            return evaluate(function, problem, x, gradient, information), gradient, information
+            kernel = functools.partial(evaluate, function, problem, x, gradient, information)
+            return self.attend(kernel, problem, 1 + (order == 2) * (3 + size // 8)), gradient, information
 
     def by_rater(self, x: Floats, rule: Rule, engine: Engine | None = None) -> Floats:
         """Each distinct rater's log-likelihood; 0 for those of no weight."""

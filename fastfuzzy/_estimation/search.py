@@ -1,5 +1,6 @@
 """Running the optimisers."""
 
+import functools
 import math
 
 import numpy as np
@@ -86,7 +87,8 @@ def solve_batch(likelihood: Likelihood, rule: Rule, search: Search, batch: Batch
     x, held, status = np.empty((fits, size)), np.empty((fits, size), dtype=np.int64), np.empty(fits, dtype=np.int64)
     out = Solutions(x, held, np.empty(fits), status, np.empty(fits), np.empty((size, size)))
     with likelihood.function(problem) as function:
-        solve(function, summed(), problem, search, batch, out)
+        passes = 20 * len(batch.weights) // len(problem.design.weights)
+        likelihood.attend(functools.partial(solve, function, summed(), problem, search, batch, out), problem, passes)
     return out
 
 

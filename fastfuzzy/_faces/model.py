@@ -23,6 +23,8 @@ from fastfuzzy._estimation.observed import Observed, observe
 from fastfuzzy._support import checks
 from fastfuzzy._support.arrays import Floats
 from fastfuzzy._support.errors import DataWarning, InputError, QuadratureWarning, warn
+from fastfuzzy._support.files import write_atomically
+from fastfuzzy._support.progress import counting
 from fastfuzzy._support.workers import local_workers
 from fastfuzzy._terms.specification import L1_BOUND, SIGMA_MAX, Optimiser, specify
 from fastfuzzy._terms.trees import as_matrix
@@ -30,6 +32,8 @@ from fastfuzzy._terms.trees import as_matrix
 from . import saving
 from .result import Fitted
 from .summary import quadrature_complaint, warn_about
+
+_BRIEF_FIT = 50_000  # Responses × categories, below which watching a fit would be much of its time.
 
 
 class Model:
@@ -170,6 +174,7 @@ class Model:
         start: ArrayLike | None = None,
         fixed: Mapping[str, float] | None = None,
         n_jobs: int = 1,
+        progress: bool | None = None,
     ) -> "Result":
         """Maximise the likelihood.
 
@@ -180,13 +185,16 @@ class Model:
             start: theta to start from. By default it comes from the data.
             fixed: Values at which to hold parameters, by name, as in {"sigma": 0}.
             n_jobs: Threads, which help from about 100,000 responses and do not change the result. −1 is all CPUs.
+            progress: Whether to show how the fit goes. By default only a long one does.
         """
         optimiser = Optimiser(method, l1_bound, sigma_max)
         if not optimiser.constrained and (l1_bound, sigma_max) != (L1_BOUND, SIGMA_MAX):
             warn("method='bfgs' is unconstrained, so l1_bound and sigma_max are ignored. Use method='auglag'.")
         theta = None if start is None else self._parameters.checked("start", start)
         observed = self._observed.holding({} if fixed is None else self._parameters.checked_fixed(fixed))
-        fit = fit_sample(observed, optimiser, theta, local_workers(n_jobs))
+        brief = observed.likelihood.simple and len(observed.likelihood.design.cells) * self.levels < _BRIEF_FIT
+        with counting("Fit", False if brief and progress is None else progress):
+            fit = fit_sample(observed, optimiser, theta, local_workers(n_jobs))
         warn_about(fit)
         return Result(self.formula, fit, self._data, self)
 
@@ -227,18 +235,24 @@ class Result(Fitted):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit to a versioned JSON file, which holds every row of the data's columns that the model uses."""
+        write_atomically(Path(path), self._encoded())
+
+    def _encoded(self) -> bytes:
         reverse = list(itertools.compress(self._data.items, self._data.mirrored))
-        saving.save(Path(path), self.model._recipe, self._fit, reverse)
+        return saving.encoded(self.model._recipe, self._fit, reverse)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Result":
         """Read what `save` wrote. The file's formula is run as code, so load only files that you trust."""
+        return cls._decoded(Path(path), None)
 
+    @classmethod
+    def _decoded(cls, path: Path, raw: bytes | None) -> "Result":
         def build(recipe: saving.Recipe) -> tuple[Model, Observed]:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", DataWarning)  # They were given at the fit, and are in its notes.
                 model = Model(data=recipe.data, **recipe.options)
             return model, model._observed
 
-        model, fit = saving.load(Path(path), build)
+        model, fit = saving.load(path, raw, build)
         return cls(model.formula, fit, model._data, model)

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import functools
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -206,6 +208,7 @@ class Fitted:
         strata: str | ArrayLike | None = None,
         n_jobs: int | None = None,
         progress: bool | None = None,
+        save: str | os.PathLike[str] | None = None,
     ) -> Bootstrap:
         """Refit `n` resamples with this fit's optimiser and constraints.
 
@@ -216,18 +219,28 @@ class Fitted:
             strata: For "case": a column, or a label for each row of the data, within which to resample.
             n_jobs: joblib workers; −1 is all CPUs. Threads, unless `joblib.parallel_config` names another backend.
             progress: Whether to show a bar. By default, in a terminal or a notebook.
+            save: A file that keeps the replicates as they finish. The same call resumes it, or extends it to a larger
+                n.
         """
         from fastfuzzy._inference.bootstrap import Bootstrap
         from fastfuzzy._inference.raters import strata_of_raters
-        from fastfuzzy._inference.running import run_bootstrap
+        from fastfuzzy._inference.resuming import saved_bootstrap
+        from fastfuzzy._inference.running import Resampler
 
         if strata is not None and kind == "parametric":
             raise InputError(
                 "strata applies only to kind='case'; a parametric bootstrap keeps the covariates as they are."
             )
         groups = None if strata is None else strata_of_raters(self._data, strata)
-        replicates = run_bootstrap(self._fit, n, kind, seed, groups, n_jobs, progress)
-        return Bootstrap(self._formula, replicates, display_order(self._fit, self._data))
+        resampler, order = (
+            Resampler.of(self._fit, n, kind, seed, groups, n_jobs, progress),
+            display_order(self._fit, self._data),
+        )
+        if save is None:
+            return Bootstrap(self._formula, resampler.run(), order)
+        return Bootstrap(
+            self._formula, saved_bootstrap(resampler, seed is not None, self._formula, order, Path(save)), order
+        )
 
     def test_sigma(self, name: str | None = None) -> SigmaTest:
         """The likelihood-ratio test that σ, or the σ named, is 0, against the mixture of χ² that the boundary calls

@@ -15,7 +15,7 @@ from fastfuzzy._estimation.diagnosis import Diagnosis
 from fastfuzzy._estimation.estimate import bounded_theta, to_natural
 from fastfuzzy._estimation.fit import Fit
 from fastfuzzy._estimation.observed import Observed
-from fastfuzzy._support.stored import column_json, json_column, read_stored, write_stored
+from fastfuzzy._support.stored import column_json, json_column, read_stored, stored_bytes
 from fastfuzzy._terms.specification import Optimiser, Specification
 from fastfuzzy._terms.trees import as_matrix
 
@@ -47,7 +47,7 @@ class Recipe(NamedTuple):
         return cls(data[columns].copy(), options)
 
 
-def save(path: Path, recipe: Recipe, fit: Fit, reverse: list[Any]) -> None:
+def encoded(recipe: Recipe, fit: Fit, reverse: list[Any]) -> bytes:
     data, names = recipe.data, fit.parameters.names
     origin = dict(data.attrs.get(ORIGIN, {}))
     origin["labels"] = {name: pairs for name, pairs in origin.get("labels", {}).items() if name in data.columns}
@@ -66,12 +66,12 @@ def save(path: Path, recipe: Recipe, fit: Fit, reverse: list[Any]) -> None:
         "x": fit.x,
         "diagnosis": dataclasses.asdict(fit.diagnosis),
     }
-    write_stored(path, _FORMAT, _VERSION, content)
+    return stored_bytes(_FORMAT, _VERSION, content)
 
 
-def load(path: Path, build: Callable[[Recipe], tuple[T, Observed]]) -> tuple[T, Fit]:
+def load(path: Path, raw: bytes | None, build: Callable[[Recipe], tuple[T, Observed]]) -> tuple[T, Fit]:
     """The model that `build` makes of the file's recipe, and its fit."""
-    with read_stored(path, _FORMAT, _VERSION, "a saved fit") as content:
+    with read_stored(path, _FORMAT, _VERSION, "a saved fit", raw) as content:
         stored, state = content["data"], content["diagnosis"]
         data = pd.DataFrame({column["name"]: json_column(column) for column in stored["columns"]})
         data.index, data.attrs = pd.Index(list(json_column(stored["index"]))), {ORIGIN: stored["origin"]}

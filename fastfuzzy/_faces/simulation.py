@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from fastfuzzy._data.frames import as_frame
+from fastfuzzy._data.frames import as_frame, true_column
 from fastfuzzy._support import checks
 from fastfuzzy._terms.generator import make_generator
 
@@ -30,6 +30,11 @@ def simulate(
     further: float | None = None,
     width: ArrayLike | None = None,
     random_width: bool = False,
+    effects: str = "normal",
+    missing: float = 0.0,
+    balance: ArrayLike = 0.5,
+    covariate_corr: ArrayLike = 0.0,
+    true_traits: bool = False,
     seed: int | np.random.Generator | None = None,
 ) -> pd.DataFrame:
     """Draw fuzzy ratings from the model.
@@ -53,6 +58,12 @@ def simulate(
         further: The odds of each later step, as a share of those of the first. By default 0.3.
         width: One coefficient a covariate, on the log odds of every step.
         random_width: Whether raters have a width of their own.
+        effects: The random effects' shape, at the same mean and variance: "normal", "skewed" (gamma with shape 2),
+            "heavy-tailed" (t with 5 degrees of freedom) or "two-humped" (normals at ±0.9 SD).
+        missing: The chance that a response is missing, independently of all else. Its c, l and r are then NaN.
+        balance: The share of 1s in the binary covariates: one for all, or one each.
+        covariate_corr: Between the covariates, given as `corr` is. A binary one is a normal that has been cut.
+        true_traits: Whether to add each rater's random effect plus x·β, as `true_trait` or `true_trait[name]`.
         seed: The same seed gives the same data.
 
     Returns:
@@ -75,8 +86,16 @@ def simulate(
         further=further,
         width=width,
         random_width=random_width,
+        effects=effects,
+        missing=missing,
+        balance=balance,
+        covariate_corr=covariate_corr,
     )
-    return as_frame(generator.draw(random_generator(seed)), generator.names)
+    drawn = generator.draw(random_generator(seed))
+    traits_drawn = generator.traits(drawn) if true_traits else {}
+    return as_frame(drawn, generator.names).assign(
+        **{true_column(name): values for name, values in traits_drawn.items()}
+    )
 
 
 def random_generator(seed: int | np.random.Generator | None) -> np.random.Generator:

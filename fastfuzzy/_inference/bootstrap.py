@@ -16,6 +16,7 @@ from fastfuzzy._support import checks
 from fastfuzzy._support.arrays import Floats, Ints
 from fastfuzzy._support.documents import Document, Summary
 from fastfuzzy._support.errors import InputError, warn
+from fastfuzzy._support.files import check_output
 from fastfuzzy._support.text import frame_lines, printable
 
 from . import storage
@@ -179,12 +180,16 @@ class Bootstrap:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a versioned JSON file. It includes the jackknife, so a loaded bootstrap can give every interval."""
+        check_output(Path(path))
         storage.save(self.formula, self._replicates, self._order, Path(path))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Bootstrap:
         """Read what `save` wrote, in this release or an earlier one."""
-        return cls(*storage.load(Path(path)))
+        formula, replicates, order = storage.load(Path(path))
+        if (count := len(replicates.refits.status)) < replicates.planned:
+            warn(f"{path} is from a run that was cut short: it holds {count:,} of {replicates.planned:,} replicates.")
+        return cls(formula, replicates, order)
 
     def _apply(self, function: Function | None, rows: Floats, width: int) -> Floats:
         if function is None:

@@ -22,7 +22,7 @@ from fastfuzzy._terms.truth import Truth
 from .calibration import flagged, quantiles, two_sided_p, upper_p
 from .discrepancies import MOST_PAIRED_ITEMS, Discrepancies, measure
 from .expectation import PatternCounter
-from .refitting import Refits, Refitter, require_maximum
+from .refitting import Refits, Refitter, batches, require_maximum
 from .resampling import stream
 from .running import in_batches, warn_of_failures
 from .tables import display_order
@@ -160,7 +160,8 @@ def goodness_of_fit(
     if n:
         differs = cores and (fit.spec.spread.informs_traits or fit.spec.random_width)
         work = _Replicator(fit.truth, counter, _refitting(fit), _refitting(cores) if cores and differs else None, seed)
-        parts = in_batches(work, n, len(work.whole[1].template.rater), n_jobs, "Goodness of fit", progress)
+        ranges = batches(n, len(work.whole[1].template.rater), fit.likelihood)
+        parts = list(in_batches(work, ranges, n_jobs, "Goodness of fit", progress))
         warn_of_failures(Refits.join([part[0] for part in parts]), "refits")
     measures = [each for part in parts for each in part[1]]
     drawn = Discrepancies(

@@ -10,10 +10,17 @@ from fastfuzzy._data.columns import as_table, find_column
 from fastfuzzy._data.prepare import Prepared, mirror, prepare
 from fastfuzzy._estimation.accuracy import posterior
 from fastfuzzy._estimation.fit import Fit
-from fastfuzzy._estimation.observed import observe_like
-from fastfuzzy._support.arrays import Ints
+from fastfuzzy._estimation.observed import Observed, observe_like
+from fastfuzzy._support.arrays import Floats, Ints
 from fastfuzzy._support.errors import InputError
 from fastfuzzy._terms.sample import unweighted
+
+
+def posteriors(fit: Fit, seen: Observed) -> dict[str, tuple[Floats, Floats, Floats]]:
+    """For each random effect, the raters' posterior means and SDs, and those means plus the covariates' part."""
+    rater, moments = seen.sample.rater, posterior(seen.likelihood, fit.x)[seen.places].transpose(1, 2, 0)
+    each = zip(fit.parameters.effects, moments, fit.truth.predictors(seen.sample.covariates), strict=False)
+    return {name: (mean, sd, mean + np.bincount(rater, part) / np.bincount(rater)) for name, (mean, sd), part in each}
 
 
 def scores(fit: Fit, data: Prepared, new: pd.DataFrame | None = None) -> pd.DataFrame:
@@ -22,11 +29,9 @@ def scores(fit: Fit, data: Prepared, new: pd.DataFrame | None = None) -> pd.Data
     if new is not None:
         data = prepare(as_table(new), fit.spec, replace(data.roles, weights=None), data)
         seen = observe_like(fit.likelihood, data.sample)
-    sample, table = data.sample, fit.parameters
-    moments, columns, reliability = posterior(seen.likelihood, fit.x)[seen.places], dict[str, Any](), {}
-    for d, (name, locations) in enumerate(zip(table.effects, fit.truth.predictors(sample.covariates), strict=False)):
-        suffix, (mean, sd) = f"[{name}]" * bool(d or len(table.traits) > 1), moments[:, d].T
-        trait = mean + np.bincount(sample.rater, locations) / np.bincount(sample.rater)
+    sample, columns, reliability = data.sample, dict[str, Any](), {}
+    for name, (mean, sd, trait) in posteriors(fit, seen).items():
+        suffix = f"[{name}]" * (len(fit.parameters.traits) > 1 or name != fit.parameters.traits[0])
         columns |= {"mean" + suffix: mean + 0.0, "sd" + suffix: sd, "trait" + suffix: trait}
         known, unknown = float(np.cov(mean, aweights=sample.weights, ddof=0)), np.average(sd**2, weights=sample.weights)
         reliability[name] = float(known / (known + unknown)) if unknown else np.nan

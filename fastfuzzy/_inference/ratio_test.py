@@ -14,7 +14,7 @@ from fastfuzzy._support.errors import ConvergenceWarning, InputError, warn
 from fastfuzzy._terms.sample import unweighted
 from fastfuzzy._terms.truth import Truth
 
-from .refitting import Refitter
+from .refitting import Refitter, batches
 from .resampling import stream
 from .running import in_batches
 
@@ -52,7 +52,9 @@ def ratio_test(
         for fit, sample in zip((null, rival), samples, strict=True)
     ]
     work, rows = functools.partial(_statistics, null.truth, sides, seed), len(sides[0][1].template.rater)
-    replicates = np.concatenate(in_batches(work, n, rows, n_jobs, "Bootstrap test", progress))
+    replicates = np.concatenate(
+        list(in_batches(work, batches(n, rows, rival.likelihood), n_jobs, "Bootstrap test", progress))
+    )
     statistic, failed = 2 * (rival.diagnosis.loglike - null.diagnosis.loglike), int(np.isnan(replicates).sum())
     if failed:
         warn(f"{failed} of {n} replicates of the test failed and are left out.", ConvergenceWarning)

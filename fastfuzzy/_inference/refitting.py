@@ -161,7 +161,10 @@ def _may_have_two_modes(likelihood: Likelihood) -> bool:
     return likelihood.engine is named_engine and likelihood.quadrature == ADAPTIVE and likelihood.spec.spread.fuzzy
 
 
-def batches(count: int, rows: int) -> list[range]:
-    """Ranges of replicates, each small enough that its draws take a bounded amount of memory."""
-    size = min(100, max(1, 50_000 // rows))
+def batches(count: int, rows: int, likelihood: Likelihood) -> list[range]:
+    """Ranges of replicates, each small enough that its draws take little memory, and its refits little time."""
+    effort = (
+        len(likelihood.design.cells) * likelihood.spec.levels * (1 if likelihood.simple else 12**likelihood.dimensions)
+    )
+    size = max(1, min(100, 50_000 // rows, 10_000_000 // effort))
     return [range(first, min(first + size, count)) for first in range(0, count, size)]

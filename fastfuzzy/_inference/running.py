@@ -3,9 +3,9 @@
 import functools
 import itertools
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import joblib
 
@@ -13,8 +13,9 @@ from fastfuzzy._estimation.fit import Fit
 from fastfuzzy._estimation.observed import Stacker
 from fastfuzzy._support import checks, limits
 from fastfuzzy._support.arrays import Floats, Ints
-from fastfuzzy._support.errors import ConvergenceWarning, warn
-from fastfuzzy._support.progress import reporting
+from fastfuzzy._support.errors import ConvergenceWarning, InputError, warn
+from fastfuzzy._support.pools import cluster, completed, threads
+from fastfuzzy._support.progress import Progress, reporting
 from fastfuzzy._support.workers import check_jobs, local_workers
 from fastfuzzy._terms.sample import unweighted
 
@@ -26,23 +27,41 @@ T = TypeVar("T")
 
 
 def in_batches(
-    work: Callable[[range], T], count: int, rows: int, n_jobs: int | None, label: str, progress: bool | None
-) -> list[T]:
-    """Do `work` on successive ranges, on the active joblib backend or else on threads (the kernels free the GIL)."""
+    work: Callable[[range], T],
+    ranges: list[range],
+    n_jobs: int | None,
+    label: str,
+    progress: bool | None,
+    done: int = 0,
+) -> Iterator[T]:
+    """`work` on each range that is not yet done, in order: on joblib's active backend, or else on threads."""
+    calls, early = [functools.partial(_tagged, work, part) for part in ranges if part.start >= done], dict[int, Any]()
+    with reporting(label, ranges[-1].stop, progress, done) as shown:
+        for part, result in filter(None, _on_backend(calls, n_jobs, shown)):
+            shown.advance(len(part))
+            early[part.start] = part.stop, result
+            while done in early:
+                done, result = early.pop(done)
+                yield result
+
+
+def _tagged(work: Callable[[range], T], part: range) -> tuple[range, T]:
+    return part, work(part)
+
+
+def _on_backend(calls: Sequence[Callable[[], T]], n_jobs: int | None, shown: Progress) -> Iterator[T | None]:
     backend, configured = joblib.parallel.get_active_backend(prefer="threads")
-    workers = check_jobs(configured if n_jobs is None else n_jobs)
-    if type(backend).__name__ in ("ThreadingBackend", "LokyBackend", "MultiprocessingBackend"):
+    workers, kind = check_jobs(configured if n_jobs is None else n_jobs), type(backend).__name__
+    if kind in ("ThreadingBackend", "DaskDistributedBackend"):
+        with threads(local_workers(workers)) if kind == "ThreadingBackend" else cluster(backend.client) as pool:
+            yield from completed(pool, calls, shown)
+        return
+    if kind in ("LokyBackend", "MultiprocessingBackend"):
         workers = local_workers(workers)
     elif n_jobs is None and configured is None:
         workers = -1
-    ranges, results = batches(count, rows), list[T]()
     streaming = "generator" if backend.supports_return_generator else "list"
-    parallel = joblib.Parallel(workers, prefer="threads", return_as=streaming, max_nbytes=None)
-    with reporting(label, count, progress) as shown:
-        for result in parallel(joblib.delayed(work)(part) for part in ranges):
-            shown.advance(len(ranges[len(results)]))
-            results.append(result)
-    return results
+    yield from joblib.Parallel(workers, return_as=streaming, max_nbytes=None)(joblib.delayed(call)() for call in calls)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,10 +75,14 @@ class Replicates:
     low: Floats
     high: Floats
     refits: Refits
-    run_jackknife: Callable[[], Jackknife]
+    run_jackknife: Callable[[], Jackknife] | None  # None in a file whose run was cut short.
+    origin: str = ""  # The fingerprint of its fit.
+    planned: int = 0
 
     @functools.cached_property
     def jackknife(self) -> Jackknife:
+        if self.run_jackknife is None:
+            raise InputError("This bootstrap was cut short before its jackknife, which BCa needs. Resume it first.")
         return self.run_jackknife()
 
     @property
@@ -81,32 +104,67 @@ def warn_of_failures(refits: Refits, what: str) -> None:
         )
 
 
-def run_bootstrap(
-    fit: Fit, n: int, kind: str, seed: int | None, strata: Ints | None, n_jobs: int | None, progress: bool | None
-) -> Replicates:
-    sample, parameters = fit.observed.sample, fit.parameters
-    n = checks.whole("n", n, 1, min(limits.REPLICATES, limits.DESIGN_ENTRIES // parameters.size))
-    kind, seed = checks.choice("kind", kind, BOOTSTRAP_KINDS), checks.seed_or_entropy(seed)
-    cases, refitter = Cases.of(fit.observed.places, sample.weights, strata), Refitter.of(fit, "A bootstrap")
-    if kind == "case":
-        work, size = functools.partial(refitter.case, cases, seed), len(fit.likelihood.design.weights)
-    else:
-        template = unweighted(sample)[0]
-        work, size = (
-            functools.partial(refitter.parametric, fit.truth, Stacker(fit.likelihood, template), seed),
-            len(template.rater),
+@dataclass(frozen=True, eq=False)
+class Resampler:
+    """A bootstrap that has been checked, and has yet to run."""
+
+    fit: Fit
+    n: int
+    kind: str
+    seed: int
+    strata: Ints | None
+    n_jobs: int | None
+    progress: bool | None
+    cases: Cases
+    refitter: Refitter
+    origin: str = ""
+    known_jackknife: Callable[[], Jackknife] | None = None
+
+    @classmethod
+    def of(
+        cls,
+        fit: Fit,
+        n: int,
+        kind: str,
+        seed: int | None,
+        strata: Ints | None,
+        n_jobs: int | None,
+        progress: bool | None,
+    ) -> "Resampler":
+        n = checks.whole("n", n, 1, min(limits.REPLICATES, limits.DESIGN_ENTRIES // fit.parameters.size))
+        kind, seed = checks.choice("kind", kind, BOOTSTRAP_KINDS), checks.seed_or_entropy(seed)
+        cases = Cases.of(fit.observed.places, fit.observed.sample.weights, strata)
+        return cls(fit, n, kind, seed, strata, n_jobs, progress, cases, Refitter.of(fit, "A bootstrap"))
+
+    @property
+    def batches(self) -> list[range]:
+        sample, likelihood = self.fit.observed.sample, self.fit.likelihood
+        rows = len(likelihood.design.weights) if self.kind == "case" else round(sample.weights[sample.rater].sum())
+        return batches(self.n, rows, likelihood)
+
+    def refits(self, done: int = 0) -> Iterator[Refits]:
+        fit, work = self.fit, functools.partial(self.refitter.case, self.cases, self.seed)
+        if self.kind == "parametric":
+            stacker = Stacker(fit.likelihood, unweighted(fit.observed.sample)[0])
+            work = functools.partial(self.refitter.parametric, fit.truth, stacker, self.seed)
+        return in_batches(work, self.batches, self.n_jobs, "Bootstrap", self.progress, done)
+
+    def jackknife(self) -> Jackknife:
+        (weights, strata), likelihood = self.cases.jackknife_plan(), self.fit.likelihood
+        work, ranges = (
+            functools.partial(self.refitter.jackknife, self.cases),
+            batches(len(weights), len(likelihood.design.weights), likelihood),
         )
-    refits = Refits.join(in_batches(work, n, size, n_jobs, "Bootstrap", progress))
-    warn_of_failures(refits, "replicates")
-    jackknife = functools.partial(_jackknife, refitter, cases, n_jobs, progress and None)
-    return Replicates(
-        kind, seed, parameters.names, fit.limiting_theta, parameters.low, parameters.high, refits, jackknife
-    )
+        refits = Refits.join(list(in_batches(work, ranges, self.n_jobs, "Jackknife", self.progress and None)))
+        warn_of_failures(refits, "jackknife fits for BCa")
+        return Jackknife(refits.theta, weights, strata)
 
+    def replicates(self, refits: Refits) -> Replicates:
+        table, jackknife = self.fit.parameters, self.known_jackknife or self.jackknife
+        described = (self.kind, self.seed, table.names, self.fit.limiting_theta, table.low, table.high)
+        return Replicates(*described, refits, jackknife, self.origin, self.n)
 
-def _jackknife(refitter: Refitter, cases: Cases, n_jobs: int | None, progress: bool | None) -> Jackknife:
-    weights, strata = cases.jackknife_plan()
-    work, rows = functools.partial(refitter.jackknife, cases), len(refitter.likelihood.design.weights)
-    refits = Refits.join(in_batches(work, len(weights), rows, n_jobs, "Jackknife", progress))
-    warn_of_failures(refits, "jackknife fits for BCa")
-    return Jackknife(refits.theta, weights, strata)
+    def run(self) -> Replicates:
+        refits = Refits.join(list(self.refits()))
+        warn_of_failures(refits, "replicates")
+        return self.replicates(refits)

@@ -10,7 +10,8 @@ import numpy as np
 
 from fastfuzzy._support.arrays import Ints
 from fastfuzzy._support.export import number_json
-from fastfuzzy._support.stored import read_stored, write_stored
+from fastfuzzy._support.files import write_atomically
+from fastfuzzy._support.stored import read_stored, stored_bytes
 from fastfuzzy._terms.parameters import Parameters
 from fastfuzzy._terms.spreads import Reach, Spread
 
@@ -22,7 +23,7 @@ _FORMAT, _VERSION = "fastfuzzy-bootstrap", 2
 
 
 def save(formula: str, bootstrap: Replicates, order: Ints, path: Path) -> None:
-    content = {
+    content: dict[str, Any] = {
         "formula": formula,
         "kind": bootstrap.kind,
         "seed": str(bootstrap.seed),
@@ -34,13 +35,14 @@ def save(formula: str, bootstrap: Replicates, order: Ints, path: Path) -> None:
         "params": number_json(bootstrap.refits.theta),
         "llf": bootstrap.refits.loglike,
         "status": bootstrap.refits.status,
-        "jackknife": {
-            "params": number_json(bootstrap.jackknife.values),
-            "weights": bootstrap.jackknife.weights,
-            "strata": bootstrap.jackknife.strata,
-        },
+        "fit": bootstrap.origin,
+        "planned": bootstrap.planned,
+        "jackknife": None,
     }
-    write_stored(path, _FORMAT, _VERSION, content)
+    if bootstrap.run_jackknife:
+        values, weights, strata = bootstrap.jackknife
+        content["jackknife"] = {"params": number_json(values), "weights": weights, "strata": strata}
+    write_atomically(path, stored_bytes(_FORMAT, _VERSION, content))
 
 
 def load(path: Path) -> tuple[str, Replicates, Ints]:
@@ -52,13 +54,14 @@ def load(path: Path) -> tuple[str, Replicates, Ints]:
             return np.array(values, dtype=float).reshape(shape)
 
         refits = Refits(array(content["params"], len(status), len(names)), array(content["llf"], len(status)), status)
-        strata = np.array(left_out["strata"], dtype=np.int64)
-        jackknife = functools.partial(
-            Jackknife,
-            array(left_out["params"], len(strata), len(names)),
-            array(left_out["weights"], len(strata)),
-            strata,
-        )
+        jackknife = None
+        if left_out is not None:
+            strata = np.array(left_out["strata"], dtype=np.int64)
+            values, weights = (
+                array(left_out["params"], len(strata), len(names)),
+                array(left_out["weights"], len(strata)),
+            )
+            jackknife = functools.partial(Jackknife, values, weights, strata)
         theta = array(content["estimate"], len(names))
         if content["version"] == 1:  # It says only whether there is ρ.
             table = Parameters(
@@ -67,8 +70,9 @@ def load(path: Path) -> tuple[str, Replicates, Ints]:
             content |= {"low": table.low, "high": table.high}
         low, high, seed = array(content["low"], len(names)), array(content["high"], len(names)), int(content["seed"])
         order = np.arange(len(names))[content.get("order", slice(None))]
+        origin, planned = str(content.get("fit", "")), int(content.get("planned", 0))
         return (
             content["formula"],
-            Replicates(content["kind"], seed, tuple(names), theta, low, high, refits, jackknife),
+            Replicates(content["kind"], seed, tuple(names), theta, low, high, refits, jackknife, origin, planned),
             order,
         )

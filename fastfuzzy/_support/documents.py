@@ -16,6 +16,8 @@ from .text import Text, printable
 # What fits a page of LaTeX's article class. A larger table is set in several parts.
 _PAGE_ROWS, _PAGE_CHARACTERS = 40, 76
 _NUMBER = re.compile(r"[-<(\[]*\s?(\d|inf)[-\d\s.,()\[\]%e+inf]*[*†]?|-")
+# The booktabs package draws better rules, but a document need not have it.
+_RULES = "".join(rf"\providecommand{{\{name}rule}}{{\hline}}" for name in ("top", "mid", "bottom"))
 FORMATS = {".tex": "latex", ".html": "html", ".htm": "html", ".md": "markdown", ".csv": "csv", ".txt": "text"}
 
 
@@ -97,7 +99,7 @@ class Document:
         ]
         notes = " ".join(map(latex_escaped, self.notes))
         parts += [rf"{{\footnotesize\noindent\emph{{Note.}} {notes}\par}}"] * bool(notes)
-        return "\n\n".join([r"% Needs \usepackage{booktabs}.", *parts]) + "\n"
+        return "\n\n".join([_RULES, *parts]) + "\n"
 
 
 def _html(cell: str) -> str:
@@ -174,7 +176,7 @@ class Summary(Text):
         return str(self) + "\n"
 
     def as_latex(self) -> str:
-        """For a document that uses the booktabs package."""
+        """It looks best in a document that uses the booktabs package."""
         return self._document.latex()
 
     def as_html(self) -> str:

@@ -7,8 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from .text import figure, frame_rows
-
 _LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -86,28 +84,9 @@ def csv_text(frame: Any) -> str:
     return str(safe.to_csv(index=False, lineterminator="\n"))
 
 
-def cells_of(frame: Any, digits: int) -> list[list[str]]:
-    """The header and then the rows, each cell as one line of text."""
-    return [[" ".join(figure(value, digits).split()) for value in row] for row in [frame.columns, *frame_rows(frame)]]
-
-
 def markdown_escaped(text: str) -> str:
     return re.sub(r"[\\`*|<>&!]|(?<=\])\(|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", " ".join(text.split()))
 
 
 def latex_escaped(text: str) -> str:
     return " ".join(text.split()).translate(_TO_LATEX)
-
-
-def markdown_text(frame: Any, digits: int = 4) -> str:
-    header, *rows = (list(map(markdown_escaped, row)) for row in cells_of(frame, digits))
-    rule = ["---:" if kind.kind in "iuf" else "---" for kind in frame.dtypes]
-    return "".join(f"| {' | '.join(row)} |\n" for row in (header, rule, *rows))
-
-
-def latex_text(frame: Any, digits: int = 4) -> str:
-    header, *rows = (" & ".join(map(latex_escaped, row)) + r" \\" for row in cells_of(frame, digits))
-    alignment = "".join("r" if kind.kind in "iuf" else "l" for kind in frame.dtypes)
-    return "\n".join(
-        [rf"\begin{{tabular}}{{{alignment}}}", r"\hline", header, r"\hline", *rows, r"\hline", r"\end{tabular}", ""]
-    )

@@ -7,6 +7,8 @@ import threading
 import time
 from collections.abc import Iterator
 
+from .stopping import Switch, current_switch
+
 _SECONDS_BETWEEN_LINES, _SECONDS_BETWEEN_BARS, _BAR = 30.0, 0.25, 24
 
 
@@ -15,6 +17,7 @@ class Progress:
 
     def __init__(self, label: str, total: int | None, done: int) -> None:
         self.label, self.total, self.done, self.remark = label, total, done, ""
+        self.switch: Switch | None = None
         self._first, self._began = done, time.monotonic()
 
     def advance(self, steps: int) -> None:
@@ -23,7 +26,8 @@ class Progress:
     def line(self, bar: bool) -> str:
         seconds, text = time.monotonic() - self._began, f"{self.label}: "
         if self.total is None:
-            return f"{text}{self.remark} after {_clock(seconds)}"
+            count = self.switch.signals[1] if self.switch else 0
+            return f"{text}{count:,} evaluations of the likelihood, {_clock(seconds)} elapsed"
         share = self.done / max(self.total, 1)
         text += (
             f"[{'#' * round(_BAR * share):<{_BAR}}] " * bar
@@ -69,3 +73,15 @@ def reporting(label: str, total: int | None, show: bool | None, done: int = 0) -
         ticker.join()
         if show or widths[0]:
             write("\n")
+
+
+@contextlib.contextmanager
+def counting(label: str, show: bool | None) -> Iterator[None]:
+    """For a job of unknown length, the count of the kernels' evaluations."""
+    with reporting(label, None, show) as progress:
+        progress.switch = current_switch.get() or Switch()
+        token = current_switch.set(progress.switch)
+        try:
+            yield
+        finally:
+            current_switch.reset(token)

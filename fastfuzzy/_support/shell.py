@@ -5,20 +5,34 @@ import gc
 import io
 import sys
 import warnings
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+import typer.core
 
 from .errors import FastFuzzyWarning, InputError, warn
 from .files import write_atomically
+from .stopping import Signals, Stopped, last_resort
 from .text import printable
 from .version import __version__
+
+
+class _Group(typer.core.TyperGroup):
+    def invoke(self, context: Any) -> Any:
+        """Say why the command stopped, before Typer turns the interruption into an exit code."""
+        try:
+            return super().invoke(context)
+        except Stopped as stop:
+            tell(str(stop) or "Stopped.")
+            sys.exit(128 + stop.number)
 
 
 def make_app(name: str, description: str) -> typer.Typer:
     app = typer.Typer(
         name=name,
+        cls=_Group,
         help=description,
         add_completion=False,
         no_args_is_help=True,
@@ -44,12 +58,13 @@ def tell(message: object) -> None:
     print("\n".join(map(printable, str(message).split("\n"))), file=sys.stderr)
 
 
-def emit(text: str, path: Path | None) -> None:
+def emit(text: str | Iterable[str], path: Path | None) -> None:
     """Write to the file, or without one to standard output."""
+    pieces = [text] if isinstance(text, str) else text
     if path is None:
-        sys.stdout.write(text)
+        sys.stdout.writelines(pieces)
     else:
-        write_atomically(path, text.encode())
+        write_atomically(path, (piece.encode() for piece in pieces))
 
 
 def run(app: typer.Typer) -> None:
@@ -68,9 +83,12 @@ def run(app: typer.Typer) -> None:
     # The imports ahead make a million long-lived objects, which the collector would scan again and again.
     gc.set_threshold(100_000)
     try:
-        with warnings.catch_warnings():
+        with Signals(), last_resort(), warnings.catch_warnings():
             warnings.showwarning = show_warning
             app()
+    except Stopped as stop:
+        tell(str(stop) or "Stopped.")
+        sys.exit(128 + stop.number)
     except InputError as error:
         tell(f"Error: {error}")
         sys.exit(2)

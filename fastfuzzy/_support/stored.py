@@ -10,19 +10,19 @@ import numpy as np
 
 from .errors import InputError
 from .export import json_text
-from .files import read_bytes, write_atomically
+from .files import read_bytes
 from .version import __version__
 
 
-def write_stored(path: Path, kind: str, version: int, content: dict[str, Any]) -> None:
+def stored_bytes(kind: str, version: int, content: dict[str, Any]) -> bytes:
     header = {"format": kind, "version": version, "written_by": __version__}
-    write_atomically(path, json_text(header | content, indent=None).encode())
+    return json_text(header | content, indent=None).encode()
 
 
 @contextlib.contextmanager
-def read_stored(path: Path, kind: str, newest: int, noun: str) -> Iterator[dict[str, Any]]:
+def read_stored(path: Path, kind: str, newest: int, noun: str, raw: bytes | None = None) -> Iterator[dict[str, Any]]:
     """The file's content. Whatever in it the block finds missing or malformed is reported as that."""
-    raw = read_bytes(path)
+    raw = read_bytes(path) if raw is None else raw
     try:
         content = json.loads(raw)
         if content["format"] != kind:

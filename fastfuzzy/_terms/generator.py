@@ -2,15 +2,16 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fastfuzzy._support import checks, limits
-from fastfuzzy._support.arrays import Floats
+from fastfuzzy._support.arrays import Floats, Ints, Mask
 from fastfuzzy._support.errors import InputError
 
-from .correlations import is_possible, matrix_of
+from .correlations import is_possible, matrix_of, root_of
+from .populations import SHAPES, SYNONYMS, Listed, Population, Random
 from .sample import Sample, check_simulation_size
 from .specification import specify
 from .truth import Truth
@@ -18,29 +19,51 @@ from .truth import Truth
 _KINDS = ("normal", "binary")
 
 
+class Drawn(NamedTuple):
+    """A sample before any response goes missing, and what else is true of it."""
+
+    sample: Sample
+    answered: Mask | None
+    effects: Floats  # A row for each random effect, and a column a rater.
+    sources: Ints  # Each row's place in the population.
+
+
 @dataclass(frozen=True, eq=False)
 class Generator:
-    """Checked arguments of `simulate`. Covariates are a kind for each column, or fixed values with a row a rater."""
+    """Checked arguments of `simulate`."""
 
     truth: Truth
     n: int
     items: int
-    covariates: tuple[str, ...] | Floats
+    population: Population
     names: tuple[str, ...]
+    shape: str = "normal"
+    missing: float = 0.0
 
-    def draw(self, rng: np.random.Generator) -> Sample:
-        x = self.covariates
-        if isinstance(x, tuple):
-            columns = [rng.standard_normal(self.n) if kind == "normal" else rng.integers(2, size=self.n) for kind in x]
-            x = np.array(columns, dtype=float).reshape(len(x), self.n).T
-        rater, item = np.divmod(np.arange(self.n * self.items), self.items)
-        blank = np.zeros(0, dtype=np.int64)
-        return self.truth.respond(Sample(blank, blank, blank, x[rater], rater, item, np.ones(self.n), self.items), rng)
+    def draw(self, rng: np.random.Generator) -> Drawn:
+        template, sources = self.population.draw(self.n, rng)
+        standard = SHAPES[self.shape](rng, (len(self.truth.factor), self.n))
+        sample = self.truth.respond(template, rng, standard)
+        answered = rng.random(len(sources)) >= self.missing if self.missing else None
+        return Drawn(sample, answered, self.truth.effects(standard), sources)
+
+    def departing(self, effects: Any, missing: Any) -> "Generator":
+        """With what the model does not assume."""
+        shape = checks.choice("effects", SYNONYMS.get(str(effects), effects), tuple(SHAPES))
+        if (missing := checks.number("missing", missing, 0, 1)) == 1:
+            raise InputError("missing is the share of responses that are missing, so it must be below 1.")
+        return replace(self, shape=shape, missing=missing)
+
+    def traits(self, drawn: Drawn) -> dict[str, Floats]:
+        """For each random effect and row, the effect plus the covariates' part."""
+        values = self.truth.predictors(drawn.sample.covariates, drawn.effects[:, drawn.sample.rater])
+        return dict(zip(self.truth.parameters.effects, values, strict=False))
 
 
 def make_generator(
     *, n: Any, levels: Any, tree: Any, alpha: Any, beta: Any, sigma: Any, items: Any, reach: Any, covariates: Any,
     traits: Any, corr: Any, spread: Any, step: Any, further: Any, width: Any, random_width: Any,
+    effects: Any = "normal", missing: Any = 0, balance: Any = 0.5, covariate_corr: Any = 0,
 ) -> Generator:  # fmt: skip
     """Check the arguments of `simulate`."""
     reach, items = checks.number("reach", reach, 0, 1, above=True), checks.whole("items", items, 1, limits.ITEMS)
@@ -74,7 +97,29 @@ def make_generator(
     table = spec.parameters(range(1, items + 1), names, names[: len(gamma)], limited=False)
     sigmas = [checks.number("sigma", value, 0) for value in _each("sigma", sigma, len(table.effects)).tolist()]
     theta = np.concatenate([alpha.ravel(), beta.ravel(), sigmas, _correlations(corr, len(sigmas)), own])
-    return Generator(Truth(spec, table, theta), n, items, x, names)
+    population = _population(x, items, balance, covariate_corr)
+    return Generator(Truth(spec, table, theta), n, items, population, names).departing(effects, missing)
+
+
+def _population(x: tuple[str, ...] | Floats, items: int, balance: Any, corr: Any) -> Population:
+    kinds = x if isinstance(x, tuple) else ()
+    binary, shares = np.array([kind == "binary" for kind in kinds], dtype=bool), np.full(len(kinds), 0.5)
+    even, independent = (
+        (checks.floats("balance", balance) == 0.5).all(),
+        not checks.floats("covariate_corr", corr).any(),
+    )
+    if even and independent:
+        return Random(x, items, shares, None) if isinstance(x, tuple) else Listed(x, items)
+    if not even and not binary.any():
+        raise InputError("balance needs a covariate of the kind 'binary'.")
+    if not independent and len(kinds) < 2:
+        raise InputError("covariate_corr needs several covariates of the kinds 'normal' or 'binary'.")
+    shares[binary] = _each("balance", balance, binary.sum())
+    if not ((shares > 0) & (shares < 1)).all():
+        raise InputError(f"balance is the share of raters with a 1, so it must lie between 0 and 1, not {balance!r}.")
+    return Random(
+        kinds, items, shares, root_of(matrix_of(_correlations(corr, len(kinds), "covariate_corr"), len(kinds)))
+    )
 
 
 def _each(name: str, value: Any, count: int) -> Floats:
@@ -95,14 +140,14 @@ def _beta_matrix(beta: Any, traits: int, widths: int) -> Floats:
     return np.broadcast_to(values, (traits, values.shape[1]))
 
 
-def _correlations(corr: Any, size: int) -> Floats:
-    values, pairs = checks.floats("corr", corr), size * (size - 1) // 2
+def _correlations(corr: Any, size: int, name: str = "corr") -> Floats:
+    values, pairs = checks.floats(name, corr), size * (size - 1) // 2
     if size == 1 and values.any():
         raise InputError("corr needs several traits, or random_width.")
-    found = values[np.triu_indices(size, 1)] if values.shape == (size, size) else _each("corr", corr, pairs)
+    found = values[np.triu_indices(size, 1)] if values.shape == (size, size) else _each(name, corr, pairs)
     matrix = matrix_of(found, size)
     if not is_possible(matrix) or (size > 1 and values.shape == matrix.shape and not np.allclose(values, matrix)):
-        raise InputError(f"corr is not a correlation matrix, or the entries of one: {corr!r}.")
+        raise InputError(f"{name} is not a correlation matrix, or the entries of one: {corr!r}.")
     return found
 
 

@@ -1,5 +1,6 @@
 """The study file: finding it, reading it, and checking its keys."""
 
+import functools
 import itertools
 import json
 import math
@@ -7,10 +8,12 @@ import os
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from fastfuzzy import InputError
 from fastfuzzy._for_studies import L1_BOUND, SIGMA_MAX, checks, decode, read_bytes
+
+from .attachments import Attachments
 
 VERSION = 1
 SHIPPED = Path(__file__).parents[1] / "studies"
@@ -22,16 +25,18 @@ DEFAULTS: dict[str, dict[str, Any]] = {
     "generate": {
         "n": None, "levels": None, "tree": "linear", "alpha": 0, "beta": [], "sigma": 1, "items": 1, "reach": 1,
         "covariates": "normal", "traits": None, "corr": 0, "spread": None, "step": None, "further": None, "width": None,
-        "random_width": False,
+        "random_width": False, "effects": "normal", "missing": 0, "balance": 0.5, "covariate_corr": 0, "from": None,
+        "set": {}, "function": None,
     },
     "fit": {
         "formula": None, "levels": None, "tree": None, "alpha": None, "spread": None, "rater": None, "item": None,
         "edges": "pool", "n_quad": "auto", "quadrature": None, "method": "bfgs", "l1_bound": L1_BOUND,
         "sigma_max": SIGMA_MAX, "start": None, "fixed": {}, "traits": None, "width": None, "random_width": None,
+        "profile": False, "scores": False, "against": None, "function": None,
     },
     "bootstrap": {"n": 0, "kind": "case", "method": "percentile"},
 }  # fmt: skip
-_TOP_LEVEL = ("version", "title", "seed", "replications", "level", *DEFAULTS)
+_TOP_LEVEL = ("version", "title", "seed", "replications", "level", "methods", *DEFAULTS)
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -53,16 +58,19 @@ def locate(source: str | os.PathLike[str]) -> Path:
     return path
 
 
-def read_spec(source: Source) -> dict[str, Any]:
-    """The study as plain JSON values, with its keys and the shape of its factors checked."""
+def read_spec(source: Source, replications: int | None = None) -> dict[str, Any]:
+    """The study as plain JSON values and its `attached` parts, with its keys and the shape of its factors checked."""
+    base, attached = Path(), Attachments()
     if not isinstance(source, Mapping):
         path = locate(source)
+        base = path.parent
         try:
             source = tomllib.loads(decode(read_bytes(path), advice="save it as UTF-8"))
         except (ValueError, RecursionError) as error:
             raise InputError(f"{path} is not a valid TOML file: {error}") from None
+    source = _detached(source, attached, base) | ({} if replications is None else {"replications": replications})
     try:
-        spec: dict[str, Any] = json.loads(json.dumps(dict(source), default=_plain))
+        spec: dict[str, Any] = json.loads(json.dumps(source, default=_plain))
     except (TypeError, ValueError) as error:
         raise InputError(f"A study holds only numbers, text, lists and tables: {error}.") from None
     if spec.get("version", VERSION) != VERSION:
@@ -73,7 +81,9 @@ def read_spec(source: Source) -> dict[str, Any]:
             raise InputError(f"The study needs {'a [generate] section' if key == 'generate' else key + ' = …'}.")
     for name in DEFAULTS:
         _check_section(name, spec.get(name, {}))
+    _check_methods(spec)
     cells = math.prod(len(values) for name in DEFAULTS for values in varied(spec, name).values())
+    cells *= len(spec.get("methods", [None]))
     spec["seed"] = checks.whole("seed", spec["seed"], 0, 2**63 - 1)
     spec["replications"] = checks.whole("replications", spec["replications"], 1, MOST_FITS)
     if cells > MOST_CELLS or cells * spec["replications"] > MOST_FITS:
@@ -81,7 +91,21 @@ def read_spec(source: Source) -> dict[str, Any]:
             f"The study has {cells:,} conditions and {cells * spec['replications']:,} fits; the limits are "
             f"{MOST_CELLS:,} and {MOST_FITS:,}."
         )
-    return spec | {"level": checks.confidence(spec.get("level", 0.95))}
+    return spec | {"level": checks.confidence(spec.get("level", 0.95)), "attached": attached}
+
+
+def _detached(table: Mapping[str, Any], attached: Attachments, base: Path, listed: bool = False) -> dict[str, Any]:
+    """The table with text in place of each pilot and function."""
+    result = dict(table)
+    for key, value in table.items():
+        if key in ("from", "function"):
+            take = functools.partial(attached.take, key, base=base)
+            result[key] = list(map(take, value)) if listed and isinstance(value, list | tuple) else take(value)
+        elif key in ("generate", "fit", "vary") and isinstance(value, Mapping):
+            result[key] = _detached(value, attached, base, key == "vary")
+        elif key == "methods" and isinstance(value, Mapping):
+            result[key] = {k: _detached(v, attached, base) if isinstance(v, Mapping) else v for k, v in value.items()}
+    return result
 
 
 def varied(spec: dict[str, Any], section: str) -> dict[str, list[Any]]:
@@ -92,6 +116,45 @@ def combinations(spec: dict[str, Any], section: str) -> list[dict[str, Any]]:
     """The section's given values, for every combination of its factors."""
     fixed, factors = {k: v for k, v in spec.get(section, {}).items() if k != "vary"}, varied(spec, section)
     return [fixed | dict(zip(factors, values, strict=True)) for values in itertools.product(*factors.values())]
+
+
+class Variant(NamedTuple):
+    """One way of fitting: a method's name if the study has [methods], and the given values of the other sections."""
+
+    name: str | None
+    fit: dict[str, Any]
+    bootstrap: dict[str, Any]
+
+    def settings(self, spec: dict[str, Any]) -> dict[str, Any]:
+        return self.fit | dict(spec.get("methods", {}).get(self.name, {}))
+
+
+def variants(spec: dict[str, Any]) -> list[Variant]:
+    each = itertools.product(spec.get("methods", [None]), combinations(spec, "fit"), combinations(spec, "bootstrap"))
+    return list(itertools.starmap(Variant, each))
+
+
+def factor_sections(spec: dict[str, Any]) -> dict[str, tuple[str, str]]:
+    """For each factor's column, its section and key."""
+    found: dict[str, tuple[str, str]] = {}
+    for section in ("generate", "methods", "fit", "bootstrap"):
+        for key in ["method_name"] * (section in spec) if section == "methods" else varied(spec, section):
+            found[f"{section}_{key}" if key in found or section == "bootstrap" else key] = section, key
+    return found
+
+
+def factors_of(spec: dict[str, Any], generate: dict[str, Any], variant: Variant) -> dict[str, Any]:
+    """A cell's varied values by column."""
+    given = {"generate": generate, "methods": {"method_name": variant.name}} | variant._asdict()
+    return {column: shown(key, given[section][key]) for column, (section, key) in factor_sections(spec).items()}
+
+
+def shown(key: str, value: Any) -> Any:
+    """A factor's value as it stands in a table. Lists and tables become text."""
+    if key == "set" and isinstance(value, dict):
+        return ", ".join(f"{name} = {canonical(entry)}" for name, entry in value.items()) or "none"
+    plain = isinstance(value, str | int) or (isinstance(value, float) and math.isfinite(value))
+    return value if plain else canonical(value)
 
 
 def canonical(value: Any) -> str:
@@ -127,9 +190,26 @@ def _check_keys(where: str, table: Any, known: tuple[str, ...]) -> None:
             raise InputError(f"Unknown key {key!r} in {where}.{hint} The keys are {', '.join(known)}.")
 
 
+def _check_methods(spec: dict[str, Any]) -> None:
+    methods = spec.get("methods", {"": {}})
+    if not isinstance(methods, dict) or not methods:
+        raise InputError("[methods] must hold at least one named table, such as [methods.fuzzy].")
+    for name, keys in methods.items():
+        _check_keys(f"[methods.{name}]", keys, tuple(DEFAULTS["fit"]))
+        if both := sorted(keys.keys() & varied(spec, "fit").keys()):
+            raise InputError(f"{both[0]} is in both [methods.{name}] and [fit.vary]. Keep one.")
+
+
+def _has_factors(section: Any) -> bool:
+    return isinstance(section, dict) and isinstance(section.get("vary", {}), dict)
+
+
 def _check_section(name: str, section: Any) -> None:
-    _check_keys(f"[{name}]", section, (*DEFAULTS[name], "vary"))
-    _check_keys(f"[{name}.vary]", section.get("vary", {}), tuple(DEFAULTS[name]))
+    known = tuple(DEFAULTS[name])
+    given = (*section, *section.get("vary", ())) if _has_factors(section) else ()
+    known += given if name == "generate" and "function" in given else ()  # The user's generator takes any key.
+    _check_keys(f"[{name}]", section, (*known, "vary"))
+    _check_keys(f"[{name}.vary]", section.get("vary", {}), known)
     for key, values in section.get("vary", {}).items():
         if key in section:
             raise InputError(f"{key} is in both [{name}] and [{name}.vary]. Keep one.")

@@ -1,128 +1,144 @@
 """Performance measures, each with its Monte Carlo standard error (Morris, White & Crowther 2019, Table 6)."""
 
-import math
-from typing import NamedTuple
+import functools
+from collections import Counter
+from collections.abc import Callable, Iterable
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
-from fastfuzzy._for_studies import Floats, range_of
+from fastfuzzy._for_studies import Floats, Mask
+
+from .moments import Measure, Tally, ratio, with_errors
+from .reading import Slots
 
 COUNTING = (
     "n_done counts the replications stored; the convergence rate, the quadrature's error and coarse rate, and the time "
     "use all of them. Bias, empirical SE, RMSE, the mean H and the rates of sigma = 0 and active constraints use the "
     "n_used that gave the parameter a finite estimate; a category that nobody chose costs only its own alpha. "
     "Model SE, its relative error, coverage, width and power use the n_with_se of those "
-    "that have a standard error, which a parameter on a boundary does not. Bootstrap measures use the "
-    "n_with_bootstrap that have an interval."
+    "that have a standard error, which a parameter on a boundary does not. Bootstrap and profile measures use the "
+    "fits that have such an interval."
 )
+_MOST_REASONS = 1000
+
+Pieces = Callable[[], Iterable[pd.DataFrame]]
 
 
-class Measure(NamedTuple):
-    """A value and its Monte Carlo standard error."""
+class Fits:
+    """What is counted once a fit, by cell."""
 
-    value: float = math.nan
-    mcse: float = math.nan
+    def __init__(self, pieces: Pieces, level: float) -> None:
+        self.tally, self.reasons = Tally(), Counter[tuple[str, str]]()
+        for rows in pieces():
+            fits = rows[rows["first"]]
+            converged = (fits["status"] == "converged").to_numpy()
+            quantities = {
+                name: fits[name].to_numpy(float) for name in ("quadrature_coarse", "quadrature_error", "seconds")
+            }
+            quantities |= {
+                "converged": 1.0 * converged,
+                "rejected": _if(fits["lr_p"].notna(), fits["lr_p"] < 1 - level),
+            }
+            self.tally.add(fits["cell"].to_numpy(), quantities)
+            for (status, message), count in (
+                fits[~converged].groupby(["status", "message"], observed=True).size().items()
+            ):
+                known = len(self.reasons) < _MOST_REASONS or (status, message) in self.reasons
+                self.reasons[status, message if known else "Other reasons."] += count
 
-    def over(self, divisor: float) -> "Measure":
-        return Measure(self.value / divisor, self.mcse / abs(divisor)) if divisor else Measure()
-
-
-def mean(values: Floats) -> Measure:
-    if len(values) < 2:
-        return Measure(*values)
-    return Measure(values.mean(), values.std(ddof=1) / math.sqrt(len(values)))
-
-
-def proportion(events: np.ndarray) -> Measure:
-    if not len(events):
-        return Measure()
-    return Measure(share := events.mean(), math.sqrt(share * (1 - share) / len(events)))
-
-
-def root_mean_square(values: Floats) -> Measure:
-    """The RMSE of errors, or the model SE of standard errors. Its own error is by the delta method."""
-    square = mean(values**2)
-    return Measure(root := math.sqrt(square.value), square.mcse / (2 * root) if root else square.mcse)
-
-
-def empirical_se(estimates: Floats) -> Measure:
-    if len(estimates) < 2:
-        return Measure()
-    return Measure(sd := estimates.std(ddof=1), sd / math.sqrt(2 * (len(estimates) - 1)))
+    def counts(self, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Done, and converged."""
+        n, share, _ = self.tally.moments("converged", cells)
+        return n, np.nan_to_num(n * share).round().astype(np.int64)
 
 
-def model_se_error(estimates: Floats, errors: Floats) -> Measure:
-    """Model SE / empirical SE − 1."""
-    model, empirical = root_mean_square(errors), empirical_se(estimates)
-    if not (empirical.value > 0 and model.value > 0):
-        return Measure()
-    ratio = model.value / empirical.value
-    return Measure(ratio - 1, ratio * math.hypot(model.mcse / model.value, empirical.mcse / empirical.value))
+def quantities(rows: pd.DataFrame) -> dict[str, Floats]:
+    """What each row adds to its parameter's measures, with NaN where it does not count."""
+    column = functools.cache(lambda name: rows[name].to_numpy(float))
+    true, used = column("true"), rows["usable"].to_numpy() & np.isfinite(column("estimate"))
+    estimate = _if(used, column("estimate"))
+    error, centred, with_se = estimate - true, estimate - np.nan_to_num(true), used & ~np.isnan(column("lower"))
+    found = {"true": true, "estimate": estimate, "error": error, "squared": error**2, "centred": centred}
+    found |= {"centred_with_se": _if(with_se, centred), "variance": _if(with_se, column("se") ** 2)}
+    found |= {name: _if(used, column(name)) for name in ("sigma_zero", "constraint_active", "n_quad_used")}
+    for kind in ("", "bootstrap_", "profile_"):
+        lower, upper = column(kind + "lower"), column(kind + "upper")
+        if (has := used & ~np.isnan(lower) & ~np.isnan(upper)).any():
+            found[kind + "covered"] = _if(has & ~np.isnan(true), (lower <= true) & (true <= upper))
+            found[kind + "width"] = _if(has & np.isfinite(upper), upper) - lower
+            found[kind + "rejected"] = _if(has, (lower > 0) | (upper < 0))
+    if "bootstrap_rejected" in found:
+        found["bootstrap_variance"] = _if(used, column("bootstrap_se") ** 2)
+        found["bootstrap_failed"] = _if(used, column("bootstrap_failed"))
+    return found | {name: column(name) for name in ("score_correlation", "score_rmse", "score_coverage")}
 
 
-def coverage(lower: Floats, upper: Floats, target: float) -> Measure:
-    return Measure() if math.isnan(target) else proportion((lower <= target) & (target <= upper))
-
-
-def wald_ends(table: pd.DataFrame, level: float) -> tuple[Floats, Floats]:
-    """Each row's Wald interval, cut to the parameter's range as a fit's own is."""
-    estimate, half = table["estimate"].to_numpy(), ndtri((1 + level) / 2) * table["se"].to_numpy()
-    codes, names = pd.factorize(table["parameter"])
-    floor, ceiling = np.array([range_of(name) for name in names]).reshape(-1, 2)[codes].T
-    return np.maximum(estimate - half, floor), np.minimum(estimate + half, ceiling)
-
-
-def performance(rows: pd.DataFrame) -> dict[str, float]:
-    """Every measure, from the rows of one condition and parameter."""
-    column = {name: rows[name].to_numpy() for name in rows.columns}
-    true = float(column["true"][0]) if len(rows) else math.nan
-    converged = column["usable"].astype(bool) & np.isfinite(column["estimate"].astype(float))
-    with_se = converged & np.isfinite(column["se"])
-    estimates = column["estimate"][converged]
-    centres, errors, lower, upper = (column[name][with_se] for name in ("estimate", "se", "lower", "upper"))
+def performance(pieces: Pieces, fits: Fits, extras: set[str]) -> pd.DataFrame:
+    """A row for each cell and parameter. `extras` may hold "bootstrap", "profile" and "score"."""
+    slots, tally = Slots(), Tally()
+    for rows in pieces():
+        tally.add(slots.of(rows), quantities(rows))
+    table = slots.table()
+    for rows in pieces():  # Coverage of the mean needs the mean first.
+        at = slots.of(rows)
+        centre = tally.moments("centred_with_se", np.arange(at.max(initial=0) + 1)).average[at] + rows["true"].fillna(0)
+        counted = rows["usable"] & np.isfinite(rows["estimate"]) & rows["lower"].notna()
+        tally.add(at, {"centre_covered": _if(counted, centre.between(rows["lower"], rows["upper"]))})
+    cells = table["cell"].to_numpy()
+    of, of_fits = (
+        functools.partial(tally.moments, groups=table.index.to_numpy(np.int64)),
+        functools.partial(fits.tally.moments, groups=cells),
+    )
+    true, (done, converged) = of("true").average, fits.counts(cells)
     counts = {
         "true": true,
-        "n_done": len(rows),
-        "n_converged": (column["status"] == "converged").sum(),
-        "n_used": converged.sum(),
-        "n_with_se": with_se.sum(),
+        "n_done": done,
+        "n_converged": converged,
+        "n_used": of("estimate").n,
+        "n_with_se": of("rejected").n,
     }
     measures = {
-        "mean": mean(estimates),
-        "bias": (bias := mean(estimates - true)),
-        "relative_bias": bias.over(true),
-        "empirical_se": empirical_se(estimates),
-        "model_se": root_mean_square(errors),
-        "model_se_error": model_se_error(centres, errors),
-        "rmse": root_mean_square(estimates - true),
-        "coverage": coverage(lower, upper, true),
-        "bias_eliminated_coverage": coverage(lower, upper, mean(centres).value),
-        "width": mean(upper - lower),
-        "power": proportion((lower > 0) | (upper < 0)),
-        "convergence_rate": proportion(column["status"] == "converged"),
-        "sigma_zero_rate": proportion(column["sigma_zero"][converged]),
-        "constraint_rate": proportion(column["constraint_active"][converged]),
-        "coarse_rate": proportion(column["quadrature_coarse"]),
-        "quadrature_error": mean(_finite(column["quadrature_error"])),
-        "n_quad_used": mean(column["n_quad_used"][converged].astype(float)),
-        "seconds": mean(_finite(column["seconds"])),
+        "mean": of("estimate").mean(),
+        "bias": of("error").mean(),
+        "relative_bias": of("error").mean().over(true),
+        "empirical_se": of("centred").deviation(),
+        "model_se": of("variance").root_mean(),
+        "model_se_error": _relative_error(of("variance").root_mean(), of("centred_with_se").deviation()),
+        "rmse": of("squared").root_mean(),
+        "coverage": of("covered").proportion(),
+        "bias_eliminated_coverage": of("centre_covered").proportion(),
+        "width": of("width").mean(),
+        "power": of("rejected").proportion(),
+        "convergence_rate": of_fits("converged").proportion(),
+        "sigma_zero_rate": of("sigma_zero").proportion(),
+        "constraint_rate": of("constraint_active").proportion(),
+        "coarse_rate": of_fits("quadrature_coarse").proportion(),
+        "quadrature_error": of_fits("quadrature_error").mean(),
+        "n_quad_used": of("n_quad_used").mean(),
+        "seconds": of_fits("seconds").mean(),
     }
-    if "bootstrap_lower" in column:
-        with_interval = converged & ~np.isnan(column["bootstrap_lower"])
-        lower, upper = column["bootstrap_lower"][with_interval], column["bootstrap_upper"][with_interval]
-        counts["n_with_bootstrap"] = with_interval.sum()
-        measures["bootstrap_coverage"], measures["bootstrap_width"] = (
-            coverage(lower, upper, true),
-            mean(_finite(upper[np.isfinite(upper)] - lower[np.isfinite(upper)])),
-        )
-        measures["bootstrap_se"] = root_mean_square(_finite(column["bootstrap_se"][with_interval]))
-        measures["bootstrap_failed"] = mean(column["bootstrap_failed"][converged].astype(float))
-    return counts | {
-        name + ending: part for name, m in measures.items() for ending, part in zip(("", "_mcse"), m, strict=True)
-    }
+    for kind in sorted(extras - {"score"}):
+        counts[f"n_with_{kind}"] = of(f"{kind}_rejected").n
+        measures |= {
+            f"{kind}_coverage": of(f"{kind}_covered").proportion(),
+            f"{kind}_width": of(f"{kind}_width").mean(),
+        }
+    if "bootstrap" in extras:
+        measures |= {
+            "bootstrap_se": of("bootstrap_variance").root_mean(),
+            "bootstrap_failed": of("bootstrap_failed").mean(),
+        }
+    if "score" in extras:
+        measures |= {name: of(name).mean() for name in ("score_correlation", "score_rmse", "score_coverage")}
+    return table.assign(**counts, **with_errors(measures)).reset_index(drop=True)
 
 
-def _finite(values: Floats) -> Floats:
-    return values[np.isfinite(values)]
+def _relative_error(model: Measure, empirical: Measure) -> Measure:
+    """Model SE / empirical SE − 1."""
+    share = ratio(model.value, empirical.value)
+    return Measure(share - 1, share * np.hypot(model.over(model.value).mcse, empirical.over(empirical.value).mcse))
+
+
+def _if(counted: Mask, values: Floats | Mask) -> Floats:
+    return np.where(counted, values, np.nan)

@@ -2,100 +2,126 @@
 
 import base64
 import json
+from collections.abc import Iterator
 from html import escape
 
 import pandas as pd
 
-from fastfuzzy._for_studies import cells_of, render
+from fastfuzzy._for_studies import Document, render
 
-from .performance import COUNTING
-from .plots import MOST_PARAMETERS, MOST_ZIP_PLOTS, figures
+from .findings import design, findings
+from .headings import ERRORS, readable
+from .plots import figures
 from .results import Results
+from .variation import variation
 
 _STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff; max-width: 1250px; margin: 2em auto;
+body { font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff; max-width: 1250px; margin: 2em auto;
        padding: 0 1em }
-img { max-width: 100% } figure { margin: 2em 0 } figcaption, .note { color: #555; max-width: 60em }
-.scroll { overflow: auto; max-height: 32em } .partial { background: #fff3cd; padding: .5em 1em }
-table { border-collapse: collapse; font-size: 13px; font-variant-numeric: tabular-nums; white-space: nowrap }
-th, td { padding: .2em .7em; text-align: right } th { position: sticky; top: 0; background: #e6eef5 }
-tbody tr:nth-child(even) { background: #f6f6f6 } pre { background: #f6f6f6; padding: 1em; white-space: pre-wrap }
+p, li, figcaption { max-width: 52em } li { margin: .3em 0 } img { max-width: 100% } figure { margin: 2em 0 }
+figcaption, .note { color: #555 } .scroll { overflow-x: auto } .partial { background: #fff3cd; padding: .5em 1em }
+summary { font-weight: 600; margin: 1em 0 .4em; cursor: pointer }
+table { border-collapse: collapse; font-size: 13px; font-variant-numeric: tabular-nums }
+th, td { padding: .2em .6em } th { background: #e6eef5; vertical-align: bottom }
+td[style*=right] { white-space: nowrap } tbody tr:nth-child(even) { background: #f6f6f6 }
+pre { background: #f6f6f6; padding: 1em; white-space: pre-wrap; overflow-wrap: anywhere }
 """
 _CAPTIONS = {
-    "bias": f"Bias, with 95% Monte Carlo intervals. Figures show at most {MOST_PARAMETERS} parameters.",
-    "rmse": "Root mean squared error, with 95% Monte Carlo intervals.",
-    "coverage": "Coverage of Wald intervals. At the nominal rate, 95% of points would lie in the grey band.",
-    "bootstrap_coverage": "Coverage of bootstrap intervals, with the same band.",
-    "zip": f"Zip plots for up to {MOST_ZIP_PLOTS} conditions. Ideally the colour changes at the dashed line.",
+    "power": "How often an effect's interval excludes zero: power, or where the effect is zero, false positives.",
+    "tests": "How often the likelihood-ratio test rejects: its size where the null is true, and otherwise its power.",
+    "choices": "How often each model has the lowest AIC and BIC among those whose likelihoods can be compared.",
+    "bias": "Bias.",
+    "rmse": "Root mean squared error.",
+    "coverage": "Coverage of Wald intervals, or of a method's own.",
+    "bootstrap_coverage": "Coverage of bootstrap intervals.",
+    "profile_coverage": "Coverage of profile intervals.",
+    "score_correlation": "The correlation of raters' scores with their true traits.",
+    "zip": "Zip plots. Ideally the colour changes at the dashed line.",
     "optimisers": "Estimates from different optimisers on the same data sets.",
-    "quadrature": "Accuracy against cost. Each point is labelled with its H; the dashed line is 0.001.",
+    "quadrature": "Accuracy against cost. The dashed line is 0.001.",
 }
-_TABLES = {
-    "Estimates": ("true", "n_converged", "bias", "relative_bias", "empirical_se", "rmse"),
-    "Standard errors and intervals": (
-        *("n_with_se", "model_se", "model_se_error", "coverage", "bias_eliminated_coverage", "width", "power"),
-    ),
-    "Bootstrap": ("n_with_bootstrap", "bootstrap_se", "bootstrap_coverage", "bootstrap_width", "bootstrap_failed"),
+_BY_PARAMETER = {
+    "Estimates": ["true", "n_used", "bias", "relative_bias", "empirical_se", "rmse"],
+    "Standard errors and intervals": [
+        "n_with_se",
+        "model_se",
+        "model_se_error",
+        "coverage",
+        "bias_eliminated_coverage",
+        "width",
+        "power",
+    ],
+    "Bootstrap intervals": [
+        "n_with_bootstrap",
+        "bootstrap_se",
+        "bootstrap_coverage",
+        "bootstrap_width",
+        "bootstrap_failed",
+    ],
+    "Profile intervals": ["n_with_profile", "profile_coverage", "profile_width"],
+    "Raters' scores": ["score_correlation", "score_rmse", "score_coverage"],
 }
-_BY_CONDITION = ("n_done", "convergence_rate", "sigma_zero_rate", "constraint_rate", "coarse_rate", "seconds")
+_BY_CONDITION = ["n_done", "convergence_rate", "sigma_zero_rate", "constraint_rate", "coarse_rate", "seconds"]
+_COUNTING = (
+    "Bias and spread use the fits that gave the parameter a finite estimate, and intervals those that also have a "
+    "standard error, which a parameter on a boundary does not."
+)
+_OPEN_ROWS = 60
+
+
+def opening(study: Results) -> str:
+    title, missing = escape(str(study.spec.get("title", "Simulation study"))), study.totals()["missing"]
+    return "\n".join(
+        [
+            f"<h1>{title}</h1>",
+            *[f'<p class="partial">This study is partial: {missing:,} fits are missing.</p>'] * bool(missing),
+            f"<h2>Design</h2><p>{escape(' '.join(design(study)))}</p>",
+            f"<h2>Findings</h2><ul>{''.join(f'<li>{escape(text)}</li>' for text in findings(study))}</ul>",
+            f'<p class="note">{ERRORS}</p>',
+        ]
+    )
 
 
 def page(study: Results) -> str:
-    status, summary, spec = study.status(), study.summary(), study.spec
-    title = escape(str(spec.get("title", "Simulation study")))
-    planned, done, failed, missing = (int(status[name].sum()) for name in ("planned", "done", "failed", "missing"))
-    body = [
-        f"<h1>{title}</h1>",
-        f"<p>{len(status):,} conditions × {spec['replications']:,} replications: {done:,} of {planned:,} fits "
-        f"done, of which {failed:,} failed. Intervals are at {100 * spec['level']:g}%.</p>",
-    ]
-    if missing:
-        body.append(f'<p class="partial">This study is partial: {missing:,} fits are missing.</p>')
+    body = [opening(study), '<h2>Figures</h2><p class="note">Bars are 95% Monte Carlo intervals.</p>']
     for name, drawing in figures(study):
         picture, caption = base64.b64encode(render(drawing)).decode(), escape(_CAPTIONS[name])
         body.append(
             f'<figure><img alt="{caption}" src="data:image/png;base64,{picture}">'
             f"<figcaption>{caption}</figcaption></figure>"
         )
-    body.append(f'<h2>Tables</h2><p class="note">Monte Carlo standard errors are in brackets. {escape(COUNTING)}</p>')
-    for heading, names in _TABLES.items():
-        if names[0] in summary:
-            body.append(_table(heading, _with_errors(summary, [*study.factors, "parameter", *names])))
-    body.append(
-        _table(
-            "Fits",
-            _with_errors(
-                study.with_factors(study.measures.drop_duplicates("cell", keep="last").reset_index(drop=True)),
-                [*study.factors, *_BY_CONDITION],
-            ),
-        )
-    )
-    body.append(_table("Progress", status))
-    if failed:
-        body.append(_table("Why fits failed", study.failures()))
+    body.append(f'<h2>Tables</h2><p class="note">{ERRORS} {_COUNTING} A long table opens when you click its name.</p>')
+    for caption, table, names in _tables(study):
+        if len(table):
+            content = Document([readable("", table, study.factors, names)]).html()
+            body.append(
+                f"<details{' open' * (len(table) <= _OPEN_ROWS)}><summary>{escape(caption)}</summary>"
+                f'<div class="scroll">{content}</div></details>'
+            )
     packages = ", ".join(f"{name} {version}" for name, version in study.manifest["packages"].items())
     body.append(
-        f"<h2>The study</h2><pre>{escape(json.dumps(spec, ensure_ascii=False))}</pre>"
-        f"<p>Begun with {escape(packages)}.</p>"
+        f"<h2>The study</h2><pre>{escape(json.dumps(study.spec, ensure_ascii=False))}</pre><p>Begun with "
+        f"{escape(packages)}.</p>"
     )
     head = '<meta charset="utf-8"><meta name="viewport" content="width=device-width">'
-    head += f"<title>{title}</title><style>{_STYLE}</style>"
+    head += f"<title>{escape(str(study.spec.get('title', 'Simulation study')))}</title><style>{_STYLE}</style>"
     return f'<!DOCTYPE html>\n<html lang="en"><head>{head}</head><body>\n' + "\n".join(body) + "\n</body></html>\n"
 
 
-def _with_errors(summary: pd.DataFrame, names: list[str]) -> pd.DataFrame:
-    table = summary[names].copy()
-    for name in names:
-        if name + "_mcse" in summary:
-            pairs = zip(summary[name], summary[name + "_mcse"], strict=True)
-            table[name] = ["-" if pd.isna(value) else f"{value:.4f} ({error:.4f})" for value, error in pairs]
-            table[name] = [text.removesuffix(" (nan)") for text in table[name]]
-    return table
-
-
-def _table(heading: str, table: pd.DataFrame) -> str:
-    header, *rows = cells_of(table, 4)
-    top = "".join(f"<th>{escape(name)}</th>" for name in header)
-    lines = "\n".join("<tr>" + "".join(f"<td>{escape(cell)}</td>" for cell in row) + "</tr>" for row in rows)
-    content = f"<table><thead><tr>{top}</tr></thead><tbody>\n{lines}</tbody></table>"
-    return f'<h3>{heading}</h3><div class="scroll">{content}</div>'
+def _tables(study: Results) -> Iterator[tuple[str, pd.DataFrame, list[str] | None]]:
+    summary = study.summary()
+    for caption, names in _BY_PARAMETER.items():
+        if names[0] in summary:
+            yield caption, summary if caption == "Estimates" else summary.dropna(subset=names[1:], how="all"), names
+    yield "Likelihood-ratio tests", study.with_factors(study.tests), None
+    yield "Choice by AIC and BIC", study.with_factors(study.choices), None
+    yield "Paired differences", study.with_factors(study.paired()), None
+    for measure, name in (("bias", "bias"), ("rmse", "the RMSE"), ("coverage", "coverage")) * (len(study.factors) > 1):
+        shares = variation(summary, study.factors, measure)
+        yield f"What explains at least 5% of the variation in {name}", shares[shares["share"] >= 0.05], None
+    yield (
+        "Fits",
+        study.with_factors(study.measures.drop_duplicates("cell", keep="last").drop(columns="parameter")),
+        _BY_CONDITION,
+    )
+    yield "Why fits failed", study.failures()[["count", "status", "message"]], None

@@ -1,90 +1,186 @@
 """What a folder holds, as tables. The figures and the report are made from these."""
 
 import functools
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from fastfuzzy import InputError
 from fastfuzzy._for_studies import checks
-from simstudy._storage.store import SCHEMA, read_parts
+from simstudy._design.spec import factor_sections, shown, variants
+from simstudy._storage.columns import BY_FIT, BY_PARAMETER
 
-from .performance import performance, wald_ends
+from . import comparisons
+from .headings import HEADINGS
+from .moments import with_errors
+from .performance import Fits, performance
+from .reading import pieces
 
 _LEADING = ["replication", "parameter", "true", "estimate", "se", "status", "lower", "upper"]
+_COUNTS = ("planned", "done", "converged", "failed", "missing")
+# Cells that differ in one of these are the same model, so AIC and BIC do not choose between them.
+_NOT_THE_MODEL = ("method", "n_quad", "quadrature", "l1_bound", "sigma_max", "start", "profile", "scores")
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Results:
-    """Each table is read when first asked for, and not again."""
+    """Each table is worked out when first asked for. Only a small study's rows are kept in memory."""
 
     folder: Path
     manifest: dict[str, Any]
-
-    @property
-    def factors(self) -> list[str]:
-        return list(self.cells.columns)
-
-    @functools.cached_property
-    def estimates(self) -> pd.DataFrame:
-        return self.with_factors(self.rows)
-
-    def summary(self) -> pd.DataFrame:
-        return self.with_factors(self.measures)
-
-    def status(self) -> pd.DataFrame:
-        fits, planned = self.fits, self.spec["replications"]
-        done, converged = (
-            np.bincount(cells, minlength=len(self.cells))
-            for cells in (fits.cell, fits.cell[fits.status == "converged"])
-        )
-        return self.cells.assign(
-            planned=planned, done=done, converged=converged, failed=done - converged, missing=planned - done
-        )
-
-    def failures(self) -> pd.DataFrame:
-        fits = self.fits[self.fits["status"] != "converged"]
-        return fits.value_counts(["status", "message"]).reset_index()
+    _read: bool = False
+    _only_piece: pd.DataFrame | None = None
 
     @property
     def spec(self) -> dict[str, Any]:
         return dict(self.manifest["study"])
 
     @functools.cached_property
+    def sections(self) -> dict[str, tuple[str, str]]:
+        """Each factor's section and key. One with the name of a result takes its section's name too."""
+        taken = {*BY_FIT, *BY_PARAMETER, *HEADINGS}
+        return {f"{at[0]}_{name}" if name in taken else name: at for name, at in factor_sections(self.spec).items()}
+
+    @property
+    def factors(self) -> list[str]:
+        return list(self.sections)
+
+    @functools.cached_property
     def cells(self) -> pd.DataFrame:
-        return pd.DataFrame(list(self.manifest["cells"].values()), pd.RangeIndex(len(self.manifest["cells"])))
+        table = pd.DataFrame(list(self.manifest["cells"].values()), pd.RangeIndex(len(self.manifest["cells"])))
+        return table.set_axis(self.factors, axis=1)
 
     @functools.cached_property
-    def rows(self) -> pd.DataFrame:
-        """The stored rows in the study's order, each fit once, with `cell` as a row of `_cells`."""
-        rows = pa.concat_tables([SCHEMA.empty_table(), *read_parts(self.folder)]).to_pandas()
-        rows["cell"] = pd.Index(list(self.manifest["cells"])).get_indexer(rows["cell"])
-        rows = rows[(rows["cell"] >= 0) & (rows["replication"] < self.spec["replications"])]
-        rows = rows.drop_duplicates(["cell", "replication", "parameter"]).sort_values(
-            ["cell", "replication"], kind="stable"
+    def extras(self) -> set[str]:
+        """The first words of the optional columns that the study asks for."""
+        asked = {key for each in variants(self.spec) for key, value in each.settings(self.spec).items() if value}
+        words = {"profile": "profile", "scores": "score", "against": "lr"}
+        return {words[key] for key in asked & words.keys()} | ({"bootstrap"} & self.spec.keys())
+
+    def pieces(self) -> Iterator[pd.DataFrame]:
+        if self._only_piece is not None:
+            yield self._only_piece
+            return
+        quiet, self._read, count = self._read, True, 0
+        for rows in pieces(
+            self.folder, list(self.manifest["cells"]), self.spec["replications"], self.spec["level"], quiet
+        ):
+            count += 1
+            yield rows
+        self._only_piece = rows if count == 1 else None
+
+    def matching(self, factors: dict[str, Any]) -> np.ndarray:
+        """Which cells have those values."""
+        aliases, found = (
+            dict(zip(factor_sections(self.spec), self.factors, strict=True)),
+            np.ones(len(self.cells), dtype=bool),
         )
-        rows["lower"], rows["upper"] = wald_ends(rows, self.spec["level"])
-        rest = [
+        for given, value in factors.items():
+            if (name := aliases.get(given, given)) not in self.sections:
+                raise InputError(f"{name!r} is not a factor of this study.{checks.suggestion(name, self.factors)}")
+            value = value.tolist() if hasattr(value, "tolist") else value
+            found &= [each in (value, shown(self.sections[name][1], value)) for each in self.cells[name].tolist()]
+        return found
+
+    def rows(
+        self, cells: np.ndarray, columns: list[str] | None = None, parameter: str | None = None, below: float = np.inf
+    ) -> Iterator[pd.DataFrame]:
+        """The stored rows of those cells and of the replications below that number, a piece at a time."""
+        optional = {"bootstrap", "profile", "score", "lr"} - self.extras
+        known = [
             name
-            for name in rows.columns
-            if name not in _LEADING and ("bootstrap" in self.spec or "bootstrap" not in name)
+            for name in dict.fromkeys([*_LEADING, *BY_FIT, *BY_PARAMETER])
+            if name.split("_")[0] not in optional | {"cell"}
         ]
-        return rows[_LEADING + rest].reset_index(drop=True)
+        for name in set(columns or ()) - {*known, *self.factors}:
+            raise InputError(f"The estimates have no column {name!r}.{checks.suggestion(name, known)}")
+        wanted = (
+            known if columns is None else [name for name in dict.fromkeys([*_LEADING[:2], *columns]) if name in known]
+        )
+        for rows in self.pieces():
+            kept = cells[rows["cell"]] & (rows["replication"] < below)
+            rows = rows.loc[kept if parameter is None else kept & (rows["parameter"] == parameter), ["cell", *wanted]]
+            yield rows.astype({name: str for name in ("parameter", "status", "message") if name in wanted})
+
+    def gathered(self, *selection: Any, **more: Any) -> pd.DataFrame:
+        """All that `rows` gives, in the study's order."""
+        return pd.concat(self.rows(*selection, **more)).sort_values(
+            ["cell", "replication"], kind="stable", ignore_index=True
+        )
 
     @functools.cached_property
-    def fits(self) -> pd.DataFrame:
-        return self.rows.drop_duplicates(["cell", "replication"])
+    def estimates(self) -> pd.DataFrame:
+        return self.with_factors(self.gathered(self.matching({})))
+
+    @functools.cached_property
+    def fits(self) -> Fits:
+        return Fits(self.pieces, self.spec["level"])
 
     @functools.cached_property
     def measures(self) -> pd.DataFrame:
-        groups = self.rows.groupby(["cell", "parameter"], sort=False)
-        measures = [{"cell": cell, "parameter": name} | performance(rows) for (cell, name), rows in groups]
-        return (
-            pd.DataFrame(measures) if measures else pd.DataFrame(columns=["cell", "parameter", *performance(self.rows)])
+        return performance(self.pieces, self.fits, self.extras - {"lr"})
+
+    def summary(self) -> pd.DataFrame:
+        return self.with_factors(self.measures)
+
+    def status(self) -> pd.DataFrame:
+        planned, (done, converged) = self.spec["replications"], self.fits.counts(np.arange(len(self.cells)))
+        cells = self.cells.rename(columns={name: f"generate_{name}" for name in _COUNTS})
+        return cells.assign(
+            planned=planned, done=done, converged=converged, failed=done - converged, missing=planned - done
+        )
+
+    def totals(self) -> dict[str, int]:
+        return {name: int(total) for name, total in self.status()[list(_COUNTS)].sum().items()}
+
+    def failures(self) -> pd.DataFrame:
+        found = [(*reason, count) for reason, count in self.fits.reasons.most_common()]
+        return pd.DataFrame(found, columns=["status", "message", "count"]).astype({"count": np.int64})
+
+    @functools.cached_property
+    def tests(self) -> pd.DataFrame:
+        nulls = [each.settings(self.spec).get("against") for each in variants(self.spec)]
+        cells = np.flatnonzero([nulls[k % len(nulls)] is not None for k in range(len(self.cells))])
+        rejected = self.fits.tally.moments("rejected", cells)
+        table = {"cell": cells, "against": [nulls[k % len(nulls)] for k in cells], "n_tests": rejected.n}
+        return pd.DataFrame(table | with_errors({"rejection_rate": rejected.proportion()}))
+
+    @functools.cached_property
+    def choices(self) -> pd.DataFrame:
+        apart = [
+            name
+            for name, (at, key) in self.sections.items()
+            if at in ("generate", "bootstrap") or key in _NOT_THE_MODEL
+        ]
+        recordings = [self.manifest.get("recordings", {}).get(key) or key for key in self.manifest["cells"]]
+        contests = self.cells.groupby([*apart, pd.Series(recordings)], sort=False).ngroup().to_numpy()
+        contested = np.bincount(contests).max() > 1
+        return comparisons.choices(self.pieces if contested else list, self._joiner(), contests)
+
+    def paired(self, reference: str | None = None) -> pd.DataFrame:
+        """Against the named or first method at the same other factors, or else the first way of fitting."""
+        names, ways, cells = list(self.spec.get("methods", [])), len(variants(self.spec)), np.arange(len(self.cells))
+        if reference is not None and not names:
+            raise InputError("reference names a method, but this study has no [methods].")
+        step = ways // len(names) if len(names) > 1 else 1
+        first = 0 if reference is None else names.index(checks.choice("reference", reference, names))
+        references = cells - cells % ways + first * step + cells % step
+        table = comparisons.paired(self.pieces if ways > 1 else list, self._joiner(), references)
+        fitting = [
+            name for name, (at, _) in self.sections.items() if at == "methods" or (at != "generate" and len(names) < 2)
+        ]
+        table.insert(
+            2, "reference", [", ".join(map(str, self.cells.loc[k, fitting])) for k in references[table["cell"]]]
+        )
+        return table
+
+    def _joiner(self) -> comparisons.Joiner:
+        return comparisons.joiner(
+            len(variants(self.spec)), self.spec["replications"], int(self.measures["n_done"].sum())
         )
 
     def selection(self, columns: list[str] | None, parameter: str | None) -> pd.DataFrame:
@@ -96,4 +192,5 @@ class Results:
         return table if columns is None else table[list(dict.fromkeys([*self.factors, "parameter", *columns]))]
 
     def with_factors(self, table: pd.DataFrame) -> pd.DataFrame:
-        return pd.concat([self.cells.iloc[table["cell"]].reset_index(drop=True), table.drop(columns="cell")], axis=1)
+        factors = self.cells.iloc[table["cell"]].reset_index(drop=True)
+        return pd.concat([factors, table.drop(columns="cell").reset_index(drop=True)], axis=1)

@@ -1,5 +1,6 @@
 """Running whatever a study folder still lacks."""
 
+import contextlib
 import math
 import os
 import re
@@ -8,18 +9,21 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from fastfuzzy import InputError
-from fastfuzzy._for_studies import check_jobs, reporting, warn
+from fastfuzzy._for_studies import Signals, Stopped, check_jobs, check_output, completed, reporting, warn
+from simstudy._design.conditions import ArrayFit
 from simstudy._design.plan import plan, warn_of_unreachable_truth
 from simstudy._design.spec import Source, read_spec
 from simstudy._storage.manifest import claim
 from simstudy._storage.store import Writer, finished
 
-from .engines import outcomes
-from .stopping import Signals, Stopped, duration
+from .engines import engine
 from .tasks import Tasks
+from .times import duration
 
 if TYPE_CHECKING:
     from simstudy._reporting.study import Study
+
+_BYTES_A_ROW = 20
 
 
 def run(
@@ -40,24 +44,31 @@ def run(
     Args:
         spec: A TOML file, the name of a shipped study, or the same content as a dict.
         out: The study's folder.
-        n_jobs: Local processes, never more than the CPUs allowed; −1 is all. With a scheduler, the number of worker
-            threads to expect, if more are still to join.
+        n_jobs: Local processes, never more than the CPUs allowed; −1 is all. With a scheduler it is ignored, and every
+            worker is used as it arrives.
         replications: In place of the study's own number.
         shard: "K/N" or (K, N): do only part K of N, counting from 0.
         scheduler: The address of a Dask scheduler.
         max_time: Stop, with a warning, after this many seconds or a time such as "2h".
-        progress: Whether to show a bar. By default, in a terminal or a notebook.
+        progress: Whether to show progress. By default only a long run does.
     """
     deadline = time.monotonic() + (math.inf if max_time is None else duration("max_time", max_time))
-    part, folder, study = _shard(shard), Path(out), read_spec(spec)
+    part, folder, study = _shard(shard), Path(out), read_spec(spec, replications)
     check_jobs(n_jobs)
-    if replications is not None:
-        study = read_spec(study | {"replications": replications})
     conditions = plan(study)
+    check_output(folder, folder=True)
     warn_of_unreachable_truth(conditions)
+    if any(cell.null for cell in conditions[0].cells):
+        from .replication import check_tests
+
+        check_tests(conditions[0])
     claim(folder, study, conditions)
     keys = [cell.key for condition in conditions for cell in condition.cells]
     tasks = Tasks(conditions, finished(folder, keys, study["replications"]), part)
+    rows = [
+        len(cell.method.true) if isinstance(cell.method, ArrayFit) else 1 for each in conditions for cell in each.cells
+    ]
+    check_output(folder, round(_BYTES_A_ROW * tasks.missing * sum(rows) / len(rows)), folder=True)
     received = _work_through(tasks, Writer(folder), n_jobs, scheduler, deadline, progress) if tasks.missing else 0
 
     advice = (
@@ -67,9 +78,9 @@ def run(
         raise Stopped(received, f"Stopped {advice}")
     if tasks.missing:
         warn(f"Stopped at the time limit {advice}")
-    from simstudy._reporting.study import load
+    from simstudy._reporting.study import opened
 
-    return load(folder)
+    return opened(folder, study["attached"].functions)
 
 
 def _work_through(
@@ -78,13 +89,18 @@ def _work_through(
     """Returns the signal that cut the work short, or 0."""
     with Signals() as signals, reporting("Fits", tasks.total, progress, tasks.total - tasks.missing) as shown:
         try:
-            with outcomes(tasks, n_jobs, scheduler) as results:
-                for outcome in results:
+            with engine(n_jobs, scheduler) as pool, contextlib.closing(completed(pool, tasks, shown)) as outcomes:
+                before = tasks.missing
+                for outcome in outcomes:
                     with signals.deferred():
-                        writer.add(outcome.columns, outcome.fits)
-                        tasks.record(outcome)
-                    shown.advance(outcome.fits)
-                    if signals.received or time.monotonic() > deadline:
+                        if outcome is None:
+                            writer.flush_if_due()
+                        else:
+                            writer.add(outcome.columns, outcome.fits)
+                            tasks.record(outcome)
+                            shown.advance(outcome.fits)
+                    # Local workers are sure to start, so even the shortest run gets something done.
+                    if signals.received or (time.monotonic() > deadline and (scheduler or tasks.missing < before)):
                         break
         except BaseException:
             # Slurm signals the workers too, so their deaths may be the first that is heard of it.

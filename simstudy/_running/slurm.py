@@ -8,22 +8,33 @@ import sys
 from pathlib import Path
 
 from fastfuzzy import InputError
-from fastfuzzy._for_studies import checks, limits
+from fastfuzzy._for_studies import check_output, checks, limits, warn
 from simstudy._design.plan import plan, warn_of_unreachable_truth
 from simstudy._design.spec import SHIPPED, locate, read_spec
 
-from .stopping import duration
+from .times import duration
 
 
-def script(study: str, out: Path, shards: int, cpus: int, time: str, extras: dict[str, str | None]) -> str:
+def script(
+    study: str, out: Path, shards: int, cpus: int, time: str, array_size: int, extras: dict[str, str | None]
+) -> str:
     """Nothing from the study file enters the script, and paths are quoted."""
+    check_output(out, folder=True)
     warn_of_unreachable_truth(plan(read_spec(study)))
     shards, cpus = checks.whole("--shards", shards, 1, 100_000), checks.whole("--cpus", cpus, 1, limits.WORKERS)
-    if re.fullmatch(r"[\d.]+", time):
-        raise InputError(f"--time needs a unit, such as {time}m or {time}h.")
-    minutes = math.ceil(duration("--time", time) / 60)
+    unlimited = time.strip().lower() in ("0", "infinite", "unlimited")
+    minutes = 0 if unlimited else math.ceil(duration("--time", time, bare="m") / 60)
+    if shards > checks.whole("--array-size", array_size, 1, 4_000_001):
+        warn(
+            f"Slurm refuses an array of more than MaxArraySize tasks, so the work is cut into {array_size:,} shards, "
+            f"not {shards:,}. If your cluster allows more, say so with --array-size."
+        )
+        shards = array_size
     options = {"job-name": "simstudy", "array": f"0-{shards - 1}", "ntasks": "1", "cpus-per-task": str(cpus)}
-    options |= {"time": f"{minutes // 60:02}:{minutes % 60:02}:00", "output": "simstudy-%A_%a.log"}
+    options |= {
+        "time": "UNLIMITED" if unlimited else f"{minutes // 60:02}:{minutes % 60:02}:00",
+        "output": "simstudy-%A_%a.log",
+    }
     for name, value in extras.items():
         if value is not None:
             if not re.fullmatch(r"[\w.,:@+-]+", value, re.ASCII):

@@ -1,8 +1,9 @@
 """Cutting the missing fits into tasks of about half a second."""
 
+import functools
 import itertools
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from fastfuzzy import InputError, __version__
 from simstudy._design.conditions import Condition
 
-_TASK_SECONDS = 0.5
+_TASK_SECONDS, _SCANNED_AT_ONCE = 0.5, 1000
 
 
 class Outcome(NamedTuple):
@@ -35,7 +36,7 @@ def perform(condition: Condition, work: list[tuple[int, list[int]]], version: st
 
 
 class Tasks:
-    """The arguments of `perform` for one shard. Conditions take turns, so that a partial study covers them all."""
+    """The calls of `perform` for one shard. Conditions take turns, so that a partial study covers them all."""
 
     def __init__(self, conditions: list[Condition], done: dict[str, np.ndarray], shard: tuple[int, int]) -> None:
         self._waiting: deque[tuple[Condition, Iterator[tuple[int, list[int]]]]] = deque()
@@ -48,18 +49,19 @@ class Tasks:
             self.total, self.missing = self.total + missing.size, self.missing + int(missing.sum())
             self._waiting.append((condition, _work(missing, first, shard[1])))
 
-    def __iter__(self) -> Iterator[tuple[Any, ...]]:
+    def __iter__(self) -> Iterator[Callable[[], Outcome]]:
         while self._waiting:
             condition, remaining = self._waiting.popleft()
             if work := list(itertools.islice(remaining, self._sizes.get(condition.number, 1))):
                 self._waiting.append((condition, remaining))
-                yield condition, work, __version__
+                yield functools.partial(perform, condition, work, __version__)
 
     def record(self, outcome: Outcome) -> None:
         self.missing -= outcome.fits
-        self._sizes[outcome.condition] = max(1, int(_TASK_SECONDS / outcome.seconds_a_replication))
+        self._sizes[outcome.condition] = max(1, min(int(_TASK_SECONDS / outcome.seconds_a_replication), 2000))
 
 
 def _work(missing: np.ndarray, first: int, stride: int) -> Iterator[tuple[int, list[int]]]:
-    for k in np.flatnonzero(missing.any(axis=0)):
-        yield first + int(k) * stride, np.flatnonzero(missing[:, k]).tolist()
+    for start in range(0, missing.shape[1], _SCANNED_AT_ONCE):
+        for k in start + np.flatnonzero(missing[:, start : start + _SCANNED_AT_ONCE].any(axis=0)):
+            yield first + int(k) * stride, np.flatnonzero(missing[:, k]).tolist()

@@ -18,6 +18,10 @@ BY_FIT: dict[str, Any] = {
     "edge_rows": 0,
     "seconds": math.nan,
     "bootstrap_failed": 0,
+    "aic": math.nan,
+    "bic": math.nan,
+    "lr": math.nan,
+    "lr_p": math.nan,
 }
 BY_PARAMETER: dict[str, Any] = {
     "parameter": "",
@@ -28,4 +32,11 @@ BY_PARAMETER: dict[str, Any] = {
     "bootstrap_se": math.nan,
     "bootstrap_lower": math.nan,
     "bootstrap_upper": math.nan,
+    "lower": math.nan,  # Only of a method's own interval. Wald intervals are worked out on reading.
+    "upper": math.nan,
+    "profile_lower": math.nan,
+    "profile_upper": math.nan,
+    "score_correlation": math.nan,  # In the row of the trait's sigma.
+    "score_rmse": math.nan,
+    "score_coverage": math.nan,
 }

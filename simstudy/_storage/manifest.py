@@ -9,6 +9,7 @@ from typing import Any
 from fastfuzzy import InputError, __version__
 from fastfuzzy._for_studies import read_bytes, warn, write_atomically
 from simstudy._design.conditions import Condition
+from simstudy._design.functions import Function
 
 _NAME, _FORMAT, _VERSION = "manifest.json", "simstudy-folder", 2
 
@@ -42,19 +43,32 @@ def claim(folder: Path, spec: dict[str, Any], conditions: list[Condition]) -> No
         "format": _FORMAT,
         "version": _VERSION,
         "packages": versions(),
-        "study": spec,
+        "study": {key: value for key, value in spec.items() if key != "attached"},
         "cells": cells,
+        "recordings": {cell.key: cell.recording for condition in conditions for cell in condition.cells},
+        "sources": _sources(conditions),
+        "attached": spec["attached"].stored(),
     }
     folder.mkdir(parents=True, exist_ok=True)
     if not (folder / _NAME).exists() and write_atomically(folder / _NAME, _encoded(new), replace=False):
         return
     old = read_manifest(folder)
+    if edited := [now[0] for key, now in new["sources"].items() if old.get("sources", {}).get(key, now) != now]:
+        raise InputError(
+            f"{folder} holds a different study: the source of the function {edited[0]}, or of something that it uses, "
+            "has changed. Restore it, or use another folder."
+        )
     if not (cells.keys() >= old["cells"].keys() or cells.keys() <= old["cells"].keys()):
         cause = (
             f"its seed is {old['study']['seed']}, not {spec['seed']}"
             if old["study"]["seed"] != spec["seed"]
             else f"{len(old['cells'].keys() - cells.keys())} of its conditions were changed or removed"
         )
+        if any(
+            text not in new["attached"]["pilots"].values()
+            for text in old.get("attached", {}).get("pilots", {}).values()
+        ):
+            cause += ", and it was generated from another pilot fit"
         raise InputError(
             f"{folder} holds a different study: {cause}. Only more replications or conditions can be added; use "
             "another folder."
@@ -74,6 +88,13 @@ def claim(folder: Path, spec: dict[str, Any], conditions: list[Condition]) -> No
     }
     if _encoded(merged) != _encoded(old):
         write_atomically(folder / _NAME, _encoded(merged))
+
+
+def _sources(conditions: list[Condition]) -> dict[str, list[str]]:
+    """The name and digest of the function behind each condition and cell that has one."""
+    functions = {str(each.number): getattr(each.source, "function", None) for each in conditions}
+    functions |= {cell.key: cell.method for condition in conditions for cell in condition.cells}
+    return {key: [each.name, each.digest] for key, each in functions.items() if isinstance(each, Function)}
 
 
 def _encoded(manifest: dict[str, Any]) -> bytes:

@@ -21,7 +21,10 @@ from .columns import BY_FIT, BY_PARAMETER
 from .manifest import versions
 
 SCHEMA = pa.schema([(name, pa.scalar(blank).type) for name, blank in (BY_FIT | BY_PARAMETER).items()])
-_SECONDS_BETWEEN_WRITES, _FITS_A_PART, _ROWS_A_PART = 2.0, 4000, 1_000_000
+_TEXTS = [field.name for field in SCHEMA if field.type == pa.string()]
+READ_SCHEMA = pa.schema([f.with_type(pa.dictionary(pa.int32(), f.type)) if f.name in _TEXTS else f for f in SCHEMA])
+_FIRST_COLUMNS = {"cell", "replication", "status", "parameter", "true", "estimate", "se"}
+_SECONDS_BETWEEN_WRITES, _FITS_A_PART, _ROWS_A_PART = 2.0, 4000, 200_000
 
 
 class Writer:
@@ -42,6 +45,9 @@ class Writer:
     def add(self, columns: dict[str, Any], fits: int) -> None:
         self._tables.append(pa.table(columns, schema=self._schema))
         self._fits, self._unsaved = self._fits + fits, True
+        self.flush_if_due()
+
+    def flush_if_due(self) -> None:
         if time.monotonic() - self._written >= _SECONDS_BETWEEN_WRITES:
             self.flush()
 
@@ -56,24 +62,43 @@ class Writer:
             self._begin_part()
 
 
-def read_parts(folder: Path, set_aside: bool = False) -> Iterator[Any]:
+def read_parts(folder: Path, set_aside: bool = False, quiet: bool = False) -> Iterator[Any]:
     """Each sound part as an Arrow table. A damaged one is reported, and with `set_aside` renamed out of the way."""
     for path in sorted((folder / "parts").glob("*.parquet")):
         if (raw := _content(path)) is None:
             continue
         try:
-            table = pq.ParquetFile(pa.BufferReader(raw), page_checksum_verification=True).read(use_threads=False)
-            if "usable" not in table.column_names:  # In version 1, only a fit that converged was.
-                table = table.append_column("usable", pc.equal(table["status"], "converged"))
-            table = table.select(SCHEMA.names).cast(SCHEMA)
+            file = pq.ParquetFile(pa.BufferReader(raw), read_dictionary=_TEXTS, page_checksum_verification=True)
+            table = _completed(file.read(use_threads=False))
         except (pa.ArrowException, OSError, KeyError, ValueError):
             remedy = "its fits will be recomputed" if set_aside else "run the study again to recompute its fits"
-            warn(f"{path} is truncated or damaged; {remedy}.", DataWarning)
+            if not quiet:
+                warn(f"{path} is truncated or damaged; {remedy}.", DataWarning)
             if set_aside:
                 with contextlib.suppress(FileNotFoundError):
                     path.rename(path.with_suffix(".damaged"))
         else:
             yield table
+
+
+def _completed(table: Any) -> Any:
+    """The table with the columns that version 1 lacks."""
+    present = set(table.column_names)
+    if not present >= _FIRST_COLUMNS:
+        raise KeyError
+    if "usable" not in present:  # In version 1, only a fit that converged was.
+        table = table.append_column("usable", pc.equal(table["status"].cast(pa.string()), "converged"))
+    for name, blank in (BY_FIT | BY_PARAMETER).items():
+        if name not in present and name != "usable":
+            table = table.append_column(name, pa.repeat(blank, len(table)))
+    return table.select(SCHEMA.names).cast(READ_SCHEMA)
+
+
+def cell_numbers(table: Any, keys: list[str]) -> np.ndarray:
+    """Each row's place among the keys, or −1."""
+    column = table["cell"].combine_chunks()
+    places = pc.index_in(column.dictionary, pa.array(keys, pa.string())).fill_null(-1)
+    return np.asarray(places.to_numpy().astype(np.int64)[column.indices.to_numpy()])
 
 
 def _content(path: Path, attempts: int = 3) -> bytes | None:
@@ -89,10 +114,9 @@ def _content(path: Path, attempts: int = 3) -> bytes | None:
 
 def finished(folder: Path, keys: list[str], replications: int) -> dict[str, np.ndarray]:
     """For each cell, which replications are stored."""
-    done = {key: np.zeros(replications, dtype=bool) for key in keys}
+    done = np.zeros((len(keys), replications), dtype=bool)
     for table in read_parts(folder, set_aside=True):
-        groups = table.group_by("cell", use_threads=False).aggregate([("replication", "distinct")])
-        for key, numbers in zip(groups["cell"].to_pylist(), groups["replication_distinct"].to_pylist(), strict=True):
-            if key in done:
-                done[key][[number for number in numbers if number < replications]] = True
-    return done
+        cell, replication = cell_numbers(table, keys), table["replication"].to_numpy()
+        wanted = (cell >= 0) & (replication < replications)
+        done[cell[wanted], replication[wanted]] = True
+    return dict(zip(keys, done, strict=True))

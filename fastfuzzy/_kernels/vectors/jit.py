@@ -17,6 +17,11 @@ from numba.core.caching import FunctionCache
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
+from fastfuzzy._support.errors import InputError
+
+if numba.config.DISABLE_JIT:
+    raise InputError("NUMBA_DISABLE_JIT is set, but fastfuzzy's kernels exist only as compiled code. Unset it.")
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Fusing a multiply with an add is the only liberty taken. The other fast-math flags assume that NaN never occurs,

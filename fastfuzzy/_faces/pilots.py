@@ -1,0 +1,63 @@
+"""A fitted model as a source of new data sets, for studies."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from fastfuzzy._data.columns import find_column
+from fastfuzzy._data.prepare import Prepared
+from fastfuzzy._estimation.fit import Fit
+from fastfuzzy._inference.refitting import require_maximum
+from fastfuzzy._support.errors import InputError
+from fastfuzzy._terms.generator import Generator
+from fastfuzzy._terms.populations import Resampled
+from fastfuzzy._terms.trees import as_matrix
+from fastfuzzy._terms.truth import Truth
+
+from .model import Result
+
+
+@dataclass(frozen=True, eq=False)
+class Pilot:
+    """Its generator, the options that refit its model, and each of its rows' covariates as the user gave them."""
+
+    generator: Generator
+    options: dict[str, Any]
+    rows: pd.DataFrame
+
+
+def contents(result: Result) -> tuple[Fit, Prepared]:
+    return result._fit, result._data
+
+
+def saved_text(result: Result) -> str:
+    return result._encoded().decode()
+
+
+def read_pilot(name: str, text: str) -> Pilot:
+    result = Result._decoded(Path(name), text.encode())
+    fit, data = contents(result)
+    require_maximum(fit, "Generating from a fit")
+    spec, table, roles = replace(fit.spec, lowest=1), fit.parameters, data.roles
+    truth = Truth(spec, spec.parameters(table.items, table.columns, data.width_encoder.names), fit.theta)
+    options = vars(fit.optimiser) | {
+        "levels": spec.levels,
+        "tree": as_matrix(spec.tree).tolist(),
+        "alpha": spec.alpha,
+        "spread": spec.spread.name,
+        "traits": result.model._recipe.options["traits"],
+        "edges": spec.edges,
+        "n_quad": spec.n_quad or "auto",
+        "quadrature": spec.quadrature,
+        "fixed": {table.names[j]: value for j, value in table.fixed.items()},
+    }
+    used = [find_column(data.rows, variable) for variable in (*roles.formula.variables, *roles.width.variables)]
+    rows = data.rows[list(dict.fromkeys(used))].reset_index(drop=True)
+    if clash := {"c", "l", "r", "rater", "item"}.intersection(rows.columns) - {roles.item}:
+        raise InputError(f"A covariate of {name} is called {clash.pop()!r}, which the simulated data use. Rename it.")
+    if roles.item is not None:
+        rows["item"] = data.rows[find_column(data.rows, roles.item)].array
+    rows.attrs = {}
+    return Pilot(Generator(truth, fit.nobs, data.sample.items, Resampled(data.sample), table.columns), options, rows)

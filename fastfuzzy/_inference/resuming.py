@@ -1,0 +1,109 @@
+"""A bootstrap that is saved as it goes, and that takes up where its file ends."""
+
+import hashlib
+import itertools
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from fastfuzzy._estimation.fit import Fit
+from fastfuzzy._support.arrays import Ints
+from fastfuzzy._support.errors import InputError, warn
+from fastfuzzy._support.files import check_output
+from fastfuzzy._support.stopping import Signals, Stopped
+
+from . import storage
+from .refitting import Refits
+from .running import Replicates, Resampler, warn_of_failures
+
+_SECONDS_BETWEEN_WRITES, _BYTES_A_NUMBER = 2.0, 22
+
+
+def fingerprint(fit: Fit, strata: Ints | None) -> str:
+    """Of the data, the model and the optimiser."""
+    sample, table = fit.observed.sample, fit.parameters
+    spec = vars(fit.spec) | {"spread": fit.spec.spread.name}
+    options = (spec, fit.optimiser, table.names, sorted(table.fixed.items()))
+    digest = hashlib.sha256(repr(options).encode())
+    # Another processor may round a transformed covariate differently.
+    for values in (
+        sample.core,
+        sample.left,
+        sample.right,
+        sample.rater,
+        sample.item,
+        sample.weights,
+        np.empty(0) if strata is None else strata,
+    ):
+        digest.update(np.asarray(values, "<f8").tobytes())
+    digest.update(np.frexp(sample.covariates)[0].astype("<f4").tobytes() + np.frexp(sample.covariates)[1].tobytes())
+    return digest.hexdigest()[:32]
+
+
+def saved_bootstrap(resampler: Resampler, seeded: bool, formula: str, order: Ints, path: Path) -> Replicates:
+    n = resampler.n
+    check_output(path, _BYTES_A_NUMBER * n * (resampler.fit.parameters.size + 2))
+    resampler = replace(resampler, origin=fingerprint(resampler.fit, resampler.strata))
+    old = _earlier(resampler, seeded, path)
+    if old:
+        resampler = replace(resampler, seed=old.seed, known_jackknife=old.run_jackknife)
+    stored, written = len(old.refits.status) if old else 0, [time.monotonic() - _SECONDS_BETWEEN_WRITES]
+    # Only whole batches are kept, so that each replicate is fitted just as in an unbroken run.
+    kept = n if stored == n else max((part.start for part in resampler.batches if part.start <= stored), default=0)
+    parts = [Refits(old.refits.theta[:kept], old.refits.loglike[:kept], old.refits.status[:kept])] if old else []
+
+    def write() -> int:
+        count, began = sum(len(part.status) for part in parts), time.monotonic()
+        if count > stored:
+            partial = replace(resampler.replicates(Refits.join(parts)), run_jackknife=resampler.known_jackknife)
+            storage.save(formula, partial, order, path)
+        written[0] = began + 10 * (time.monotonic() - began)  # A large file is written less often.
+        return max(count, stored)
+
+    with Signals() as signals:
+        try:
+            for part in resampler.refits(kept):
+                parts.append(part)
+                if time.monotonic() > written[0] + _SECONDS_BETWEEN_WRITES:
+                    write()
+            stored = write()
+            replicates = resampler.replicates(Refits.join(parts))
+            if stored == n and not (old and old.run_jackknife and kept == n):
+                storage.save(formula, replicates, order, path)
+        except BaseException:
+            stored = write()
+            if not signals.received:
+                raise
+            advice = f"Stopped with {stored:,} of {n:,} replicates saved. Run the same command again to resume."
+            raise Stopped(signals.received, advice) from None
+    warn_of_failures(replicates.refits, "replicates")
+    return replicates
+
+
+def _earlier(resampler: Resampler, seeded: bool, path: Path) -> Replicates | None:
+    """The file's replicates if they are this bootstrap's. Any other file is moved out of the way."""
+    if not path.is_file() or not path.stat().st_size:
+        return None
+    try:
+        old = storage.load(path)[1]
+    except InputError:
+        cause = "is not a bootstrap that this release can read"
+    else:
+        if old.origin != resampler.origin or not np.allclose(
+            old.estimate, resampler.fit.limiting_theta, 1e-4, 1e-4, True
+        ):
+            cause = (
+                "is from another fit, or has other strata"
+                if old.origin
+                else "does not record the fit that it came from"
+            )
+        elif old.kind != resampler.kind or (seeded and old.seed != resampler.seed):
+            cause = f"holds a {old.kind} bootstrap with seed {old.seed}"
+        else:
+            return old
+    names = (path.with_name(f"{path.stem}.old{k}{path.suffix}") for k in itertools.count(1))
+    aside = path.rename(next(name for name in names if not name.exists()))
+    warn(f"{path} {cause}, so it was not resumed. It is now {aside}.")
+    return None

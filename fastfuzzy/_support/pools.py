@@ -1,0 +1,136 @@
+"""Running calls on threads, local processes or a Dask cluster, and hearing of each as it ends."""
+
+import contextlib
+import functools
+import os
+import signal
+import threading
+import time
+import warnings
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, ThreadPoolExecutor, wait
+from typing import Any, NamedTuple, TypeVar
+
+from .progress import Progress
+from .stopping import Switch, current_switch
+
+T = TypeVar("T")
+
+_SECONDS_BETWEEN_LOOKS = 0.25
+_ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
+
+
+class Pool(NamedTuple):
+    """A way to start a call, and to ask how many workers there are just now."""
+
+    submit: Callable[[Callable[[], Any]], Future[Any]]
+    workers: Callable[[], int]
+
+
+def completed(pool: Pool | None, calls: Iterable[Callable[[], T]], shown: Progress) -> Generator[T | None, None, None]:
+    """Each call's result as it ends, and None a few times a second while none does. Without a pool they run here."""
+    if pool is None:
+        yield from (call() for call in calls)
+        return
+    remaining, running = iter(calls), set[Future[T]]()
+    try:
+        while True:
+            workers = pool.workers()
+            shown.remark = "" if workers else "waiting for a worker"
+            while len(running) < 2 * max(workers, 1) and (call := next(remaining, None)):
+                running.add(pool.submit(call))
+            if not running:
+                return
+            done, running = wait(running, _SECONDS_BETWEEN_LOOKS, FIRST_COMPLETED)
+            yield from (future.result() for future in done) if done else [None]
+    finally:
+        for future in running:
+            future.cancel()
+
+
+@contextlib.contextmanager
+def threads(workers: int) -> Iterator[Pool | None]:
+    if workers == 1:
+        yield None
+        return
+    switch = Switch()
+    with ThreadPoolExecutor(workers, initializer=current_switch.set, initargs=(switch,)) as executor:
+        try:
+            yield Pool(executor.submit, lambda: workers)
+        finally:
+            switch.stop()
+
+
+@contextlib.contextmanager
+def processes(workers: int) -> Iterator[Pool | None]:
+    if workers == 1:
+        yield None
+        return
+    from joblib.externals.loky import ProcessPoolExecutor
+
+    executor = ProcessPoolExecutor(workers, initializer=_follow, initargs=(os.getpid(),), env=_ONE_THREAD)
+
+    def submit(call: Callable[[], T]) -> Future[T]:
+        with _deaf_children():
+            future: Future[T] = executor.submit(call)
+        future.cancel = lambda: False  # type: ignore[method-assign]  # loky fails if it kills a cancelled call.
+        return future
+
+    try:
+        yield Pool(submit, lambda: workers)
+    except BrokenExecutor:
+        raise ChildProcessError(
+            "A worker was killed, perhaps for want of memory. Run the same command again to resume."
+        ) from None
+    finally:
+        executor.shutdown(kill_workers=True)
+
+
+@contextlib.contextmanager
+def _deaf_children() -> Iterator[None]:
+    """Processes that start in the block never hear Ctrl-C, not even while they import. This one hears it afterwards."""
+    if os.name != "posix":
+        yield
+        return
+    from multiprocessing import resource_tracker
+
+    resource_tracker.ensure_running()  # Its start would unblock the signal.
+    previous = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, previous)
+
+
+def _follow(driver: int) -> None:
+    """In a local worker: leave Ctrl-C to the driver, and exit if the driver is killed."""
+
+    def watch() -> None:
+        while os.getppid() == driver:
+            time.sleep(0.5)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()
+
+
+@contextlib.contextmanager
+def cluster(client: Any) -> Iterator[Pool]:
+    """Dask's own futures. joblib would run everything in the caller if one worker thread were there at the start."""
+    from distributed import KilledWorker
+    from distributed.client import FutureCancelledError
+
+    @functools.lru_cache(maxsize=1)
+    def workers(second: int) -> int:
+        return int(sum(client.nthreads().values()))
+
+    executor = client.get_executor(pure=False)
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            yield Pool(executor.submit, lambda: workers(int(time.monotonic())))
+    except (KilledWorker, FutureCancelledError, CancelledError, OSError) as error:
+        if isinstance(error, OSError) and error.errno:
+            raise
+        raise ChildProcessError(f"The Dask cluster failed: {error} Run the same command again to resume.") from None

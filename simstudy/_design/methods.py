@@ -1,0 +1,93 @@
+"""From the keys of [fit] to a checked way of fitting."""
+
+import functools
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fastfuzzy import InputError
+from fastfuzzy._for_studies import Optimiser, Random, Resampled, Specification, checks, specify
+
+from .conditions import ArrayFit, TableFit, Terms
+from .sources import OwnGenerator, Simulator
+from .true_values import true_values
+
+MODEL_KEYS = ("levels", "tree", "alpha", "spread", "edges", "n_quad", "quadrature", "width", "traits", "random_width")
+
+
+def make_method(source: Simulator | OwnGenerator, values: dict[str, Any]) -> ArrayFit | TableFit:
+    for name in ("formula", "width"):
+        if not isinstance(values[name], str | None):
+            raise InputError(f"{name} must be text, not {values[name]!r}.")
+    values = values | {"traits": None if values["traits"] == "one" else values["traits"]}
+    optimiser = Optimiser(values["method"], values["l1_bound"], values["sigma_max"])
+    if isinstance(source, Simulator):
+        return _array_fit(source, values, optimiser)
+    if values["levels"] is None:
+        raise InputError("levels is required, here or in [generate], to fit the model to a function's data.")
+    values["random_width"] = values["random_width"] or False
+    spec = _specification(values)
+    if values["formula"] is not None:
+        from fastfuzzy._for_studies import parse_formula
+
+        spec = spec.for_response(parse_formula(values["formula"]).kind)
+    return TableFit(spec, values)
+
+
+def _specification(values: dict[str, Any]) -> Specification:
+    return specify(**{name: values[name] for name in MODEL_KEYS})
+
+
+def _array_fit(source: Simulator, values: dict[str, Any], optimiser: Optimiser) -> ArrayFit:
+    generator, truth, stepped = source.generator, source.generator.truth, values["spread"] == "steps"
+    own_width = stepped and truth.spec.random_width if values["random_width"] is None else values["random_width"]
+    spec = _specification(values | {"random_width": own_width})
+    if spec.levels < truth.spec.levels:
+        raise InputError(f"levels is {spec.levels}, but the data are generated with {truth.spec.levels}.")
+    grouped = checks.choice("rater", values["rater"], ("rater", "none")) == "rater"
+    itemised = checks.choice("item", values["item"], ("item", "none")) == "item" and generator.items > 1
+    if spec.by_item and not itemised:
+        raise InputError(f"alpha = {spec.alpha!r} needs several items.")
+    terms, width = _generated_terms(source, stepped)
+    if values["formula"] is not None:
+        kind, terms = _read_formula(values["formula"], source)
+        spec = spec.for_response(kind)
+    if values["width"] is not None:
+        width = _read_formula("c ~ " + values["width"].strip().removeprefix("~"), source)[1]
+    if spec.spread.fuzzy and not truth.spec.spread.fuzzy:
+        raise InputError('The pilot does not model spreads, so none are generated, and spread must be "none".')
+    parameters = spec.parameters(truth.parameters.items, terms.columns, width.columns)
+    start = None if values["start"] is None else parameters.checked("start", values["start"])
+    fixed, true = parameters.checked_fixed(values["fixed"]), true_values(truth, spec, parameters)
+    return ArrayFit(spec, optimiser, start, fixed, (terms, width), grouped, parameters, true)
+
+
+def _generated_terms(source: Simulator, stepped: bool) -> tuple[Terms, Terms]:
+    """The covariates of the generating traits and width. A pilot's width has columns of its own, after the traits'."""
+    table, population = source.generator.truth.parameters, source.generator.population
+    widths = tuple(name.removeprefix("width~") for name in table.names[table.gamma]) * stepped
+    first = len(table.columns) * isinstance(population, Resampled)
+    return (
+        Terms("", table.columns, tuple((k,) for k in range(len(table.columns)))),
+        Terms("", widths, tuple((first + k,) for k in range(len(widths)))),
+    )
+
+
+@functools.lru_cache(maxsize=64)
+def _read_formula(formula: str, source: Simulator) -> tuple[str, Terms]:
+    """The kind of response, and the right side."""
+    from fastfuzzy._for_studies import encode, parse_formula
+
+    parsed, generator = parse_formula(formula), source.generator
+    if (parsed.kind, parsed.response) not in (("Fuzzy", ("c", "l", "r")), ("plain", ("c",))):
+        raise InputError(f"The response in a study's formula is Fuzzy(c, l, r) or c, not as in {formula!r}.")
+    if source.rows is not None:  # Means and scales are then the pilot's, as they are for the true values.
+        columns, matrix = encode(formula, source.rows, len(source.rows))
+        return parsed.kind, Terms(formula, columns, matrix=matrix)
+    terms = [[factor.expr for factor in term.factors] for term in parsed.terms][1:]
+    if all(name in generator.names for term in terms for name in term):
+        products = tuple(tuple(map(generator.names.index, term)) for term in terms)
+        return parsed.kind, Terms(formula, tuple(map(":".join, terms)), products)
+    trial = replace(generator, n=200) if isinstance(generator.population, Random) else generator
+    return parsed.kind, Terms(formula, encode(formula, source.frame(trial.draw(np.random.default_rng(0))), trial.n)[0])

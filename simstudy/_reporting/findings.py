@@ -1,0 +1,180 @@
+"""A study's design and its findings, in sentences."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fastfuzzy._for_studies import checks
+from simstudy._design.spec import canonical, shown, varied
+
+from .headings import supported
+from .results import Results
+
+
+def is_effect(name: str) -> bool:
+    return not name.startswith(("alpha", "sigma", "corr[", "step[")) and name not in ("reach", "further", "")
+
+
+def band(level: float, count: Any) -> Any:
+    """Half the width of the range in which 95% of rates lie, if the true rate is `level`."""
+    return 1.96 * np.sqrt(level * (1 - level) / np.maximum(count, 1))
+
+
+def design(study: Results) -> list[str]:
+    spec, generate = study.spec, study.spec["generate"]
+    given = _settings(generate, "from", "function")
+    origin = "from the model"
+    if "from" in generate or "function" in generate:
+        origin = f"from the fit in {generate['from']}" if "from" in generate else f"by {generate['function']}"
+    sentences = [f"Data are drawn {origin}{', with ' + given if given else ''}."]
+    for section, opening in (("generate", "The design crosses"), ("fit", "Every data set is fitted with")):
+        if factors := [
+            f"{key} ({', '.join(_short(shown(key, v)) for v in values)})"
+            for key, values in varied(spec, section).items()
+        ]:
+            opening = "The design varies" if section == "generate" and len(factors) == 1 else opening
+            sentences.append(f"{opening} {'each ' * (section == 'fit')}{_and(factors)}.")
+    if methods := [
+        f"{name} ({_settings(keys) or 'the model itself'})" for name, keys in spec.get("methods", {}).items()
+    ]:
+        sentences.append(f"The methods are {_and(methods)}.")
+    if common := _settings(spec.get("fit", {})):
+        sentences.append(f"Fits use {common}.")
+    if "bootstrap" in spec:
+        sentences.append(
+            f"Each fit is bootstrapped{', with ' + text if (text := _settings(spec['bootstrap'])) else ''}."
+        )
+    size = f"{checks.counted(len(study.cells), 'condition')} of {checks.counted(spec['replications'], 'replication')}"
+    return [*sentences, f"That makes {size}, from seed {spec['seed']}. Intervals are at {100 * spec['level']:g}%."]
+
+
+def totals(study: Results) -> str:
+    template = "{done:,} of {planned:,} fits done: {converged:,} converged, {failed:,} failed, {missing:,} missing."
+    return template.format_map(study.totals())
+
+
+def findings(study: Results) -> list[str]:
+    table = study.summary()
+    return [
+        *_failures(study),
+        *_biases(study, table),
+        *_coverage(study, table),
+        *_rejections(study, table),
+        *_choices(study),
+    ]
+
+
+def _failures(study: Results) -> Iterator[str]:
+    yield totals(study)
+    if len(failures := study.failures()):
+        status = study.status()
+        worst, (state, message, count) = status["failed"].idxmax(), failures.iloc[0]
+        where = (
+            f"Most failures ({status['failed'][worst]:,}) are{_where(study, study.cells.astype(object).loc[worst])}. "
+        )
+        yield where * bool(study.factors) + f"The commonest reason ({count:,}, {state}): {message[:200].rstrip('.')}."
+
+
+def _biases(study: Results, table: pd.DataFrame) -> Iterator[str]:
+    table = table[table["bias_mcse"] > 0]
+    clear = table[table["bias"].abs() > 3 * table["bias_mcse"]]
+    if len(table) and not len(clear):
+        yield f"No bias is beyond three Monte Carlo errors, of {len(table):,} measured."
+    elif len(clear):
+        order = (clear["bias"] / clear["empirical_se"]).abs().sort_values(ascending=False).index
+        largest = [
+            f"{row['parameter']} by {supported(row['bias'], row['bias_mcse'])}{_where(study, row)}"
+            for _, row in clear.loc[order].drop_duplicates("parameter").head(3).iterrows()
+        ]
+        yield (
+            f"{len(clear):,} of {len(table):,} biases are beyond three Monte Carlo errors. "
+            f"The largest for the estimates' spread: {'; '.join(largest)}."
+        )
+
+
+def _coverage(study: Results, table: pd.DataFrame) -> Iterator[str]:
+    level = study.spec["level"]
+    for kind, prefix, count in (
+        ("Coverage", "", "n_with_se"),
+        ("Bootstrap coverage", "bootstrap_", "n_with_bootstrap"),
+        ("Profile coverage", "profile_", "n_with_profile"),
+    ):
+        if (name := prefix + "coverage") not in table or not len(rows := table[table[name].notna()]):
+            continue
+        outside = rows[(rows[name] - level).abs() > band(level, rows[count])]
+        text = f"{kind} is outside its Monte Carlo band in {len(outside):,} of {len(rows):,} cases, where chance "
+        text += f"would give about {math.floor(0.05 * len(rows) + 0.5)}."
+        if len(outside):
+            row = outside.loc[(outside[name] - level).abs().idxmax()]
+            text += f" The farthest is {_rate(row, name)} for {row['parameter']}{_where(study, row)}."
+        yield text
+
+
+def _rejections(study: Results, table: pd.DataFrame) -> Iterator[str]:
+    effects = table[table["parameter"].map(is_effect).astype(bool) & table["power"].notna()]
+    if len(null := effects[effects["true"] == 0]):
+        yield _range(study, null, "power", "Effects that are truly zero are called significant")
+    if len(real := effects[effects["true"].abs() > 0]):
+        yield _range(study, real, "power", "Real effects are found")
+    if len(tests := study.with_factors(study.tests).dropna(subset="rejection_rate")):
+        yield _range(study, tests, "rejection_rate", "Likelihood-ratio tests reject")
+
+
+def _range(study: Results, rows: pd.DataFrame, name: str, opening: str) -> str:
+    low, high = rows.loc[rows[name].idxmin()], rows.loc[rows[name].idxmax()]
+    ends = [
+        f"{_rate(row, name)}{' for ' + row['parameter'] if 'parameter' in row else ''}{_where(study, row)}"
+        for row in (low, high)
+    ]
+    if low[name] == high[name]:
+        return f"{opening} at a rate of {_rate(low, name)}."
+    return f"{opening} at rates from {ends[0]}, to {ends[1]}."
+
+
+def _choices(study: Results) -> Iterator[str]:
+    table = study.with_factors(study.choices).dropna(subset="bic_rate")
+    fitting = [name for name, (section, _) in study.sections.items() if section != "generate"]
+    for name in ("aic", "bic") * bool(len(table)):
+        rates = table.groupby(fitting, sort=False)[f"{name}_rate"].agg(["mean", "min", "max"]).reset_index()
+        best = rates.loc[rates["mean"].idxmax()]
+        ends = " to ".join(dict.fromkeys(f"{100 * best[end]:.0f}%" for end in ("min", "max")))
+        model = _where(study, best).removeprefix(" at ")
+        yield f"{name.upper()} most often chooses {model}: in {ends} of a condition's data sets."
+
+
+def _rate(row: pd.Series, name: str) -> str:
+    return (
+        supported(row[name], row[name + "_mcse"], True).replace(" (", "% (")
+        if row[name + "_mcse"]
+        else f"{100 * row[name]:.0f}%"
+    )
+
+
+def _where(study: Results, row: pd.Series) -> str:
+    parts = [
+        _short(row[name]) if name in ("method_name", "set") else f"{name} = {_short(row[name])}"
+        for name in study.factors
+        if name in row
+    ]
+    return f" at {', '.join(parts)}" * bool(parts)
+
+
+def _settings(section: dict[str, Any], *but: str) -> str:
+    return _and(
+        [
+            f"{k} = {_short(v if isinstance(v, str) else canonical(v))}"
+            for k, v in section.items()
+            if k not in ("vary", *but)
+        ]
+    )
+
+
+def _short(value: Any) -> str:
+    return text if len(text := str(value)) <= 60 else text[:59] + "…"
+
+
+def _and(parts: list[str]) -> str:
+    return " and ".join([", ".join(parts[:-1]), parts[-1]]) if len(parts) > 1 else "".join(parts)

@@ -1,0 +1,71 @@
+"""A folder's rows, each fit once, in pieces of a bounded size."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from scipy.special import ndtri
+
+from fastfuzzy._for_studies import Ints, range_of
+from simstudy._storage.store import READ_SCHEMA, cell_numbers, read_parts
+
+ROWS_AT_ONCE = 150_000
+
+
+def pieces(folder: Path, keys: list[str], replications: int, level: float, quiet: bool) -> Iterator[pd.DataFrame]:
+    """At least one piece, each sorted. `cell` is a place among the keys, and `first` marks each fit's first row."""
+    seen, waiting = np.zeros(len(keys) * replications // 8 + 1, dtype=np.uint8), list[Any]()
+    for table in read_parts(folder, quiet=quiet):
+        cell, replication = cell_numbers(table, keys), table["replication"].to_numpy()
+        fit = np.where((cell >= 0) & (replication < replications), cell * replications + replication, -1)
+        first = np.diff(fit, prepend=-2) != 0  # A fit's rows lie together.
+        numbers, places = np.unique(fit[first], return_index=True)
+        new = (numbers >= 0) & (seen[numbers >> 3] >> (numbers & 7) & 1 == 0)
+        np.bitwise_or.at(seen, numbers[new] >> 3, (1 << (numbers[new] & 7)).astype(np.uint8))
+        kept = np.zeros(len(fit[first]), dtype=bool)
+        kept[places[new]] = True
+        table = table.set_column(0, "cell", pa.array(cell)).append_column("first", pa.array(first))
+        if sum(map(len, waiting)) >= ROWS_AT_ONCE:
+            yield _piece(waiting, level)
+            waiting = []
+        waiting.append(table if kept.all() else table.filter(kept[first.cumsum() - 1]))
+    empty = READ_SCHEMA.set(0, pa.field("cell", pa.int64())).append(pa.field("first", pa.bool_())).empty_table()
+    yield _piece(waiting or [empty], level)
+
+
+def _piece(tables: list[Any], level: float) -> pd.DataFrame:
+    table = pa.concat_tables(tables)
+    order = np.lexsort([table[name].to_numpy() for name in ("replication", "cell")])
+    rows = table.take(order).to_pandas(use_threads=False, split_blocks=True)
+    # Where a method gives no interval of its own, it is Wald's, cut to the parameter's range as a fit's own is.
+    estimate, half, names = rows["estimate"], ndtri((1 + level) / 2) * rows["se"], rows["parameter"].cat
+    floor, ceiling = np.array([range_of(name) for name in names.categories]).reshape(-1, 2)[names.codes].T
+    rows["lower"] = rows["lower"].fillna(np.maximum(estimate - half, floor))
+    rows["upper"] = rows["upper"].fillna(np.minimum(estimate + half, ceiling))
+    return rows
+
+
+class Slots:
+    """Numbers the pairs of a cell and a parameter as they are met."""
+
+    def __init__(self) -> None:
+        self._numbers: dict[tuple[int, str], int] = {}
+
+    def of(self, rows: pd.DataFrame) -> Ints:
+        names = list(rows["parameter"].cat.categories)
+        codes, pairs = pd.factorize(rows["cell"].to_numpy() * len(names) + rows["parameter"].cat.codes.to_numpy())
+        known = self._numbers
+        found = [known.setdefault((p // len(names), names[p % len(names)]), len(known)) for p in pairs.tolist()]
+        return np.array(found, dtype=np.int64)[codes]
+
+    def table(self) -> pd.DataFrame:
+        """In the study's order, indexed by number.
+
+        A failure that named no parameter stays only if its cell has none.
+        """
+        table = pd.DataFrame(list(self._numbers), columns=["cell", "parameter"]).astype({"cell": np.int64})
+        table = table[(table["parameter"] != "") | ~table["cell"].duplicated(keep=False)]
+        return table.sort_values("cell", kind="stable")

@@ -1,0 +1,118 @@
+"""Applying one method to one data set."""
+
+import inspect
+import time
+import warnings
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastfuzzy import FastFuzzyWarning, InputError
+from fastfuzzy._for_studies import Fit, Floats, Mask, Sample, fit_sample, observe
+from simstudy._design.conditions import ArrayFit, DataSet, TableFit, Terms
+from simstudy._design.functions import Function, reason
+from simstudy._design.methods import MODEL_KEYS
+
+
+class Fitted(NamedTuple):
+    """A fit, with the rows of the data set that it used."""
+
+    fit: Fit
+    used: Mask | slice
+    edge_rows: int
+    seconds: float
+
+
+def fit_model(method: ArrayFit | TableFit, data: DataSet) -> Fitted:
+    return _fit_arrays(method, data) if isinstance(method, ArrayFit) else _fit_table(method, data)
+
+
+def _fit_arrays(method: ArrayFit, data: DataSet) -> Fitted:
+    sample, answered, spec = _with_design(method, data), data.content.answered, method.spec
+    edge, used = spec.edge_rows(sample.core, sample.left, sample.right), answered
+    if answered is not None:
+        if not answered.any():
+            raise InputError("Every response is missing.")
+        sample, edge = sample.take(answered), edge & answered
+    if spec.edges == "drop":
+        used = ~edge if answered is None else answered & ~edge
+    sample, began = spec.recorded(sample), time.perf_counter()
+    fit = fit_sample(observe(spec, method.parameters, sample).holding(method.fixed), method.optimiser, method.start)
+    return Fitted(fit, slice(None) if used is None else used, int(edge.sum()), time.perf_counter() - began)
+
+
+def _with_design(method: ArrayFit, data: DataSet) -> Sample:
+    """The sample with the method's columns as its covariates, and the method's raters."""
+    sample: Sample = data.content.sample
+    rows = len(sample.core)
+    columns = [column for terms in method.terms for column in _columns(terms, data)]
+    sample = replace(sample, covariates=np.hstack([np.empty((rows, 0)), *columns]))
+    return sample if method.grouped else replace(sample, rater=np.arange(rows), weights=np.ones(rows))
+
+
+def _columns(terms: Terms, data: DataSet) -> list[Floats]:
+    sample = data.content.sample
+    if terms.products is not None:
+        return [sample.covariates[:, product].prod(axis=1, keepdims=True) for product in terms.products]
+    if terms.matrix is not None:
+        return [terms.matrix[data.content.sources]]
+    from fastfuzzy._for_studies import encode
+
+    names, matrix = encode(terms.formula, data.frame, len(sample.weights))
+    if names != terms.columns:
+        raise InputError(f"In this data set the formula gives other columns: {', '.join(names)}.")
+    return [matrix]
+
+
+def _fit_table(method: TableFit, data: DataSet) -> Fitted:
+    from fastfuzzy import Model
+    from fastfuzzy._for_studies import contents
+
+    values, frame = method.values, data.frame
+    roles = {
+        role: values[role] for role in ("rater", "item") if values[role] in frame or values[role] not in (role, "none")
+    }
+    reserved = ("c", "l", "r", "rater", "item", *roles.values())
+    covariates = [f"`{name}`" for name in frame if name not in reserved and not str(name).startswith("true_trait")]
+    response = "Fuzzy(c, l, r)" if method.spec.spread.fuzzy else "c"
+    formula = values["formula"] or f"{response} ~ {' + '.join(covariates) or 1}"
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FastFuzzyWarning)  # What they say is stored in columns.
+        model, began = (
+            Model(formula, frame, **{name: values[name] for name in MODEL_KEYS}, **roles),
+            time.perf_counter(),
+        )
+        fit, prepared = contents(
+            model.fit(**{name: values[name] for name in ("method", "l1_bound", "sigma_max", "start", "fixed")})
+        )
+    return Fitted(
+        fit, prepared.used, prepared.counts["pooled"] + prepared.counts["dropped"], time.perf_counter() - began
+    )
+
+
+def call_method(function: Function, data: DataSet) -> dict[str, Any]:
+    """The stored columns for the user's method. It gets its own copy of the data, and an `rng` if it takes one."""
+    import pandas as pd
+
+    frame, call, began = data.frame.copy(), function.call, time.perf_counter()
+    extra = {"rng": np.random.default_rng(data.seed)} if "rng" in inspect.signature(call).parameters else {}
+    try:
+        table = call(frame, **extra)
+        seconds = time.perf_counter() - began
+        if not isinstance(table, pd.DataFrame) or "estimate" not in table or not len(table):
+            raise InputError("it must return a DataFrame with a row a parameter and a column 'estimate'")
+        names = [str(name) for name in table.index]
+        if len(set(names)) < len(names) or "" in names or ("lower" in table) != ("upper" in table):
+            raise InputError("its rows need distinct names, and lower and upper go together")
+        record = {
+            name: table[name].to_numpy(float).reshape(len(names))
+            for name in ("estimate", "se", "lower", "upper")
+            if name in table
+        }
+        if not np.isfinite(record["estimate"]).any():
+            raise InputError("it returned no finite estimate")
+    except (Exception, SystemExit) as error:
+        return {"status": "error", "message": f"{function.name} failed. {reason(error)}"}
+    true = [data.true.get(name, np.nan) for name in names]
+    return record | {"parameter": names, "true": true, "status": "converged", "usable": True, "seconds": seconds}

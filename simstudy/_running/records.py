@@ -1,0 +1,119 @@
+"""What is stored of one fit of the model."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from fastfuzzy import FastFuzzyWarning
+from fastfuzzy._for_studies import Fit, measured_error, positions
+from simstudy._design.conditions import Cell, DataSet, Resampling
+from simstudy._design.sources import Simulator
+
+from .fitting import Fitted
+
+
+def describe(cell: Cell, fitted: Fitted, data: DataSet) -> dict[str, Any]:
+    fit, on_boundary = fitted.fit, np.zeros(fitted.fit.parameters.size, dtype=bool)
+    on_boundary[fit.diagnosis.on_boundary] = True
+    record = {
+        "estimate": fit.limiting_theta if fit.diagnosis.usable else fit.theta,
+        "usable": fit.diagnosis.usable,
+        "se": fit.errors,
+        "on_boundary": on_boundary,
+        "status": fit.diagnosis.status,
+        "message": fit.message,
+        "llf": fit.diagnosis.loglike,
+        "aic": fit.aic,
+        "bic": fit.bic,
+        "sigma_zero": not fit.theta[fit.parameters.sigma].all(),
+        "constraint_active": fit.held_back,
+        "n_quad_used": fit.accuracy.points,
+        "quadrature_error": _quadrature_error(cell, fit),
+        "quadrature_coarse": not fit.accuracy.sufficient,
+        "edge_rows": fitted.edge_rows,
+        "seconds": fitted.seconds,
+    }
+    if fit.diagnosis.usable and (cell.resampling or cell.profile or cell.scores):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", FastFuzzyWarning)  # Failed replicates and missing ends are counted instead.
+            record |= _bootstrap(cell.resampling, fit, data.seed) if cell.resampling else {}
+            record |= _profile(cell, fit) if cell.profile else {}
+            record |= _scores(fitted, data, cell.level) if cell.scores else {}
+    return record
+
+
+def ratio_test(null: Fitted, full: Fitted) -> dict[str, float] | None:
+    """None if the null is not nested in the full model."""
+    from fastfuzzy._for_studies import likelihood_ratio, nested
+
+    small, large = null.fit, full.fit
+    if not (small.diagnosis.usable and large.diagnosis.usable):
+        return {}
+    if small.spec.spread.fuzzy != large.spec.spread.fuzzy:
+        return None
+    if null.edge_rows > full.edge_rows and large.spec.spread.contains(small.spec.spread):
+        return {"lr": np.inf, "lr_p": 0.0}  # The null gives those responses no probability.
+    rows = len(small.observed.sample.core)
+    if rows != len(large.observed.sample.core) or not nested(small, large, np.arange(rows)):
+        return None
+    statistic, _, p = likelihood_ratio(small, large)
+    return {"lr": statistic, "lr_p": p}
+
+
+def _quadrature_error(cell: Cell, fit: Fit) -> float:
+    """A fit with a fixed H only checks that its error is not large. Measuring it is left to studies of quadrature."""
+    if fit.spec.n_quad is None:
+        return fit.accuracy.error
+    if not cell.factors.keys() & {"n_quad", "quadrature"}:
+        return np.nan
+    # A fit that failed its check has measured the error already.
+    return measured_error(fit.likelihood, fit.x, fit.accuracy.points) if fit.accuracy.sufficient else fit.accuracy.error
+
+
+def _bootstrap(options: Resampling, fit: Fit, seed: int) -> dict[str, Any]:
+    from fastfuzzy._for_studies import Resampler, bootstrap_moments
+
+    replicates = Resampler.of(fit, options.n, options.kind, seed, None, 1, False).run()
+    usable, ends = replicates.usable, replicates.intervals(options.level, options.method)
+    return {
+        "bootstrap_se": bootstrap_moments(usable, replicates.estimate)[1],
+        "bootstrap_lower": ends[:, 0],
+        "bootstrap_upper": ends[:, 1],
+        "bootstrap_failed": options.n - len(usable),
+    }
+
+
+def _profile(cell: Cell, fit: Fit) -> dict[str, Any]:
+    from fastfuzzy._for_studies import profile_intervals
+
+    table, ends = fit.parameters, np.full((fit.parameters.size, 2), np.nan)
+    wanted = positions(table.names, cell.profile if isinstance(cell.profile, list) else None)
+    wanted = wanted[~np.isin(wanted, list(table.fixed))]
+    ends[wanted] = profile_intervals(fit, wanted, cell.level)
+    return {"profile_lower": ends[:, 0], "profile_upper": ends[:, 1]}
+
+
+def _scores(fitted: Fitted, data: DataSet, level: float) -> dict[str, Any]:
+    """The raters' scores against their true traits. Both are centred, since the scale's origin is α's affair."""
+    from fastfuzzy._for_studies import posteriors, true_column
+
+    fit, table, rater = fitted.fit, fitted.fit.parameters, fitted.fit.observed.sample.rater
+    if isinstance(data.source, Simulator):
+        known = data.source.generator.traits(data.content)
+    else:
+        known = {
+            name: data.frame[true_column(name)].to_numpy(float)
+            for name in table.effects
+            if true_column(name) in data.frame
+        }
+    found = np.full((3, table.size), np.nan)
+    for j, (name, (_, sd, score)) in enumerate(posteriors(fit, fit.observed).items(), table.sigma.start):
+        if name in known:
+            true = np.bincount(rater, known[name][fitted.used]) / np.bincount(rater)
+            true, score = true - true.mean(), score - score.mean()
+            spread, errors = np.sqrt((true**2).sum() * (score**2).sum()), np.abs(score - true)
+            correlation = (true * score).sum() / spread if spread > 1e-12 else 0.0
+            found[:, j] = correlation, np.sqrt(np.mean(errors**2)), np.mean(errors <= ndtri((1 + level) / 2) * sd)
+    return dict(zip(("score_correlation", "score_rmse", "score_coverage"), found, strict=True))
