@@ -72,3 +72,24 @@ def wait_until(condition):
         if time.monotonic() > deadline:
             raise TimeoutError("The condition never came true.")
         time.sleep(0.05)
+
+
+_KILLER = """
+import os, random, signal, time
+random.seed(1)
+for moment in range({moments}):
+    if not (child := os.fork()):
+        work()
+        os._exit(0)
+    while done() < moment / {moments}:
+        time.sleep(0.002)
+    time.sleep(0.02 * random.random())
+    os.kill(child, signal.SIGKILL)
+    os.waitpid(child, 0)
+    print(done(), flush=True)
+"""
+
+
+def killed_at_each_moment(setup, moments):
+    """Start `work()` again and again, and kill it just after `done()` passes each share. Forking saves the imports."""
+    return [float(line) for line in finish(python("-c", setup + _KILLER.format(moments=moments)))[0].split()]

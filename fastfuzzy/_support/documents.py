@@ -2,6 +2,7 @@
 
 import math
 import re
+import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
 from html import escape
@@ -49,6 +50,7 @@ class Table:
     rows: Sequence[Sequence[str]]
     frame: Any
     stubs: int = 1
+    groups: Sequence[str] = ()  # For LaTeX: each row's group, whose name goes above it on a line of its own.
 
     def is_numeric(self, column: int) -> bool:
         return column >= self.stubs and all(_NUMBER.fullmatch(row[column]) or not row[column] for row in self.rows)
@@ -94,8 +96,7 @@ class Document:
             _latex_part(table, columns, rows, again=bool(k or first))
             for table in self.tables
             for k, columns in enumerate(_column_groups(table))
-            for first in range(0, max(len(table.rows), 1), _PAGE_ROWS)
-            for rows in [table.rows[first : first + _PAGE_ROWS]]
+            for first, rows in enumerate(_pages(table))
         ]
         notes = " ".join(map(latex_escaped, self.notes))
         parts += [rf"{{\footnotesize\noindent\emph{{Note.}} {notes}\par}}"] * bool(notes)
@@ -110,6 +111,19 @@ def _with_symbols(cell: str, minus: str, infinity: str, nothing: str) -> str:
     if not _NUMBER.fullmatch(cell):
         return cell
     return nothing if cell == "-" else cell.replace("-", minus).replace("inf", infinity)
+
+
+def _pages(table: Table) -> list[list[Sequence[str] | str]]:
+    """The rows and the groups' names that go on each page."""
+    pages: list[list[Sequence[str] | str]] = [[]]
+    for k, row in enumerate(table.rows):
+        starts = bool(table.groups) and (not k or table.groups[k] != table.groups[k - 1])
+        if len(pages[-1]) + 4 * starts >= _PAGE_ROWS:
+            pages.append([])
+        if table.groups and (starts or not pages[-1]):
+            pages[-1] += textwrap.wrap(table.groups[k], _PAGE_CHARACTERS)
+        pages[-1].append(row)
+    return pages
 
 
 def _column_groups(table: Table) -> list[list[int]]:
@@ -132,7 +146,9 @@ def _two_lines(heading: str) -> list[str]:
     return [heading[:cut], heading[cut + 1 :]]
 
 
-def _latex_part(table: Table, columns: list[int], rows: Sequence[Sequence[str]], again: bool) -> str:
+def _latex_part(table: Table, columns: list[int], lines: list[Sequence[str] | str], again: bool) -> str:
+    rows = [row for row in lines if not isinstance(row, str)]
+
     def line(cells: list[str]) -> str:
         return " & ".join(cells) + r" \\"
 
@@ -148,7 +164,12 @@ def _latex_part(table: Table, columns: list[int], rows: Sequence[Sequence[str]],
         return "r" if table.is_numeric(k) else "l" if all(len(row[k]) <= 34 for row in rows) else "p{5.2cm}"
 
     caption = latex_escaped(table.caption + " (continued)" * again)
-    body = [line([latex_escaped(_with_symbols(row[k], "−", "∞", "–")) for k in columns]) for row in rows]
+    body = [
+        line([rf"\multicolumn{{{len(columns)}}}{{l}}{{\rule{{0pt}}{{2.6ex}}\emph{{{latex_escaped(row)}}}}}"])
+        if isinstance(row, str)
+        else line([latex_escaped(_with_symbols(row[k], "−", "∞", "–")) for k in columns])
+        for row in lines
+    ]
     return "\n".join(
         [
             r"\begin{center}\small\setlength{\tabcolsep}{4pt}\begin{minipage}{\linewidth}\centering",

@@ -64,6 +64,10 @@ class Function:
         parts = _parts(function, getattr(function, "__module__", ""), self.given is None, set())
         return hashlib.sha256("\n".join(parts).encode()).hexdigest()[:16]
 
+    @functools.cached_property
+    def takes_rng(self) -> bool:
+        return "rng" in inspect.signature(self.call).parameters
+
     def check_arguments(self, *positional: str, **named: Any) -> None:
         try:
             inspect.signature(self.call).bind(*positional, **named)

@@ -56,7 +56,7 @@ def _cell(spec: dict[str, Any], source: Simulator | OwnGenerator, given: dict[st
             function = attached.functions[fit["function"]]
             if others := [key for key in own or fit if key != "function"]:
                 raise InputError(f"A function takes only the data, so {others[0]} cannot go with it.")
-            function.check_arguments("data")
+            function.check_arguments("data", **{"rng": None} if function.takes_rng else {})
             key = _digest([identity, function.name, variant.fit, variant.bootstrap, *name])
             return Cell(key, factors, function, spec["level"])
         defaults = DEFAULTS["fit"] | {"rater": "rater", "item": "item"} | source.options

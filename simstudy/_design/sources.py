@@ -112,9 +112,9 @@ def _changed(generator: Generator, values: Any) -> Generator:
     if not values:
         return generator
     truth, theta = generator.truth, generator.truth.theta.copy()
-    theta[positions(truth.parameters.names, list(values))] = [
-        checks.number(f"The value set for {name}", value, -limits.MAGNITUDE) for name, value in values.items()
-    ]
+    for j, (name, value) in zip(positions(truth.parameters.names, list(values)).tolist(), values.items(), strict=True):
+        theta[j] = checks.number(f"The value set for {name}", value, -limits.MAGNITUDE)
+        truth.parameters.block_of(j).check(name, theta[j], "set")
     return replace(generator, truth=replace(truth, theta=truth.parameters.checked("set", theta)))
 
 

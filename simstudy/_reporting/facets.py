@@ -38,7 +38,7 @@ def across_design(study: Results, table: pd.DataFrame, measure: str, count: str,
         codes = [table[name].map({value: k for k, value in enumerate(levels[name])}).to_numpy(int) for name in loops]
         table = table.assign(place=np.ravel_multi_index(codes, [len(levels[name]) for name in loops]))
         figure, axes = panels(
-            len(names) + 1, 1, (11, 1.5), sharex=True, height_ratios=[1] * len(names) + [0.28 * len(loops)]
+            len(names) + 1, 1, (11, 1.5), sharex=True, height_ratios=[1] * len(names) + [0.34 * len(loops)]
         )
         _draw_loops(axes.pop(), {name: levels[name] for name in loops})
         for axis in axes[1:]:

@@ -136,13 +136,18 @@ def _range(study: Results, rows: pd.DataFrame, name: str, opening: str) -> str:
 
 def _choices(study: Results) -> Iterator[str]:
     table = study.with_factors(study.choices).dropna(subset="bic_rate")
-    fitting = [name for name, (section, _) in study.sections.items() if section != "generate"]
+    generating = [name for name, (section, _) in study.sections.items() if section == "generate"]
     for name in ("aic", "bic") * bool(len(table)):
-        rates = table.groupby(fitting, sort=False)[f"{name}_rate"].agg(["mean", "min", "max"]).reset_index()
-        best = rates.loc[rates["mean"].idxmax()]
-        ends = " to ".join(dict.fromkeys(f"{100 * best[end]:.0f}%" for end in ("min", "max")))
-        model = _where(study, best).removeprefix(" at ")
-        yield f"{name.upper()} most often chooses {model}: in {ends} of a condition's data sets."
+        best = table.groupby([table[factor] for factor in generating] or np.zeros(len(table)))[f"{name}_rate"].idxmax()
+        favourites: dict[str, list[float]] = {}
+        for _, row in table.loc[best].drop(columns=generating).iterrows():
+            favourites.setdefault(_where(study, row).removeprefix(" at "), []).append(100 * row[f"{name}_rate"])
+        parts = [
+            f"{model} in {checks.counted(len(rates), 'generating condition')} "
+            f"({' to '.join(dict.fromkeys(f'{end(rates):.0f}%' for end in (min, max)))} of the data sets)"
+            for model, rates in favourites.items()
+        ]
+        yield f"{name.upper()} most often chooses {_and(parts)}."
 
 
 def _rate(row: pd.Series, name: str) -> str:

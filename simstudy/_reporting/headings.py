@@ -30,7 +30,7 @@ ERRORS = "Monte Carlo standard errors are in brackets."
 
 
 def heading(name: str) -> str:
-    return HEADINGS.get(name, "Method" if name == "method_name" else name)
+    return HEADINGS.get(name, "Method" if name == "method_name" else name.replace("generate_", "generated "))
 
 
 def supported(value: float, error: float, percent: bool = False, bracket: bool = True) -> str:

@@ -10,7 +10,7 @@ from .facets import across_design
 from .findings import is_effect
 from .results import Results
 
-_MOST_PARAMETERS = 8
+_MOST_PARAMETERS = 12
 _COUNTS = {"coverage": "n_with_se", "bootstrap_coverage": "n_with_bootstrap", "profile_coverage": "n_with_profile"}
 
 
@@ -18,11 +18,10 @@ def figures(study: Results) -> Iterator[tuple[str, Figure]]:
     """Those that the study's factors and results allow, one at a time."""
     summary, level = study.measures.join(study.cells, on="cell"), study.spec["level"]
     effects = summary[summary["parameter"].map(is_effect).astype(bool) & summary["power"].notna()]
-    if len(effects) and ((effects["true"] == 0).any() or {"method_name", "set"} & set(study.factors)):
-        yield (
-            "power",
-            _by_parameter(study, effects, "power", "n_with_se", 1 - level if (effects["true"] == 0).any() else None),
-        )
+    if len(null := effects[effects["true"] == 0]):
+        yield "false_positives", _by_parameter(study, null, "power", "n_with_se", 1 - level)
+    if len(real := effects[effects["true"] != 0]) and (len(null) or {"method_name", "set"} & set(study.factors)):
+        yield "power", _by_parameter(study, real, "power", "n_with_se", None)
     done = summary.drop_duplicates("cell")[["cell", "n_done", *study.factors]]
     if len(tests := study.tests.merge(done).dropna(subset="rejection_rate")):
         yield (

@@ -27,7 +27,8 @@ td[style*=right] { white-space: nowrap } tbody tr:nth-child(even) { background: 
 pre { background: #f6f6f6; padding: 1em; white-space: pre-wrap; overflow-wrap: anywhere }
 """
 _CAPTIONS = {
-    "power": "How often an effect's interval excludes zero: power, or where the effect is zero, false positives.",
+    "false_positives": "How often an interval excludes zero where the effect is truly zero.",
+    "power": "Power: how often an interval excludes zero where there is an effect.",
     "tests": "How often the likelihood-ratio test rejects: its size where the null is true, and otherwise its power.",
     "choices": "How often each model has the lowest AIC and BIC among those whose likelihoods can be compared.",
     "bias": "Bias.",

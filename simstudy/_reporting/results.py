@@ -42,7 +42,13 @@ class Results:
     @functools.cached_property
     def sections(self) -> dict[str, tuple[str, str]]:
         """Each factor's section and key. One with the name of a result takes its section's name too."""
-        taken = {*BY_FIT, *BY_PARAMETER, *HEADINGS}
+        taken = {*BY_FIT, *BY_PARAMETER, *HEADINGS} - {
+            "share",
+            "term",
+            "noise",
+            "count",
+            "chosen",
+        }  # These never stand beside a factor.
         return {f"{at[0]}_{name}" if name in taken else name: at for name, at in factor_sections(self.spec).items()}
 
     @property

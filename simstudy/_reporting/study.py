@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from fastfuzzy import InputError
-from fastfuzzy._for_studies import Document, Summary, check_output, checks, csv_text, write_atomically
+from fastfuzzy._for_studies import Document, Summary, Table, check_output, checks, csv_text, write_atomically
 from simstudy._design.attachments import Attachments
 from simstudy._design.plan import conditions
 from simstudy._design.spec import MOST_FITS, canonical, variants, varied
@@ -39,7 +39,15 @@ def opened(folder: Path, functions: dict[str, Any]) -> "Study":
 def exported(table: pd.DataFrame, format: str, factors: list[str], columns: list[str] | None = None) -> str:
     if checks.choice("format", format, FORMATS) == "csv":
         return str(csv_text(table))
-    document = Document([readable("", table, factors, columns)], [ERRORS])
+    shown = readable("", table, factors, columns)
+    if (
+        format == "latex" and factors and "parameter" in table and set(factors) <= set(table)
+    ):  # The factors' columns would leave no room.
+        groups = [
+            ", ".join(map(" = ".join, zip(shown.header[: len(factors)], row, strict=False))) for row in shown.rows
+        ]
+        shown = Table("", shown.header[len(factors) :], [row[len(factors) :] for row in shown.rows], table, 1, groups)
+    document = Document([shown], [ERRORS])
     return str(document.latex() if format == "latex" else document.markdown())
 
 

@@ -1,6 +1,5 @@
 """Applying one method to one data set."""
 
-import inspect
 import time
 import warnings
 from dataclasses import replace
@@ -96,7 +95,7 @@ def call_method(function: Function, data: DataSet) -> dict[str, Any]:
     import pandas as pd
 
     frame, call, began = data.frame.copy(), function.call, time.perf_counter()
-    extra = {"rng": np.random.default_rng(data.seed)} if "rng" in inspect.signature(call).parameters else {}
+    extra = {"rng": np.random.default_rng(data.seed)} if function.takes_rng else {}
     try:
         table = call(frame, **extra)
         seconds = time.perf_counter() - began

@@ -4,14 +4,18 @@ import json
 import os
 import signal
 import subprocess
+import time
+from pathlib import Path
 
+import joblib
+import pandas as pd
 import pytest
 
 import fastfuzzy as ff
 import simstudy
 from fastfuzzy._support.workers import local_workers
-from tests.simstudy.support import LONG, assert_same, parts, write_toml
-from tests.support import finish, python, wait_until
+from tests.simstudy.support import LONG, assert_same, design, parts, write_toml
+from tests.support import finish, killed_at_each_moment, python, wait_until
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
 
@@ -88,26 +92,102 @@ def test_time_limit(serial, out):
     assert_same(serial, out)
 
 
-def test_dask_with_a_worker_killed(serial, start, spawn, out, tmp_path):
+@pytest.fixture
+def dask(spawn, tmp_path):
+    """A client of a scheduler on the loopback interface, and a way to add a worker that shares no folder."""
     distributed = pytest.importorskip("distributed")
     quiet, card, elsewhere = dict(stderr=subprocess.DEVNULL), tmp_path / "scheduler.json", tmp_path / "elsewhere"
     local = ("--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard", "--scheduler-file", card)
     spawn("-m", "distributed.cli.dask_scheduler", *local, "--port", 0, **quiet)
     wait_until(lambda: card.exists() and card.read_text().rstrip().endswith("}"))
-    address = json.loads(card.read_text())["address"]
     elsewhere.mkdir()
     worker = ("-m", "distributed.cli.dask_worker", *local, "--nthreads", 1, "--no-nanny", "--name")
-    workers = [spawn(*worker, name, cwd=elsewhere, **quiet) for name in ("doomed", "survivor")]
-    with distributed.Client(address) as client:
-        client.wait_for_workers(2, timeout=120)
-        driver = start("--scheduler", address)
-        doomed = next(key for key, info in client.scheduler_info()["workers"].items() if info["name"] == "doomed")
-        wait_until(lambda: parts(out) and client.processing()[doomed])
-        workers[0].kill()
-        assert done(out) < 800
+    with distributed.Client(json.loads(card.read_text())["address"]) as client:
+        yield client, lambda name: spawn(*worker, name, cwd=elsewhere, **quiet)
+    assert not list(elsewhere.iterdir())
+
+
+def test_dask_with_a_worker_killed(serial, start, dask, out):
+    client, add_worker = dask
+    workers = [add_worker(name) for name in ("doomed", "survivor")]
+    client.wait_for_workers(2, timeout=120)
+    driver = start("--scheduler", client.scheduler.address)
+    doomed = next(key for key, info in client.scheduler_info()["workers"].items() if info["name"] == "doomed")
+    wait_until(lambda: parts(out) and client.processing()[doomed])
+    workers[0].kill()
+    assert done(out) < 800
     finish(driver)
     assert_same(serial, out)
-    assert not list(elsewhere.iterdir())
+
+
+def test_dask_workers_that_come_one_by_one(dask, tmp_path, capsys, monkeypatch):
+    (client, add_worker), marks = dask, str(tmp_path)
+
+    def where(data):  # Each takes a while until a second worker has been seen.
+        Path(marks, f"{os.getpid()}.pid").touch()
+        time.sleep(0.2 * (len(list(Path(marks).glob("*.pid"))) < 2))
+        return pd.DataFrame({"estimate": [os.getpid()]}, index=["pid"])
+
+    spec, address = design(600, {"function": where}), client.scheduler.address
+    with pytest.warns(ff.FastFuzzyWarning, match="time limit with 0 of 600"):
+        simstudy.run(spec, tmp_path / "out", scheduler=address, max_time=1, progress=True)
+    assert "waiting for a worker" in capsys.readouterr().err
+
+    workers = [add_worker("first")]
+    client.wait_for_workers(1, timeout=120)
+    fit = ff.Model("Fuzzy(c, l, r) ~ 1", ff.simulate(100, 4, seed=1), 4).fit()
+    expected = fit.bootstrap(300, seed=1).params
+    monkeypatch.setattr("fastfuzzy._inference.refitting.solve_batch", lambda *_: pytest.fail("Ran in the driver."))
+    with joblib.parallel_config("dask"):
+        pd.testing.assert_frame_equal(fit.bootstrap(300, seed=1).params, expected, check_exact=True)
+
+    workers.append(add_worker("late"))
+    study = simstudy.run(spec, tmp_path / "out", scheduler=address)
+    assert set(study.estimates.estimate) == {worker.pid for worker in workers}
+
+
+def test_ctrl_c_while_workers_start(start, out):
+    process = start("--jobs", 2)
+    children = Path(f"/proc/{process.pid}/task/{process.pid}/children")
+    if not children.exists() or local_workers(2) < 2:
+        pytest.skip("needs Linux and two CPUs")
+    wait_until(lambda: len(children.read_text().split()) >= 4)  # Two trackers, and two workers.
+    os.killpg(process.pid, signal.SIGINT)
+    err = finish(process, 130)[1]
+    assert "0 of 800 fits saved" in err
+    assert "Traceback" not in err
+
+
+def test_killed_at_twenty_moments(serial, out):
+    setup = f"""
+import simstudy, simstudy._storage.store as store, simstudy._running.tasks as tasks, pathlib, pyarrow.parquet as pq
+store._SECONDS_BETWEEN_WRITES, tasks._TASK_SECONDS, out = 0, 0.01, pathlib.Path({str(out)!r})
+simstudy.run({LONG!r}, out.with_name("warm"), replications=1)
+work = lambda: simstudy.run({LONG!r}, out)
+done = lambda: sum(pq.ParquetFile(path).metadata.num_rows for path in out.glob("parts/*.parquet")) / 4000
+"""
+    assert len(set(killed_at_each_moment(setup, 20))) >= 10
+    simstudy.run(LONG, out)
+    assert_same(serial, out)
+
+
+@pytest.mark.parametrize(
+    ("given", "written"),
+    [
+        *[("90", "01:30:00"), ("90:30", "01:31:00"), ("1:30:00", "01:30:00"), ("2-12", "60:00:00")],
+        *[("1-0:30", "24:30:00"), ("1-02:03:00", "26:03:00"), ("UNLIMITED", "UNLIMITED")],
+    ],
+)
+def test_slurms_times(command, given, written):
+    assert f"#SBATCH --time={written}\n" in command(f"simstudy slurm demo --out x --time {given}").out
+
+
+def test_more_shards_than_an_array_holds(command):
+    capped, allowed = (
+        command(f"simstudy slurm demo --out x --shards 3000 {more}") for more in ("", "--array-size 5000")
+    )
+    assert ("--array=0-1000\n" in capped.out, '/1001"' in capped.out, "MaxArraySize" in capped.err) == (True,) * 3
+    assert "--array=0-2999\n" in allowed.out
 
 
 def test_slurms_cpu_count_is_respected(monkeypatch):

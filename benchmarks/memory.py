@@ -1,0 +1,51 @@
+"""The peak memory and the time of each command that reads a study of ten million fits.
+
+It needs Linux and 2 GB of disk.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import simstudy
+
+from .inflation import inflate
+from .report import RESULTS
+
+COMMANDS = ("status", "summarize", "report")
+
+
+def measure(*arguments):
+    began = time.perf_counter()
+    process = subprocess.Popen([sys.executable, "-m", "simstudy", *map(str, arguments)], stdout=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    assert status == 0
+    return f"{usage.ru_maxrss / 1000:,.0f} MB, {time.perf_counter() - began:.0f} s"
+
+
+def main():
+    lines = [
+        "# Memory",
+        "",
+        "`make memory` repeats the demo study's fits, which have seven parameters each, under new replication numbers.",
+        "These are each command's peak resident memory and its time. `run` finds nothing left to fit.",
+        "",
+        f"| Fits | {' | '.join(f'`{name}`' for name in (*COMMANDS, 'run'))} |",
+        "|--:" * (len(COMMANDS) + 2) + "|",
+    ]
+    with tempfile.TemporaryDirectory() as scratch:
+        small = simstudy.run("demo", Path(scratch, "small"), replications=500).folder
+        for copies in (250, 2500):
+            large = inflate(small, Path(scratch, str(copies)), copies, 1)
+            cells = [measure(name, large) for name in COMMANDS]
+            cells.append(measure("run", "demo", "--out", large, "--replications", 500 * copies))
+            lines.append(f"| {4000 * copies:,} | {' | '.join(cells)} |")
+            print(lines[-1], flush=True)
+    (RESULTS / "memory.md").write_text("\n".join(lines) + "\n")
+
+
+if __name__ == "__main__":
+    main()
