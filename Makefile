@@ -1,29 +1,30 @@
-# Every target sets up what it needs in .venv.
+# Every target sets up what it needs in .venv, or with VERSIONS=lowest in .venv-lowest.
 PYTHON ?= python3
-BIN := .venv/bin
-STUDIES := recovery quadrature questionnaire
+VENV := .venv$(if $(filter lowest,$(VERSIONS)),-lowest)
+BIN := $(VENV)/bin
+STUDIES := recovery quadrature questionnaire traits steps widening
 FORMULA := "Fuzzy(c, l, r) ~ group + anxiety"
 
-.PHONY: demo test lint wheel bench results $(STUDIES)
+.PHONY: demo test lint wheel bench memory results $(STUDIES)
 
-demo: .venv/has-core
+demo: $(VENV)/has-core
 	$(BIN)/fastfuzzy fit examples/survey.csv $(FORMULA) --levels 5 --plots demo
 	$(BIN)/simstudy run demo --out demo/study
 	$(BIN)/simstudy report demo/study --out demo/report.html
 	@echo
 	@$(BIN)/simstudy summarize demo/study --table findings
 
-test: .venv/has-dev
+test: $(VENV)/has-dev
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4
 
-lint: .venv/has-dev
+lint: $(VENV)/has-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
 
 # Build the wheel, install it alone in a new environment, and use it from outside the checkout.
-wheel: .venv/has-dev
+wheel: $(VENV)/has-dev
 	rm -rf dist
 	$(BIN)/python -m build
 	set -e; away=$$(mktemp -d); trap 'rm -rf "$$away"' EXIT; cd "$$away"; \
@@ -33,31 +34,37 @@ wheel: .venv/has-dev
 	env/bin/simstudy run demo --replications 5 --out study; \
 	env/bin/simstudy report study
 
-bench: .venv/has-bench
+bench: $(VENV)/has-bench
 	mkdir -p runs
 	$(BIN)/pytest benchmarks --benchmark-json runs/benchmarks.json
 	$(BIN)/python -m benchmarks.report runs/benchmarks.json
 
+memory: $(VENV)/has-core
+	$(BIN)/python -m benchmarks.memory
+
 results: $(STUDIES)
 
-COLUMNS := true,n_converged,n_with_se,bias,bias_mcse,empirical_se,model_se,rmse,coverage,coverage_mcse
+COLUMNS := true,n_used,n_with_se,bias,empirical_se,model_se,rmse,coverage
 recovery: COLUMNS := $(COLUMNS),sigma_zero_rate,constraint_rate
 recovery: FIGURES := bias rmse coverage optimisers
-questionnaire: FIGURES := bias coverage
+questionnaire traits steps: FIGURES := bias coverage
+widening: FIGURES := false_positives
+widening: COLUMNS := n_with_se,bias,power --parameter x1
 quadrature: FIGURES := quadrature
 quadrature: COLUMNS := n_quad_used,quadrature_error,coarse_rate,seconds,convergence_rate,bias --parameter sigma
 
-$(STUDIES): .venv/has-core
-	rm -rf runs/$@
+# A study resumes from its folder in runs/. Delete that to fit it anew.
+$(STUDIES): $(VENV)/has-core
 	mkdir -p results/$@
 	$(BIN)/simstudy run $@ --out runs/$@
 	$(BIN)/simstudy summarize runs/$@ --columns $(COLUMNS) --out results/$@/summary.md
 	$(BIN)/simstudy report runs/$@ --plots runs/$@
 	cp $(FIGURES:%=runs/$@/%.png) results/$@
 
-.venv/has-dev: EXTRAS := [dask,files,dev]
-.venv/has-bench: EXTRAS := [bench]
-.venv/has-%: pyproject.toml
-	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --editable ".$(EXTRAS)"
+$(VENV)/has-dev: EXTRAS := [dask,files,dev]
+$(VENV)/has-bench: EXTRAS := [bench]
+$(VENV)/has-%: pyproject.toml
+	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
+	$(if $(filter lowest,$(VERSIONS)),$(BIN)/python .ci/lowest.py,true) > $(VENV)/constraints.txt
+	$(BIN)/pip install --quiet --constraint $(VENV)/constraints.txt --editable ".$(EXTRAS)"
 	touch $@

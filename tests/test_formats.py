@@ -11,11 +11,11 @@ import simstudy
 from .draws import draws
 from .support import FIXTURES, cases
 
-V1 = FIXTURES / "formats" / "v1"
+V1, V2 = FIXTURES / "formats" / "v1", FIXTURES / "formats" / "v2"
 
 
-def assert_stored(table, name, **tolerance):
-    pd.testing.assert_frame_equal(table, pd.read_csv(V1 / name), check_dtype=False, **tolerance)
+def assert_stored(table, name, folder=V1, **tolerance):
+    pd.testing.assert_frame_equal(table, pd.read_csv(folder / name), check_dtype=False, **tolerance)
 
 
 def test_bootstrap():
@@ -41,3 +41,19 @@ def test_study_file_still_gives_the_same_data(tmp_path):
 def test_seeded_draws_are_those_of_the_first_release():
     stored = cases("formats/v1/draws.json")
     assert draws() == {name: pytest.approx(value, abs=2e-3) for name, value in stored.items()}
+
+
+def test_saved_fit_and_a_bootstrap_that_extends(tmp_path):
+    fit, path = ff.Result.load(V2 / "fit.json"), shutil.copy(V2 / "bootstrap.json", tmp_path)
+    stored = ff.Bootstrap.load(path)
+    assert_stored(fit.tidy(), "fit.csv", V2)
+    assert_stored(stored.tidy(0.8, "bca"), "bootstrap.csv", V2)
+    pd.testing.assert_frame_equal(fit.bootstrap(70, save=path).params[:60], stored.params, atol=5e-3)
+
+
+def test_folder_with_a_pilot_and_a_function(tmp_path, monkeypatch):
+    monkeypatch.setattr("simstudy._storage.manifest.warn", print)
+    columns, folder = ["true", "estimate", "se", "aic"], shutil.copytree(V2 / "folder", tmp_path / "folder")
+    assert_stored(simstudy.load(folder).select(columns), "estimates.csv", V2)
+    assert_stored(simstudy.run(V2 / "study.toml", tmp_path / "anew").select(columns), "estimates.csv", V2, atol=5e-3)
+    assert (simstudy.run(V2 / "study.toml", folder, replications=3).status().done == 3).all()

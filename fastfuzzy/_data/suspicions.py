@@ -54,6 +54,7 @@ def shorter_scales(sample: Sample, levels: int, items: Sequence[Any], lowest: in
         others = table.sum(axis=0) - table
         beyond = others.sum(axis=1) - others.cumsum(axis=1)[rows, last]
         short |= table[rows, last] * beyond > 20 * (others[rows, last] + 1)
+    short &= counts.sum(axis=1) >= 20  # A few answers can stop anywhere.
     used = {j: np.flatnonzero(counts[j]) + lowest for j in np.flatnonzero(short).tolist()}
     if not used:
         return []

@@ -91,6 +91,6 @@ def test_every_replicate_of_a_small_personality_scale_gives_sigma():
 def test_a_study_counts_by_parameter(tmp_path):
     generate = dict(n=40, levels=4, items=3, alpha=[[0, 0, 0], [0, 0, 0], [3, 0, 0]])
     study = simstudy.run(dict(seed=1, replications=30, generate=generate, fit=dict(spread="none")), tmp_path)
-    counts, rows = study.summary().set_index("parameter").n_converged, study.estimates
+    counts, rows = study.summary().set_index("parameter").n_used, study.estimates
     assert counts["sigma"] == 30
     assert counts["alpha[3,1]"] == 30 - np.isinf(rows.estimate[rows.parameter == "alpha[3,1]"]).sum() < 30

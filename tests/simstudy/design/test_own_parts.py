@@ -144,7 +144,7 @@ def test_the_example_rival_is_least_squares(pilot, tmp_path):
         ({"methods": {"a": {"sprad": "none"}}}, r"'sprad' in \[methods.a\]. Did you mean 'spread'"),
         ({"methods": {"a": {"function": "parts.py:nope"}}}, "has no function 'nope'"),
         ({"methods": {"a": {"function": "absent.py:own"}}}, "Cannot read"),
-        ({"methods": {"a": {"function": "parts.py:generate"}}}, r"cannot be called as generate\(data\)"),
+        ({"methods": {"a": {"function": "parts.py:generate"}}}, r"cannot be called as generate\(data"),
         ({"methods": {"a": {"function": "parts.py:own", "tree": "nested"}}}, "tree cannot go with it"),
         ({"methods": {"a": {"against": "b"}}}, "another built-in method"),
         ({"methods": {"a": {"against": "b"}, "b": {"tree": "nested", "formula": "Fuzzy(c, l, r) ~ 1"}}}, "not nested"),
