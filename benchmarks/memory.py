@@ -3,7 +3,7 @@
 It needs Linux and 2 GB of disk.
 """
 
-import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -18,12 +18,21 @@ from .report import RESULTS
 COMMANDS = ("status", "summarize", "report")
 
 
+# The child reports its own peak. What the parent can ask for would include the parent's memory at the fork.
+CHILD = """
+import atexit, simstudy._cli
+atexit.register(lambda: print(open("/proc/self/status").read()))
+simstudy._cli.main()
+"""
+
+
 def measure(*arguments):
     began = time.perf_counter()
-    process = subprocess.Popen([sys.executable, "-m", "simstudy", *map(str, arguments)], stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    assert status == 0
-    return f"{usage.ru_maxrss / 1000:,.0f} MB, {time.perf_counter() - began:.0f} s"
+    output = subprocess.run(
+        [sys.executable, "-c", CHILD, *map(str, arguments)], check=True, capture_output=True, text=True
+    )
+    kilobytes = int(re.search(r"VmHWM:\s*(\d+)", output.stdout)[1])
+    return f"{1.024 * kilobytes / 1000:,.0f} MB, {time.perf_counter() - began:.0f} s"
 
 
 def main():

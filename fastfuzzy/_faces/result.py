@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -224,7 +224,7 @@ class Fitted:
         """
         from fastfuzzy._inference.bootstrap import Bootstrap
         from fastfuzzy._inference.raters import strata_of_raters
-        from fastfuzzy._inference.resuming import saved_bootstrap
+        from fastfuzzy._inference.resuming import fingerprint, saved_bootstrap
         from fastfuzzy._inference.running import Resampler
 
         if strata is not None and kind == "parametric":
@@ -232,8 +232,9 @@ class Fitted:
                 "strata applies only to kind='case'; a parametric bootstrap keeps the covariates as they are."
             )
         groups = None if strata is None else strata_of_raters(self._data, strata)
+        resampler = Resampler.of(self._fit, n, kind, seed, groups, n_jobs, progress)
         resampler, order = (
-            Resampler.of(self._fit, n, kind, seed, groups, n_jobs, progress),
+            replace(resampler, origin=fingerprint(self._fit, groups)),
             display_order(self._fit, self._data),
         )
         if save is None:

@@ -45,7 +45,6 @@ def fingerprint(fit: Fit, strata: Ints | None) -> str:
 def saved_bootstrap(resampler: Resampler, seeded: bool, formula: str, order: Ints, path: Path) -> Replicates:
     n = resampler.n
     check_output(path, _BYTES_A_NUMBER * n * (resampler.fit.parameters.size + 2))
-    resampler = replace(resampler, origin=fingerprint(resampler.fit, resampler.strata))
     old = _earlier(resampler, seeded, path)
     if old:
         resampler = replace(resampler, seed=old.seed, known_jackknife=old.run_jackknife)

@@ -118,6 +118,8 @@ def _parts(value: Any, home: str, mutable: bool, seen: set[int]) -> Iterator[str
         return
     elif isinstance(value, np.ndarray) and value.dtype != object:
         yield hashlib.sha256(value.tobytes()).hexdigest()
+    elif hasattr(type(value), "to_csv"):
+        yield value.to_csv()
     elif isinstance(value, tuple) or (mutable and isinstance(value, list | dict)):
         inner = [part for pair in value.items() for part in pair] if isinstance(value, dict) else list(value)
     elif isinstance(value, functools.partial):

@@ -83,7 +83,9 @@ def _fit_table(method: TableFit, data: DataSet) -> Fitted:
             time.perf_counter(),
         )
         fit, prepared = contents(
-            model.fit(**{name: values[name] for name in ("method", "l1_bound", "sigma_max", "start", "fixed")})
+            model.fit(
+                **{name: values[name] for name in ("method", "l1_bound", "sigma_max", "start", "fixed")}, progress=False
+            )
         )
     return Fitted(
         fit, prepared.used, prepared.counts["pooled"] + prepared.counts["dropped"], time.perf_counter() - began

@@ -5,6 +5,7 @@ import math
 import os
 import re
 import time
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -89,7 +90,11 @@ def _work_through(
     """Returns the signal that cut the work short, or 0."""
     with Signals() as signals, reporting("Fits", tasks.total, progress, tasks.total - tasks.missing) as shown:
         try:
-            with engine(n_jobs, scheduler) as pool, contextlib.closing(completed(pool, tasks, shown)) as outcomes:
+            with (
+                engine(n_jobs, scheduler) as pool,
+                contextlib.closing(completed(pool, tasks, shown)) as outcomes,
+                _saving(writer, signals),
+            ):
                 before = tasks.missing
                 for outcome in outcomes:
                     with signals.deferred():
@@ -106,10 +111,17 @@ def _work_through(
             # Slurm signals the workers too, so their deaths may be the first that is heard of it.
             if not signals.received:
                 raise
-        finally:
-            with signals.deferred():
-                writer.flush()
     return signals.received
+
+
+@contextlib.contextmanager
+def _saving(writer: Writer, signals: Signals) -> Iterator[None]:
+    """However the block ends, save first; the workers can be dismissed afterwards."""
+    try:
+        yield
+    finally:
+        with signals.deferred():
+            writer.flush()
 
 
 def _shard(shard: str | tuple[int, int] | None) -> tuple[int, int]:

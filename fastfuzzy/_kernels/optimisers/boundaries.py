@@ -61,7 +61,9 @@ def try_boundaries(
             rival[j], held[j] = (edge, BOUNDARY) if on_edge else (_SMALL_START, FREE)
             if on_edge:
                 confine(objective, rival, inverse)
-            there, status = minimise(objective, rival, inverse, tolerance if on_edge else _BETTER)
+            # A rough search cannot tell which bounds are active, and so could end outside them.
+            exact = on_edge or len(objective.bounds.rows) > 0
+            there, status = minimise(objective, rival, inverse, tolerance if exact else _BETTER)
             level = value + min(0.1 * objective.noise, 1e-5) + 10 * tolerance + 1e-13 * abs(value)
             if (
                 status == CONVERGED

@@ -86,3 +86,8 @@ def test_ctrl_c_reaches_into_a_long_kernel(threads):
     current_switch.reset(token)
     assert switch.signals[1] <= 4  # The first evaluations were abandoned, and no thread goes on with them.
     wait_until(lambda: threading.active_count() <= before)
+
+
+def test_running_out_of_memory_is_not_a_bad_formula(command):
+    line = f"fastfuzzy fit {SURVEY}".replace("anxiety", "I(anxiety + np.zeros(2**56)[0])")
+    assert command(line, 1).err == "Error: this machine does not have enough memory for that.\n"

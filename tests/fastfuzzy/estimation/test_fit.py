@@ -165,3 +165,16 @@ def test_result_survives_pickling(result):
 def test_bad_options(result, options, message):
     with pytest.raises(ff.InputError, match=message):
         result.model.fit(**options)
+
+
+@pytest.mark.parametrize(("tree", "replication"), [("linear", 373), ("linear", 720), ("nested", 215)])
+def test_the_search_from_a_small_sigma_keeps_to_the_l1_bound(tree, replication):
+    cases = (each for each in plan(read_spec("recovery")))
+    wanted = {"n": 100, "levels": 7, "tree": tree, "sigma": 0.5, "method": "bfgs"}
+    model = model_of(
+        next(c for c in cases if c.cells[0].factors == wanted).draw(replication).frame, levels=7, tree=tree
+    )
+    with quiet():
+        own, check = model.fit("auglag"), model.fit("slsqp")
+    assert own.converged
+    assert own.llf == pytest.approx(check.llf, abs=1e-6)
