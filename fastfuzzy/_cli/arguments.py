@@ -49,7 +49,7 @@ def tree_argument(text: str, levels: int | None) -> Any:
         def is_matrix(cells: Any) -> bool:
             return all(str(cell) in ("0", "1", "0.0", "1.0", "True", "False") for cell in cells.dropna())
 
-        table = read(text, header=0)
+        table = read(text, header=0).dropna(axis="columns", how="all")  # As after a trailing separator.
         table = table[1:] if len(table) == (levels or 0) + 1 or not is_matrix(table.iloc[0, 1:]) else table
         table = table if is_matrix(table.iloc[:, 0]) else table.iloc[:, 1:]
         return list(zip(*(numbers(table, name) for name in table.columns), strict=True))

@@ -57,6 +57,8 @@ def name_rows(data: pd.DataFrame, mask: NDArray[np.bool_], values: Any = None, m
     origin = data.attrs.get(ORIGIN, {})
     offsets = origin.get("offsets")
     positions, names = np.flatnonzero(mask), []
+    if (repeats := origin.get("repeats", 1)) > 1 and data.index.dtype.kind in "iu":  # A wide file's row counts once.
+        positions = positions[np.sort(np.unique(data.index[positions] // repeats, return_index=True)[1])]
     for position in positions[:most]:
         label = data.index[position]
         where = f"row {position + 1} (index {label})"

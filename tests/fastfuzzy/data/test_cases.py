@@ -262,8 +262,14 @@ def test_tree_files(command, tmp_path):
     tree.to_csv("pandas.csv", sep=";")
     tree.to_excel("tree.xlsx", index=False)
     tree.rename(columns=str).to_parquet("tree.parquet")
-    for path in (CASES / "tree_R.csv", "bare.csv", "pandas.csv", "tree.xlsx", "tree.parquet"):
+    (tmp_path / "trailing.csv").write_text((CASES / "tree_R.csv").read_text().replace("\n", ",\n"))
+    for path in (CASES / "tree_R.csv", "trailing.csv", "bare.csv", "pandas.csv", "tree.xlsx", "tree.parquet"):
         assert llf_of(command, f"centred.csv '{F}age' -M 5 --tree {path}") == expected
+
+
+def test_a_wide_files_row_is_named_once(command, tmp_path):
+    (tmp_path / "wide.csv").write_text("age,Q1,Q2\n30,1,2\ninf,2,3\n40,3,1\n")
+    assert command("fastfuzzy fit wide.csv 'y ~ age' --items Q1,Q2 -M 3", 2).err.count("row 2 (line 3)") == 1
 
 
 def test_a_level_called_na(command):

@@ -5,6 +5,8 @@ import pytest
 from scipy.optimize import minimize
 
 import fastfuzzy as ff
+from simstudy._design.plan import plan
+from simstudy._design.spec import read_spec
 from tests import reference
 from tests.support import THETA, cases, driving_fit, model_of, public_data, quiet, survey
 
