@@ -44,6 +44,7 @@ class Generator:
         template, sources = self.population.draw(self.n, rng)
         standard = SHAPES[self.shape](rng, (len(self.truth.factor), self.n))
         sample = self.truth.respond(template, rng, standard)
+        sample = sample if self.truth.spec.spread.fuzzy else self.truth.spec.recorded(sample)
         answered = rng.random(len(sources)) >= self.missing if self.missing else None
         return Drawn(sample, answered, self.truth.effects(standard), sources)
 

@@ -82,6 +82,14 @@ def test_a_pilot_with_items_weights_and_a_width(tmp_path):
     assert (abs(again.params - fit.params) < 4 * again.bse).all()
 
 
+def test_a_crisp_pilot_gives_no_spreads(tmp_path):
+    fit = ff.Model("c ~ x1", ff.simulate(100, 4, items=3, beta=[0.5], seed=1), 4, rater="rater").fit()
+    spec = {"seed": 1, "replications": 1, "generate": {"from": fit}}
+    assert not simstudy.run(spec, tmp_path / "a").data(0)[["l", "r"]].any(axis=None)
+    with pytest.raises(ff.InputError, match="does not model spreads"):
+        simstudy.run(spec | {"fit": {"spread": "reach"}}, tmp_path / "b")
+
+
 def test_functions_run_anywhere_and_their_failures_are_stored(own, tmp_path):
     study = simstudy.run(own, tmp_path / "a")
     simstudy.run(own, tmp_path / "b", n_jobs=2)
