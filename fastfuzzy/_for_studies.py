@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from ._support.progress import reporting
     from ._support.shell import emit, tell
     from ._support.stopping import Signals, Stopped
+    from ._support.stored import read_stored
     from ._support.text import frame_lines
     from ._support.workers import check_jobs, local_workers, one_native_thread
     from ._terms.generator import Drawn, Generator, make_generator
@@ -105,6 +106,7 @@ _HOMES = {
     "tell": "_support.shell",
     "Signals": "_support.stopping",
     "Stopped": "_support.stopping",
+    "read_stored": "_support.stored",
     "frame_lines": "_support.text",
     "check_jobs": "_support.workers",
     "local_workers": "_support.workers",

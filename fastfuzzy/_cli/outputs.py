@@ -2,27 +2,7 @@
 
 from pathlib import Path
 
-from fastfuzzy._support.errors import InputError
 from fastfuzzy._support.files import check_output
-
-_FIGURES = (
-    "png",
-    "pdf",
-    "svg",
-    "svgz",
-    "eps",
-    "ps",
-    "pgf",
-    "jpg",
-    "jpeg",
-    "tif",
-    "tiff",
-    "webp",
-    "avif",
-    "gif",
-    "raw",
-    "rgba",
-)
 
 
 def output_file(path: Path | None) -> Path | None:
@@ -38,8 +18,10 @@ def output_folder(path: Path | None) -> Path | None:
 
 
 def figure_file(path: Path | None) -> Path | None:
-    if path and (kind := Path(path).suffix[1:].lower()) not in _FIGURES:
-        raise InputError(f"Cannot save a plot as {kind!r}. End the file's name in .png, .pdf or .svg.")
+    if path:
+        from fastfuzzy._support.canvas import figure_format
+
+        figure_format(Path(path))
     return output_file(path)
 
 

@@ -139,9 +139,7 @@ def summarise(fit: Fit, data: Prepared, formula: str, level: float, method: str)
     for (a, first), (b, second) in zip(left.items(), right.items(), strict=True):
         lines.append(f"{a + ':':<13}{first:<34}{b + ':':<16}{second:>{width - 63}}")
     lines += ["=" * width, head, "-" * width, *body, "=" * width]
-    remarks = ["* On a boundary."] * bool(table.on_boundary.any()) + ["Intervals are from the profile likelihood."] * (
-        method == "profile"
-    )
+    remarks = ["* On a boundary."] * bool(table.on_boundary.any()) + [_INTERVALS["profile"]] * (method == "profile")
     alpha = "one α" if spec.alpha == "common" else f"α by {spec.alpha.replace(':', ' and ')}"
     facts = (
         f"{formula.strip()}, with a {left['Tree'].replace(',', ' tree of')}, {alpha}, "

@@ -14,6 +14,7 @@ from fastfuzzy._support.errors import ConvergenceWarning, InputError, warn
 from fastfuzzy._terms.sample import unweighted
 from fastfuzzy._terms.truth import Truth
 
+from .calibration import upper_p
 from .refitting import Refitter, batches
 from .resampling import stream
 from .running import in_batches
@@ -59,7 +60,7 @@ def ratio_test(
     if failed:
         warn(f"{failed} of {n} replicates of the test failed and are left out.", ConvergenceWarning)
     # On a boundary both statistics are zero, but for the quadrature's error.
-    p_value = (1 + (replicates >= statistic - 4e-3).sum()) / (1 + n - failed) if failed < n else np.nan
+    p_value = upper_p(np.array(statistic - 4e-3), replicates)
     return BootstrapTest(statistic, float(p_value), replicates, failed, seed)
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib.pyplot as plt
+from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
 from .errors import InputError
@@ -56,13 +57,17 @@ def render(figure: Figure, kind: str = "png") -> bytes:
     """The figure as a file's content. This closes it."""
     content = io.BytesIO()
     try:
-        if kind not in figure.canvas.get_supported_filetypes():
-            raise InputError(f"Cannot save a plot as {kind!r}. End the file's name in .png, .pdf or .svg.")
         figure.savefig(content, format=kind, dpi=110, metadata={"Software": None} if kind == "png" else None)
     finally:
         plt.close(figure)
     return content.getvalue()
 
 
+def figure_format(path: Path) -> str:
+    if (kind := path.suffix[1:].lower()) not in FigureCanvasBase.get_supported_filetypes():
+        raise InputError(f"Cannot save a plot as {kind!r}. End the file's name in .png, .pdf or .svg.")
+    return kind
+
+
 def save(figure: Figure, path: Path) -> None:
-    write_atomically(path, render(figure, path.suffix[1:].lower()))
+    write_atomically(path, render(figure, figure_format(path)))

@@ -104,13 +104,13 @@ class Document:
 
 
 def _html(cell: str) -> str:
-    return escape(_with_symbols(cell, "−", "∞", "–"))
+    return escape(_with_symbols(cell))
 
 
-def _with_symbols(cell: str, minus: str, infinity: str, nothing: str) -> str:
+def _with_symbols(cell: str) -> str:
     if not _NUMBER.fullmatch(cell):
         return cell
-    return nothing if cell == "-" else cell.replace("-", minus).replace("inf", infinity)
+    return "–" if cell == "-" else cell.replace("-", "−").replace("inf", "∞")
 
 
 def _pages(table: Table) -> list[list[Sequence[str] | str]]:
@@ -167,7 +167,7 @@ def _latex_part(table: Table, columns: list[int], lines: list[Sequence[str] | st
     body = [
         line([rf"\multicolumn{{{len(columns)}}}{{l}}{{\rule{{0pt}}{{2.6ex}}\emph{{{latex_escaped(row)}}}}}"])
         if isinstance(row, str)
-        else line([latex_escaped(_with_symbols(row[k], "−", "∞", "–")) for k in columns])
+        else line([latex_escaped(_with_symbols(row[k])) for k in columns])
         for row in lines
     ]
     return "\n".join(

@@ -7,7 +7,7 @@ import sys
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, NoReturn
 
 import typer
 import typer.core
@@ -25,8 +25,12 @@ class _Group(typer.core.TyperGroup):
         try:
             return super().invoke(context)
         except Stopped as stop:
-            tell(str(stop) or "Stopped.")
-            sys.exit(128 + stop.number)
+            _leave(stop)
+
+
+def _leave(stop: Stopped) -> NoReturn:
+    tell(str(stop) or "Stopped.")
+    sys.exit(128 + stop.number)
 
 
 def make_app(name: str, description: str) -> typer.Typer:
@@ -87,8 +91,7 @@ def run(app: typer.Typer) -> None:
             warnings.showwarning = show_warning
             app()
     except Stopped as stop:
-        tell(str(stop) or "Stopped.")
-        sys.exit(128 + stop.number)
+        _leave(stop)
     except InputError as error:
         tell(f"Error: {error}")
         sys.exit(2)

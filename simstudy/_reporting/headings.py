@@ -33,7 +33,7 @@ def heading(name: str) -> str:
     return HEADINGS.get(name, "Method" if name == "method_name" else name.replace("generate_", "generated "))
 
 
-def supported(value: float, error: float, percent: bool = False, bracket: bool = True) -> str:
+def supported(value: float, error: float, percent: bool = False) -> str:
     """To the first figure of the error, as in 0.013 (0.004)."""
     value, error = (100 * value, 100 * error) if percent else (value, error)
     if not math.isfinite(value):
@@ -42,11 +42,11 @@ def supported(value: float, error: float, percent: bool = False, bracket: bool =
         return f"{value + 0.0:.4g}"
     digits = max(0, -math.floor(math.log10(error) + 0.022))  # An error from 0.095 up is written 0.1.
     if digits > 6:
-        return f"{value:.1e}" + f" ({error:.0e})" * bracket
-    return number(float(value), digits) + f" ({error:.{digits}f})" * bracket
+        return f"{value:.1e} ({error:.0e})"
+    return number(float(value), digits) + f" ({error:.{digits}f})"
 
 
-def readable(caption: str, table: pd.DataFrame, factors: list[str], names: list[str] | None = None) -> Table:
+def readable(table: pd.DataFrame, factors: list[str], names: list[str] | None = None) -> Table:
     """The factors, any parameter, and those columns or all, each with its error beside it."""
     stubs = [name for name in (*factors, "parameter") if name in table]
     asked = [name for name in (table.columns if names is None else names) if name in table and name not in stubs]
@@ -58,4 +58,4 @@ def readable(caption: str, table: pd.DataFrame, factors: list[str], names: list[
         else:
             floats = table[name].dtype.kind == "f"
             columns.append([supported(round(v, 2) if percent else v, 0, percent) if floats else str(v) for v in values])
-    return Table(caption, list(map(heading, shown)), list(zip(*columns, strict=True)), table, len(stubs))
+    return Table("", list(map(heading, shown)), list(zip(*columns, strict=True)), table, len(stubs))

@@ -94,7 +94,7 @@ def page(study: Results) -> str:
     body.append(f'<h2>Tables</h2><p class="note">{ERRORS} {_COUNTING} A long table opens when you click its name.</p>')
     for caption, table, names in _tables(study):
         if len(table):
-            content = Document([readable("", table, study.factors, names)]).html()
+            content = Document([readable(table, study.factors, names)]).html()
             body.append(
                 f"<details{' open' * (len(table) <= _OPEN_ROWS)}><summary>{escape(caption)}</summary>"
                 f'<div class="scroll">{content}</div></details>'

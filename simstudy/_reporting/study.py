@@ -39,7 +39,7 @@ def opened(folder: Path, functions: dict[str, Any]) -> "Study":
 def exported(table: pd.DataFrame, format: str, factors: list[str], columns: list[str] | None = None) -> str:
     if checks.choice("format", format, FORMATS) == "csv":
         return str(csv_text(table))
-    shown = readable("", table, factors, columns)
+    shown = readable(table, factors, columns)
     if (
         format == "latex" and factors and "parameter" in table and set(factors) <= set(table)
     ):  # The factors' columns would leave no room.

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from fastfuzzy import InputError, __version__
-from fastfuzzy._for_studies import read_bytes, warn, write_atomically
+from fastfuzzy._for_studies import read_stored, warn, write_atomically
 from simstudy._design.conditions import Condition
 from simstudy._design.functions import Function
 
@@ -22,17 +22,9 @@ def versions() -> dict[str, str]:
 def read_manifest(folder: Path) -> dict[str, Any]:
     if not (folder / _NAME).is_file():
         raise InputError(f"{folder} is not a study folder: it has no {_NAME}.")
-    raw = read_bytes(folder / _NAME)
-    try:
-        manifest: dict[str, Any] = json.loads(raw)
-        if manifest["format"] != _FORMAT:
-            raise ValueError(f"its format is {manifest['format']!r}")
-        if manifest["version"] not in range(1, _VERSION + 1):
-            raise ValueError(f"it has format version {manifest['version']}, which needs a newer fastfuzzy")
+    with read_stored(folder / _NAME, _FORMAT, _VERSION, "a study's manifest") as manifest:
         if lacking := {"study", "cells", "packages"} - set(manifest):
-            raise ValueError(f"it lacks {lacking.pop()!r}")
-    except (ValueError, KeyError, TypeError) as error:
-        raise InputError(f"{folder / _NAME} cannot be read as a study's manifest: {error}.") from None
+            raise KeyError(lacking.pop())
     return manifest
 
 
