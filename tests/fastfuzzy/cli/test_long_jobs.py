@@ -72,7 +72,10 @@ def test_a_log_gets_plain_lines(capsys, monkeypatch):
 
 
 @pytest.mark.parametrize("threads", [1, 2])
-def test_ctrl_c_reaches_into_a_long_kernel(threads):
+def test_ctrl_c_reaches_into_a_long_kernel(threads, request):
+    # A shell starts its background jobs with Ctrl-C ignored.
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, previous))
     model, switch = ff.Model("Fuzzy(c, l, r) ~ 1", ff.simulate(2000, 4, items=10, seed=1), 4, **COSTLY), Switch()
     token, before = current_switch.set(switch), threading.active_count()
 
