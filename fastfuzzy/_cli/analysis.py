@@ -90,6 +90,7 @@ def bootstrap(
     n, kind = whole("n", n, 1, limits.REPLICATES), choice("kind", kind, BOOTSTRAP_KINDS)
     result = fitting.fit(source, rule)
     replicates = result.bootstrap(n, kind, seed=seed, strata=strata, n_jobs=jobs, progress=True, save=save)
+    summary = replicates.summary(level, intervals) if out or not as_json else None
     if as_json:
         content = {"n": n, "kind": kind, "seed": replicates.seed, "n_failed": replicates.n_failed}
         content |= {"status": replicates.status.value_counts().to_dict(), "params": result.params.to_dict()}
@@ -98,8 +99,8 @@ def bootstrap(
             content | {"conf_int": _by_parameter(replicates.conf_int(level, intervals)), "fit": _described(result)}
         )
     else:
-        print(replicates.summary(level, intervals), *result._data.notes, sep="\n")
-    _save_tables(out and replicates.summary(level, intervals), out)
+        print(summary, *result._data.notes, sep="\n")
+    _save_tables(summary, out)
     _save_plot("bootstrap", replicates, plot, level=level, method=intervals)
 
 

@@ -24,7 +24,7 @@ class Drawn(NamedTuple):
 
     sample: Sample
     answered: Mask | None
-    effects: Floats  # A row for each random effect, and a column a rater.
+    standard: Floats  # The standardised random effects, with a row for each and a column a rater.
     sources: Ints  # Each row's place in the population.
 
 
@@ -46,7 +46,7 @@ class Generator:
         sample = self.truth.respond(template, rng, standard)
         sample = sample if self.truth.spec.spread.fuzzy else self.truth.spec.recorded(sample)
         answered = rng.random(len(sources)) >= self.missing if self.missing else None
-        return Drawn(sample, answered, self.truth.effects(standard), sources)
+        return Drawn(sample, answered, standard, sources)
 
     def departing(self, effects: Any, missing: Any) -> "Generator":
         """With what the model does not assume."""
@@ -57,7 +57,9 @@ class Generator:
 
     def traits(self, drawn: Drawn) -> dict[str, Floats]:
         """For each random effect and row, the effect plus the covariates' part."""
-        values = self.truth.predictors(drawn.sample.covariates, drawn.effects[:, drawn.sample.rater])
+        values = self.truth.predictors(
+            drawn.sample.covariates, self.truth.effects(drawn.standard)[:, drawn.sample.rater]
+        )
         return dict(zip(self.truth.parameters.effects, values, strict=False))
 
 

@@ -1,5 +1,6 @@
 """The spread models. Each says what its parameters are, what it can produce, how it draws, and what it predicts."""
 
+import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -213,5 +214,10 @@ SPREADS = {kind.name: kind for kind in (Spread, Reach, Steps, Crisp)}
 
 def range_of(name: str) -> tuple[float, float]:
     """The range of a parameter that is known only by its name, as in a stored table."""
+    return _ranges().get(name.partition("[")[0], (-np.inf, np.inf))
+
+
+@functools.cache
+def _ranges() -> dict[str, tuple[float, float]]:
     table = Parameters((), (), [block for kind in SPREADS.values() for block in kind().blocks()])
-    return next(((b.low, b.high) for b in table.blocks if b.kind == name.partition("[")[0]), (-np.inf, np.inf))
+    return {block.kind: (block.low, block.high) for block in table.blocks}

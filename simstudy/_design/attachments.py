@@ -1,5 +1,6 @@
 """The pilots and functions that a study names. A folder keeps their text, so that it needs no other file."""
 
+import functools
 import hashlib
 import json
 import os
@@ -52,9 +53,7 @@ class Attachments:
 
     def pilot_digest(self, label: str) -> str:
         """Of what decides the draws, so that neither the file's name nor its writer does."""
-        content = json.loads(self.pilots[label])
-        decisive = [content["model"], content["data"]["columns"], content["params"]]
-        return hashlib.sha256(json.dumps(decisive, sort_keys=True).encode()).hexdigest()[:16]
+        return _pilot_digest(self.pilots[label])
 
     def stored(self) -> dict[str, Any]:
         functions = {label: {"name": each.name, "text": each.text} for label, each in self.functions.items()}
@@ -67,3 +66,10 @@ class Attachments:
             stored.get("pilots", {}),
             {label: Function(each["name"], label.rpartition(":")[0], each["text"]) for label, each in functions},
         )
+
+
+@functools.lru_cache(maxsize=4)
+def _pilot_digest(text: str) -> str:
+    content = json.loads(text)
+    decisive = [content["model"], content["data"]["columns"], content["params"]]
+    return hashlib.sha256(json.dumps(decisive, sort_keys=True).encode()).hexdigest()[:16]

@@ -22,7 +22,7 @@ _PAIRED = {
 }
 
 
-def _together(pieces: Iterable[pd.DataFrame], ways: int, replications: int, rows: int) -> Iterator[pd.DataFrame]:
+def together(pieces: Iterable[pd.DataFrame], ways: int, replications: int, rows: int) -> Iterator[pd.DataFrame]:
     """The rows again, with all of a data set's fits in one piece, and a column `set` that numbers the data sets.
 
     Fits that were stored apart, as when a method is added later, wait on disk for one another.
@@ -42,10 +42,6 @@ def _together(pieces: Iterable[pd.DataFrame], ways: int, replications: int, rows
 
 
 Joiner = Callable[[Iterable[pd.DataFrame]], Iterator[pd.DataFrame]]
-
-
-def joiner(ways: int, replications: int, rows: int) -> Joiner:
-    return lambda pieces: _together(pieces, ways, replications, rows)
 
 
 def choices(pieces: Pieces, join: Joiner, contests: Ints) -> pd.DataFrame:

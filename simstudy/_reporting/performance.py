@@ -26,11 +26,14 @@ Pieces = Callable[[], Iterable[pd.DataFrame]]
 
 
 class Fits:
-    """What is counted once a fit, by cell."""
+    """What is counted once a fit, by cell; and how many rows there are, of which parameters."""
 
     def __init__(self, pieces: Pieces, level: float) -> None:
         self.tally, self.reasons = Tally(), Counter[tuple[str, str]]()
+        self.rows, self.parameters = 0, dict[str, None]()
         for rows in pieces():
+            self.rows += len(rows)
+            self.parameters |= dict.fromkeys(filter(None, rows["parameter"].unique()))
             fits = rows[rows["first"]]
             converged = (fits["status"] == "converged").to_numpy()
             quantities = {

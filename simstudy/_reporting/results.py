@@ -185,9 +185,8 @@ class Results:
         return table
 
     def _joiner(self) -> comparisons.Joiner:
-        return comparisons.joiner(
-            len(variants(self.spec)), self.spec["replications"], int(self.measures["n_done"].sum())
-        )
+        ways, replications = len(variants(self.spec)), self.spec["replications"]
+        return functools.partial(comparisons.together, ways=ways, replications=replications, rows=self.fits.rows)
 
     def selection(self, columns: list[str] | None, parameter: str | None) -> pd.DataFrame:
         table = self.summary()

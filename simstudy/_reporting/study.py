@@ -89,7 +89,7 @@ class Study:
         if not (cells := self._results.matching(factors)).any():
             raise InputError(f"No condition has {', '.join(f'{name} = {value}' for name, value in factors.items())}.")
         if parameter is not None:
-            checks.choice("parameter", parameter, self._results.measures["parameter"].unique())
+            checks.choice("parameter", parameter, list(self._results.fits.parameters))
         return cells
 
     def findings(self) -> Summary:
