@@ -74,22 +74,8 @@ def wait_until(condition):
         time.sleep(0.05)
 
 
-_KILLER = """
-import os, random, signal, time
-random.seed(1)
-for moment in range({moments}):
-    if not (child := os.fork()):
-        work()
-        os._exit(0)
-    while done() < moment / {moments}:
-        time.sleep(0.002)
-    time.sleep(0.02 * random.random())
-    os.kill(child, signal.SIGKILL)
-    os.waitpid(child, 0)
-    print(done(), flush=True)
-"""
-
-
-def killed_at_each_moment(setup, moments):
-    """Start `work()` again and again, and kill it just after `done()` passes each share. Forking saves the imports."""
-    return [float(line) for line in finish(python("-c", setup + _KILLER.format(moments=moments)))[0].split()]
+def killed_at_each_moment(setup, fitting, total, moments=20):
+    """Run `tests/killer.py` on the `work` and `done` that the setup defines, and return how much each kill left."""
+    call = f"kill_repeatedly(work, done, {fitting!r}, {total}, {moments})"
+    code = f"{setup}\nfrom tests.killer import kill_repeatedly\n{call}"
+    return [int(line) for line in finish(python("-c", code, cwd=ROOT))[0].split()]

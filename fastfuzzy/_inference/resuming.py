@@ -2,6 +2,7 @@
 
 import hashlib
 import itertools
+import math
 import time
 from dataclasses import replace
 from pathlib import Path
@@ -18,7 +19,19 @@ from . import storage
 from .refitting import Refits
 from .running import Replicates, Resampler, warn_of_failures
 
-_SECONDS_BETWEEN_WRITES, _BYTES_A_NUMBER = 2.0, 22
+_SECONDS_BETWEEN_WRITES, _WORK_PER_WRITE, _BYTES_A_NUMBER = 2.0, 10, 22
+
+
+class Pace:
+    """When to write next. A large file is written less often, but one stall of the disk puts nothing off."""
+
+    def __init__(self) -> None:
+        self.due, self._last_cost = -math.inf, 0.0
+
+    def wrote(self, began: float, ended: float) -> None:
+        cost = ended - began
+        self.due = ended + _SECONDS_BETWEEN_WRITES + _WORK_PER_WRITE * min(cost, self._last_cost)
+        self._last_cost = cost
 
 
 def fingerprint(fit: Fit, strata: Ints | None) -> str:
@@ -48,7 +61,7 @@ def saved_bootstrap(resampler: Resampler, seeded: bool, formula: str, order: Int
     old = _earlier(resampler, seeded, path)
     if old:
         resampler = replace(resampler, seed=old.seed, known_jackknife=old.run_jackknife)
-    stored, written = len(old.refits.status) if old else 0, [time.monotonic() - _SECONDS_BETWEEN_WRITES]
+    stored, pace = len(old.refits.status) if old else 0, Pace()
     # Only whole batches are kept, so that each replicate is fitted just as in an unbroken run.
     kept = n if stored == n else max((part.start for part in resampler.batches if part.start <= stored), default=0)
     parts = [Refits(old.refits.theta[:kept], old.refits.loglike[:kept], old.refits.status[:kept])] if old else []
@@ -58,14 +71,14 @@ def saved_bootstrap(resampler: Resampler, seeded: bool, formula: str, order: Int
         if count > stored:
             partial = replace(resampler.replicates(Refits.join(parts)), run_jackknife=resampler.known_jackknife)
             storage.save(formula, partial, order, path)
-        written[0] = began + 10 * (time.monotonic() - began)  # A large file is written less often.
+        pace.wrote(began, time.monotonic())
         return max(count, stored)
 
     with Signals() as signals:
         try:
             for part in resampler.refits(kept):
                 parts.append(part)
-                if time.monotonic() > written[0] + _SECONDS_BETWEEN_WRITES:
+                if time.monotonic() >= pace.due:
                     write()
             stored = write()
             replicates = resampler.replicates(Refits.join(parts))

@@ -1,16 +1,15 @@
 """A saved bootstrap that is cut short, resumed or extended equals an unbroken one."""
 
-import itertools
 import json
 import os
 import signal
-from pathlib import Path
 
 import pandas as pd
 import pytest
 
 import fastfuzzy as ff
 from fastfuzzy._inference.refitting import Refitter
+from fastfuzzy._inference.resuming import Pace
 from tests.support import killed_at_each_moment, model_of
 
 
@@ -74,14 +73,24 @@ def test_killed_at_twenty_moments(fit, path, tmp_path):
     fit.save(tmp_path / "fit.json")
     setup = f"""
 import fastfuzzy as ff, fastfuzzy._inference.resuming as resuming, fastfuzzy._inference.bootstrap, pathlib, json
-resuming._SECONDS_BETWEEN_WRITES, path = -1, pathlib.Path({str(path)!r})
+resuming._SECONDS_BETWEEN_WRITES, resuming._WORK_PER_WRITE, path = 0, 0, pathlib.Path({str(path)!r})
 fit = ff.Result.load({str(tmp_path / "fit.json")!r})
 fit.bootstrap(2)
-work = lambda: fit.bootstrap(8000, seed=1, save=path)
-done = lambda: len(json.loads(path.read_text())["status"]) / 8000 if path.exists() else 0
+work = lambda: fit.bootstrap(4000, seed=1, save=path)
+done = lambda: len(json.loads(path.read_text())["status"]) if path.exists() else 0
 """
-    shares = killed_at_each_moment(setup, 20)
-    assert all(a <= b for a, b in itertools.pairwise(shares))
-    assert len(set(shares)) >= 10
-    assert_same(fit.bootstrap(8000, seed=1, save=path), fit.bootstrap(8000, seed=1))
-    assert json.loads(Path(path).read_text())["planned"] == 8000
+    saved = killed_at_each_moment(setup, "fastfuzzy._inference.refitting.solve_batch", 4000)
+    assert saved == list(range(0, 4000, 200))
+    assert_same(fit.bootstrap(4000, seed=1, save=path), fit.bootstrap(4000, seed=1))
+    assert json.loads(path.read_text())["planned"] == 4000
+
+
+@pytest.mark.parametrize(
+    ("costs", "pauses"), [([30, 0.1, 30, 0.1], [2, 3, 3, 3]), ([5, 6, 7], [2, 52, 62])], ids=["stalls", "large file"]
+)
+def test_only_writes_that_stay_slow_put_off_the_next(costs, pauses):
+    pace, found = Pace(), []
+    for cost in costs:
+        pace.wrote(100 - cost, 100)
+        found.append(pace.due - 100)
+    assert found == pytest.approx(pauses)

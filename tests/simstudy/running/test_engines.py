@@ -19,6 +19,21 @@ from tests.support import finish, killed_at_each_moment, python, wait_until
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
 
+HELD = """
+import itertools, time
+from fastfuzzy._support import stopping
+from simstudy._cli import main
+from simstudy._running.tasks import Tasks
+
+def held(self, tasks=Tasks.__iter__):
+    yield from itertools.islice(tasks(self), {tasks})
+    while True:
+        time.sleep(0.05)
+
+Tasks.__iter__, stopping._SECONDS_OF_GRACE = held, 300  # A slow disk must not cut the saving short.
+main()
+"""
+
 
 @pytest.fixture(scope="module")
 def serial(tmp_path_factory):
@@ -47,8 +62,14 @@ def spawn(tmp_path):
 
 @pytest.fixture
 def start(tmp_path, out, spawn):
+    """Run the command. With `held_after` it hands out that many tasks and then waits, so that it cannot finish."""
     study = write_toml(tmp_path / "study.toml", LONG)
-    return lambda *options: spawn("-m", "simstudy", "run", study, "--out", out, *options)
+
+    def run(*options, held_after=None):
+        program = ("-m", "simstudy") if held_after is None else ("-c", HELD.format(tasks=held_after))
+        return spawn(*program, "run", study, "--out", out, *options)
+
+    return run
 
 
 def done(folder):
@@ -71,7 +92,7 @@ def test_three_shards_at_once(serial, start, out):
     ("number", "jobs", "code"), [(signal.SIGKILL, 2, -9), (signal.SIGTERM, 2, 143), (signal.SIGINT, 1, 130)]
 )
 def test_killed_then_resumed(serial, start, out, number, jobs, code):
-    process = start("--jobs", jobs)
+    process = start("--jobs", jobs, held_after=6)  # Each of the four conditions takes two tasks or more.
     wait_until(lambda: parts(out))
     # A terminal and Slurm signal the workers too. After kill -9 the workers have to notice by themselves.
     (os.kill if number == signal.SIGKILL else os.killpg)(process.pid, number)
@@ -109,13 +130,19 @@ def dask(spawn, tmp_path):
 
 def test_dask_with_a_worker_killed(serial, start, dask, out):
     client, add_worker = dask
-    workers = [add_worker(name) for name in ("doomed", "survivor")]
-    client.wait_for_workers(2, timeout=120)
+
+    def die_in_the_second_task():
+        from simstudy._running import replication
+
+        tasks = iter([replication.replicate, lambda *_: os.kill(os.getpid(), signal.SIGKILL)])
+        replication.replicate = lambda *arguments: next(tasks)(*arguments)
+
+    doomed = add_worker("doomed")
+    client.wait_for_workers(1, timeout=120)
+    client.run(die_in_the_second_task)
     driver = start("--scheduler", client.scheduler.address)
-    doomed = next(key for key, info in client.scheduler_info()["workers"].items() if info["name"] == "doomed")
-    wait_until(lambda: parts(out) and client.processing()[doomed])
-    workers[0].kill()
-    assert done(out) < 800
+    finish(doomed, -signal.SIGKILL)
+    add_worker("successor")
     finish(driver)
     assert_same(serial, out)
 
@@ -147,26 +174,26 @@ def test_dask_workers_that_come_one_by_one(dask, tmp_path, capsys, monkeypatch):
 
 
 def test_ctrl_c_while_workers_start(start, out):
-    process = start("--jobs", 2)
+    process = start("--jobs", 2, held_after=2)
     children = Path(f"/proc/{process.pid}/task/{process.pid}/children")
     if not children.exists() or local_workers(2) < 2:
         pytest.skip("needs Linux and two CPUs")
     wait_until(lambda: len(children.read_text().split()) >= 4)  # Two trackers, and two workers.
     os.killpg(process.pid, signal.SIGINT)
     err = finish(process, 130)[1]
-    assert "0 of 800 fits saved" in err
+    assert "with 0 of 800 fits saved" in err
     assert "Traceback" not in err
 
 
 def test_killed_at_twenty_moments(serial, out):
     setup = f"""
 import simstudy, simstudy._storage.store as store, simstudy._running.tasks as tasks, pathlib, pyarrow.parquet as pq
-store._SECONDS_BETWEEN_WRITES, tasks._TASK_SECONDS, out = 0, 0.01, pathlib.Path({str(out)!r})
+store._SECONDS_BETWEEN_WRITES, tasks._TASK_SECONDS, out = 0, 0, pathlib.Path({str(out)!r})
 simstudy.run({LONG!r}, out.with_name("warm"), replications=1)
 work = lambda: simstudy.run({LONG!r}, out)
-done = lambda: sum(pq.ParquetFile(path).metadata.num_rows for path in out.glob("parts/*.parquet")) / 4000
+done = lambda: sum(pq.ParquetFile(path).metadata.num_rows for path in out.glob("parts/*.parquet")) // 5
 """
-    assert len(set(killed_at_each_moment(setup, 20))) >= 10
+    assert killed_at_each_moment(setup, "simstudy._running.replication.replicate", 800) == list(range(0, 800, 40))
     simstudy.run(LONG, out)
     assert_same(serial, out)
 
