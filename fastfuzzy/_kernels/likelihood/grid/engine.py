@@ -104,9 +104,11 @@ def grid_engine(address: int, point_at: int, gradient_at: int, hessian_at: int) 
         np.empty((len(raters.numbers), 3)),
     )
     if not (second or len(problem.terms.posterior)) and _are_single(raters):
-        result = sum_singles(problem, theta, raters, item, step, low, high, gradient)
-        if not math.isnan(result):
-            return result
+        # A rare response pulls its posterior to the end of a window. Wider ones cost far less than the general way.
+        for spare in range(0, 6, 2):
+            result = sum_singles(problem, theta, raters, item, step, low, high, spare, gradient)
+            if not math.isnan(result):
+                return result
     windows = find_posteriors(structure, theta, raters, item, step, problem.rule.offset, summary)
     if len(gradient):
         add_item_derivatives(problem, theta, raters, item, windows, gradient, hessian)

@@ -134,13 +134,15 @@ def sum_singles(
     step: float,
     low: float,
     high: float,
+    spare: int,
     gradient: Floats,
 ) -> float:
-    """The log-likelihood of raters whose x·β is from low to high; or NaN, with nothing done, if
-    this way will not do.
+    """The log-likelihood of raters whose x·β is from low to high, in windows with that many spare blocks.
+
+    It is NaN, with nothing added to the gradient, if this way will not do.
     """
     structure, sigma, span, patterns = problem.structure, abs(theta.sigma), WIDTH * step, len(raters.patterns)
-    blocks, shift = math.ceil((2 * FIRST_REACH * sigma + step) / span) + 1, problem.rule.offset * step
+    blocks, shift = math.ceil((2 * FIRST_REACH * sigma + step) / span) + 1 + spare, problem.rule.offset * step
     origin = shift + span * math.floor((low - shift) / span - (blocks - 1) / 2)
     width = int((high - origin) / span - (blocks - 1) / 2) + blocks
     if blocks > _MOST_BLOCKS or width * patterns > _MOST_ROWS or width > blocks * len(raters.numbers):
