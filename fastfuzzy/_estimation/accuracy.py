@@ -22,6 +22,8 @@ from .likelihood import NO_TERMS, Likelihood
 COARSE = 50
 # Beyond this σ the integrands are steps, which no rule here resolves.
 LARGEST_SIGMA = 12.0
+# With several traits, the next H on the ladder is usually at least this many times as accurate.
+_GAIN_A_RUNG = 8
 
 
 class Accuracy(NamedTuple):
@@ -120,14 +122,31 @@ def choose(likelihood: Likelihood, x: Floats, least: int = 0) -> Accuracy:
         return Accuracy(max(least, ladder(likelihood)[0]), 0.0, True)
     if sigma > LARGEST_SIGMA and likelihood.engine is not grid_engine:
         return Accuracy(ladder(likelihood)[-1 if likelihood.simple else 1], math.nan, False)
+    allowed = _allowed(likelihood)
     for points, _, errors in _trials(likelihood, x, least):  # noqa: B007
         error, bound = _bound(likelihood, errors)
-        # Where the derivatives are not the rule's own, a few raters may not use up all that a thousand are allowed.
-        if not bound > tolerance(likelihood) / 2 * (
-            1 if likelihood.simple else min(1.0, 0.04 + likelihood.raters / 250)
-        ):
+        if not bound > allowed:
             break
     return Accuracy(points, error, error <= tolerance(likelihood))
+
+
+def guess(likelihood: Likelihood, x: Floats) -> int:
+    """The H that `choose` will probably find near x. The rung after a near miss is taken without its costly trial."""
+    rungs, allowed = ladder(likelihood), _allowed(likelihood)
+    if not 0 < likelihood.sigma(x) <= LARGEST_SIGMA:
+        return choose(likelihood, x).points
+    for points, _, errors in _trials(likelihood, x, 0):
+        bound = _bound(likelihood, errors)[1]
+        if not bound > allowed:
+            break
+        if bound < _GAIN_A_RUNG * allowed and points < rungs[-2]:
+            return rungs[rungs.index(points) + 1]
+    return points
+
+
+def _allowed(likelihood: Likelihood) -> float:
+    """Where the derivatives are not the rule's own, a few raters may not use up all that a thousand are allowed."""
+    return tolerance(likelihood) / 2 * (1 if likelihood.simple else min(1.0, 0.04 + likelihood.raters / 250))
 
 
 def assess(likelihood: Likelihood, x: Floats, points: int, loglike: float) -> Accuracy:

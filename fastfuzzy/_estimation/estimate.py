@@ -81,15 +81,23 @@ def _search(
     )
     if likelihood.spec.n_quad:
         return maximise(likelihood, likelihood.rule(points), first, optimiser.method), points, None
-    search = first if points >= accuracy.ladder(likelihood)[0] else first._replace(tolerance=_ROUGH)
+    search = first
+    if points < accuracy.ladder(likelihood)[0]:
+        cheap = likelihood.rule(points)
+        found = maximise(likelihood, cheap, first._replace(tolerance=_ROUGH), optimiser.method)
+        points = accuracy.guess(likelihood, found.x[0])
+        search = first if _is_wild(likelihood, found) else resumed(likelihood, optimiser, found, cheap)
     while True:
         found = maximise(likelihood, likelihood.rule(points), search, optimiser.method)
         needed = accuracy.choose(likelihood, found.x[0], points)
         if needed.points <= points:
             return found, points, needed._replace(points=points)
-        # A rule that was too coarse can lead anywhere, so after a wild result begin again.
-        wild = likelihood.sigma(found.x[0]) > accuracy.LARGEST_SIGMA and likelihood.engine is not grid_engine
-        points, search = needed.points, first if wild else resumed(likelihood, optimiser, found)
+        points, search = needed.points, first if _is_wild(likelihood, found) else resumed(likelihood, optimiser, found)
+
+
+def _is_wild(likelihood: Likelihood, found: Solutions) -> bool:
+    """A rule that was too coarse can lead anywhere, so after such a result the search begins again."""
+    return likelihood.sigma(found.x[0]) > accuracy.LARGEST_SIGMA and likelihood.engine is not grid_engine
 
 
 def bounded_theta(likelihood: Likelihood, optimiser: Optimiser, x: Floats) -> Floats:

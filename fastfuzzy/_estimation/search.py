@@ -9,6 +9,7 @@ from fastfuzzy._kernels.likelihood.direct.engine import direct_engine
 from fastfuzzy._kernels.likelihood.grid.engine import grid_engine
 from fastfuzzy._kernels.likelihood.records import CORE, FIXED, LEFT, RIGHT, Bounds, Rule
 from fastfuzzy._kernels.likelihood.summed import summed
+from fastfuzzy._kernels.optimisers.metric import LEAST_RIDGE, invert_information
 from fastfuzzy._kernels.optimisers.solve import Batch, Search, Solutions, solve
 from fastfuzzy._support.arrays import Floats
 from fastfuzzy._terms.specification import Optimiser
@@ -68,10 +69,19 @@ def off_boundary(likelihood: Likelihood, x: Floats) -> Floats:
     return x
 
 
-def resumed(likelihood: Likelihood, optimiser: Optimiser, found: Solutions) -> Search:
-    """A search that goes on from the end of another."""
-    start = off_boundary(likelihood, found.x[0])
-    return make_search(likelihood, optimiser, start, None if found.held.any() or found.status[0] else found.inverse)
+def resumed(likelihood: Likelihood, optimiser: Optimiser, found: Solutions, cheap: Rule | None = None) -> Search:
+    """A search that goes on from the end of another, with the information under a `cheap` rule as its metric.
+
+    That halves the evaluations under a finer rule, which with several traits has many times the points.
+    """
+    start, inverse = off_boundary(likelihood, found.x[0]), found.inverse
+    if found.held.any() or found.status[0]:
+        return make_search(likelihood, optimiser, start)
+    if cheap is not None:
+        information, exact = likelihood.evaluate(start, cheap, 2)[2], np.empty_like(inverse)
+        if invert_information(information + LEAST_RIDGE * np.eye(len(start)), exact):
+            inverse = exact
+    return make_search(likelihood, optimiser, start, inverse)
 
 
 def solve_batch(likelihood: Likelihood, rule: Rule, search: Search, batch: Batch) -> Solutions:

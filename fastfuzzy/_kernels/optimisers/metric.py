@@ -14,7 +14,7 @@ from fastfuzzy._support.arrays import Floats, Ints
 from .objective import Objective
 
 # x is in logits and standard deviations, so the same ridge suits every variable. The least is a variance of 50.
-_LEAST_RIDGE, _GROWTH = 0.02, 6.0
+LEAST_RIDGE, _GROWTH = 0.02, 6.0
 _FEW_RATERS = 120
 
 
@@ -58,7 +58,7 @@ def refresh(objective: Objective, x: Floats, inverse: Floats, rough: bool) -> No
 
     If `rough`, a sample of the raters will do.
     """
-    size, ridge = len(x), _LEAST_RIDGE
+    size, ridge = len(x), LEAST_RIDGE
     gradient, information = np.empty(size), np.empty((size, size))
     problem, function = objective.problem, objective.metric_function
     weights = problem.design.weights

@@ -124,9 +124,10 @@ def _differentiate(f: Integrand, chosen: int, sums: Sums, products: Products) ->
             clear(points.bends, block * size * size, (block + 1) * size * size)
             clear(points.scores, block * count, (block + 1) * count)
     if is_binary(f.structure):
-        add_binary_slopes(f, chosen, sums)
         if second:
             add_binary_curvature(f, chosen, sums)
+        else:
+            add_binary_slopes(f, chosen, sums)
     elif second:
         add_binomial_curvature(f, chosen, sums)
     else:

@@ -26,6 +26,7 @@ class Points(NamedTuple):
     slopes: Floats  # ∂ ln P / ∂u, by block and effect.
     bends: Floats  # The second derivatives times the posterior, by block and pair of effects.
     scores: Floats  # The complete-data score, by block and parameter.
+    kept: Floats  # One row's first and second derivative, by block.
     chosen: Ints  # The blocks that are worth differentiating.
 
 
@@ -57,7 +58,9 @@ def allocate_points(layout: Layout, blocks: int, second: bool) -> Points:
     effects = lanes(blocks * size * TRAIT_ROWS)
     z, values, slopes = lanes(blocks * size), lanes(blocks), lanes(blocks * size)
     bends, scores = lanes(second * blocks * size * size), lanes(second * blocks * layout.size)
-    return shared(Points(z, effects, values, slopes, bends, scores, np.zeros(blocks, np.int64)))
+    return shared(
+        Points(z, effects, values, slopes, bends, scores, lanes(second * 2 * blocks), np.zeros(blocks, np.int64))
+    )
 
 
 @inline
