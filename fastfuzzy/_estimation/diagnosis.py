@@ -162,8 +162,10 @@ def _one_sided(likelihood: Likelihood) -> Mask:
 
 def _logits(likelihood: Likelihood, step: Floats) -> float:
     """How far a step in x moves a parameter or any response's x·β. For a rare level the second is much the larger."""
-    locations = likelihood.design.covariates @ step[likelihood.parameters.beta]
-    return max(float(np.linalg.norm(step)), float(np.abs(locations[likelihood.cell_weights > 0]).max()))
+    table, covariates = likelihood.parameters, likelihood.design.covariates[likelihood.cell_weights > 0]
+    of_traits, of_width = np.hsplit(covariates, [len(table.columns)])
+    locations = [of_traits @ step[table.betas(trait)] for trait in range(len(table.traits))]
+    return max(float(np.linalg.norm(step)), float(np.abs([*locations, of_width @ step[table.gamma]]).max()))
 
 
 def _l1_face(

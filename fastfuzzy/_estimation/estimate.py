@@ -115,6 +115,7 @@ def to_natural(likelihood: Likelihood, x: Floats, diagnosis: Diagnosis, covarian
     """A covariance of x as one of theta, with NaN for the parameters that have no standard error."""
     parameters = likelihood.parameters
     result = likelihood.coordinates.natural_covariance(x, covariance)
+    np.fill_diagonal(result, np.maximum(result.diagonal(), 0.0))  # Rounding can take a variance of 0 below it.
     if diagnosis.l1_binds or diagnosis.status == NOT_CONVERGED:
         result[:] = np.nan
     for lacking in (

@@ -78,8 +78,12 @@ def load(path: Path, raw: bytes | None, build: Callable[[Recipe], tuple[T, Obser
         model, observed = build(Recipe(data, content["model"]))
         observed = observed.holding(observed.likelihood.parameters.checked_fixed(content["fixed"]))
         likelihood, optimiser, x = observed.likelihood, Optimiser(**content["optimiser"]), np.array(content["x"], float)
-        theta = likelihood.parameters.checked("params", content["params"])
-        if not np.allclose(bounded_theta(likelihood, optimiser, x), theta, 1e-6, 1e-8):
+        theta, implied = (
+            likelihood.parameters.checked("params", content["params"]),
+            bounded_theta(likelihood, optimiser, x),
+        )
+        theta = np.where(likelihood.parameters.undefined(theta), implied, theta)  # The search left these anywhere.
+        if not np.allclose(implied, theta, 1e-6, 1e-8):
             raise ValueError("its estimates do not belong to its data")
         state |= {name: np.array(state[name], np.int64) for name in ("held", "culprits", "on_boundary")}
         state |= {

@@ -1,0 +1,55 @@
+"""Several traits and steps, with covariates, on data that leave something infinite, zero or undetermined."""
+
+import numpy as np
+import pytest
+
+import fastfuzzy as ff
+from fastfuzzy._estimation.likelihood import Likelihood
+from tests.support import model_of, quiet
+
+TWO = dict(levels=3, traits=["a", "b"])
+
+
+def with_a_rare_group(**generate):
+    return ff.simulate(80, items=4, beta=[0.4], seed=1, **generate).eval("rare = 1.0 * (rater <= 3)")
+
+
+@pytest.mark.parametrize("options", [TWO | dict(spread="none"), dict(levels=3, spread="steps", width="x1")])
+def test_a_group_that_always_chooses_the_top_is_named(options):
+    data = with_a_rare_group(levels=3)
+    data.loc[data.rare == 1, ["c", "r"]] = 3, 0
+    with pytest.warns(ff.ConvergenceWarning, match="separation.*rare"):
+        assert model_of(data, "Fuzzy(c, l, r) ~ x1 + rare", **options).fit().status == "separation"
+
+
+def test_a_group_that_never_widens_is_named():
+    data = with_a_rare_group(levels=4, spread="steps")
+    data.loc[data.rare == 1, ["l", "r"]] = 0
+    with pytest.warns(ff.ConvergenceWarning, match="separation.*width~rare"):
+        assert model_of(data, "Fuzzy(c, l, r) ~ x1", 4, spread="steps", width="rare").fit().status == "separation"
+
+
+def test_traits_that_one_item_cannot_identify_are_named_beside_a_covariate():
+    data = ff.simulate(300, 3, seed=1).assign(group=[0, 1] * 150)
+    with pytest.warns(ff.ConvergenceWarning, match="cannot determine"):
+        assert ff.Model("c ~ group", data, **TWO).fit().status == "singular"
+
+
+@pytest.mark.parametrize("method", ["bfgs", "auglag", "slsqp"])
+def test_a_saved_fit_opens_when_a_correlation_has_no_value(method, tmp_path):
+    undefined = 0
+    for seed in range(8):
+        data = ff.simulate(40, items=2, beta=[3], sigma=[0, 0], seed=seed, **TWO)
+        with quiet():
+            fit = model_of(data, "c ~ x1", **TWO).fit(method)
+        fit.save(tmp_path / "fit.json")
+        loaded = ff.Result.load(tmp_path / "fit.json")
+        assert loaded.summary() == fit.summary()
+        assert loaded.simulate(1).c.tolist() == fit.simulate(1).c.tolist()
+        undefined += np.isnan(fit.params["corr[a,b]"])
+    assert undefined
+
+
+def test_a_sandwich_variance_that_rounds_below_zero_is_zero(result, monkeypatch):
+    monkeypatch.setattr(Likelihood, "score_products", lambda _, x, rule: -1e-17 * np.eye(len(x)))
+    assert result.tidy(method="sandwich").se.tolist() == [0] * 7
