@@ -27,6 +27,8 @@ class Profile:
     def __init__(self, fit: Fit, purpose: str) -> None:
         self._refitter, self._fit = Refitter.of(fit, purpose), fit
         self._points, self._covered = self._refitter.points, self._refitter.covered
+        self._sigma = fit.likelihood.sigma(fit.x)  # At the last maximum found.
+        self._trusted = max(accuracy.LARGEST_SIGMA, 2 * self._sigma)
 
     def deviance(self, j: int, value: float) -> float:
         """Twice the fall in log-likelihood when theta[j] = value. NaN if that maximum was not found."""
@@ -43,10 +45,11 @@ class Profile:
         while (sigma := likelihood.sigma(found.x[0])) > self._covered:
             self._points, self._covered = accuracy.choose(likelihood, found.x[0], self._points).points, 1.01 * sigma
             found = solve_one(likelihood, likelihood.rule(self._points), search)
-        loglike = float(found.loglike[0])
+        loglike, self._sigma = float(found.loglike[0]), sigma
         if found.status[0] != CONVERGED:
-            verdict = estimate(likelihood, fit.optimiser).diagnosis
-            loglike = math.nan if verdict.status == NOT_CONVERGED else verdict.loglike
+            anew = estimate(likelihood, fit.optimiser)
+            loglike = math.nan if anew.diagnosis.status == NOT_CONVERGED else anew.diagnosis.loglike
+            self._sigma = likelihood.sigma(anew.x)
         return 2 * (fit.diagnosis.loglike - loglike)
 
     def end(self, j: int, direction: int, cutoff: float) -> float:
@@ -78,7 +81,12 @@ class Profile:
                 outside = inside + direction * min(step, abs(limit - inside))
                 outside = limit if abs(outside - limit) < 1e-12 else outside
                 if excess(outside) > 0:
-                    return float(brentq(excess, inside, outside, xtol=1e-6 * step))
+                    root = float(brentq(excess, inside, outside, xtol=1e-6 * step))
+                    # Where σ has run away, a crossing shows only where the quadrature gave out.
+                    return root if self._sigma <= self._trusted else math.nan
+                # With so large a σ only ratios to it matter, so a coefficient can grow with it at no cost.
+                if block.kind in ("alpha", "beta") and self._sigma > 10 * self._trusted and outside * direction > 0:
+                    break
                 inside, step = outside, 1.5 * step
         except FloatingPointError:
             return math.nan

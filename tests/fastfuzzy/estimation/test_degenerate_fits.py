@@ -1,6 +1,7 @@
 """Several traits and steps, with covariates, on data that leave something infinite, zero or undetermined."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import fastfuzzy as ff
@@ -53,3 +54,13 @@ def test_a_saved_fit_opens_when_a_correlation_has_no_value(method, tmp_path):
 def test_a_sandwich_variance_that_rounds_below_zero_is_zero(result, monkeypatch):
     monkeypatch.setattr(Likelihood, "score_products", lambda _, x, rule: -1e-17 * np.eye(len(x)))
     assert result.tidy(method="sandwich").se.tolist() == [0] * 7
+
+
+def test_a_profile_along_which_sigma_runs_away_has_no_finite_end():
+    counts = {("rare", 1): 2, ("rare", 4): 4, ("usual", 1): 37, ("usual", 2): 11, ("usual", 3): 2, ("usual", 4): 24}
+    data = pd.DataFrame([row for row, count in counts.items() for _ in range(count)], columns=["g", "c"])
+    with quiet():
+        fit = ff.Model("c ~ g", data, 4).fit(fixed={"alpha[1]": 0})
+        far = fit.model.fit(fixed={"alpha[1]": 0, "g[T.usual]": 5})
+    assert 2 * (fit.llf - far.llf) < 0.2
+    assert fit.conf_int(method="profile", params="g[T.usual]").to_numpy().tolist() == [[-np.inf, np.inf]]
