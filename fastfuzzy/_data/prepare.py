@@ -63,6 +63,10 @@ class Prepared:
     def encoders(self) -> tuple[Encoder, Encoder]:
         return self.encoder, self.width_encoder
 
+    @property
+    def reversed_items(self) -> list[Any]:
+        return list(itertools.compress(self.items, self.mirrored))
+
     def encode(self, data: pd.DataFrame) -> Floats:
         """The sample's covariates for new data, with NaN in the rows that lack a value."""
         return np.hstack([encoder.encode(data, self.roles.missing) for encoder in self.encoders])
@@ -98,9 +102,7 @@ def prepare(data: pd.DataFrame, spec: Specification, roles: Roles, fitted: Prepa
     marks = np.where(used, given, 0).astype(np.int64)
     if not spec.spread.fuzzy:
         marks[1:] = 0
-    backwards = (
-        _reversed_items(roles, item) if fitted is None else list(itertools.compress(fitted.items, fitted.mirrored))
-    )
+    backwards = _reversed_items(roles, item) if fitted is None else fitted.reversed_items
     if item is not None and backwards:
         marks = np.where(item.isin(backwards) & used, mirror(marks, spec.levels), marks)
     edge = spec.edge_rows(*marks)

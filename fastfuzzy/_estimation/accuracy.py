@@ -115,12 +115,16 @@ def _bound(likelihood: Likelihood, errors: Floats) -> tuple[float, float]:
     return error, error + 2 * math.sqrt((weighted * errors).sum())
 
 
+def unresolvable(likelihood: Likelihood, x: Floats) -> bool:
+    """Whether σ is too large for any H of this rule."""
+    return likelihood.sigma(x) > LARGEST_SIGMA and likelihood.engine is not grid_engine
+
+
 def choose(likelihood: Likelihood, x: Floats, least: int = 0) -> Accuracy:
     """The first H on the ladder, from `least` on, that keeps within half the tolerance at x."""
-    sigma = likelihood.sigma(x)
-    if sigma == 0:
+    if likelihood.sigma(x) == 0:
         return Accuracy(max(least, ladder(likelihood)[0]), 0.0, True)
-    if sigma > LARGEST_SIGMA and likelihood.engine is not grid_engine:
+    if unresolvable(likelihood, x):
         return Accuracy(ladder(likelihood)[-1 if likelihood.simple else 1], math.nan, False)
     allowed = _allowed(likelihood)
     for points, _, errors in _trials(likelihood, x, least):  # noqa: B007

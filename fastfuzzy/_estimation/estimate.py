@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fastfuzzy._kernels.likelihood import records
-from fastfuzzy._kernels.likelihood.grid.engine import grid_engine
-from fastfuzzy._kernels.optimisers.solve import Solutions
+from fastfuzzy._kernels.optimisers.solve import Search, Solutions
 from fastfuzzy._support.arrays import Floats, Ints
 from fastfuzzy._terms.parameters import Parameters
 from fastfuzzy._terms.specification import Optimiser
@@ -81,23 +80,23 @@ def _search(
     )
     if likelihood.spec.n_quad:
         return maximise(likelihood, likelihood.rule(points), first, optimiser.method), points, None
+
+    def onward(found: Solutions, cheap: records.Rule | None = None) -> Search:
+        """A rule that was too coarse can lead anywhere, so after a wild result the search begins again."""
+        return first if accuracy.unresolvable(likelihood, found.x[0]) else resumed(likelihood, optimiser, found, cheap)
+
     search = first
     if points < accuracy.ladder(likelihood)[0]:
         cheap = likelihood.rule(points)
         found = maximise(likelihood, cheap, first._replace(tolerance=_ROUGH), optimiser.method)
         points = accuracy.guess(likelihood, found.x[0])
-        search = first if _is_wild(likelihood, found) else resumed(likelihood, optimiser, found, cheap)
+        search = onward(found, cheap)
     while True:
         found = maximise(likelihood, likelihood.rule(points), search, optimiser.method)
         needed = accuracy.choose(likelihood, found.x[0], points)
         if needed.points <= points:
             return found, points, needed._replace(points=points)
-        points, search = needed.points, first if _is_wild(likelihood, found) else resumed(likelihood, optimiser, found)
-
-
-def _is_wild(likelihood: Likelihood, found: Solutions) -> bool:
-    """A rule that was too coarse can lead anywhere, so after such a result the search begins again."""
-    return likelihood.sigma(found.x[0]) > accuracy.LARGEST_SIGMA and likelihood.engine is not grid_engine
+        points, search = needed.points, onward(found)
 
 
 def bounded_theta(likelihood: Likelihood, optimiser: Optimiser, x: Floats) -> Floats:

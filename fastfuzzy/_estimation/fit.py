@@ -106,7 +106,7 @@ def _check_fixed(observed: Observed, optimiser: Optimiser) -> None:
         count := spec.spread.impossible(spec.levels, sample.core, sample.left, sample.right, own).sum()
     ):
         raise InputError(f"At the fixed values, {counted(count, 'response')} would have probability zero.")
-    norm = sum(abs(value) for j, value in parameters.fixed.items() if j < parameters.coefficients.stop)
+    norm = parameters.fixed_norm
     sigmas = [value for j, value in parameters.fixed.items() if parameters.block_of(j).kind == "sigma"]
     if optimiser.constrained and (norm >= optimiser.l1_bound or max(sigmas, default=0) > optimiser.sigma_max):
         raise InputError(

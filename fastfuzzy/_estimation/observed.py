@@ -11,7 +11,7 @@ from fastfuzzy._kernels.likelihood.records import COUNT, ITEM, Design
 from fastfuzzy._support.arrays import Floats, Ints
 from fastfuzzy._support.errors import InputError
 from fastfuzzy._terms.parameters import Parameters
-from fastfuzzy._terms.sample import Sample
+from fastfuzzy._terms.sample import Sample, unweighted
 from fastfuzzy._terms.specification import Specification, structure
 
 from .collapse import collapse, make_design
@@ -70,6 +70,11 @@ class Stacker:
 
     likelihood: Likelihood
     template: Sample
+
+    @classmethod
+    def of(cls, likelihood: Likelihood, sample: Sample) -> "Stacker":
+        """For draws like that sample, in which a rater of weight w is w raters."""
+        return cls(likelihood, unweighted(sample)[0])
 
     @functools.cached_property
     def _by_rater(self) -> tuple[Ints | slice, Ints, Floats]:

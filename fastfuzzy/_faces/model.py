@@ -1,6 +1,5 @@
 """A formula and a data set, checked and ready to fit."""
 
-import itertools
 import os
 import warnings
 from collections.abc import Mapping, Sequence
@@ -238,8 +237,7 @@ class Result(Fitted):
         write_atomically(Path(path), self._encoded())
 
     def _encoded(self) -> bytes:
-        reverse = list(itertools.compress(self._data.items, self._data.mirrored))
-        return saving.encoded(self.model._recipe, self._fit, reverse)
+        return saving.encoded(self.model._recipe, self._fit, self._data.reversed_items)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Result":

@@ -11,7 +11,7 @@ from fastfuzzy._data.prepare import Prepared
 from fastfuzzy._estimation.fit import Fit
 from fastfuzzy._inference.refitting import require_maximum
 from fastfuzzy._support.errors import InputError
-from fastfuzzy._terms.generator import Generator
+from fastfuzzy._terms.generator import OWN_COLUMNS, Generator
 from fastfuzzy._terms.populations import Resampled
 from fastfuzzy._terms.trees import as_matrix
 from fastfuzzy._terms.truth import Truth
@@ -51,11 +51,11 @@ def read_pilot(name: str, text: str) -> Pilot:
         "edges": spec.edges,
         "n_quad": spec.n_quad or "auto",
         "quadrature": spec.quadrature,
-        "fixed": {table.names[j]: value for j, value in table.fixed.items()},
+        "fixed": table.fixed_by_name,
     }
     used = [find_column(data.rows, variable) for variable in (*roles.formula.variables, *roles.width.variables)]
     rows = data.rows[list(dict.fromkeys(used))].reset_index(drop=True)
-    if clash := {"c", "l", "r", "rater", "item"}.intersection(rows.columns) - {roles.item}:
+    if clash := OWN_COLUMNS.intersection(rows.columns) - {roles.item}:
         raise InputError(f"A covariate of {name} is called {clash.pop()!r}, which the simulated data use. Rename it.")
     if roles.item is not None:
         rows["item"] = data.rows[find_column(data.rows, roles.item)].array

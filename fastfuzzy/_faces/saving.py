@@ -60,7 +60,7 @@ def encoded(recipe: Recipe, fit: Fit, reverse: list[Any]) -> bytes:
             "origin": origin,
         },
         "optimiser": dataclasses.asdict(fit.optimiser),
-        "fixed": {names[j]: value for j, value in fit.parameters.fixed.items()},
+        "fixed": fit.parameters.fixed_by_name,
         "params": dict(zip(names, fit.theta, strict=True)),
         "quadrature": fit.accuracy._asdict(),
         "x": fit.x,

@@ -66,8 +66,7 @@ def _restrictions(small: Fit, large: Fit) -> dict[str, float]:
     lacked = dict.fromkeys([*zeros, *[f"sigma[{WIDTH}]"] * large.spec.random_width], 0.0) | dict(
         small.spec.spread.implied()
     )
-    fixed = {names[j]: value for j, value in small.parameters.fixed.items()}
-    return {name: value for name, value in lacked.items() if name not in names} | fixed
+    return {name: value for name, value in lacked.items() if name not in names} | small.parameters.fixed_by_name
 
 
 def _edges(small: Fit, large: Fit) -> list[int]:

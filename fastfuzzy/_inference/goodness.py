@@ -16,7 +16,6 @@ from fastfuzzy._support.arrays import Floats
 from fastfuzzy._support.documents import Document, Summary, plain_table
 from fastfuzzy._support.text import figure, frame_lines
 from fastfuzzy._terms.parameters import positions
-from fastfuzzy._terms.sample import unweighted
 from fastfuzzy._terms.truth import Truth
 
 from .calibration import flagged, quantiles, two_sided_p, upper_p
@@ -25,7 +24,7 @@ from .expectation import PatternCounter
 from .refitting import Refits, Refitter, batches, require_maximum
 from .resampling import stream
 from .running import in_batches, warn_of_failures
-from .tables import display_order
+from .tables import display_order, worst_rows
 
 _TITLES = (
     "Items",
@@ -110,7 +109,7 @@ def _section(title: str, table: pd.DataFrame) -> tuple[str, pd.DataFrame]:
         title += f": {table.flagged.sum()} of {len(table)} flagged"
         if len(table) > _MOST_ROWS:
             title += f"; the {_MOST_ROWS} that fit worst"
-            table = table.sort_values(["flagged", "p_value"], ascending=[False, True])[:_MOST_ROWS].sort_index()
+            table = worst_rows(table, _MOST_ROWS)
         table = table.assign(flagged=np.where(table.flagged, "yes", ""))
     return title, table
 
@@ -196,7 +195,7 @@ def goodness_of_fit(
 
 
 def _refitting(fit: Fit) -> tuple[Refitter, Stacker]:
-    return Refitter.of(fit, "Goodness of fit"), Stacker(fit.likelihood, unweighted(fit.observed.sample)[0])
+    return Refitter.of(fit, "Goodness of fit"), Stacker.of(fit.likelihood, fit.observed.sample)
 
 
 def _fit_cores(fit: Fit) -> Fit:

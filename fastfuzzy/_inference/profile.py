@@ -102,8 +102,7 @@ class Profile:
         if block.kind == "sigma":
             return optimiser.sigma_max if optimiser.constrained else accuracy.LARGEST_SIGMA, True
         if optimiser.constrained and j < parameters.coefficients.stop:
-            used = sum(abs(value) for k, value in parameters.fixed.items() if k < parameters.coefficients.stop)
-            return direction * (optimiser.l1_bound - used), True
+            return direction * (optimiser.l1_bound - parameters.fixed_norm), True
         return direction * (abs(centre) + 200 * self._fit.likelihood.coordinates.scales[j]), False
 
 

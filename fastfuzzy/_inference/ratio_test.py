@@ -11,7 +11,6 @@ from fastfuzzy._estimation.observed import Stacker
 from fastfuzzy._support import checks, limits
 from fastfuzzy._support.arrays import Floats, Ints
 from fastfuzzy._support.errors import ConvergenceWarning, InputError, warn
-from fastfuzzy._terms.sample import unweighted
 from fastfuzzy._terms.truth import Truth
 
 from .calibration import upper_p
@@ -49,7 +48,7 @@ def ratio_test(
         )
     samples = (null.observed.sample, rival.observed.sample.take(order))
     sides = [
-        (Refitter.of(fit, "A bootstrap test"), Stacker(fit.likelihood, unweighted(sample)[0]))
+        (Refitter.of(fit, "A bootstrap test"), Stacker.of(fit.likelihood, sample))
         for fit, sample in zip((null, rival), samples, strict=True)
     ]
     work, rows = functools.partial(_statistics, null.truth, sides, seed), len(sides[0][1].template.rater)

@@ -17,7 +17,6 @@ from fastfuzzy._support.errors import ConvergenceWarning, InputError, warn
 from fastfuzzy._support.pools import cluster, completed, threads
 from fastfuzzy._support.progress import Progress, reporting
 from fastfuzzy._support.workers import check_jobs, local_workers
-from fastfuzzy._terms.sample import unweighted
 
 from .intervals import BOOTSTRAP_KINDS, Jackknife, bootstrap_intervals, within_range
 from .refitting import Refits, Refitter, batches
@@ -112,7 +111,6 @@ class Resampler:
     n: int
     kind: str
     seed: int
-    strata: Ints | None
     n_jobs: int | None
     progress: bool | None
     cases: Cases
@@ -134,7 +132,7 @@ class Resampler:
         n = checks.whole("n", n, 1, min(limits.REPLICATES, limits.DESIGN_ENTRIES // fit.parameters.size))
         kind, seed = checks.choice("kind", kind, BOOTSTRAP_KINDS), checks.seed_or_entropy(seed)
         cases = Cases.of(fit.observed.places, fit.observed.sample.weights, strata)
-        return cls(fit, n, kind, seed, strata, n_jobs, progress, cases, Refitter.of(fit, "A bootstrap"))
+        return cls(fit, n, kind, seed, n_jobs, progress, cases, Refitter.of(fit, "A bootstrap"))
 
     @property
     def batches(self) -> list[range]:
@@ -145,7 +143,7 @@ class Resampler:
     def refits(self, done: int = 0) -> Iterator[Refits]:
         fit, work = self.fit, functools.partial(self.refitter.case, self.cases, self.seed)
         if self.kind == "parametric":
-            stacker = Stacker(fit.likelihood, unweighted(fit.observed.sample)[0])
+            stacker = Stacker.of(fit.likelihood, fit.observed.sample)
             work = functools.partial(self.refitter.parametric, fit.truth, stacker, self.seed)
         return in_batches(work, self.batches, self.n_jobs, "Bootstrap", self.progress, done)
 

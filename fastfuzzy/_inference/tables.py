@@ -70,3 +70,8 @@ def parameter_tables(caption: str, tidy: pd.DataFrame, level: float, extras: Seq
             Table("α by item and node, with standard errors", ["Item", *(f"Node {n}" for n in nodes)], shown, frame)
         )
     return tables
+
+
+def worst_rows(table: pd.DataFrame, most: int) -> pd.DataFrame:
+    """The rows that fit worst, in their own order."""
+    return table.sort_values(["flagged", "p_value"], ascending=[False, True])[:most].sort_index()

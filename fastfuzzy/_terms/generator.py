@@ -17,6 +17,7 @@ from .specification import specify
 from .truth import Truth
 
 _KINDS = ("normal", "binary")
+OWN_COLUMNS = {"c", "l", "r", "rater", "item"}  # Of simulated data, so no covariate may have these names.
 
 
 class Drawn(NamedTuple):
@@ -168,7 +169,7 @@ def _alpha_matrix(alpha: Any, items: int, nodes: int) -> Floats:
 def _covariates(covariates: Any, count: int) -> tuple[tuple[str, ...] | Floats, tuple[str, ...]]:
     if isinstance(covariates, Mapping) or hasattr(covariates, "columns"):
         names = tuple(str(name) for name in covariates)
-        if clash := {"c", "l", "r", "rater", "item"}.intersection(names):
+        if clash := OWN_COLUMNS.intersection(names):
             raise InputError(f"A covariate cannot be called {clash.pop()!r}: the simulated data use that name.")
         if len(set(names)) != count or len(names) != count:
             raise InputError(f"beta has {count} values, so covariates needs {count} distinct columns, not {names}.")

@@ -150,6 +150,15 @@ class Parameters:
         """How many are estimated."""
         return self.size - len(self.fixed)
 
+    @property
+    def fixed_by_name(self) -> dict[str, float]:
+        return {self.names[j]: value for j, value in self.fixed.items()}
+
+    @property
+    def fixed_norm(self) -> float:
+        """What the fixed coefficients use of the L1 bound."""
+        return sum(abs(value) for j, value in self.fixed.items() if j < self.coefficients.stop)
+
     def holding(self, values: Mapping[int, float]) -> "Parameters":
         """The same table with the parameters at these positions fixed too. A σ of 0 fixes its correlations."""
         table = copy.copy(self)

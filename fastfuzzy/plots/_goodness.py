@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from fastfuzzy._inference.tables import worst_rows
 from fastfuzzy._support.canvas import COLOURS, label, panels
 from fastfuzzy._support.text import figure as as_text
 
@@ -62,7 +63,7 @@ def goodness_of_fit(fit: GoodnessOfFit) -> Figure:
 
 def _worst(axis: Any, table: pd.DataFrame, names: pd.Series, title: str) -> pd.DataFrame:
     """The rows that fit worst, in their own order, with the axis labelled for them."""
-    rows = table.sort_values(["flagged", "p_value"], ascending=[False, True])[:_MOST_ROWS].sort_index()
+    rows = worst_rows(table, _MOST_ROWS)
     axis.set_yticks(range(len(rows)), [label(name) for name in names[rows.index]], fontsize="small")
     for tick, flagged in zip(axis.get_yticklabels(), rows.flagged, strict=True):
         tick.set(color=COLOURS[1] if flagged else "black", fontweight="bold" if flagged else "normal")
