@@ -59,8 +59,8 @@ def check_quadrature(fit: Fit, n_quad: Sequence[int], rules: Sequence[str]) -> Q
     if not sizes or not rules:
         raise InputError("check_quadrature needs at least one H and one rule.")
     own = fit.likelihood
-    automatic = estimate(own.with_rule(None, None), fit.optimiser)
     finest = own.with_rule(None, None)
+    automatic = estimate(finest, fit.optimiser)
     if own.dimensions == 1:
         finest = own.with_rule(3 * automatic.accuracy.points, finest.quadrature)
     best = estimate(finest, fit.optimiser, automatic.theta)

@@ -79,7 +79,7 @@ def saved_bootstrap(resampler: Resampler, seeded: bool, formula: str, order: Int
             for part in resampler.refits(kept):
                 parts.append(part)
                 if time.monotonic() >= pace.due:
-                    write()
+                    stored = write()
             stored = write()
             replicates = resampler.replicates(Refits.join(parts))
             if stored == n and not (old and old.run_jackknife and kept == n):

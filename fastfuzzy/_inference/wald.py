@@ -9,7 +9,7 @@ from scipy.special import ndtr
 from fastfuzzy._estimation.estimate import to_natural
 from fastfuzzy._estimation.fit import Fit
 from fastfuzzy._support import checks
-from fastfuzzy._support.arrays import Floats
+from fastfuzzy._support.arrays import Floats, Ints
 from fastfuzzy._terms.parameters import positions
 
 from .intervals import wald_intervals, within_range
@@ -32,21 +32,25 @@ def errors(fit: Fit, method: str) -> Floats:
     return np.sqrt(covariance(fit, "sandwich" if method == "sandwich" else "information").diagonal())
 
 
-def intervals(fit: Fit, level: float, method: str, wanted: Sequence[str] | None = None) -> pd.DataFrame:
+def _ends(fit: Fit, level: float, method: str, wanted: Sequence[str] | None) -> tuple[Ints, Floats, Floats]:
+    """The positions of the parameters wanted, their intervals, and every parameter's standard error."""
     parameters = fit.parameters
     level, places = checks.confidence(level), positions(parameters.names, wanted)
-    if checks.choice("method", method, ("wald", "sandwich", "profile")) == "profile":
+    se = errors(fit, checks.choice("method", method, ("wald", "sandwich", "profile")))
+    if method == "profile":
         from .profile import profile_intervals  # SciPy's root finder is slow to import.
 
-        ends = profile_intervals(fit, places, level)
-    else:
-        ends = wald_intervals(fit.theta, errors(fit, method), level)
-        ends = within_range(ends, parameters.low, parameters.high)[places]
-    return pd.DataFrame(ends, [parameters.names[j] for j in places], ["lower", "upper"])
+        return places, profile_intervals(fit, places, level), se
+    return places, within_range(wald_intervals(fit.theta, se, level), parameters.low, parameters.high)[places], se
+
+
+def intervals(fit: Fit, level: float, method: str, wanted: Sequence[str] | None = None) -> pd.DataFrame:
+    places, ends, _ = _ends(fit, level, method, wanted)
+    return pd.DataFrame(ends, [fit.parameters.names[j] for j in places], ["lower", "upper"])
 
 
 def tidy(fit: Fit, level: float, method: str) -> pd.DataFrame:
-    ends, se = intervals(fit, level, method).to_numpy(), errors(fit, method)
+    _, ends, se = _ends(fit, level, method, None)
     z = fit.theta / np.where(se > 0, se, np.nan)
     z[fit.parameters.even] = np.nan  # Their null values lie on a boundary.
     return pd.DataFrame(

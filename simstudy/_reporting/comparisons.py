@@ -47,7 +47,8 @@ Joiner = Callable[[Iterable[pd.DataFrame]], Iterator[pd.DataFrame]]
 def choices(pieces: Pieces, join: Joiner, contests: Ints) -> pd.DataFrame:
     """How often each cell has its contest's lowest AIC and BIC, where all were usable. A tie is shared."""
     tally, sizes, names = Tally(), np.bincount(contests), ["cell", "replication", "first", "aic", "bic", "edge_rows"]
-    for fits in join(rows.loc[rows["first"] & rows["usable"] & rows["aic"].notna(), names] for rows in pieces()):
+    for joined in join(rows.loc[rows["first"], [*names, "usable"]] for rows in pieces()):
+        fits = joined[joined["usable"] & joined["aic"].notna()]  # Any sooner, and the rest would wait for these.
         fits = fits.assign(contest=contests[fits["cell"]])
         rivals = fits.groupby(["set", "contest"])
         # A model that had to pool or drop responses gives them no probability, so it loses to one that did not.

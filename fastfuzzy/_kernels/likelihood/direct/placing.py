@@ -128,12 +128,11 @@ def _climb(f: Integrand, place: Placement, binary: bool, close: float, sums: Sum
     size, best, rise = len(f.factor), -math.inf, math.inf
     for attempt in range(60):
         value = 0.0
-        if (
-            binary
-        ):  # The posterior is log-concave, so a step went too far if the slope along it has turned steeply down.
+        if binary:
             _probe_outcomes(f, place)
         else:
             value = _probe_responses(f, place, sums)
+        # A binary posterior is log-concave, so a step went too far if the slope along it has turned steeply down.
         if value < best or (binary and attempt > 0 and dot(place.gradient, place.step) < -0.7 * rise):
             rise /= 2
             for d in range(size):
