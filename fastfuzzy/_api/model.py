@@ -267,7 +267,7 @@ class Model:
             warn("method='bfgs' is unconstrained, so l1_bound and sigma_max are ignored. Use method='auglag'.")
         theta = None if start is None else self._parameters.checked("start", start, self._unreached)
         observed = self._observed.holding({} if fixed is None else self._parameters.checked_fixed(fixed))
-        work = len(observed.likelihood.design.cells) * (self._spec.depth + 1)
+        work = len(observed.likelihood.design.given) * (self._spec.depth + 1)
         brief = (observed.likelihood.simple or self._spec.slider is not None) and work < _BRIEF_FIT
         with counting("Fit", False if brief and progress is None else progress):
             fit = robust(fit_sample(observed, optimiser, theta, local_workers(n_jobs)), self._data.survey)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastfuzzy._kernels.likelihood.records import COUNT, ITEM, PATTERN, PATTERN_COLUMNS, TOP_WIDTH, UNIT, Design
+from fastfuzzy._kernels.likelihood.records import CORE, ITEM, LEFT, PATTERN_COLUMNS, RIGHT, TOP_WIDTH, UNIT, Design
 from fastfuzzy._support.arrays import Floats, Ints
 
 from .collapse import Cells, distinct_rows, pattern_code
@@ -45,26 +45,22 @@ def find_units(coordinates: Coordinates, variation: Variation, covariates: Float
 
 
 def make_design(
-    levels: int, starts: Ints, weights: Floats, marks: Sequence[Ints], counts: Ints | int, units: Units
+    levels: int, starts: Ints, weights: Floats, marks: Sequence[Ints], counts: Floats, units: Units
 ) -> Design:
     """`marks` has the cells' items, and then their `Sample.marks`."""
-    cells = np.empty((len(units.covariates), PATTERN + 1), dtype=np.int64)
-    for column, values in enumerate([*marks[:COUNT], counts]):
-        cells[:, column] = values
     code = pattern_code(levels, units.of_cells, marks[1:])
     if code.max() < 8 * len(code) + 4096:
-        cells[:, PATTERN] = ((np.bincount(code) > 0).cumsum() - 1)[code]
+        given = ((np.bincount(code) > 0).cumsum() - 1)[code]
     else:
-        cells[:, PATTERN] = np.unique(code, return_inverse=True)[1]
-    examples = np.empty(cells[:, PATTERN].max() + 1, dtype=np.int64)
-    examples[cells[:, PATTERN]] = np.arange(len(cells))
+        given = np.unique(code, return_inverse=True)[1]
+    examples = np.empty(given.max() + 1, dtype=np.int64)
+    examples[given] = np.arange(len(given))
     patterns = np.zeros((len(examples), PATTERN_COLUMNS), dtype=np.int64)
-    patterns[:, :COUNT], patterns[:, UNIT] = cells[examples, :COUNT], units.of_cells[examples]
-    if len(marks) > COUNT:
-        patterns[:, TOP_WIDTH] = marks[COUNT][examples]
-    return Design(starts, weights, cells, units.covariates, patterns, units.shifts)
+    for column, values in zip((UNIT, ITEM, CORE, LEFT, RIGHT, TOP_WIDTH), (units.of_cells, *marks), strict=False):
+        patterns[:, column] = values[examples]
+    return Design(starts, weights, given, counts, units.covariates, patterns, units.shifts)
 
 
 def design_of(levels: int, cells: Cells, coordinates: Coordinates, variation: Variation) -> Design:
     units = find_units(coordinates, variation, cells.covariates, cells.marks[ITEM])
-    return make_design(levels, cells.starts, cells.weights, cells.marks, cells.counts, units)
+    return make_design(levels, cells.starts, cells.weights, cells.marks, cells.counts.astype(float), units)

@@ -15,7 +15,6 @@ from fastfuzzy._kernels.likelihood.product.engine import product_engine
 from fastfuzzy._kernels.likelihood.product.interpolation import interpolating_engine
 from fastfuzzy._kernels.likelihood.records import (
     CORE,
-    COUNT,
     ITEM,
     MOST_PRODUCT_EFFECTS,
     STOP,
@@ -94,9 +93,9 @@ class Likelihood:
     @functools.cached_property
     def core_counts(self) -> Floats:
         """How often each category was the core, by item."""
-        items, levels, cells = len(self.structure.alpha_of), self.outcomes.shape[1], self.design.cells
-        category = self.spec.spread.categories(cells[:, CORE])
-        counts = np.bincount(cells[:, ITEM] * levels + category, self.cell_weights, items * levels)
+        items, levels, design = len(self.structure.alpha_of), self.outcomes.shape[1], self.design
+        category = self.spec.spread.categories(design.each(CORE))
+        counts = np.bincount(design.each(ITEM) * levels + category, self.cell_weights, items * levels)
         return np.asarray(counts, dtype=float).reshape(items, levels)
 
     @functools.cached_property
@@ -181,7 +180,7 @@ class Likelihood:
         points = 1 if self.by_curves and self.variation.few else 8 if self.by_curves else 12**self.dimensions
         sites = len(self.structure.layout.sites)
         coupling = len(self.design.weights) * 4 * sites**3 * (sites > 1)
-        return len(self.design.cells) * (self.spec.depth + 1) * points + coupling
+        return len(self.design.given) * (self.spec.depth + 1) * points + coupling
 
     @functools.cached_property
     def _grid_points(self) -> int:
@@ -335,8 +334,8 @@ class Likelihood:
 
 def weigh_cells(design: Design, weights: Floats) -> Floats:
     """Each cell's frequency, for these weights of the raters or for each row of them."""
-    by_cell = weights if weights.shape[-1] == len(design.cells) else weights.repeat(np.diff(design.starts), axis=-1)
-    return by_cell * design.cells[:, COUNT]
+    by_cell = weights if weights.shape[-1] == len(design.given) else weights.repeat(np.diff(design.starts), axis=-1)
+    return by_cell * design.counts
 
 
 def writable(record: Any) -> Any:

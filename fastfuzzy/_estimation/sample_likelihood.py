@@ -86,7 +86,7 @@ class Stacker:
     @property
     def merges(self) -> bool:
         """Whether like raters are merged. If not, each sample's raters keep their order."""
-        return 2 * len(self.likelihood.design.cells) < len(self.template.rater)
+        return 2 * len(self.likelihood.design.given) < len(self.template.rater)
 
     def stack(self, samples: Sequence[Sample]) -> tuple[Likelihood, Ints]:
         """Their likelihood, and the rater at which each one starts."""
@@ -102,7 +102,7 @@ class Stacker:
         )
         marks = [np.concatenate([own[order] for own in mark]) for mark in zip(*(s.marks for s in samples), strict=True)]
         starts, weights = _starts(np.tile(np.bincount(template.rater), count)), np.tile(template.weights, count)
-        design = make_design(spec.levels, starts, weights, [np.tile(item, count), *marks], 1, units)
+        design = make_design(spec.levels, starts, weights, [np.tile(item, count), *marks], np.ones(starts[-1]), units)
         return replace(likelihood, design=design), len(template.weights) * np.arange(count + 1)
 
 
@@ -127,7 +127,6 @@ def member_of(stacked: Likelihood, first: int, last: int) -> Likelihood:
         slice(design.starts[first], design.starts[last]),
         design.starts[first : last + 1] - design.starts[first],
     )
-    design = design._replace(
-        starts=starts, weights=design.weights[first:last], cells=design.cells[own], covariates=design.covariates[own]
-    )
+    by_cell = {name: getattr(design, name)[own] for name in ("given", "counts", "covariates")}
+    design = design._replace(starts=starts, weights=design.weights[first:last], **by_cell)
     return replace(stacked, design=design)

@@ -70,7 +70,7 @@ def outlying(likelihood: Likelihood) -> list[str]:
     names, coordinates = likelihood.parameters.columns, likelihood.coordinates
     design, used, whitening = likelihood.design, likelihood.cell_weights > 0, coordinates.traits
     columns = design.covariates[used, : len(names)] @ whitening.colourer
-    columns += whitening.means[design.cells[used, ITEM] * (len(whitening.means) > 1)]
+    columns += whitening.means[design.each(ITEM)[used] * (len(whitening.means) > 1)]
     found = []
     for name, column in zip(names, columns.T, strict=True):
         values = np.unique(column.round(12 - int(np.log10(np.abs(column).max() + 1e-100))))
@@ -130,7 +130,7 @@ def separated_by_rater(likelihood: Likelihood, x: Floats, lacking: Mask) -> Mask
     choices, cell, node = _node_choices(likelihood, x, lacking)
     rater, signs = design.starts.searchsorted(cell, side="right") - 1, choices.values[:, 0]
     for trait, j in large.items():
-        own = table.measurement.traits[design.cells[cell, ITEM], node] == trait
+        own = table.measurement.traits[design.each(ITEM)[cell], node] == trait
         least = np.full((2, len(design.weights)), np.inf)  # Each rater's least logit, among the 0s and among the 1s.
         np.minimum.at(least, ((signs[own] > 0).astype(int), rater[own]), choices.logits(x)[own])
         if (least.sum(axis=0) > 0).all():
@@ -173,14 +173,14 @@ def _node_choices(likelihood: Likelihood, x: Floats, lacking: Mask) -> tuple[Cho
     A binomial spread needs an unsure rater. So a response with one may not move, and has rows of both signs.
     """
     spec, table, design = likelihood.spec, likelihood.parameters, likelihood.design
-    cells, made = design.cells, likelihood.outcomes.transpose(1, 2, 0)[spec.spread.categories(design.cells[:, CORE])]
-    alphas = likelihood.structure.alpha_of[cells[:, ITEM]]
+    items, made = design.each(ITEM), likelihood.outcomes.transpose(1, 2, 0)[spec.spread.categories(design.each(CORE))]
+    alphas = likelihood.structure.alpha_of[items]
     cell, node, outcome = np.nonzero(made & (~lacking[alphas] & (likelihood.cell_weights > 0)[:, None])[:, :, None])
     signs = 2.0 * outcome - 1
     if spec.spread.informs_traits:
-        again = cells[cell, LEFT] + cells[cell, RIGHT] > 0
+        again = (design.each(LEFT) + design.each(RIGHT))[cell] > 0
         cell, node, signs = np.append(cell, cell[again]), np.append(node, node[again]), np.append(signs, -signs[again])
-    item, count, loadings = cells[cell, ITEM], len(table.columns), table.loadings(x)
+    item, count, loadings = items[cell], len(table.columns), table.loadings(x)
     places, values = [alphas[cell, node]], [np.ones(len(cell))]
     own, crossed = table.measurement.traits[item, node], table.measurement.crossed[item, node]
     for trait, applies in [(own, True), (crossed, crossed != own)][: 1 + spec.cross_loading]:

@@ -123,8 +123,8 @@ class Spread:
 
     def first_guess(self, levels: int, table: Parameters, design: Design, weights: Floats) -> Floats:
         """Where the search begins. The kernels find a tree's α and β."""
-        x, cells = table.start.copy(), design.cells
-        own = self.start(levels, cells[:, CORE], cells[:, LEFT], cells[:, RIGHT], weights)
+        x = table.start.copy()
+        own = self.start(levels, design.each(CORE), design.each(LEFT), design.each(RIGHT), weights)
         x[table.own][: len(own)] = own
         return x
 
@@ -266,8 +266,11 @@ class Steps(Spread):
 
     def width_choices(self, levels: int, table: Parameters, design: Design, used: Mask) -> WidthChoices:
         """The place of `further` stands for its logarithm. If no later step was taken, 0 is only its boundary."""
-        cells, further = design.cells, table.at["further"].start
-        steps, room = cells[:, [LEFT, RIGHT]], np.column_stack([cells[:, CORE], levels - 1 - cells[:, CORE]])
+        core, further = design.each(CORE), table.at["further"].start
+        steps, room = (
+            np.column_stack([design.each(LEFT), design.each(RIGHT)]),
+            np.column_stack([core, levels - 1 - core]),
+        )
         kinds, parts = [(steps > 0, 1.0, 0.0), ((steps == 0) & (room > 0), -1.0, 0.0)], []
         if (steps[used] > 1).any() or table.fixed.get(further, 0) > 0:
             kinds += [(steps > 1, 1.0, 1.0), ((steps > 0) & (steps < room), -1.0, 1.0)]

@@ -31,7 +31,7 @@ _LAYOUT = Layout(0, 0, 0, 0, 0, 0, 0, 0, _list, _list, _table, _table, _table)
 _PROBLEM = Reference(
     numba.typeof(
         Problem(
-            Design(_list, _vector, _table, _matrix, _table, _matrix),
+            Design(_list, _vector, _list, _vector, _matrix, _table, _matrix),
             Structure(_table, _table, _table, _table, _table, _matrix, _list, 0, 0, 0, 0, False, False, _LAYOUT),
             Rule(_matrix, _matrix, False, 0.0, 0.0, False, 0.0, 0.0),
             ByRater(_vector, _vector, _matrix, _matrix, _matrix),

@@ -10,9 +10,8 @@ CRISP, BINOMIAL, REACH, STEPS, POINT, TRIANGLE, INTERVAL, TRAPEZOID = range(8)
 # partial correlation of sin(πx / 2), the entries of the traits' Cholesky factor; e^x; sin²(πx / 2); and x².
 LINEAR, MAGNITUDE, FRACTION, SQUARE, LOGARITHM, ANGLE, EXPONENTIAL, SINE, POWER = range(9)
 
-# Columns of Design.cells. Design.patterns has the first four, and then UNIT and a slider's TOP_WIDTH.
-ITEM, CORE, LEFT, RIGHT, COUNT, PATTERN = range(6)
-UNIT, TOP_WIDTH, PATTERN_COLUMNS = range(4, 7)
+# Columns of Design.patterns. ITEM is a row of Structure.alpha_of, CORE counts from 0, and only sliders have TOP_WIDTH.
+ITEM, CORE, LEFT, RIGHT, UNIT, TOP_WIDTH, PATTERN_COLUMNS = range(7)
 # Entries of Structure.slider. Each item's ω comes last.
 PRECISION, BEND, WIDTH_PRECISION, WIDTH_BEND, LEAN, TOP, OMEGAS = range(7)
 # Columns of Structure.splits.
@@ -40,10 +39,15 @@ class Design(NamedTuple):
 
     starts: Ints  # Rater i owns cells starts[i] to starts[i + 1] − 1.
     weights: Floats  # The frequency of each rater. Raters of weight zero are skipped.
-    cells: Ints  # ITEM is a row of Structure.alpha_of; CORE counts from 0; PATTERN is a row of `patterns`.
+    given: Ints  # Each cell's row of `patterns`.
+    counts: Floats
     covariates: Floats  # One row a cell: the traits' covariates, then those of the width.
     patterns: Ints  # The distinct responses, in order of unit and then of core.
     shifts: Floats  # One row a unit.
+
+    def each(self, column: int) -> Ints:
+        """That column of the patterns, for each cell. Kernels cannot call this."""
+        return self.patterns[:, column][self.given]
 
 
 class Layout(NamedTuple):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fastfuzzy._kernels.likelihood.records import COUNT, ITEM, Design
+from fastfuzzy._kernels.likelihood.records import ITEM, Design
 from fastfuzzy._kernels.vectors.cholesky import factorise
 from fastfuzzy._kernels.vectors.jit import entry
 from fastfuzzy._support.arrays import Floats, Ints
@@ -11,14 +11,14 @@ from fastfuzzy._support.arrays import Floats, Ints
 @entry
 def find_lost_levels(design: Design, items: int, columns: int, weights: Floats, out: Ints) -> None:
     """For each row of raters' weights: whether an item is gone, or the first columns are collinear within the items."""
-    covariates, cells, factor = design.covariates, design.cells, np.empty((columns, columns))
+    covariates, patterns, factor = design.covariates, design.patterns, np.empty((columns, columns))
     for b in range(len(weights)):
         answers, sums, scatter = np.zeros(items), np.zeros((items, columns)), np.zeros((columns, columns))
         for rater in range(weights.shape[1]):
             for cell in range(
                 np.uint64(design.starts[rater]), np.uint64(design.starts[rater + (weights[b, rater] > 0)])
             ):
-                item, weight = np.uint64(cells[cell, ITEM]), weights[b, rater] * cells[cell, COUNT]
+                item, weight = np.uint64(patterns[design.given[cell], ITEM]), weights[b, rater] * design.counts[cell]
                 answers[item] += weight
                 for j in range(columns):
                     sums[item, j] += weight * covariates[cell, j]

@@ -23,7 +23,7 @@ def part_of(problem: Problem, starts: Ints, weights: Floats, first: int, engine:
         whole.scores[first:last],
         whole.anchors[first:last],
     )
-    raters = Design(starts, weights, design.cells, design.covariates, design.patterns, design.shifts)
+    raters = Design(starts, weights, design.given, design.counts, design.covariates, design.patterns, design.shifts)
     structure, rule = copy_of(problem.structure), copy_of(problem.rule)
     return shared(Problem(raters, structure, rule, by_rater, problem.chunk, engine, problem.fallbacks, problem.signals))
 

@@ -6,7 +6,6 @@ import numpy as np
 
 from fastfuzzy._kernels.likelihood.records import (
     CORE,
-    COUNT,
     ITEM,
     POINT,
     Design,
@@ -25,7 +24,10 @@ def _slider_outcomes(design: Design, structure: Structure) -> Floats:
     outcomes = np.zeros((structure.layout.beta, 2))
     for rater in range(len(design.weights)):
         for cell in range(design.starts[rater], design.starts[rater + 1]):
-            own, core = structure.alpha_of[design.cells[cell, ITEM], 0], design.cells[cell, CORE]
+            own, core = (
+                structure.alpha_of[design.patterns[design.given[cell], ITEM], 0],
+                design.patterns[design.given[cell], CORE],
+            )
             outcomes[own, 0] += design.weights[rater] * (core < structure.levels - 1)
             outcomes[own, 1] += design.weights[rater] * (core > 0)
     return outcomes
@@ -39,8 +41,8 @@ def node_outcomes(design: Design, structure: Structure) -> Floats:
     counts, outcomes = np.zeros((len(structure.alpha_of), structure.levels)), np.zeros((structure.layout.beta, 2))
     for rater in range(len(design.weights)):
         for cell in range(design.starts[rater], design.starts[rater + 1]):
-            counts[design.cells[cell, ITEM], design.cells[cell, CORE]] += (
-                design.weights[rater] * design.cells[cell, COUNT]
+            counts[design.patterns[design.given[cell], ITEM], design.patterns[design.given[cell], CORE]] += (
+                design.weights[rater] * design.counts[cell]
             )
     for item in range(len(counts)):
         for m in range(structure.levels):
@@ -69,8 +71,10 @@ def start_from_data(design: Design, structure: Structure, outcomes: Floats, x: F
         sums, squares = np.zeros(layout.columns), 1.0
         for rater in range(len(design.weights)):
             for cell in range(design.starts[rater], design.starts[rater + 1]):
-                residual = residuals[design.cells[cell, ITEM], design.cells[cell, CORE]]
-                weighted = design.weights[rater] * design.cells[cell, COUNT] * residual
+                residual = residuals[
+                    design.patterns[design.given[cell], ITEM], design.patterns[design.given[cell], CORE]
+                ]
+                weighted = design.weights[rater] * design.counts[cell] * residual
                 squares += weighted * residual
                 for k in range(layout.columns):
                     sums[k] += weighted * design.covariates[cell, k]

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from fastfuzzy._kernels.likelihood import records
-from fastfuzzy._kernels.likelihood.records import CORE, COUNT, ITEM, LEFT, PATTERN, RIGHT, TOP_WIDTH, Design
+from fastfuzzy._kernels.likelihood.records import CORE, ITEM, LEFT, RIGHT, TOP_WIDTH, Design
 from fastfuzzy._model.blocks import LINKS, ROOT_SINE, Block
 from fastfuzzy._model.parameters import OMEGA, WIDTH, Parameters
 from fastfuzzy._model.spreads import Spread, WidthChoices
@@ -200,9 +200,7 @@ class Slider(Spread):
         return marks
 
     def _cell_corners(self, design: Design) -> Ints:
-        cells = design.cells
-        top = design.patterns[cells[:, PATTERN], TOP_WIDTH]
-        return self.corners([cells[:, CORE], cells[:, LEFT], cells[:, RIGHT], top])
+        return self.corners([design.each(column) for column in (CORE, LEFT, RIGHT, TOP_WIDTH)])
 
     def _widenings(self, design: Design) -> list[_Widening]:
         lower, first, last, upper = self._cell_corners(design)
@@ -212,7 +210,7 @@ class Slider(Spread):
         return [top] * self.has_top + [left, right] * self.has_sides
 
     def width_choices(self, levels: int, table: Parameters, design: Design, used: Mask) -> WidthChoices:
-        parts, omegas = [], self._omega_places(table, design.cells[:, ITEM])
+        parts, omegas = [], self._omega_places(table, design.each(ITEM))
         for mark in self._widenings(design):
             cell, passed = np.nonzero(np.column_stack([mark.stopped, mark.grew]) & used[:, None])
             place, amount = (table.at[mark.shift].start, mark.sign) if mark.shift in table.at else (0, 0)
@@ -222,7 +220,7 @@ class Slider(Spread):
 
     def limits(self, table: Parameters, design: Design, used: Mask) -> tuple[Ints, Floats]:
         """α is infinite if its marks are all at one end, and ω if they never widen, or always do so to an end."""
-        item, core = design.cells[:, ITEM] * (table.alpha.stop > 1), design.cells[:, CORE]
+        item, core = design.each(ITEM) * (table.alpha.stop > 1), design.each(CORE)
         seen = np.zeros((2, table.size), dtype=bool)  # Whether a mark has stopped, and whether one has passed.
         seen[0, item[used & (core < self.levels(()) - 1)]] = seen[1, item[used & (core > 0)]] = True
         for mark in self._widenings(design):
@@ -238,16 +236,16 @@ class Slider(Spread):
         return float(self.thresholds(table, table.values(x)).of_position(self.steps - 0.25))
 
     def first_guess(self, levels: int, table: Parameters, design: Design, weights: Floats) -> Floats:
-        x, cells, traits = table.start.copy(), design.cells, len(table.traits)
+        x, traits = table.start.copy(), len(table.traits)
         unit = Thresholds(self.steps, 1.0, _first_value(table, "bend"), 1.0, _first_value(table, "width_bend"))
-        item, counts = cells[:, ITEM] * (table.alpha.stop > 1), cells[:, COUNT] * (weights > 0) * 1.0
+        item, counts = design.each(ITEM) * (table.alpha.stop > 1), design.counts * (weights > 0)
         rater = np.arange(len(design.weights)).repeat(np.diff(design.starts))
         of_traits, of_width = np.hsplit(design.covariates, [len(table.columns)])
 
-        core, parts = cells[:, CORE], 1 + self.has_top
+        core, parts = design.each(CORE), 1 + self.has_top
         passed = np.where(core > 0, unit.of_position((core - 0.5) / parts), -np.inf)
         stopped = np.where(core < levels - 1, unit.of_position((core + 0.5) / parts), np.inf)
-        effect = rater * traits + table.measurement.traits[cells[:, ITEM], 0]
+        effect = rater * traits + table.measurement.traits[design.each(ITEM), 0]
         marks = Measured(passed, stopped, item, effect, weights, counts, of_traits)
         found = guess(marks, table.alpha.stop, 0.5 / self.steps)
         x[table.alpha], x[table.at["precision"]] = found.intercepts, np.log(found.precision)
@@ -258,7 +256,7 @@ class Slider(Spread):
 
         widenings = self._widenings(design)
         passed, stopped = np.concatenate([mark.thresholds(unit) for mark in widenings], axis=1)
-        rows = np.tile(np.arange(len(cells)), len(widenings))
+        rows = np.tile(np.arange(len(core)), len(widenings))
         marks = Measured(passed, stopped, item[rows], rater[rows], weights[rows], counts[rows], of_width[rows])
         found = guess(marks, table.alpha.stop, 0.5 / self.steps)
         x[table.width_intercepts], x[table.gamma] = found.intercepts, found.coefficients

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastfuzzy._kernels.likelihood.records import COUNT, PATTERN, PATTERN_COLUMNS, UNIT, Design, Structure
+from fastfuzzy._kernels.likelihood.records import PATTERN_COLUMNS, UNIT, Design, Structure
 from fastfuzzy._kernels.vectors.jit import inline, inner, outer
 from fastfuzzy._kernels.vectors.memory import floats, integers, zero_lanes
 from fastfuzzy._kernels.vectors.references import shared
@@ -13,8 +13,6 @@ from fastfuzzy._support.arrays import Floats, Ints
 
 from .listing import list_rows
 from .rows import LOGIT, ROW_COLUMNS, ROWS, Rows, columns_of
-
-_CELL_COLUMNS = PATTERN + 1
 
 
 class Cells(NamedTuple):
@@ -48,14 +46,14 @@ class Raters(NamedTuple):
 
 @outer
 def _gather_cells(design: Design, numbers: Ints) -> Cells:
-    table, firsts, most = design.cells, design.starts, design.starts[-1] - design.starts[0]
+    given, times, firsts, most = design.given, design.counts, design.starts, design.starts[-1] - design.starts[0]
     starts, entries, counts = integers(len(numbers) + 1), np.empty(most, np.int64), np.empty(most)
     alone = not len(design.shifts)  # Each cell is then a unit, and so a pattern, of its own.
     places, k = integers(most if alone else len(design.patterns)), 0
     for i in range(len(numbers)):
         for cell in range(number_at(firsts, numbers[i]), number_at(firsts, numbers[i] + 1)):
-            pattern = cell - firsts[0] if alone else number_at(table, cell * _CELL_COLUMNS + PATTERN)
-            entries[np.uint64(k)], counts[np.uint64(k)] = pattern, number_at(table, cell * _CELL_COLUMNS + COUNT)
+            pattern = cell - firsts[0] if alone else number_at(given, cell)
+            entries[np.uint64(k)], counts[np.uint64(k)] = pattern, number_at(times, cell)
             places[np.uint64(pattern)] += 1
             k += 1
         starts[i + 1] = k
@@ -63,7 +61,7 @@ def _gather_cells(design: Design, numbers: Ints) -> Cells:
     patterns, usage = integers(size * PATTERN_COLUMNS).reshape(size, PATTERN_COLUMNS), integers(size)
     for pattern in range(len(places)):
         if places[pattern]:
-            source = design.patterns[table[firsts[0] + pattern, PATTERN] if alone else pattern]
+            source = design.patterns[given[firsts[0] + pattern] if alone else pattern]
             for column in range(PATTERN_COLUMNS):
                 patterns[seen, column] = source[column]
             patterns[seen, UNIT] = firsts[0] + pattern if alone else source[UNIT]
@@ -160,8 +158,7 @@ def _locate(design: Design, raters: Raters) -> None:
     numbers, given, shifts, columns = raters.numbers, design.covariates, design.shifts, covariates.shape[1]
     for i in range(len(numbers) if len(shifts) else 0):
         cell = number_at(design.starts, numbers[i])
-        pattern = number_at(design.cells, cell * _CELL_COLUMNS + PATTERN)
-        unit = number_at(design.patterns, pattern * PATTERN_COLUMNS + UNIT)
+        unit = number_at(design.patterns, number_at(design.given, cell) * PATTERN_COLUMNS + UNIT)
         for k in range(columns):
             covariates[i, k] = number_at(given, cell * columns + k) - number_at(shifts, unit * columns + k)
     for site in range(len(locations)):
