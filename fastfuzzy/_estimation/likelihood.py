@@ -41,6 +41,7 @@ T = TypeVar("T")
 _CHUNK_CELLS, _INTERPOLATED_CELLS, _CHUNK_RATERS, _CHUNK_LOGITS = 8192, 32768, 1024, 16384
 _BRIEF = 20_000_000  # Responses × categories × points that take a fraction of a second.
 _FALLBACKS = (product_engine, curve_engine)
+_NO_SLOTS = np.empty((0, 2), dtype=np.int64)
 NOTHING_BY_RATER = ByRater(np.empty(0), np.empty(0), np.empty((0, 2)), np.empty((0, 0)), np.empty((0, 1)))
 
 
@@ -272,7 +273,7 @@ class Likelihood:
         if signals[STOP]:
             raise Abandoned
         fallbacks = np.array([fallback.loaded for fallback in _FALLBACKS])
-        return Problem(self.design, self.structure, rule, by_rater, self.chunk, address, fallbacks, signals)
+        return Problem(self.design, self.structure, rule, by_rater, self.chunk, address, fallbacks, signals, _NO_SLOTS)
 
     def run(self, kernel: Callable[[int, Problem], T], problem: Problem, passes: int) -> T:
         """Call a kernel that makes about that many passes over the data, with the address of the likelihood's code.

@@ -39,6 +39,7 @@ _PROBLEM = Reference(
             0,
             _list,
             _list,
+            _table,
         )
     )
 )

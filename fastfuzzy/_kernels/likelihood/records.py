@@ -127,6 +127,7 @@ class Problem(NamedTuple):
     engine: int  # The address of the code that sums a chunk.
     fallbacks: Ints  # Those of the engines to which it can pass raters on, or 0 for one that is not loaded.
     signals: Ints  # Another thread can set STOP, and watch EVALUATIONS.
+    kept: Ints  # During a search, a slot for each chunk, in which its raters stay gathered. Otherwise it has no rows.
 
 
 class EngineNeededError(Exception):

@@ -67,9 +67,8 @@ def refresh(objective: Objective, x: Floats, inverse: Floats, rough: bool) -> No
         weights, function = np.zeros(len(problem.design.weights)), objective.compiled
         for rater in range(0, len(problem.design.weights), stride):
             weights[rater] = stride * problem.design.weights[rater]
-    value = call(
-        function, part_of(problem, problem.design.starts, weights, 0, objective.metric_engine), x, gradient, information
-    )
+    part = part_of(problem, problem.design.starts, weights, 0, objective.metric_engine, problem.kept[:0])
+    value = call(function, part, x, gradient, information)
     hold(objective.held, information, 1.0)
     for _ in range(0 if math.isnan(value) else 20):
         if invert(information, ridge, ridge / 2, inverse):

@@ -12,7 +12,8 @@ from fastfuzzy._kernels.likelihood.records import (
 )
 from fastfuzzy._kernels.likelihood.total import part_of
 from fastfuzzy._kernels.vectors.jit import entry, inner, outer
-from fastfuzzy._kernels.vectors.memory import assign, floats
+from fastfuzzy._kernels.vectors.keeping import release
+from fastfuzzy._kernels.vectors.memory import assign, floats, integers
 from fastfuzzy._kernels.vectors.references import shared
 from fastfuzzy._support.arrays import Floats, Ints
 
@@ -138,8 +139,10 @@ def solve(function: int, compiled: int, whole: Problem, plan: Search, batch: Bat
     for b in range(len(batch.first_rater)):
         weights = batch.weights[batch.edges[b] : batch.edges[b + 1]]
         starts = problem.design.starts[batch.first_rater[b] : batch.first_rater[b] + len(weights) + 1]
-        member = part_of(problem, starts, weights, 0, problem.engine)
-        quick = part_of(problem, starts, weights, 0, search.metric_engine) if search.led else member
+        chunks = (len(weights) - 1) // problem.chunk + 1
+        slots = integers(4 * chunks).reshape(2 * chunks, 2)
+        member = part_of(problem, starts, weights, 0, problem.engine, slots[:chunks])
+        quick = part_of(problem, starts, weights, 0, search.metric_engine, slots[chunks:]) if search.led else member
         objective = shared(Objective(
             function, member, compiled, metric_function, search.metric_engine, search.noise, out.held[b], search.pins,
             search.bounds, penalty,
@@ -149,6 +152,8 @@ def solve(function: int, compiled: int, whole: Problem, plan: Search, batch: Bat
             search.bounds, penalty,
         ))  # fmt: skip
         value, out.status[b] = _solve(objective, leader, search, out.x[b], out.inverse)
+        for k in range(len(slots)):
+            release(slots[k])
         out.loglike[b], out.variance[b] = -value, 0.0
         for j in range(layout.sigma):
             out.variance[b] = max(out.variance[b], out.inverse[j, j])

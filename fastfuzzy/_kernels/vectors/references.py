@@ -32,7 +32,9 @@ class Reference(types.Type):
 
 
 @register_model(Reference)
-class _Model(models.StructModel):
+class ReferenceModel(models.StructModel):
+    """The memory that keeps the tuple alive, and the tuple's address."""
+
     def __init__(self, manager: Any, kind: Any) -> None:
         super().__init__(manager, kind, [("owner", types.MemInfoPointer(types.voidptr)), ("address", types.voidptr)])
 

@@ -38,7 +38,7 @@ def test_inner_loop_is_vectorised_and_allocates_nothing():
     @numba.njit
     def prepare(problem):
         problem = shared(problem)
-        points = allocate_points(gather(problem.design, problem.structure, np.ones(7), True), 1, 0, True, False)
+        points = allocate_points(gather(problem, np.ones(7), True), 1, 0, True, False)
         values = np.zeros((1, WIDTH))
         set_block(points, 0, fill(0.5))
         loop(points, 0, 0, 0, 1, values)

@@ -240,7 +240,7 @@ def _gather(problem: Problem, point_at: int) -> Raters:
     """A tree costs more than its nodes' outcomes, unless it is tabulated."""
     structure, design = problem.structure, problem.design
     trees = structure.binomial or (structure.whole and len(design.shifts) > 0)
-    return gather(design, structure, vector_at(point_at, structure.layout.extent), trees)
+    return gather(problem, vector_at(point_at, structure.layout.extent), trees)
 
 
 @inline

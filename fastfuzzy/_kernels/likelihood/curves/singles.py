@@ -285,7 +285,7 @@ def single_engine(address: int, point_at: int, gradient_at: int, hessian_at: int
     )
     sigma, result = abs(point[structure.layout.sigma]), math.nan
     if not (len(by_rater.scores) or len(by_rater.posterior) or (len(hessian) and structure.nodes > _FEW_NODES)):
-        raters = gather(problem.design, structure, point, True)
+        raters = gather(problem, point, True)
         if not len(raters.numbers):
             return 0.0
         if sigma == 0 and not len(hessian):

@@ -264,7 +264,7 @@ def product_engine(address: int, point_at: int, gradient_at: int, hessian_at: in
         vector_at(gradient_at, extent),
         matrix_at(hessian_at, extent),
     )
-    raters = gather(problem.design, structure, point, structure.binomial)
+    raters = gather(problem, point, structure.binomial)
     work = _allocate(problem, raters, len(hessian) > 0)
     own = work.own.ravel()
     for i in range(len(raters.numbers)):

@@ -212,5 +212,5 @@ def interpolating_engine(address: int, point_at: int, gradient_at: int, hessian_
         matrix_at(hessian_at, extent),
     )
     if not (len(hessian) or len(by_rater.scores) or len(by_rater.posterior)):
-        result = _interpolate(problem, gather(problem.design, problem.structure, point, True), left, gradient)
+        result = _interpolate(problem, gather(problem, point, True), left, gradient)
     return result + pass_on(problem, PRODUCT, left, point, gradient, hessian)

@@ -4,7 +4,7 @@ import numpy as np
 
 from fastfuzzy._kernels.likelihood.records import CORE, ITEM, LEFT, POINT, REACH, RIGHT, STEPS, UNIT, Structure
 from fastfuzzy._kernels.vectors.jit import inline, inner, outer
-from fastfuzzy._kernels.vectors.memory import floats, integers
+from fastfuzzy._kernels.vectors.memory import assign, floats, integers
 from fastfuzzy._kernels.vectors.references import shared
 from fastfuzzy._kernels.vectors.simd import number_at
 from fastfuzzy._support.arrays import Floats, Ints
@@ -12,6 +12,7 @@ from fastfuzzy._support.arrays import Floats, Ints
 from .rows import (
     FORM_COLUMNS,
     FORM_UNIT,
+    LINKED,
     LINKS,
     LOGITS,
     MOST_TERMS,
@@ -79,6 +80,8 @@ def _list_patterns(structure: Structure, patterns: Ints, trees: bool, rows: Rows
         if fresh:
             nodes = _node_logits(structure, rows, patterns[p, ITEM], unit)
             steps = _step_logits(rows, unit, steps) if structure.spread == STEPS else -1
+        if rows.used[LINKED]:
+            continue
         if trees:
             if fresh or structure.binomial or c != patterns[p - 1, CORE]:
                 tree = new_row(rows, nodes, 0)
@@ -94,7 +97,7 @@ def _list_patterns(structure: Structure, patterns: Ints, trees: bool, rows: Rows
 
 
 @outer
-def list_rows(structure: Structure, point: Floats, patterns: Ints, shifts: Floats, trees: bool) -> Rows:
+def allocate_rows(structure: Structure, patterns: Ints, shifts: Floats, trees: bool) -> Rows:
     """The patterns are in order of unit. Unless `trees`, a core is listed as the outcomes of its nodes."""
     units, cores, stepped = 1, 1, structure.spread == STEPS
     for p in range(1, len(patterns)):
@@ -109,16 +112,23 @@ def list_rows(structure: Structure, point: Floats, patterns: Ints, shifts: Float
     if marks:
         logits, links = 3 * (cores + (marks - 1) * len(patterns)), 2 * marks * len(patterns)
     count, jets, gaps = min(links, len(patterns) + 2 * logits), logits * (marks > 0), len(patterns) * (marks > 0)
-    rows = shared(Rows(
-        structure.layout, structure.slider, point, shifts, shifting, allocate_logits(logits),
+    return shared(Rows(
+        structure.layout, structure.slider, floats(structure.layout.extent), shifts, shifting, allocate_logits(logits),
         np.empty((logits, FORM_COLUMNS), np.int64), np.empty((logits, MOST_TERMS)), floats(logits), floats(logits),
         np.empty((jets, 5)), integers(4 * gaps).reshape(gaps, 4),
         integers(count * ROW_COLUMNS).reshape(count, ROW_COLUMNS), integers(2 * logits),
-        integers(len(patterns) + 1), integers(links), floats(links), integers(3),
+        integers(len(patterns) + 1), integers(links), floats(links), integers(4),
     ))  # fmt: skip
-    if marks:
+
+
+@outer
+def list_rows(structure: Structure, point: Floats, patterns: Ints, trees: bool, rows: Rows) -> None:
+    """Set the logits for that point. The first call also links the patterns to their rows."""
+    assign(rows.point, point)
+    rows.used[LOGITS] = 0
+    if structure.spread >= POINT:
         list_marks(structure, patterns, rows)
     else:
         _list_patterns(structure, patterns, trees, rows)
     exponentiate(rows.logits, rows.used[LOGITS])
-    return rows
+    rows.used[LINKED] = 1

@@ -4,15 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastfuzzy._kernels.likelihood.records import PATTERN_COLUMNS, UNIT, Design, Structure
+from fastfuzzy._kernels.likelihood.records import PATTERN_COLUMNS, UNIT, Design, Problem, Structure
 from fastfuzzy._kernels.vectors.jit import inline, inner, outer
+from fastfuzzy._kernels.vectors.keeping import keep, kept
 from fastfuzzy._kernels.vectors.memory import floats, integers, zero_lanes
-from fastfuzzy._kernels.vectors.references import shared
+from fastfuzzy._kernels.vectors.references import copy_of, shared
 from fastfuzzy._kernels.vectors.simd import WIDTH, fill, load, number_at, store
 from fastfuzzy._support.arrays import Floats, Ints
 
-from .listing import list_rows
+from .listing import allocate_rows, list_rows
 from .rows import LOGIT, ROW_COLUMNS, ROWS, Rows, columns_of
+from .sliders import has_endless_scale
 
 
 class Cells(NamedTuple):
@@ -152,41 +154,65 @@ def _list_entries(cells: Cells, rows: Rows, edges: Ints) -> tuple[Ints, Ints, Fl
     return starts, entries, counts
 
 
-@inner
-def _locate(design: Design, raters: Raters) -> None:
-    covariates, locations, layout = raters.covariates, raters.locations, raters.structure.layout
-    numbers, given, shifts, columns = raters.numbers, design.covariates, design.shifts, covariates.shape[1]
+@outer
+def _own_covariates(design: Design, numbers: Ints) -> Floats:
+    given, shifts, columns = design.covariates, design.shifts, design.shifts.shape[1]
+    covariates = floats(len(numbers) * columns).reshape(len(numbers), columns)
     for i in range(len(numbers) if len(shifts) else 0):
         cell = number_at(design.starts, numbers[i])
         unit = number_at(design.patterns, number_at(design.given, cell) * PATTERN_COLUMNS + UNIT)
         for k in range(columns):
             covariates[i, k] = number_at(given, cell * columns + k) - number_at(shifts, unit * columns + k)
-    for site in range(len(locations)):
-        first, last = columns_of(layout, site, columns)
-        for column in range(first, last):
-            coefficient, own = raters.rows.point[layout.betas[site] + column - first], locations[site]
-            for i in range(len(numbers)):
-                own[i] += coefficient * number_at(covariates, i * columns + column)
+    return covariates
 
 
 @outer
-def gather(design: Design, structure: Structure, point: Floats, trees: bool) -> Raters:
+def _gather_once(problem: Problem, slot: Ints, point: Floats, trees: bool) -> Raters:
+    """All that does not depend on the parameters."""
+    if len(slot) and slot[0, 0]:
+        return kept(slot)
+    design, structure = problem.design, shared(copy_of(problem.structure))
     numbers, weights, size = integers(len(design.weights)), floats(len(design.weights)), 0
     for rater in range(len(numbers)):
         numbers[np.uint64(size)], weights[np.uint64(size)] = rater, design.weights[rater]
         size += design.weights[rater] > 0
-    cells, sites, columns = _gather_cells(design, numbers[:size]), len(structure.layout.betas), design.shifts.shape[1]
-    rows = list_rows(
-        structure, point, cells.patterns, design.shifts if len(design.shifts) else design.covariates, trees
-    )
+    cells, sites = _gather_cells(design, numbers[:size]), len(structure.layout.betas)
+    rows = allocate_rows(structure, cells.patterns, design.shifts if len(design.shifts) else design.covariates, trees)
+    list_rows(structure, point, cells.patterns, trees, rows)
     edges = _sort_by_site(rows, sites)
     # On one site each tree is a pattern, so the cells are the entries already.
     starts, entries, counts = (
         (cells.starts, cells.entries, cells.counts) if trees and sites == 1 else _list_entries(cells, rows, edges)
     )
     raters = shared(Raters(
-        structure, rows, cells, edges, numbers[:size], weights[:size], floats(size * columns).reshape(size, columns),
+        structure, rows, cells, edges, numbers[:size], weights[:size], _own_covariates(design, numbers[:size]),
         floats(sites * size).reshape(sites, size), starts.reshape(sites, size + 1), entries, counts,
     ))  # fmt: skip
-    _locate(design, raters)
+    if len(slot):
+        keep(slot, raters)
+    return raters
+
+
+@inner
+def _locate(raters: Raters) -> None:
+    covariates, layout, columns = raters.covariates, raters.structure.layout, raters.covariates.shape[1]
+    for site in range(len(raters.locations)):
+        (first, last), own = columns_of(layout, site, columns), raters.locations[site]
+        for i in range(len(own)):
+            own[i] = 0.0
+        for column in range(first, last):
+            coefficient = raters.rows.point[layout.betas[site] + column - first]
+            for i in range(len(own)):
+                own[i] += coefficient * number_at(covariates, i * columns + column)
+
+
+@outer
+def gather(problem: Problem, point: Floats, trees: bool) -> Raters:
+    """The raters at that point. Within a search, only their logits and locations are worked out anew."""
+    slot = problem.kept[: 0 if has_endless_scale(problem.structure, point) else 1]
+    known = len(slot) > 0 and slot[0, 0] != 0
+    raters = _gather_once(problem, slot, point, trees)
+    if known:
+        list_rows(raters.structure, point, raters.cells.patterns, trees, raters.rows)
+    _locate(raters)
     return raters

@@ -19,8 +19,8 @@ LOGIT, OUTCOME, ROW_COLUMNS = 0, 4, 5
 FORM_UNIT, SLOPE_AT, TERMS, PLACES = range(4)
 MOST_TERMS = 5
 FORM_COLUMNS = PLACES + MOST_TERMS
-# Entries of Rows.used.
-LOGITS, ROWS, LINKS = range(3)
+# Entries of Rows.used. LINKED is 1 once the patterns have their rows, which do not depend on the parameters.
+LOGITS, ROWS, LINKS, LINKED = range(4)
 
 
 class Rows(NamedTuple):
@@ -68,7 +68,7 @@ def new_logit(rows: Rows, site: int, unit: int, slope_at: int) -> int:
     rows.forms[k, FORM_UNIT], rows.forms[k, SLOPE_AT], rows.forms[k, TERMS] = unit, slope_at, 0
     rows.shifted[k] = site_part(rows.layout, rows.point, site, rows.shifts, unit) if rows.shifting else 0.0
     logits.site[k], logits.slope[k] = site, rows.point[slope_at] if slope_at >= 0 else 1.0
-    logits.offset[k] = logits.slope[k] * rows.shifted[k]
+    logits.offset[k], rows.pulls[k] = logits.slope[k] * rows.shifted[k], 0.0
     return k
 
 

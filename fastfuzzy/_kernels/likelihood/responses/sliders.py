@@ -20,6 +20,7 @@ from fastfuzzy._kernels.likelihood.records import (
     LEAN,
     LEFT,
     OMEGAS,
+    POINT,
     PRECISION,
     RIGHT,
     TOP,
@@ -36,7 +37,7 @@ from fastfuzzy._kernels.vectors.memory import floats, integers
 from fastfuzzy._kernels.vectors.simd import number_at
 from fastfuzzy._support.arrays import Floats, Ints
 
-from .rows import LINKS, PLACES, TERMS, Rows, add_term, link_outcome, new_logit
+from .rows import LINKED, LINKS, PLACES, TERMS, Rows, add_term, link_outcome, new_logit
 
 # A function of the bends: its value; its derivatives by bend² and by width_bend; and the second ones by bend² twice,
 # by both, and by width_bend twice.
@@ -151,14 +152,21 @@ def _new_mark(
 
 @inline
 def _link_mark(rows: Rows, pattern: int, mark: int, logits: Ints) -> None:
-    link_outcome(rows, logits[0], 1, logits[0] != _NONE)
-    link_outcome(rows, logits[1], 0, logits[1] != _NONE)
-    rows.gaps[pattern, mark] = logits[2]
+    if not rows.used[LINKED]:
+        link_outcome(rows, logits[0], 1, logits[0] != _NONE)
+        link_outcome(rows, logits[1], 0, logits[1] != _NONE)
+        rows.gaps[pattern, mark], rows.starts[pattern + 1] = logits[2], rows.used[LINKS]
 
 
 @inline
 def _unless(absent: bool, low: int, high: int) -> tuple[int, int]:
     return low, _NONE if absent else high
+
+
+@inline
+def has_endless_scale(structure: Structure, point: Floats) -> bool:
+    """Whether this is a slider whose ends are infinitely far away, so that no side can leave one."""
+    return structure.spread >= POINT and point[structure.slider[BEND]] >= 1
 
 
 @inner
@@ -180,7 +188,7 @@ def _list_pattern(structure: Structure, rows: Rows, felt: Floats, patterns: Ints
         _link_mark(rows, p, 1, logits[1])
     if structure.spread in (TRIANGLE, TRAPEZOID):
         a, e = b - 4 * patterns[p, LEFT], d + 4 * patterns[p, RIGHT]
-        stuck = a == e and b in (0, end) and rows.point[places[BEND]] >= 1  # No side can leave so distant an end.
+        stuck = a == e and b in (0, end) and has_endless_scale(structure, rows.point)
         stage = width, places[OMEGAS + item], _NONE, places[LEAN], -1
         _new_mark(rows, felt, unit, stage, _unless(a == b, a + 2, b), _unless(a == 0 or stuck, a - 2, b), logits[1])
         _link_mark(rows, p, 2, logits[1])
@@ -194,7 +202,6 @@ def list_marks(structure: Structure, patterns: Ints, rows: Rows) -> None:
     quarters = (structure.levels - 1) * (2 if structure.spread >= INTERVAL else 4) + 1
     felt, logits = floats(4 * quarters).reshape(quarters, 4), integers(6).reshape(2, 3)
     for p in range(len(patterns)):
-        for mark in range(rows.gaps.shape[1]):
+        for mark in range(0 if rows.used[LINKED] else rows.gaps.shape[1]):
             rows.gaps[p, mark] = _NONE
         _list_pattern(structure, rows, felt, patterns, p, logits)
-        rows.starts[p + 1] = rows.used[LINKS]
