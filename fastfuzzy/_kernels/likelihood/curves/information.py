@@ -30,8 +30,9 @@ from fastfuzzy._support.arrays import Floats, Ints
 from .bending import Bending, add_density_hessian, allocate_bending, finish_density_hessian
 from .coupling import SHOWN, between_row
 from .density import COLUMN, DIRECTION, PLACE, Density
-from .grids import Grids, list_blocks
+from .grids import set_blocks
 from .propagation import ORDERS, Coupled, Group, point_row, rater_row, standardised
+from .windows import window_of
 
 # With this many rows of lanes of columns, it pays to expand the scores in orthogonal polynomials. The expansion ends
 # at two terms in a row that hold under _LAST_SHARE of the variance. If there are none, the points themselves are used.
@@ -41,7 +42,6 @@ _WORTH_EXPANDING, _LAST_SHARE = 4, 3e-7
 class Information(NamedTuple):
     """Site s has the columns in the rows of lanes from firsts[s] to firsts[s + 1] − 1."""
 
-    grids: Grids
     group: Group
     bending: Bending
     scores: Scores
@@ -78,8 +78,9 @@ def _assign_columns(points: Points, size: int) -> tuple[Ints, Ints]:
 
 
 @outer
-def allocate_information(grids: Grids, density: Density) -> Information:
-    size, room, span = grids.prior.size, grids.room, 1
+def allocate_information(density: Density) -> Information:
+    group = density.series.group
+    grids, size, room, span = group.windows.grids, group.prior.size, group.room, 1
     firsts, columns = _assign_columns(grids.points, size)
     stride = firsts[size + 1] = firsts[size] + blocks_for(len(density.parameters))
     places = integers(WIDTH * stride)
@@ -91,9 +92,9 @@ def allocate_information(grids: Grids, density: Density) -> Information:
         for place in range(columns.shape[1]):
             if columns[site, place] >= 0:
                 places[WIDTH * firsts[site] + columns[site, place]] = place
-    scores = allocate_scores(grids.points, room, span, stride, len(grids.values))
+    scores = allocate_scores(grids.points, room, span, stride, len(grids.table) > 0)
     return shared(Information(
-        grids, density.series.group, allocate_bending(density), scores, firsts, columns, places,
+        group, allocate_bending(density), scores, firsts, columns, places,
         lanes(room * WIDTH * SHOWN), lanes(room * (2 * WIDTH + 1)), lanes(WIDTH * WIDTH * span), floats(WIDTH * span),
         lanes((WIDTH + 1) * SHOWN * stride), lanes(WIDTH * SHOWN * stride), floats(WIDTH),
     ))  # fmt: skip
@@ -176,15 +177,22 @@ def _find_means(information: Information, at: int, blocks: int, span: int) -> No
 
 @inner
 def _add_site(information: Information, site: int, weights: Floats, wanted: Floats, second: bool) -> None:
-    grids, group, scores, places = information.grids, information.group, information.scores, information.places
+    grids, group, scores, places = (
+        information.group.windows.grids,
+        information.group,
+        information.scores,
+        information.places,
+    )
     first, span, terms = information.firsts[site], information.firsts[site + 1] - information.firsts[site], 0
     for lane in range(WIDTH):
         at, i, weight = rater_row(group, site, lane), group.members[lane], weights[lane]
         if not weight:
             continue
-        blocks = list_blocks(grids, site, group.windows[site * WIDTH + lane], -1)
+        begin, end, _ = window_of(group.windows, site, i)
+        set_blocks(grids, site, 0, begin, end, begin, 1)
+        blocks = end - begin
         begin_scores(scores, blocks, span)
-        add_scores(scores, site, i, grids.blocks[:blocks], information.columns[site])
+        add_scores(scores, site, i, grids.blocks[:blocks], grids.tabulated[site] > 0, information.columns[site])
         if len(wanted):
             _find_means(information, at, blocks, span)
             for column in range(WIDTH * span):
@@ -201,8 +209,8 @@ def _add_site(information: Information, site: int, weights: Floats, wanted: Floa
             if not more:
                 _find_means(information, at, blocks, span)
                 for b in range(blocks):
-                    store(grids.window, b, weight * load(group.by_rater, at + b))
-                add_covariance(scores, first, span, blocks, grids.window, 0, information.means)
+                    store(group.spare, b, weight * load(group.by_rater, at + b))
+                add_covariance(scores, first, span, blocks, group.spare, 0, information.means)
     left, right = (information.terms, 0, 1, WIDTH * span), (information.terms, 0, span)
     add_product(products_from(scores, first, first), left, right, (span * (terms > 0), span, terms), True)
 

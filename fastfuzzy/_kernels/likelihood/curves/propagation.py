@@ -19,8 +19,9 @@ from fastfuzzy._kernels.vectors.references import shared
 from fastfuzzy._kernels.vectors.simd import WIDTH, Lanes, add, fill, largest, load, sqrt, store, transpose, where_less
 from fastfuzzy._support.arrays import Floats, Ints
 
-from .grids import FIRST, LAST, Grids, find_curve, start_of
+from .grids import start_of
 from .prior import Prior
+from .windows import Windows, find_curve, window_of
 
 # Moments of orders 0 to ORDERS − 1 are taken; for one site, only the first five matter.
 ORDERS, _ORDERS_ALONE = 13, 5
@@ -41,9 +42,9 @@ class Group(NamedTuple):
     """Site s has room · WIDTH rows in `by_rater`, `curves` and `weights`."""
 
     prior: Prior
+    windows: Windows
     room: int
     members: Ints  # Each lane's rater.
-    windows: Ints  # By site and lane.
     blocks: Ints  # Each site's longest window.
     by_rater: Floats  # By lane and block, with points in the lanes: prior × curve, and later the posterior.
     curves: Floats  # By point: prior × curve, relative to its peak.
@@ -55,12 +56,12 @@ class Group(NamedTuple):
 
 
 @outer
-def allocate_group(prior: Prior, room: int) -> Group:
+def allocate_group(windows: Windows) -> Group:
+    prior, room = windows.grids.prior, windows.longest
     size, rows = prior.size, prior.size * room * WIDTH
     return shared(Group(
-        prior, room, integers(WIDTH), integers(size * WIDTH * 3).reshape(size * WIDTH, 3), integers(size), lanes(rows),
-        lanes(rows), lanes(rows), lanes(size * SITE_ROWS), lanes(size * size), zero_lanes(size * ORDERS),
-        lanes(room * WIDTH + ORDERS + size),
+        prior, windows, room, integers(WIDTH), integers(size), lanes(rows), lanes(rows), lanes(rows),
+        lanes(size * SITE_ROWS), lanes(size * size), zero_lanes(size * ORDERS), lanes(room * WIDTH + ORDERS + size),
     ))  # fmt: skip
 
 
@@ -81,18 +82,26 @@ def point_row(group: Group, site: int) -> int:
     return site * WIDTH * group.room
 
 
+@inline
+def length_of(group: Group, site: int, lane: int) -> int:
+    """The blocks in that rater's window."""
+    first, last, _ = window_of(group.windows, site, group.members[lane])
+    return last - first
+
+
 @inner
-def load_curves(group: Group, grids: Grids, site: int, attempt: int) -> None:
-    longest = 0
+def load_curves(group: Group, site: int) -> None:
+    grids, longest = group.windows.grids, 0
     for lane in range(WIDTH):
-        i, window = group.members[lane], group.windows[site * WIDTH + lane]
-        peak = find_curve(grids, site, i, attempt, window, group.by_rater, rater_row(group, site, lane))
-        origin = start_of(grids, site, 0, window[FIRST])[0] - grids.points.raters.locations[site, i]
+        i = group.members[lane]
+        peak = find_curve(group.windows, site, i, group.by_rater, rater_row(group, site, lane))
+        first, last, _ = window_of(group.windows, site, i)
+        origin = start_of(grids, site, 0, first)[0] - grids.points.raters.locations[site, i]
         group.sites[site * SITE_ROWS + PEAK, lane], group.sites[site * SITE_ROWS + ORIGIN, lane] = peak, origin
-        longest = max(longest, window[LAST] - window[FIRST])
+        longest = max(longest, last - first)
     for lane in range(WIDTH):
-        window, row = group.windows[site * WIDTH + lane], rater_row(group, site, lane)
-        clear(group.by_rater, row + window[LAST] - window[FIRST], row + longest)
+        row = rater_row(group, site, lane)
+        clear(group.by_rater, row + length_of(group, site, lane), row + longest)
     group.blocks[site], row = longest, point_row(group, site)
     for block in range(longest):
         transpose(group.by_rater, row + block, group.room, group.curves, row + WIDTH * block, 1)

@@ -23,10 +23,11 @@ from fastfuzzy._kernels.likelihood.responses.derivatives import (
 from fastfuzzy._kernels.likelihood.responses.points import allocate_points, set_block, tabulate
 from fastfuzzy._kernels.likelihood.responses.raters import Raters, gather
 from fastfuzzy._kernels.likelihood.responses.rows import LOGIT, PLACES
+from fastfuzzy._kernels.likelihood.responses.without_effect import add_without_effect
 from fastfuzzy._kernels.likelihood.total import pass_on
 from fastfuzzy._kernels.vectors.elementary import at_least, exp, log
 from fastfuzzy._kernels.vectors.jit import inline, inner, outer
-from fastfuzzy._kernels.vectors.memory import LANE, blocks_for, extremes, floats, integers, lanes, zero_lanes
+from fastfuzzy._kernels.vectors.memory import LANE, extremes, floats, integers, lanes, zero_lanes
 from fastfuzzy._kernels.vectors.references import shared
 from fastfuzzy._kernels.vectors.simd import WIDTH, add, fill, largest, load, number_at, store, total, where_less
 from fastfuzzy._support.arrays import Floats, Ints
@@ -245,35 +246,6 @@ def _sum_windows(
     return result
 
 
-@outer
-def _sum_without_effect(raters: Raters, loglikes: Floats, gradient: Floats) -> float:
-    """At σ = 0 a rater needs one point, so the raters go in the lanes."""
-    size, layout, result = len(raters.numbers), raters.structure.layout, 0.0
-    table, locations = _allocate_table(raters, 1, False), floats(WIDTH * blocks_for(size))
-    sums = table.sums
-    for i in range(size):
-        locations[i] = raters.locations[0, i]
-    for first in range(0, size, WIDTH):
-        set_block(sums.points, 0, load(locations, first // WIDTH))
-        low, high = extremes(raters.entries[first : first + WIDTH])  # The raters are mostly in order of their rows.
-        tabulate(sums.points, low, high + 1, 0, table.values, 0)
-        for row in range(low, high + 1):
-            store(table.counts, row, fill(0.0))
-        for i in range(first, min(first + WIDTH, size)):
-            row = raters.entries[i]
-            result += raters.weights[i] * table.values[row, i - first]
-            table.counts[row, i - first] = raters.weights[i]
-            if len(loglikes):
-                loglikes[raters.numbers[i]] = table.values[row, i - first]
-        if len(gradient):
-            store(sums.by_site, 0, fill(0.0))
-            add_table_derivatives(sums, low, high + 1, table.listed, table.counts, gradient, table.values[:0])
-            for i in range(first, min(first + WIDTH, size)):
-                for column in range(layout.columns):
-                    gradient[layout.beta + column] += sums.by_site[0, i - first] * raters.covariates[i, column]
-    return result
-
-
 @addressed
 def single_engine(address: int, point_at: int, gradient_at: int, hessian_at: int) -> float:
     problem = problem_at(address)
@@ -289,7 +261,7 @@ def single_engine(address: int, point_at: int, gradient_at: int, hessian_at: int
         if not len(raters.numbers):
             return 0.0
         if sigma == 0 and not len(hessian):
-            return _sum_without_effect(raters, by_rater.loglike, gradient)
+            return add_without_effect(raters, 0, point[:0], by_rater, gradient, hessian)
         # A rare response pulls its posterior to the end of a window. Wider ones cost far less than the general way.
         for spare in range(0, 6 if sigma >= TINY_SIGMA else 0, 2):
             if math.isnan(result):

@@ -21,7 +21,6 @@ from fastfuzzy._kernels.likelihood.responses.points import allocate_points, take
 from fastfuzzy._kernels.likelihood.responses.raters import Raters, gather
 from fastfuzzy._kernels.likelihood.responses.rows import LOGIT, OUTCOME
 from fastfuzzy._kernels.likelihood.responses.scores import (
-    FORGOTTEN,
     Scores,
     add_covariance,
     add_products,
@@ -59,8 +58,7 @@ class Work(NamedTuple):
     sums: Sums
     scores: Scores
     chosen: Ints  # The blocks that are worth differentiating, each twice.
-    listed: Ints  # A few blocks,
-    masses: Floats  # and their part of the posterior.
+    masses: Floats  # The posterior at a few of those.
     own: Floats  # One rater's gradient, in lanes.
     places: Ints  # 0, 1, 2…
 
@@ -163,12 +161,10 @@ def _add_derivatives(work: Work, blocks: Ints, weight: float, gradient: Floats, 
 def _add_covariance(work: Work, chosen: int, weight: float) -> None:
     scores, span = work.scores, work.scores.stride
     for first in range(0, chosen, _BLOCKS_AT_ONCE):
-        blocks = work.listed[: min(_BLOCKS_AT_ONCE, chosen - first)]
-        for b in range(len(blocks)):
-            blocks[b, 0], blocks[b, 1] = work.chosen[first + b, 0], FORGOTTEN
+        blocks = work.chosen[first : min(first + _BLOCKS_AT_ONCE, chosen)]
         begin_scores(scores, len(blocks), span)
         for site in range(len(work.f.points.location)):
-            add_scores(scores, site, work.f.rater[0], blocks, work.places)
+            add_scores(scores, site, work.f.rater[0], blocks, False, work.places)
         finish_scores(scores, len(blocks), span)
         for b in range(len(blocks)):
             store(work.masses, b, weight * load(work.f.values, blocks[b, 0]))
@@ -188,8 +184,8 @@ def _follow_points(
     by_centre = sigma * pulls[0] / weight - total(mean)
     by_log_scale = 1 + sigma * pulls[1] / weight - total(square) - centre * by_centre
     weigh_stencil(work.lattice.place, spare, by_centre, by_log_scale)
-    work.listed[0, 0] = work.listed[0, 1] = spare
-    _add_derivatives(work, work.listed[:1], weight, gradient, f.scale[:0])
+    work.chosen[0, 0] = work.chosen[0, 1] = spare
+    _add_derivatives(work, work.chosen[:1], weight, gradient, f.scale[:0])
 
 
 @inner
@@ -249,9 +245,8 @@ def _allocate(problem: Problem, raters: Raters, second: bool) -> Work:
     f = shared(Integrand(points, integers(1), floats(size), floats(size * size).reshape(size, size), lanes(blocks)))
     lattice, sums = allocate_lattice(allocate_placement(f), rule.spacing, rule.offset), allocate_sums(points, second)
     return shared(Work(
-        problem, f, lattice, sums, allocate_scores(points, _BLOCKS_AT_ONCE, second * span, second * span, 0),
-        integers(2 * blocks + 2).reshape(blocks + 1, 2), integers(2 * _BLOCKS_AT_ONCE).reshape(_BLOCKS_AT_ONCE, 2),
-        lanes(_BLOCKS_AT_ONCE), zero_lanes(span), places,
+        problem, f, lattice, sums, allocate_scores(points, _BLOCKS_AT_ONCE, second * span, second * span, False),
+        integers(2 * blocks + 2).reshape(blocks + 1, 2), lanes(_BLOCKS_AT_ONCE), zero_lanes(span), places,
     ))  # fmt: skip
 
 

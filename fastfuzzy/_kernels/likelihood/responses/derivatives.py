@@ -152,11 +152,6 @@ def pass_on_sites(sums: Sums, gradient: Floats) -> None:
         for d in range(size - 1):
             if points.places[site, d] >= 0:
                 gradient[points.places[site, d]] += total(load(sums.by_site, site * size + d + 1))
-    forget_sites(sums)
-
-
-@inline
-def forget_sites(sums: Sums) -> None:
     clear(sums.by_site, 0, len(sums.by_site))
 
 
@@ -183,10 +178,11 @@ def _pass_on_second(sums: Sums, a: int, b: int, count: int, times: float, hessia
 
 
 @inner
-def _add_run(
+def add_run(
     sums: Sums, first: int, last: int, blocks: Ints, weights: Floats, at: int, times: float, gradient: Floats,
     hessian: Floats,
 ) -> None:  # fmt: skip
+    """For one run of rows. At blocks[j, 0], the first row's weights are in row blocks[j, 1] + at."""
     points, second = sums.points, len(hessian) > 0
     table, count, size = points.raters.rows.table, logits_of(points, first), points.dimensions + 1
     clear(sums.firsts, 0, count * size)
@@ -208,7 +204,7 @@ def _add_run(
 def _add_plain_outcome(
     points: Points, row: int, blocks: Ints, weights: Floats, at: int, times: float, gradient: Floats, hessian: Floats
 ) -> None:
-    """`_add_run` for an outcome whose logit depends on nothing but its terms. A slider has four or more a response."""
+    """`add_run` for an outcome whose logit depends on nothing but its terms. A slider has four or more a response."""
     rows, traits, span = points.raters.rows, points.traits, points.span
     k, sign = number_at(rows.table, row * ROW_COLUMNS + LOGIT), number_at(rows.table, row * ROW_COLUMNS + OUTCOME)
     outcome, slopes, bends = outcome_of(points, rows.logits, k, sign), fill(0.0), fill(0.0)
@@ -239,13 +235,13 @@ def add_rater_derivatives(
 ) -> None:
     """For what rater i gave on that site. A row of `blocks` is a block of points, and its row of `weights`."""
     points, raters = sums.points, sums.points.raters
-    plain = _terms_suffice(points) and site < len(raters.structure.layout.sites)
+    plain = _terms_suffice(points)
     for entry in range(raters.starts[site, i], raters.starts[site, i + 1]):
         row, count = number_at(raters.entries, entry), times * number_at(raters.counts, entry)
         if plain and number_at(raters.rows.table, row * ROW_COLUMNS + OUTCOME):
             _add_plain_outcome(points, row, blocks, weights, 0, count, gradient, hessian)
         else:
-            _add_run(sums, row, row + 1, blocks, weights, 0, count, gradient, hessian)
+            add_run(sums, row, row + 1, blocks, weights, 0, count, gradient, hessian)
 
 
 @inner
@@ -258,7 +254,7 @@ def add_table_derivatives(
         if _terms_suffice(sums.points) and sums.points.raters.rows.table[first, OUTCOME]:
             _add_plain_outcome(sums.points, first, blocks, weights, first, 1.0, gradient, hessian)
         else:
-            _add_run(sums, first, end, blocks, weights, first, 1.0, gradient, hessian)
+            add_run(sums, first, end, blocks, weights, first, 1.0, gradient, hessian)
         first = end
 
 

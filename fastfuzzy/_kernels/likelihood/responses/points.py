@@ -63,11 +63,11 @@ def set_block(points: Points, block: int, values: Lanes) -> None:
 
 @inner
 def take_rater(points: Points, i: int) -> None:
-    """Let derivatives by the coefficients go through rater i's covariates; or for −1, through nobody's."""
+    """Let derivatives by the coefficients go through rater i's covariates."""
     for column in range(len(points.covariates)):
-        points.covariates[column] = points.raters.covariates[i, column] if i >= 0 else 0.0
+        points.covariates[column] = points.raters.covariates[i, column]
     for site in range(len(points.location)):
-        points.location[site] = points.raters.locations[site, i] if i >= 0 else 0.0
+        points.location[site] = points.raters.locations[site, i]
 
 
 # The traits' row of a logit's site within a block, and two numbers: see `outcome_of`.

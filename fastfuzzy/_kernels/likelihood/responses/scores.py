@@ -14,10 +14,9 @@ from .loadings import Loadings, allocate_loadings, list_loadings
 from .points import Points
 from .rows import LOGIT, LOGITS
 
-# The most rows of lanes that are remembered of the tabulated rows' scores.
-_MOST_REMEMBERED = 400_000
-# Stands for the table of a block that has none.
-FORGOTTEN = -(2**60)
+# Scores at tabulated blocks are remembered in about this many rows of lanes, but for no fewer and no more blocks.
+_REMEMBERED_ROWS, _FEWEST_BLOCKS, _MOST_BLOCKS = 2**17, 4, 64
+_TAG = 2**60
 
 
 class Scores(NamedTuple):
@@ -26,10 +25,11 @@ class Scores(NamedTuple):
     points: Points
     loadings: Loadings  # On a grid they do not depend on the rater, and are listed once for all the logits.
     one: Floats
-    known: Ints  # For each entry of a table: where its scores are in `remembered`, or 0.
-    remembered: Floats  # Its first rows are for scores that are not kept.
-    used: Ints  # One number: how many rows of that.
-    found: Ints  # By block.
+    cycle: int  # Block b of a grid is remembered in place b % cycle, until another block needs that.
+    known: Ints  # By place and row: _TAG + the block that is there.
+    logits: int  # The most that a row has.
+    remembered: Floats  # By place, row and logit; and then by block and logit, for scores that are not kept.
+    found: Ints  # For each block in turn: where its place begins in `known`, and where one row's scores are.
     by_column: Floats  # By column, then block.
     by_point: Floats  # By point, then the columns in lanes.
     products: Floats  # The covariances, in the tiles on and below the diagonal.
@@ -37,14 +37,16 @@ class Scores(NamedTuple):
 
 
 @outer
-def allocate_scores(points: Points, blocks: int, span: int, stride: int, table_rows: int) -> Scores:
+def allocate_scores(points: Points, blocks: int, span: int, stride: int, remember: bool) -> Scores:
     """For up to that many blocks and that span at a time, and `stride` rows of lanes for all the columns together."""
-    logits, one, used = points.raters.structure.nodes + 1, lanes(1), integers(1)
+    rows, logits, one = points.raters.edges[-1], 1, lanes(1)
     store(one, 0, fill(1.0))
-    used[0] = blocks * logits
+    for row in range(rows):
+        logits = max(logits, logits_of(points, row))
+    cycle = remember * min(max(_REMEMBERED_ROWS // (rows * logits), _FEWEST_BLOCKS), _MOST_BLOCKS)
     return shared(Scores(
-        points, list_all_loadings(points) if points.stride == 0 else allocate_loadings(points, logits), one,
-        integers(table_rows), lanes(min(table_rows * logits, _MOST_REMEMBERED) + used[0]), used, integers(blocks),
+        points, list_all_loadings(points) if points.stride == 0 else allocate_loadings(points, logits), one, cycle,
+        integers(cycle * rows), logits, lanes((cycle * rows + blocks) * logits), integers(2 * blocks),
         lanes(blocks * WIDTH * span), lanes(blocks * WIDTH * span), zero_lanes(WIDTH * stride * stride), stride,
     ))  # fmt: skip
 
@@ -57,25 +59,22 @@ def list_all_loadings(points: Points) -> Loadings:
 
 
 @inner
-def _work_out(scores: Scores, row: int, block: int, key: int, spare: int) -> int:
-    """Returns where the row's scores at that block are. They are remembered if `key` is not negative."""
-    at, count = spare, logits_of(scores.points, row)
-    if key >= 0 and scores.used[0] + count <= len(scores.remembered):
-        at = scores.known[key] = scores.used[0]
-        scores.used[0] += count
+def _work_out(scores: Scores, row: int, block: int, at: int) -> None:
     unit_scores(scores.points, row, block, scores.one, scores.remembered, at)
-    return at
 
 
 @inner
-def add_scores(scores: Scores, site: int, i: int, blocks: Ints, columns: Ints) -> None:
+def add_scores(scores: Scores, site: int, i: int, blocks: Ints, shared_by_raters: bool, columns: Ints) -> None:
     """Add to `by_column` for what rater i gave on that site. `columns` has the column of each place in the point.
 
-    A row of `blocks` is a block of points; and where its table begins, less the first row, or FORGOTTEN.
+    A row of `blocks` is a block of points, and its number on the grid if other raters share that.
     """
     points, loadings, size, out = scores.points, scores.loadings, len(blocks), scores.by_column
     raters, remembered, found, known, z = points.raters, scores.remembered, scores.found, scores.known, points.z
     ends, places, amounts, along = loadings.ends, loadings.places, loadings.amounts, loadings.along
+    remember = shared_by_raters and size <= scores.cycle
+    for b in range(size):
+        found[2 * b] = blocks[b, 1] % scores.cycle * raters.edges[-1] if remember else len(known) + b
     for entry in range(raters.starts[site, i], raters.starts[site, i + 1]):
         row, times = number_at(raters.entries, entry), number_at(raters.counts, entry)
         first, count = raters.rows.table[row, LOGIT], logits_of(points, row)
@@ -83,14 +82,17 @@ def add_scores(scores: Scores, site: int, i: int, blocks: Ints, columns: Ints) -
             list_loadings(points, first, count, loadings)
             first = 0
         for b in range(size):
-            key = number_at(blocks, 2 * b + 1) + row
-            at = number_at(known, key) if key >= 0 else 0
-            found[b] = at if at else _work_out(scores, row, blocks[b, 0], key, b * count)
+            key, tag = number_at(found, 2 * b) + row * remember, _TAG + number_at(blocks, 2 * b + 1)
+            found[2 * b + 1] = key * scores.logits
+            if not remember or number_at(known, key) != tag:
+                _work_out(scores, row, blocks[b, 0], key * scores.logits)
+                if remember:
+                    known[key] = tag
         for j in range(number_at(ends, first), number_at(ends, first + count)):
             n, amount = number_at(loadings.logits, j) - first, times * number_at(amounts, j)
             column, coordinate = number_at(columns, number_at(places, j)) * size, number_at(along, j) - 1
             for b in range(size):
-                value = amount * load(remembered, number_at(found, b) + n)
+                value = amount * load(remembered, number_at(found, 2 * b + 1) + n)
                 if coordinate >= 0:
                     value *= load(z, number_at(blocks, 2 * b) * points.dimensions + coordinate)
                 add(out, column + b, value)
