@@ -4,7 +4,6 @@ A score is a function of one site. Its covariance with anything at another site,
 from how it moves its own site's Hermite moments. The columns are those of each site in turn, then the density's.
 """
 
-import math
 from typing import NamedTuple
 
 from fastfuzzy._kernels.likelihood.responses.points import Points
@@ -19,24 +18,23 @@ from fastfuzzy._kernels.likelihood.responses.scores import (
     list_all_loadings,
     products_from,
 )
-from fastfuzzy._kernels.vectors.elementary import at_least
 from fastfuzzy._kernels.vectors.jit import inline, inner, outer
 from fastfuzzy._kernels.vectors.matrices import add_product
-from fastfuzzy._kernels.vectors.memory import LANE, blocks_for, clear, floats, integers, lanes
+from fastfuzzy._kernels.vectors.memory import blocks_for, clear, floats, integers, lanes
 from fastfuzzy._kernels.vectors.references import shared
-from fastfuzzy._kernels.vectors.simd import WIDTH, add, fill, load, store, total
+from fastfuzzy._kernels.vectors.simd import WIDTH, fill, load, store, total
 from fastfuzzy._support.arrays import Floats, Ints
 
 from .bending import Bending, add_density_hessian, allocate_bending, finish_density_hessian
 from .coupling import SHOWN, between_row
 from .density import COLUMN, DIRECTION, PLACE, Density
+from .expansion import Expansion, add_sums, add_terms, allocate_expansion, expand
 from .grids import set_blocks
 from .propagation import ORDERS, Coupled, Group, point_row, rater_row, standardised
 from .windows import window_of
 
-# With this many rows of lanes of columns, it pays to expand the scores in orthogonal polynomials. The expansion ends
-# at two terms in a row that hold under _LAST_SHARE of the variance. If there are none, the points themselves are used.
-_WORTH_EXPANDING, _LAST_SHARE = 4, 3e-7
+# With this many rows of lanes of columns, it pays to expand the scores.
+_WORTH_EXPANDING = 4
 
 
 class Information(NamedTuple):
@@ -49,12 +47,10 @@ class Information(NamedTuple):
     columns: Ints  # By site and place in the point: its column within the site.
     places: Ints  # By column.
     polynomials: Floats  # By point and order: the weight times He_k − h_k.
-    orthogonal: Floats  # For one rater, by order and block: polynomials, and then the same times the posterior.
-    terms: Floats  # The scores' coefficients on those, times the root of the weight, for rater after rater.
+    expansion: Expansion
     means: Floats
     moved: Floats  # By lane and order: how each score moves that moment.
     met: Floats  # The same rows: what that moment's change meets in each later column.
-    shares: Floats
 
 
 @outer
@@ -95,8 +91,8 @@ def allocate_information(density: Density) -> Information:
     scores = allocate_scores(grids.points, room, span, stride, len(grids.table) > 0)
     return shared(Information(
         group, allocate_bending(density), scores, firsts, columns, places,
-        lanes(room * WIDTH * SHOWN), lanes(room * (2 * WIDTH + 1)), lanes(WIDTH * WIDTH * span), floats(WIDTH * span),
-        lanes((WIDTH + 1) * SHOWN * stride), lanes(WIDTH * SHOWN * stride), floats(WIDTH),
+        lanes(room * WIDTH * SHOWN), allocate_expansion(room, span), floats(WIDTH * span),
+        lanes((WIDTH + 1) * SHOWN * stride), lanes(WIDTH * SHOWN * stride),
     ))  # fmt: skip
 
 
@@ -119,52 +115,6 @@ def _weigh_polynomials(information: Information, site: int) -> None:
         z += step
 
 
-@inline
-def _orthogonalise(information: Information, posterior: Floats, at: int, blocks: int) -> None:
-    """Polynomials of degrees 0 to WIDTH that are orthonormal under the posterior, by Gram-Schmidt."""
-    values, weighted = information.orthogonal, (WIDTH + 1) * blocks
-    for degree in range(WIDTH + 1):
-        own = degree * blocks
-        for b in range(blocks):
-            place = WIDTH * (b - blocks / 2) + load(LANE, 0)
-            store(values, own + b, place * load(values, own - blocks + b) if degree else fill(1.0))
-        for lower in range(degree + 1):
-            overlap = fill(0.0)
-            for b in range(blocks):
-                mass = at_least(load(posterior, at + b), 0.0)
-                overlap += mass * load(values, own + b) * load(values, lower * blocks + b)
-            amount = total(overlap)
-            for b in range(blocks):
-                if lower < degree:
-                    add(values, own + b, -amount * load(values, lower * blocks + b))
-                else:
-                    store(values, own + b, load(values, own + b) * (1 / math.sqrt(amount + 1e-14)))
-        for b in range(blocks if degree else 0):
-            store(values, weighted + own - blocks + b, at_least(load(posterior, at + b), 0.0) * load(values, own + b))
-
-
-@inner
-def _expand(information: Information, at: int, blocks: int, span: int, row: int, weight: float) -> int:
-    """Write terms that hold the scores' covariance, from that row on. Returns their number, or 0 if WIDTH do not."""
-    terms, shares, variance = information.terms, information.shares, 0.0
-    _orthogonalise(information, information.group.by_rater, at, blocks)
-    clear(terms, row * span, (row + WIDTH) * span)
-    left = (information.orthogonal, WIDTH * (WIDTH + 1) * blocks, WIDTH * blocks, 1)
-    add_product(
-        (terms, row * span, span), left, (information.scores.by_point, 0, span), (1, span, WIDTH * blocks), False
-    )
-    for k in range(WIDTH):
-        square = fill(0.0)
-        for j in range((row + k) * span, (row + k + 1) * span):
-            square += load(terms, j) * load(terms, j)
-            store(terms, j, math.sqrt(weight) * load(terms, j))
-        shares[k] = total(square)
-        variance += shares[k]
-        if k > 1 and shares[k] + 0.1 * shares[k - 1] < _LAST_SHARE * variance:
-            return k + 1
-    return 0
-
-
 @inner
 def _find_means(information: Information, at: int, blocks: int, span: int) -> None:
     posterior, by_column = information.group.by_rater, information.scores.by_column
@@ -175,44 +125,58 @@ def _find_means(information: Information, at: int, blocks: int, span: int) -> No
         information.means[column] = total(running)
 
 
+@inline
+def _add_rater(information: Information, site: int, lane: int, blocks: int, weight: float, terms: int) -> int:
+    """Add the scores' covariance, and note how they move the moments. Returns the number of terms that this adds."""
+    group, scores, expansion, first = (
+        information.group,
+        information.scores,
+        information.expansion,
+        information.firsts[site],
+    )
+    at, span = rater_row(group, site, lane), information.firsts[site + 1] - first
+    moved = (information.moved, lane * _orders(group) * scores.stride + first, scores.stride)
+    polynomials, count = (information.polynomials, lane, WIDTH, WIDTH * SHOWN), 0
+    if span >= _WORTH_EXPANDING:
+        count = expand(expansion, scores.by_column, group.by_rater, at, blocks, span, terms, weight)
+    if count:
+        add_sums(expansion, moved, polynomials, WIDTH * blocks, span, terms, count, weight)
+    else:
+        finish_scores(scores, blocks, span)
+        add_product(moved, polynomials, (scores.by_point, 0, span), (1, span, WIDTH * blocks), False)
+        _find_means(information, at, blocks, span)
+        for b in range(blocks):
+            store(group.spare, b, weight * load(group.by_rater, at + b))
+        add_covariance(scores, first, span, blocks, group.spare, information.means)
+    return count
+
+
 @inner
 def _add_site(information: Information, site: int, weights: Floats, wanted: Floats, second: bool) -> None:
-    grids, group, scores, places = (
-        information.group.windows.grids,
+    group, scores, places, grids = (
         information.group,
         information.scores,
         information.places,
+        information.group.windows.grids,
     )
     first, span, terms = information.firsts[site], information.firsts[site + 1] - information.firsts[site], 0
     for lane in range(WIDTH):
-        at, i, weight = rater_row(group, site, lane), group.members[lane], weights[lane]
+        i, weight = group.members[lane], weights[lane]
         if not weight:
             continue
         begin, end, _ = window_of(group.windows, site, i)
         set_blocks(grids, site, 0, begin, end, begin, 1)
-        blocks = end - begin
-        begin_scores(scores, blocks, span)
-        add_scores(scores, site, i, grids.blocks[:blocks], grids.tabulated[site] > 0, information.columns[site])
+        begin_scores(scores, end - begin, span)
+        add_scores(scores, site, i, grids.blocks[: end - begin], grids.tabulated[site] > 0, information.columns[site])
         if len(wanted):
-            _find_means(information, at, blocks, span)
+            _find_means(information, rater_row(group, site, lane), end - begin, span)
             for column in range(WIDTH * span):
                 if places[WIDTH * first + column] >= 0:
                     rater = grids.points.raters.numbers[i]
                     wanted[rater, places[WIDTH * first + column]] += weight * information.means[column]
         if second:
-            finish_scores(scores, blocks, span)
-            out = (information.moved, lane * _orders(group) * scores.stride + first, scores.stride)
-            left = (information.polynomials, lane, WIDTH, WIDTH * SHOWN)
-            add_product(out, left, (scores.by_point, 0, span), (1, span, WIDTH * blocks), False)
-            more = _expand(information, at, blocks, span, terms, weight) if span >= _WORTH_EXPANDING else 0
-            terms += more
-            if not more:
-                _find_means(information, at, blocks, span)
-                for b in range(blocks):
-                    store(group.spare, b, weight * load(group.by_rater, at + b))
-                add_covariance(scores, first, span, blocks, group.spare, 0, information.means)
-    left, right = (information.terms, 0, 1, WIDTH * span), (information.terms, 0, span)
-    add_product(products_from(scores, first, first), left, right, (span * (terms > 0), span, terms), True)
+            terms += _add_rater(information, site, lane, end - begin, weight, terms)
+    add_terms(information.expansion, products_from(scores, first, first), span, terms)
 
 
 @inner

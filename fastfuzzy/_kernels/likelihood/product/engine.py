@@ -168,7 +168,7 @@ def _add_covariance(work: Work, chosen: int, weight: float) -> None:
         finish_scores(scores, len(blocks), span)
         for b in range(len(blocks)):
             store(work.masses, b, weight * load(work.f.values, blocks[b, 0]))
-        add_covariance(scores, 0, span, len(blocks), work.masses, 0, work.own)
+        add_covariance(scores, 0, span, len(blocks), work.masses, work.own)
 
 
 @inner

@@ -118,13 +118,13 @@ def products_from(scores: Scores, row: int, column: int) -> Rows:
 
 
 @inner
-def add_covariance(scores: Scores, first: int, span: int, blocks: int, masses: Floats, at: int, means: Floats) -> None:
+def add_covariance(scores: Scores, first: int, span: int, blocks: int, masses: Floats, means: Floats) -> None:
     """Add Σ mass · (score − mean)′·score over the points, from that tile on. `by_column` is overwritten."""
     by_column = scores.by_column
     for column in range(WIDTH * span):
         for b in range(blocks):
             centred = load(by_column, column * blocks + b) - number_at(means, column)
-            store(by_column, column * blocks + b, centred * load(masses, at + b))
+            store(by_column, column * blocks + b, centred * load(masses, b))
     left, right = (by_column, 0, WIDTH * blocks, 1), (scores.by_point, 0, span)
     add_product(products_from(scores, first, first), left, right, (span, span, WIDTH * blocks), True)
 
