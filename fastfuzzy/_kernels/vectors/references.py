@@ -14,6 +14,8 @@ from numba.core import cgutils, imputils
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, models, register_model
 
+from .simd import touching
+
 
 class Reference(types.Type):
     """The type of a reference to that type of tuple."""
@@ -71,6 +73,7 @@ def _read(context: Any, builder: Any, kind: Reference, value: Any, name: str) ->
         result = refer(context, builder, field, owner, pointer)
     else:
         result = builder.load(builder.bitcast(pointer, context.get_value_type(field).as_pointer()))
+        touching(builder, result, "record")
     return imputils.impl_ret_borrowed(context, builder, field, result)
 
 

@@ -63,6 +63,14 @@ for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truedi
     _define(getattr(operator, "i" + _name), _instruction)
 
 
+def touching(builder: Any, access: Any, kind: str) -> Any:
+    """Tell LLVM that this load or store never overlaps one of another kind, so that loops need not load again."""
+    module, start = builder.module, ir.IntType(64)(0)
+    node = module.add_metadata([kind, module.add_metadata(["fastfuzzy"]), start])
+    access.set_metadata("tbaa", module.add_metadata([node, node, start]))
+    return access
+
+
 def _row_pointer(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     data = context.make_array(signature.args[0])(context, builder, values[0]).data
     row = context.cast(builder, values[1], signature.args[1], types.intp)
@@ -80,7 +88,9 @@ def store(typing: Any, array: Any, row: Any, value: Any) -> Any:
     """Write row `row` of a C-ordered array with WIDTH columns."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        builder.store(values[2], _row_pointer(context, builder, signature, values), align=8)
+        touching(
+            builder, builder.store(values[2], _row_pointer(context, builder, signature, values), align=8), "float64"
+        )
         return context.get_dummy_value()
 
     return types.none(array, row, _lanes), lower
@@ -92,7 +102,8 @@ def add(typing: Any, array: Any, row: Any, value: Any) -> Any:
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         place = _row_pointer(context, builder, signature, values)
-        builder.store(builder.fadd(builder.load(place, align=8), values[2], flags=("contract",)), place, align=8)
+        result = builder.fadd(builder.load(place, align=8), values[2], flags=("contract",))
+        touching(builder, builder.store(result, place, align=8), "float64")
         return context.get_dummy_value()
 
     return types.none(array, row, _lanes), lower
@@ -122,7 +133,8 @@ def number_at(typing: Any, array: Any, place: Any) -> Any:
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         data = context.make_array(array)(context, builder, values[0]).data
-        return builder.load(builder.gep(data, [context.cast(builder, values[1], place, types.intp)]))
+        entry = builder.load(builder.gep(data, [context.cast(builder, values[1], place, types.intp)]))
+        return touching(builder, entry, array.dtype.name)
 
     return array.dtype(array, place), lower
 
