@@ -15,7 +15,7 @@ ITEM, CORE, LEFT, RIGHT, UNIT, TOP_WIDTH, PATTERN_COLUMNS = range(7)
 # Entries of Structure.slider. Each item's ω comes last.
 PRECISION, BEND, WIDTH_PRECISION, WIDTH_BEND, LEAN, TOP, OMEGAS = range(7)
 # Columns of Structure.splits.
-PARENT, ZERO_CHILD, ONE_CHILD, NODE = range(4)
+PARENT, ZERO_CHILD, ONE_CHILD, NODE, SPLIT_COLUMNS = range(5)
 # Columns of Layout.mixes.
 MIXED, PLAIN, LOADED, SIGN = range(4)
 # What holds a variable: the user; a boundary; α = −∞ or +∞; or that no response reaches its node.

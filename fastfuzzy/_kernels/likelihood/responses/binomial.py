@@ -12,7 +12,7 @@ from fastfuzzy._kernels.vectors.elementary import at_least, log, power
 from fastfuzzy._kernels.vectors.jit import inline, inner, outer
 from fastfuzzy._kernels.vectors.memory import lanes, zero_lanes
 from fastfuzzy._kernels.vectors.references import shared
-from fastfuzzy._kernels.vectors.simd import Lanes, fill, load, number_at, store
+from fastfuzzy._kernels.vectors.simd import Lanes, fill, largest, load, number_at, store
 from fastfuzzy._support.arrays import Floats, Ints
 
 from .tree import TINY, Logits, ascend, descend, log_pi, pi, scratch_rows, set_pull
@@ -83,11 +83,18 @@ def step_chances(reach: float, s: Lanes, t: Lanes) -> Steps:
 
 
 @inline
+def _hesitating(item: Item, c: int, l: int, r: int, s: Lanes, t: Lanes) -> Lanes:
+    """The probability that the rater hesitates at core c, and takes one given set of l and r steps."""
+    chances, room = step_chances(item.reach, s, t), item.structure.levels - 1 - c
+    left, right = power(chances[0], l) * power(chances[1], c - l), power(chances[2], r) * power(chances[3], room - r)
+    return load(item.state, XI) * left * right
+
+
+@inline
 def without_spread(item: Item, c: int, s: Lanes, t: Lanes) -> tuple[Lanes, Lanes]:
     """The probability of no spread at core c, and the part of it in which the rater hesitates but takes no step."""
-    chances, xi = step_chances(item.reach, s, t), load(item.state, XI)
-    hesitant = xi * power(chances[1], c) * power(chances[3], item.structure.levels - 1 - c)
-    return at_least(hesitant + (1.0 - xi), _ROUNDING), hesitant
+    hesitant = _hesitating(item, c, 0, 0, s, t)
+    return at_least(hesitant + (1.0 - load(item.state, XI)), _ROUNDING), hesitant
 
 
 @inline
@@ -125,29 +132,34 @@ def core_end(rows: Ints, first: int, last: int) -> int:
     return end
 
 
+@inline
+def _log_ways(structure: Structure, c: int, l: int, r: int) -> float:
+    levels, choose = structure.levels, structure.log_choose
+    return number_at(choose, c * levels + l) + number_at(choose, (levels - 1 - c) * levels + r)
+
+
 @inner
 def log_responses(item: Item, rows: Ints, first: int, last: int, table: Floats, at: int) -> None:
     """Write ln P of response k to table[at + k]. The responses are in order of core."""
     structure, scratch = item.structure, item.scratch
     if not structure.binomial:
         for k in range(first, last):
-            store(table, at + k, log_pi(scratch, rows[k, CORE]))
+            store(table, at + k, log_pi(scratch, marks_of(rows, k)[0]))
         return
-    levels, choose, log_xi = structure.levels, structure.log_choose, log(load(item.state, XI))
     while first < last:
-        c, end = rows[first, CORE], core_end(rows, first, last)
-        (s, t), room = sides(item, c), levels - 1 - c
-        if rows[first, LEFT] + rows[first, RIGHT] == 0:
-            store(table, at + first, log_pi(scratch, c) + log(without_spread(item, c, s, t)[0]))
-            first += 1
+        (c, l, r), end = marks_of(rows, first), core_end(rows, first, last)
+        s, t = sides(item, c)
+        if l + r == 0 or end == first + 1:  # One logarithm will do, unless the product underflows.
+            chance = without_spread(item, c, s, t)[0] if l + r == 0 else _hesitating(item, c, l, r, s, t)
+            store(table, at + first, log_pi(scratch, c) + _log_ways(structure, c, l, r) + log(chance))
+            first += l + r == 0 or largest(0.0 - chance) < -TINY
         if first < end:
-            logs = _log_chances(item, s, t)
-            none = log_pi(scratch, c) + log_xi + c * logs[1] + room * logs[3]
+            logs, room = _log_chances(item, s, t), structure.levels - 1 - c
+            none = log_pi(scratch, c) + log(load(item.state, XI)) + c * logs[1] + room * logs[3]
             leftward, rightward = logs[0] - logs[1], logs[2] - logs[3]
             for k in range(first, end):
                 _, l, r = marks_of(rows, k)
-                ways = number_at(choose, c * levels + l) + number_at(choose, room * levels + r)
-                store(table, at + k, (none + ways) + l * leftward + r * rightward)
+                store(table, at + k, (none + _log_ways(structure, c, l, r)) + l * leftward + r * rightward)
         first = end
 
 
@@ -157,7 +169,7 @@ def _tally(item: Item, rows: Ints, first: int, last: int, weights: Floats, at: i
     levels, cores, xi = item.structure.levels, item.cores, load(item.state, XI)
     by_xi = by_reach = fill(0.0)
     while first < last:
-        c, end = rows[first, CORE], core_end(rows, first, last)
+        c, end = marks_of(rows, first)[0], core_end(rows, first, last)
         (s, t), here = sides(item, c), CORE_ROWS * c
         own = left = not_left = right = not_right = fill(0.0)
         for k in range(first, end):

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from fastfuzzy._kernels.likelihood.records import NODE, ONE_CHILD, PARENT, ZERO_CHILD, Structure
+from fastfuzzy._kernels.likelihood.records import NODE, ONE_CHILD, PARENT, SPLIT_COLUMNS, ZERO_CHILD, Structure
 from fastfuzzy._kernels.vectors.elementary import at_most, exp, log_ratio, magnitude, within
 from fastfuzzy._kernels.vectors.jit import inline, inner, outer
 from fastfuzzy._kernels.vectors.memory import blocks_for, clear, floats, integers
@@ -112,6 +112,14 @@ def _logistic(logits: Logits, k: int, traits: Floats, row: int) -> tuple[Lanes, 
 
 
 @inline
+def split_of(structure: Structure, n: int) -> tuple[int, int, int, int]:
+    """Its node, and the slots of its parent and of its children for 0 and for 1."""
+    splits, first = structure.splits, n * SPLIT_COLUMNS
+    children = number_at(splits, first + ZERO_CHILD), number_at(splits, first + ONE_CHILD)
+    return number_at(splits, first + NODE), number_at(splits, first + PARENT), children[0], children[1]
+
+
+@inline
 def descend(
     structure: Structure, logits: Logits, first: int, traits: Floats, at: int, stride: int, scratch: Floats
 ) -> None:
@@ -119,18 +127,17 @@ def descend(
 
     Node n has logit first + n, and site s has the traits' rows from at + s · stride on.
     """
-    root, splits, kept = _SLOT_ROWS * structure.levels, structure.splits, _SLOT_ROWS * structure.slots
+    root, kept = _SLOT_ROWS * structure.levels, _SLOT_ROWS * structure.slots
     store(scratch, root + _MASS, fill(1.0))
     store(scratch, root + _LOG_MASS, fill(0.0))
     p = q = log_p = log_q = fill(0.0)
     previous = -1
-    for n in range(len(splits)):
-        k = first + splits[n, NODE]
+    for n in range(len(structure.splits)):
+        node, parent, zero, one = split_of(structure, n)
+        k, parent, zero, one = first + node, _SLOT_ROWS * parent, _SLOT_ROWS * zero, _SLOT_ROWS * one
         if k != previous:
             p, q, log_p, log_q = _logistic(logits, k, traits, at + stride * number_at(logits.site, k))
             previous = k
-        parent = _SLOT_ROWS * splits[n, PARENT]
-        zero, one = _SLOT_ROWS * splits[n, ZERO_CHILD], _SLOT_ROWS * splits[n, ONE_CHILD]
         mass, log_mass = load(scratch, parent + _MASS), load(scratch, parent + _LOG_MASS)
         store(scratch, zero + _MASS, mass * q)
         store(scratch, zero + _LOG_MASS, log_mass + log_q)
@@ -143,12 +150,13 @@ def descend(
 @inline
 def ascend(structure: Structure, scratch: Floats, out: Floats) -> None:
     """Turn the categories' pulls into the derivative by each node's logit."""
-    splits, previous = structure.splits, -1
+    previous = -1
     clear(out, 0, structure.nodes)
-    for n in range(len(splits) - 1, -1, -1):
-        zero, one, parent = pull(scratch, splits[n, ZERO_CHILD]), pull(scratch, splits[n, ONE_CHILD]), splits[n, PARENT]
+    for n in range(len(structure.splits) - 1, -1, -1):
+        node, parent, zero_child, one_child = split_of(structure, n)
+        zero, one = pull(scratch, zero_child), pull(scratch, one_child)
         # Splits of the same parent are adjacent. There are several only where no one node comes first.
         set_pull(scratch, parent, zero + one + pull(scratch, parent) if parent == previous else zero + one)
         previous = parent
         p, q = chances(structure, scratch, n)
-        add(out, splits[n, NODE], one * q - zero * p)
+        add(out, node, one * q - zero * p)
