@@ -188,7 +188,7 @@ class Likelihood:
         """The H of a shared grid whose step is about the SD of the narrowest posterior."""
         bend = self.most_responses * self.spec.depth / (3 if self.spec.spread.informs_traits else 6) + 4
         # Many responses are never all at their steepest together.
-        return math.ceil(rules.GRID_SPAN * math.sqrt(min(bend, 0.55 * bend + 6)) / 1.2)
+        return math.ceil(rules.GRID_SPAN * math.sqrt(min(bend, 0.8 * bend + 3)) / 1.2)
 
     @functools.cached_property
     def ladder(self) -> tuple[int, ...]:

@@ -123,8 +123,8 @@ class Spread:
 
     def first_guess(self, levels: int, table: Parameters, design: Design, weights: Floats) -> Floats:
         """Where the search begins. The kernels find a tree's α and β."""
-        x = table.start.copy()
-        own = self.start(levels, design.each(CORE), design.each(LEFT), design.each(RIGHT), weights)
+        x, (core, left, right) = table.start.copy(), design.patterns.T[CORE : RIGHT + 1]
+        own = self.start(levels, core, left, right, np.bincount(design.given, weights, len(design.patterns)))
         x[table.own][: len(own)] = own
         return x
 
@@ -232,8 +232,14 @@ class Reach(Spread):
         return {}
 
     def start(self, levels: int, core: Ints, left: Ints, right: Ints, weights: Floats) -> list[float]:
-        width = (weights * (left + right)).sum() / max(weights.sum(), 1)
-        return [LINKS[records.FRACTION].variable(min(max(width / (0.5 * (levels - 1)), 0.1), 0.8))]
+        """The chance of one given step to either side is ξρ, and that of two is ξρ². Their ratio is free of ξ."""
+        room = levels - 1 - core
+        shares = [steps / np.maximum(most, 1) for steps, most in ((left, core), (right, room))]
+        again = [(steps - 1) / np.maximum(most - 1, 1) for steps, most in ((left, core), (right, room))]
+        two = shares[0] * (again[0] + shares[1]) + shares[1] * (again[1] + shares[0])
+        told = weights * ((core != 1) & (room != 1))  # A side with room for one step says nothing of two.
+        reach = ((told * two).sum() + 0.5) / ((told * (shares[0] + shares[1])).sum() + 1)
+        return [LINKS[records.FRACTION].variable(min(max(reach, 0.1), 0.8))]
 
     def reach(self, own: Floats) -> float:
         return float(own[0])

@@ -23,7 +23,7 @@ from .boundaries import try_boundaries
 from .limits import mark_unreached, settle_limits
 from .metric import confine, refresh, stiffen
 from .objective import PENALTY_ROWS, Objective
-from .starting import node_outcomes, start_from_data
+from .starting import core_counts, node_outcomes, start_from_data
 
 _ROUGH, _LED = 1e-4, 1e-7
 
@@ -85,11 +85,12 @@ def _none_at_edge(held: Ints) -> bool:
 def _solve(objective: Objective, leader: Objective, search: Search, x: Floats, metric: Floats) -> tuple[float, int]:
     member = objective.problem
     structure, held, unbounded = member.structure, objective.held, len(search.bounds.rows) == 0
-    outcomes = node_outcomes(member.design, structure)
+    counts = core_counts(member.design, structure)
+    outcomes = node_outcomes(counts, structure)
     for j in range(len(x)):
         x[j], held[j] = search.start[j], search.held[j]
     if search.from_data and structure.spread < POINT:  # A slider's start comes from its data already.
-        start_from_data(member.design, structure, outcomes, x)
+        start_from_data(member.design, structure, counts, outcomes, held, x)
     if len(search.pins):
         _meet_pins(search, x)
     stale = not len(search.inverse)
