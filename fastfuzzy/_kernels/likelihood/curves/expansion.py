@@ -7,6 +7,7 @@ every point.
 import math
 from typing import NamedTuple
 
+from fastfuzzy._kernels.likelihood.responses.covariance import NOTHING
 from fastfuzzy._kernels.vectors.elementary import at_least
 from fastfuzzy._kernels.vectors.jit import inline, inner, outer
 from fastfuzzy._kernels.vectors.matrices import Rows, Strided, add_product
@@ -17,8 +18,6 @@ from fastfuzzy._support.arrays import Floats
 
 # The expansion ends before a term that, with a tenth of the one before, holds less than this share of the variance.
 _LAST_SHARE = 3e-7
-# Points at the ends of a window are left out if they have less of the posterior than this.
-_NOTHING = 1e-11
 
 
 class Expansion(NamedTuple):
@@ -29,21 +28,17 @@ class Expansion(NamedTuple):
     weighted: Floats  # The same, times the posterior.
     by_column: Floats  # The scores' coefficients, with the degrees in the lanes.
     spare: Floats
-    terms: Floats  # Those that matter, times the root of the weight, for rater after rater.
-    stride: int  # The rows of lanes in a term. It is odd, so that terms do not compete for a place in the cache.
 
 
 @outer
 def allocate_expansion(blocks: int, span: int) -> Expansion:
     """For up to that many blocks, and that many rows of lanes of columns."""
-    return shared(Expansion(
-        lanes((WIDTH + 1) * blocks), lanes(WIDTH * blocks), lanes(WIDTH * blocks), lanes(WIDTH * span), lanes(WIDTH),
-        lanes(WIDTH * WIDTH * (span | 1)), span | 1,
-    ))  # fmt: skip
+    by_degree, by_point, weighted = lanes((WIDTH + 1) * blocks), lanes(WIDTH * blocks), lanes(WIDTH * blocks)
+    return shared(Expansion(by_degree, by_point, weighted, lanes(WIDTH * span), lanes(WIDTH)))
 
 
 @inline
-def _orthogonalise(f: Expansion, posterior: Floats, at: int, blocks: int) -> None:
+def _orthogonalise(f: Expansion, posterior: Floats, blocks: int) -> None:
     """By Gram-Schmidt. A polynomial's overlaps with the lower ones are all taken at once."""
     values, overlaps = f.by_degree, f.spare
     for b in range(blocks):
@@ -54,7 +49,7 @@ def _orthogonalise(f: Expansion, posterior: Floats, at: int, blocks: int) -> Non
         for b in range(blocks):
             value = (WIDTH * (b - blocks / 2) + load(LANE, 0)) * load(values, own - blocks + b)
             store(values, own + b, value)
-            value *= at_least(load(posterior, at + b), 0.0)
+            value *= at_least(load(posterior, b), 0.0)
             for lower in range(degree):
                 add(overlaps, lower, value * load(values, lower * blocks + b))
         for lower in range(degree):
@@ -62,7 +57,7 @@ def _orthogonalise(f: Expansion, posterior: Floats, at: int, blocks: int) -> Non
             for b in range(blocks):
                 add(values, own + b, -amount * load(values, lower * blocks + b))
         for b in range(blocks):
-            square += at_least(load(posterior, at + b), 0.0) * load(values, own + b) * load(values, own + b)
+            square += at_least(load(posterior, b), 0.0) * load(values, own + b) * load(values, own + b)
         scale = 1 / math.sqrt(total(square) + 1e-14)
         for b in range(blocks):
             store(values, own + b, scale * load(values, own + b))
@@ -71,28 +66,24 @@ def _orthogonalise(f: Expansion, posterior: Floats, at: int, blocks: int) -> Non
 
 
 @inner
-def expand(
-    f: Expansion, scores: Floats, posterior: Floats, at: int, blocks: int, span: int, row: int, weight: float
-) -> int:
-    """Write the terms from that row on. Returns their number, or 0 if WIDTH are too few.
-
-    `scores` is by column and block, and the posterior begins in row `at`.
-    """
-    _orthogonalise(f, posterior, at, blocks)
+def expand(f: Expansion, scores: Floats, posterior: Floats, span: int, weight: float, terms: Rows) -> int:
+    """Write WIDTH terms. Returns the number that matter, or 0 if they are too few. `scores` is by column and block."""
+    blocks = len(posterior)
+    _orthogonalise(f, posterior, blocks)
     low, high, root = 0, WIDTH * blocks, math.sqrt(weight)
-    while low < high - 1 and number_at(posterior, WIDTH * at + low) < _NOTHING:
+    while low < high - 1 and number_at(posterior, low) < NOTHING:
         low += 1
-    while low < high - 1 and number_at(posterior, WIDTH * at + high - 1) < _NOTHING:
+    while low < high - 1 and number_at(posterior, high - 1) < NOTHING:
         high -= 1
     for point in range(low, high):
-        store(f.weighted, point, root * max(number_at(posterior, WIDTH * at + point), 0.0) * load(f.by_point, point))
+        store(f.weighted, point, root * max(number_at(posterior, point), 0.0) * load(f.by_point, point))
     clear(f.by_column, 0, WIDTH * span)
     add_product(
         (f.by_column, 0, 1), (scores, low, WIDTH * blocks, 1), (f.weighted, low, 1), (span, 1, high - low), False
     )
     squares = fill(0.0)
     for j in range(span):
-        transpose(f.by_column, WIDTH * j, 1, f.terms, row * f.stride + j, f.stride)
+        transpose(f.by_column, WIDTH * j, 1, terms[0], terms[1] + j, terms[2])
         square = fill(0.0)
         for column in range(WIDTH * j, WIDTH * (j + 1)):
             square += load(f.by_column, column) * load(f.by_column, column)
@@ -105,18 +96,10 @@ def expand(
 
 
 @inner
-def add_sums(
-    f: Expansion, out: Rows, functions: Strided, points: int, span: int, row: int, count: int, weight: float
-) -> None:
+def add_sums(f: Expansion, out: Rows, functions: Strided, points: int, span: int, weight: float, terms: Rows) -> None:
     """For the last rater expanded, add the sum over the points of each of WIDTH functions times the centred scores."""
     clear(f.spare, 0, WIDTH)
     add_product((f.spare, 0, 1), functions, (f.by_point, 0, 1), (1, 1, points), False)
     for k in range(WIDTH):
         store(f.spare, k, load(f.spare, k) * (1 / math.sqrt(weight)))
-    add_product(out, (f.spare, 0, WIDTH, 1), (f.terms, row * f.stride, f.stride), (1, span, count), False)
-
-
-@inner
-def add_terms(f: Expansion, out: Rows, span: int, count: int) -> None:
-    """Add the products of that many terms, in the tiles on and below the diagonal."""
-    add_product(out, (f.terms, 0, 1, WIDTH * f.stride), (f.terms, 0, f.stride), (span * (count > 0), span, count), True)
+    add_product(out, (f.spare, 0, WIDTH, 1), terms, (1, span, WIDTH), False)

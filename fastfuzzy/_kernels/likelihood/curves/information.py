@@ -6,29 +6,35 @@ from how it moves its own site's Hermite moments. The columns are those of each 
 
 from typing import NamedTuple
 
+from fastfuzzy._kernels.likelihood.responses.covariance import (
+    Covariance,
+    add_points,
+    add_products,
+    allocate_covariance,
+    multiply_out,
+    next_term,
+    products_from,
+)
 from fastfuzzy._kernels.likelihood.responses.points import Points
 from fastfuzzy._kernels.likelihood.responses.scores import (
     Scores,
-    add_covariance,
-    add_products,
     add_scores,
     allocate_scores,
     begin_scores,
     finish_scores,
     list_all_loadings,
-    products_from,
 )
 from fastfuzzy._kernels.vectors.jit import inline, inner, outer
 from fastfuzzy._kernels.vectors.matrices import add_product
-from fastfuzzy._kernels.vectors.memory import blocks_for, clear, floats, integers, lanes
+from fastfuzzy._kernels.vectors.memory import blocks_for, clear, integers, lanes
 from fastfuzzy._kernels.vectors.references import shared
-from fastfuzzy._kernels.vectors.simd import WIDTH, fill, load, store, total
+from fastfuzzy._kernels.vectors.simd import WIDTH, fill, load, number_at, store
 from fastfuzzy._support.arrays import Floats, Ints
 
 from .bending import Bending, add_density_hessian, allocate_bending, finish_density_hessian
 from .coupling import SHOWN, between_row
 from .density import COLUMN, DIRECTION, PLACE, Density
-from .expansion import Expansion, add_sums, add_terms, allocate_expansion, expand
+from .expansion import Expansion, add_sums, allocate_expansion, expand
 from .grids import set_blocks
 from .propagation import ORDERS, Coupled, Group, point_row, rater_row, standardised
 from .windows import window_of
@@ -43,6 +49,7 @@ class Information(NamedTuple):
     group: Group
     bending: Bending
     scores: Scores
+    covariance: Covariance
     firsts: Ints
     columns: Ints  # By site and place in the point: its column within the site.
     places: Ints  # By column.
@@ -88,11 +95,11 @@ def allocate_information(density: Density) -> Information:
         for place in range(columns.shape[1]):
             if columns[site, place] >= 0:
                 places[WIDTH * firsts[site] + columns[site, place]] = place
-    scores = allocate_scores(grids.points, room, span, stride, len(grids.table) > 0)
+    scores = allocate_scores(grids.points, room, span, len(grids.table) > 0)
     return shared(Information(
-        group, allocate_bending(density), scores, firsts, columns, places,
-        lanes(room * WIDTH * SHOWN), allocate_expansion(room, span), floats(WIDTH * span),
-        lanes((WIDTH + 1) * SHOWN * stride), lanes(WIDTH * SHOWN * stride),
+        group, allocate_bending(density), scores, allocate_covariance(span, stride), firsts, columns, places,
+        lanes(room * WIDTH * SHOWN), allocate_expansion(room, span), lanes(span), lanes((WIDTH + 1) * SHOWN * stride),
+        lanes(WIDTH * SHOWN * stride),
     ))  # fmt: skip
 
 
@@ -116,74 +123,65 @@ def _weigh_polynomials(information: Information, site: int) -> None:
 
 
 @inner
-def _find_means(information: Information, at: int, blocks: int, span: int) -> None:
-    posterior, by_column = information.group.by_rater, information.scores.by_column
-    for column in range(WIDTH * span):
-        running = fill(0.0)
-        for b in range(blocks):
-            running += load(posterior, at + b) * load(by_column, column * blocks + b)
-        information.means[column] = total(running)
+def _find_means(information: Information, posterior: Floats, span: int) -> None:
+    """Put the scores in order of point, too."""
+    finish_scores(information.scores, len(posterior), span)
+    for j in range(span):
+        mean = fill(0.0)
+        for point in range(posterior.size):
+            mean += number_at(posterior, point) * load(information.scores.by_point, point * span + j)
+        store(information.means, j, mean)
 
 
 @inline
-def _add_rater(information: Information, site: int, lane: int, blocks: int, weight: float, terms: int) -> int:
-    """Add the scores' covariance, and note how they move the moments. Returns the number of terms that this adds."""
-    group, scores, expansion, first = (
-        information.group,
-        information.scores,
-        information.expansion,
-        information.firsts[site],
-    )
-    at, span = rater_row(group, site, lane), information.firsts[site + 1] - first
-    moved = (information.moved, lane * _orders(group) * scores.stride + first, scores.stride)
-    polynomials, count = (information.polynomials, lane, WIDTH, WIDTH * SHOWN), 0
+def _add_rater(information: Information, site: int, lane: int, posterior: Floats, weight: float) -> None:
+    """Add the scores' covariance, and note how they move the moments."""
+    scores, covariance, first = information.scores, information.covariance, information.firsts[site]
+    span, polynomials = information.firsts[site + 1] - first, (information.polynomials, lane, WIDTH, WIDTH * SHOWN)
+    moved = (information.moved, lane * _orders(information.group) * covariance.stride + first, covariance.stride)
     if span >= _WORTH_EXPANDING:
-        count = expand(expansion, scores.by_column, group.by_rater, at, blocks, span, terms, weight)
-    if count:
-        add_sums(expansion, moved, polynomials, WIDTH * blocks, span, terms, count, weight)
-    else:
-        finish_scores(scores, blocks, span)
-        add_product(moved, polynomials, (scores.by_point, 0, span), (1, span, WIDTH * blocks), False)
-        _find_means(information, at, blocks, span)
-        for b in range(blocks):
-            store(group.spare, b, weight * load(group.by_rater, at + b))
-        add_covariance(scores, first, span, blocks, group.spare, information.means)
-    return count
+        terms = (covariance.terms, next_term(covariance, first, span), covariance.step)
+        count = expand(information.expansion, scores.by_column, posterior, span, weight, terms)
+        add_sums(information.expansion, moved, polynomials, posterior.size, span, weight, terms)
+        covariance.count[0] += count
+        if count:
+            return
+    _find_means(information, posterior, span)
+    add_points(covariance, first, span, scores.by_point, information.means, posterior, weight)
+    if span < _WORTH_EXPANDING:
+        add_product(moved, polynomials, (scores.by_point, 0, span), (1, span, posterior.size), False)
 
 
 @inner
 def _add_site(information: Information, site: int, weights: Floats, wanted: Floats, second: bool) -> None:
-    group, scores, places, grids = (
-        information.group,
-        information.scores,
-        information.places,
-        information.group.windows.grids,
-    )
-    first, span, terms = information.firsts[site], information.firsts[site + 1] - information.firsts[site], 0
+    group, scores, first = information.group, information.scores, information.firsts[site]
+    grids, span, places = group.windows.grids, information.firsts[site + 1] - first, information.places[WIDTH * first :]
     for lane in range(WIDTH):
-        i, weight = group.members[lane], weights[lane]
+        i, weight, at = group.members[lane], weights[lane], rater_row(group, site, lane)
         if not weight:
             continue
         begin, end, _ = window_of(group.windows, site, i)
+        posterior = group.by_rater[at : at + end - begin]
         set_blocks(grids, site, 0, begin, end, begin, 1)
         begin_scores(scores, end - begin, span)
         add_scores(scores, site, i, grids.blocks[: end - begin], grids.tabulated[site] > 0, information.columns[site])
         if len(wanted):
-            _find_means(information, rater_row(group, site, lane), end - begin, span)
+            _find_means(information, posterior, span)
+            own = wanted[grids.points.raters.numbers[i]]
             for column in range(WIDTH * span):
-                if places[WIDTH * first + column] >= 0:
-                    rater = grids.points.raters.numbers[i]
-                    wanted[rater, places[WIDTH * first + column]] += weight * information.means[column]
+                if places[column] >= 0:
+                    own[places[column]] += weight * number_at(information.means, column)
         if second:
-            terms += _add_rater(information, site, lane, end - begin, weight, terms)
-    add_terms(information.expansion, products_from(scores, first, first), span, terms)
+            _add_rater(information, site, lane, posterior, weight)
+    if group.prior.size > 1:  # The next terms are for other columns.
+        multiply_out(information.covariance, first, span)
 
 
 @inner
 def _add_between(information: Information, site: int, weights: Floats) -> None:
     """The covariances of the site's columns with all the later ones."""
     group, bending, firsts, met = information.group, information.bending, information.firsts, information.met
-    size, stride, density, orders = group.prior.size, information.scores.stride, bending.density, _orders(group)
+    size, stride, density, orders = group.prior.size, information.covariance.stride, bending.density, _orders(group)
     directions, parameters, moved = len(density.directions), density.parameters, information.moved
     for lane in range(WIDTH):
         row = lane * orders * stride
@@ -200,7 +198,7 @@ def _add_between(information: Information, site: int, weights: Floats) -> None:
                 met[row + k * stride + firsts[size] + (p >> 3), p & 7] = bend
             for j in range(row + k * stride + firsts[site + 1], row + (k + 1) * stride):
                 store(met, j, weights[lane] * load(met, j))
-    out = products_from(information.scores, firsts[site + 1], firsts[site])
+    out = products_from(information.covariance, firsts[site + 1], firsts[site])
     shape = (stride - firsts[site + 1], firsts[site + 1] - firsts[site], WIDTH * orders)
     add_product(out, (met, WIDTH * firsts[site + 1], 1, WIDTH * stride), (moved, firsts[site], stride), shape, False)
 
@@ -209,7 +207,7 @@ def _add_between(information: Information, site: int, weights: Floats) -> None:
 def add_information(information: Information, weights: Floats, wanted: Floats, second: bool, coupled: Coupled) -> None:
     """Add the group to the raters' own scores if those are wanted, and with `second` to the covariances."""
     size = information.group.prior.size
-    clear(information.moved, 0, second * (WIDTH * _orders(information.group) + SHOWN) * information.scores.stride)
+    clear(information.moved, 0, second * (WIDTH * _orders(information.group) + SHOWN) * information.covariance.stride)
     for site in range(size):
         if second:
             _weigh_polynomials(information, site)
@@ -222,5 +220,6 @@ def add_information(information: Information, weights: Floats, wanted: Floats, s
 
 @inner
 def finish_information(information: Information, hessian: Floats) -> None:
-    add_products(information.scores, information.places, hessian)
+    multiply_out(information.covariance, 0, information.firsts[1])
+    add_products(information.covariance, information.places, hessian)
     finish_density_hessian(information.bending, hessian)

@@ -10,6 +10,13 @@ from typing import NamedTuple
 
 from fastfuzzy._kernels.likelihood.pointers import addressed, matrix_at, problem_at, vector_at
 from fastfuzzy._kernels.likelihood.records import STOP, Problem
+from fastfuzzy._kernels.likelihood.responses.covariance import (
+    Covariance,
+    add_points,
+    add_products,
+    allocate_covariance,
+    multiply_out,
+)
 from fastfuzzy._kernels.likelihood.responses.derivatives import (
     Sums,
     add_rater_derivatives,
@@ -22,8 +29,6 @@ from fastfuzzy._kernels.likelihood.responses.raters import Raters, gather
 from fastfuzzy._kernels.likelihood.responses.rows import LOGIT, OUTCOME
 from fastfuzzy._kernels.likelihood.responses.scores import (
     Scores,
-    add_covariance,
-    add_products,
     add_scores,
     allocate_scores,
     begin_scores,
@@ -57,6 +62,7 @@ class Work(NamedTuple):
     lattice: Lattice
     sums: Sums
     scores: Scores
+    covariance: Covariance
     chosen: Ints  # The blocks that are worth differentiating, each twice.
     masses: Floats  # The posterior at a few of those.
     own: Floats  # One rater's gradient, in lanes.
@@ -159,7 +165,7 @@ def _add_derivatives(work: Work, blocks: Ints, weight: float, gradient: Floats, 
 
 @inner
 def _add_covariance(work: Work, chosen: int, weight: float) -> None:
-    scores, span = work.scores, work.scores.stride
+    scores, span = work.scores, work.covariance.stride
     for first in range(0, chosen, _BLOCKS_AT_ONCE):
         blocks = work.chosen[first : min(first + _BLOCKS_AT_ONCE, chosen)]
         begin_scores(scores, len(blocks), span)
@@ -167,8 +173,8 @@ def _add_covariance(work: Work, chosen: int, weight: float) -> None:
             add_scores(scores, site, work.f.rater[0], blocks, False, work.places)
         finish_scores(scores, len(blocks), span)
         for b in range(len(blocks)):
-            store(work.masses, b, weight * load(work.f.values, blocks[b, 0]))
-        add_covariance(scores, 0, span, len(blocks), work.masses, work.own)
+            store(work.masses, b, load(work.f.values, blocks[b, 0]))
+        add_points(work.covariance, 0, span, scores.by_point, work.own, work.masses[: len(blocks)], weight)
 
 
 @inner
@@ -244,8 +250,9 @@ def _allocate(problem: Problem, raters: Raters, second: bool) -> Work:
         places[place] = place
     f = shared(Integrand(points, integers(1), floats(size), floats(size * size).reshape(size, size), lanes(blocks)))
     lattice, sums = allocate_lattice(allocate_placement(f), rule.spacing, rule.offset), allocate_sums(points, second)
+    scores = allocate_scores(points, _BLOCKS_AT_ONCE, second * span, False)
     return shared(Work(
-        problem, f, lattice, sums, allocate_scores(points, _BLOCKS_AT_ONCE, second * span, second * span, False),
+        problem, f, lattice, sums, scores, allocate_covariance(second * span, second * span),
         integers(2 * blocks + 2).reshape(blocks + 1, 2), lanes(_BLOCKS_AT_ONCE), zero_lanes(span), places,
     ))  # fmt: skip
 
@@ -266,5 +273,6 @@ def product_engine(address: int, point_at: int, gradient_at: int, hessian_at: in
         if not problem.signals[STOP]:
             result += _add_rater(work, i, own, gradient, hessian)
     if len(hessian):
-        add_products(work.scores, work.places, hessian)
+        multiply_out(work.covariance, 0, work.covariance.stride)
+        add_products(work.covariance, work.places, hessian)
     return result + add_gaps(raters, point[:0], problem.by_rater, gradient, hessian)

@@ -1,10 +1,9 @@
-"""A rater's score at each point, and its posterior covariance: the second term of Louis's (1982) information."""
+"""A rater's score at each point: the gradient that their responses would have if the random effects were known."""
 
 from typing import NamedTuple
 
 from fastfuzzy._kernels.vectors.jit import inline, inner, outer
-from fastfuzzy._kernels.vectors.matrices import Rows, add_product
-from fastfuzzy._kernels.vectors.memory import clear, integers, lanes, zero_lanes
+from fastfuzzy._kernels.vectors.memory import clear, integers, lanes
 from fastfuzzy._kernels.vectors.references import shared
 from fastfuzzy._kernels.vectors.simd import WIDTH, add, fill, load, number_at, store, transpose
 from fastfuzzy._support.arrays import Floats, Ints
@@ -32,13 +31,11 @@ class Scores(NamedTuple):
     found: Ints  # For each block in turn: where its place begins in `known`, and where one row's scores are.
     by_column: Floats  # By column, then block.
     by_point: Floats  # By point, then the columns in lanes.
-    products: Floats  # The covariances, in the tiles on and below the diagonal.
-    stride: int  # The rows of lanes in one row of that.
 
 
 @outer
-def allocate_scores(points: Points, blocks: int, span: int, stride: int, remember: bool) -> Scores:
-    """For up to that many blocks and that span at a time, and `stride` rows of lanes for all the columns together."""
+def allocate_scores(points: Points, blocks: int, span: int, remember: bool) -> Scores:
+    """For up to that many blocks and that span at a time."""
     rows, logits, one = points.raters.edges[-1], 1, lanes(1)
     store(one, 0, fill(1.0))
     for row in range(rows):
@@ -47,7 +44,7 @@ def allocate_scores(points: Points, blocks: int, span: int, stride: int, remembe
     return shared(Scores(
         points, list_all_loadings(points) if points.stride == 0 else allocate_loadings(points, logits), one, cycle,
         integers(cycle * rows), logits, lanes((cycle * rows + blocks) * logits), integers(2 * blocks),
-        lanes(blocks * WIDTH * span), lanes(blocks * WIDTH * span), zero_lanes(WIDTH * stride * stride), stride,
+        lanes(blocks * WIDTH * span), lanes(blocks * WIDTH * span),
     ))  # fmt: skip
 
 
@@ -109,31 +106,3 @@ def finish_scores(scores: Scores, blocks: int, span: int) -> None:
     for b in range(blocks):
         for j in range(span):
             transpose(scores.by_column, j * WIDTH * blocks + b, blocks, scores.by_point, b * WIDTH * span + j, span)
-
-
-@inline
-def products_from(scores: Scores, row: int, column: int) -> Rows:
-    """The part of the products that begins at that tile."""
-    return scores.products, row * WIDTH * scores.stride + column, scores.stride
-
-
-@inner
-def add_covariance(scores: Scores, first: int, span: int, blocks: int, masses: Floats, means: Floats) -> None:
-    """Add Σ mass · (score − mean)′·score over the points, from that tile on. `by_column` is overwritten."""
-    by_column = scores.by_column
-    for column in range(WIDTH * span):
-        for b in range(blocks):
-            centred = load(by_column, column * blocks + b) - number_at(means, column)
-            store(by_column, column * blocks + b, centred * load(masses, b))
-    left, right = (by_column, 0, WIDTH * blocks, 1), (scores.by_point, 0, span)
-    add_product(products_from(scores, first, first), left, right, (span, span, WIDTH * blocks), True)
-
-
-@inner
-def add_products(scores: Scores, places: Ints, hessian: Floats) -> None:
-    """`places` has each column's place in the point, or −1."""
-    for i in range(len(places)):
-        for j in range(i + 1 if places[i] >= 0 else 0):
-            if places[j] >= 0:
-                product = number_at(scores.products, i * WIDTH * scores.stride + j)
-                hessian[places[i], places[j]] += product if i == j else 2 * product
