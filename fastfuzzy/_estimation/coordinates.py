@@ -183,12 +183,16 @@ class Coordinates:
     def natural_covariance(self, x: Floats, covariance: Floats) -> Floats:
         """jacobian · covariance · jacobian′, without multiplying by the identity that is the α's own part."""
         first = self.parameters.beta.start
-        columns = self.jacobian(x)[:, first:]
-        for _ in range(2):
-            product = np.einsum("ij,jk->ik", columns, covariance[first:])
-            product[:first] += covariance[:first]
-            covariance = product.T
-        return covariance
+        columns, result = self.jacobian(x)[:, first:], np.empty_like(covariance)
+        with one_native_thread():  # Otherwise the last bits would depend on the number of cores.
+            right = covariance[first:, first:] @ columns.T
+            right[:, :first] += covariance[first:, :first]
+            result[first:] = columns[first:] @ right
+            factors = np.hstack([columns[:first], covariance[:first, first:]])
+            np.matmul(factors, np.vstack([right[:, :first], columns[:first].T]), out=result[:first, :first])
+        result[:first, :first] += covariance[:first, :first]
+        result[:first, first:] = result[first:, :first].T
+        return result
 
     def jacobian(self, x: Floats) -> Floats:
         matrix = self.parameters.jacobian(x)

@@ -270,7 +270,9 @@ def _invert(
         inverse, covariance = np.empty_like(inner), np.zeros((size, size))
         # No curvature is smaller than the reciprocal of a row's absolute sum in the inverse.
         if invert_information(inner, inverse) and np.abs(inverse).sum(axis=0).max(initial=0) * slight < 1:
-            covariance[np.outer(free, free)] = inverse.ravel()
+            if free.all():
+                return inverse, np.empty((size, 0)), True
+            covariance[np.ix_(free, free)] = inverse
             return covariance, np.empty((size, 0)), True
     with one_native_thread():  # Otherwise the last bits would depend on the number of cores.
         basis = np.eye(size)[:, free]
