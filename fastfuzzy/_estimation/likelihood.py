@@ -273,7 +273,9 @@ class Likelihood:
         if signals[STOP]:
             raise Abandoned
         fallbacks = np.array([fallback.loaded for fallback in _FALLBACKS])
-        return Problem(self.design, self.structure, rule, by_rater, self.chunk, address, fallbacks, signals, _NO_SLOTS)
+        return Problem(
+            self.design, self.structure, rule, by_rater, self.chunk, address, fallbacks, signals, _NO_SLOTS, False
+        )
 
     def run(self, kernel: Callable[[int, Problem], T], problem: Problem, passes: int) -> T:
         """Call a kernel that makes about that many passes over the data, with the address of the likelihood's code.

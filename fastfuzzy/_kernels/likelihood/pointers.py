@@ -40,6 +40,7 @@ _PROBLEM = Reference(
             _list,
             _list,
             _table,
+            False,
         )
     )
 )

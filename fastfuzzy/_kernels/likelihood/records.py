@@ -128,6 +128,7 @@ class Problem(NamedTuple):
     fallbacks: Ints  # Those of the engines to which it can pass raters on, or 0 for one that is not loaded.
     signals: Ints  # Another thread can set STOP, and watch EVALUATIONS.
     kept: Ints  # During a search, a slot for each chunk, in which its raters stay gathered. Otherwise it has no rows.
+    complete: bool  # Whether a Hessian may take the random effects as known, where the responses' parameters meet.
 
 
 class EngineNeededError(Exception):

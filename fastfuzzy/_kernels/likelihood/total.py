@@ -13,7 +13,9 @@ from .records import CURVES, EVALUATIONS, PRODUCT, STOP, ByRater, Design, Engine
 
 
 @outer
-def part_of(problem: Problem, starts: Ints, weights: Floats, first: int, engine: int, kept: Ints) -> Problem:
+def part_of(
+    problem: Problem, starts: Ints, weights: Floats, first: int, engine: int, kept: Ints, complete: bool
+) -> Problem:
     """The same model for other raters of the design, whose results begin at `first`."""
     design, whole, last = problem.design, problem.by_rater, first + len(weights)
     by_rater = ByRater(
@@ -26,7 +28,9 @@ def part_of(problem: Problem, starts: Ints, weights: Floats, first: int, engine:
     raters = Design(starts, weights, design.given, design.counts, design.covariates, design.patterns, design.shifts)
     structure, rule = copy_of(problem.structure), copy_of(problem.rule)
     return shared(
-        Problem(raters, structure, rule, by_rater, problem.chunk, engine, problem.fallbacks, problem.signals, kept)
+        Problem(
+            raters, structure, rule, by_rater, problem.chunk, engine, problem.fallbacks, problem.signals, kept, complete
+        )
     )
 
 
@@ -39,7 +43,7 @@ def pass_on(problem: Problem, to: int, weights: Floats, point: Floats, gradient:
         if to == PRODUCT:
             raise EngineNeededError(PRODUCT)
         raise EngineNeededError(CURVES)
-    rest = part_of(problem, problem.design.starts, weights, 0, problem.fallbacks[to], problem.kept[:0])
+    rest = part_of(problem, problem.design.starts, weights, 0, problem.fallbacks[to], problem.kept[:0], False)
     return call(rest.engine, rest, point, gradient, hessian)
 
 
@@ -60,7 +64,9 @@ def summed(address: int, x_at: int, gradient_at: int, information_at: int) -> fl
             part = problem
             if last - first < len(design.weights):
                 starts, kept = design.starts[first : last + 1], problem.kept[first // problem.chunk :]
-                part = part_of(problem, starts, design.weights[first:last], first, problem.engine, kept)
+                part = part_of(
+                    problem, starts, design.weights[first:last], first, problem.engine, kept, problem.complete
+                )
             result += call(problem.engine, part, point, slopes, bends)
             pull_back(layout, x, point, slopes, bends, part.by_rater.scores)
         for j in range(len(gradient)):

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from fastfuzzy._kernels.likelihood.pointers import call
+from fastfuzzy._kernels.likelihood.records import POINT, Problem
 from fastfuzzy._kernels.likelihood.total import part_of
 from fastfuzzy._kernels.vectors.jit import entry, inner, outer
 from fastfuzzy._kernels.vectors.matrices import invert
@@ -15,7 +16,9 @@ from .objective import Objective
 
 # x is in logits and standard deviations, so the same ridge suits every variable. The least is a variance of 50.
 LEAST_RIDGE, _GROWTH = 0.02, 6.0
-_FEW_RATERS = 120
+# The raters that a rough information needs, in general and if it is that of the complete data; and the responses that
+# each rater must give for that to serve.
+_FEW_RATERS, _FEW_COMPLETE_RATERS, _MANY_RESPONSES = 120, 1000, 20
 
 
 @inner
@@ -52,22 +55,41 @@ def confine(objective: Objective, x: Floats, inverse: Floats) -> None:
         stiffen(inverse, objective.pins[k], 0.0, x, dot(objective.pins[k], x))
 
 
+@inner
+def _pins_down_one_trait(problem: Problem) -> bool:
+    structure, starts = problem.structure, problem.design.starts
+    simple = len(structure.layout.betas) == 1 and structure.slope_of[0, 0] < 0 and structure.spread < POINT
+    return simple and starts[-1] - starts[0] >= _MANY_RESPONSES * len(problem.design.weights)
+
+
+@inner
+def _add_shift(problem: Problem, x: Floats, inverse: Floats) -> None:
+    """The α all move together with the raters' mean trait, whose variance the complete data know nothing of."""
+    layout, raters = problem.structure.layout, 0.0
+    for weight in problem.design.weights:
+        raters += weight
+    for a in range(layout.beta):
+        for b in range(layout.beta):
+            inverse[a, b] += x[layout.sigma] ** 2 / raters
+
+
 @outer
 def refresh(objective: Objective, x: Floats, inverse: Floats, rough: bool) -> None:
     """Invert the information at x, with as small a ridge as makes it positive definite.
 
-    If `rough`, a sample of the raters will do.
+    If `rough`, a sample of the raters will do. If they also gave many responses, so will the information that the
+    complete data would have. That needs no scores, and is nearly all zeros.
     """
     size, ridge = len(x), LEAST_RIDGE
     gradient, information = np.empty(size), np.empty((size, size))
     problem, function = objective.problem, objective.metric_function
-    weights = problem.design.weights
-    stride = len(problem.design.weights) // max(_FEW_RATERS, 2 * size) if rough else 1
+    weights, complete = problem.design.weights, rough and _pins_down_one_trait(problem)
+    stride = len(weights) // (_FEW_COMPLETE_RATERS if complete else max(_FEW_RATERS, 2 * size)) if rough else 1
     if stride > 1:
         weights, function = np.zeros(len(problem.design.weights)), objective.compiled
         for rater in range(0, len(problem.design.weights), stride):
             weights[rater] = stride * problem.design.weights[rater]
-    part = part_of(problem, problem.design.starts, weights, 0, objective.metric_engine, problem.kept[:0])
+    part = part_of(problem, problem.design.starts, weights, 0, objective.metric_engine, problem.kept[:0], complete)
     value = call(function, part, x, gradient, information)
     hold(objective.held, information, 1.0)
     for _ in range(0 if math.isnan(value) else 20):
@@ -78,6 +100,8 @@ def refresh(objective: Objective, x: Floats, inverse: Floats, rough: bool) -> No
         for i in range(size):
             for j in range(size):
                 inverse[i, j] = 0.01 * (i == j)
+    if complete:
+        _add_shift(problem, x, inverse)
     confine(objective, x, inverse)
 
 

@@ -142,8 +142,10 @@ def solve(function: int, compiled: int, whole: Problem, plan: Search, batch: Bat
         starts = problem.design.starts[batch.first_rater[b] : batch.first_rater[b] + len(weights) + 1]
         chunks = (len(weights) - 1) // problem.chunk + 1
         slots = integers(4 * chunks).reshape(2 * chunks, 2)
-        member = part_of(problem, starts, weights, 0, problem.engine, slots[:chunks])
-        quick = part_of(problem, starts, weights, 0, search.metric_engine, slots[chunks:]) if search.led else member
+        member = part_of(problem, starts, weights, 0, problem.engine, slots[:chunks], False)
+        quick = (
+            part_of(problem, starts, weights, 0, search.metric_engine, slots[chunks:], False) if search.led else member
+        )
         objective = shared(Objective(
             function, member, compiled, metric_function, search.metric_engine, search.noise, out.held[b], search.pins,
             search.bounds, penalty,

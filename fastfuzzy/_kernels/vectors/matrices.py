@@ -4,7 +4,7 @@ from fastfuzzy._support.arrays import Floats
 
 from .jit import inline, inner, outer
 from .memory import blocks_for, zero_lanes
-from .simd import WIDTH, Lanes, add, fill, load, number_at, store, transpose
+from .simd import WIDTH, Lanes, add, fill, load, number_at, store, total, transpose
 
 # An array of lanes, the row at which a matrix begins in it, and the rows of lanes from one matrix row to the next.
 Rows = tuple[Floats, int, int]
@@ -80,7 +80,13 @@ def _sweep(work: Floats, panel: Floats, negated: Floats, span: int, tile: int, l
         store(negated, row, 0.0 - load(panel, row))
     if not _eliminate(panel, span, tile, least):
         return False
-    add_product((work, 0, span), (negated, 0, 1, WIDTH * span), (panel, 0, span), (span, span, WIDTH), True)
+    for i in range(span):
+        squares = fill(0.0)
+        for k in range(WIDTH):
+            squares += load(negated, k * span + i) * load(negated, k * span + i)
+        if total(squares) != 0:  # In a matrix of blocks, most tiles are zero.
+            left = (negated, WIDTH * i, 1, WIDTH * span)
+            add_product((work, i * WIDTH * span, span), left, (panel, 0, span), (1, i + 1, WIDTH), False)
     for j in range(span):
         if j > tile:
             transpose(panel, j, span, work, j * WIDTH * span + tile, span)

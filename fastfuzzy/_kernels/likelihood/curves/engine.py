@@ -157,7 +157,7 @@ def _sum_groups(work: Work, gradient: Floats, hessian: Floats, coupled: Coupled)
         for first in range(0, len(work.order), WIDTH):
             if not problem.signals[STOP]:
                 result += _add_group(work, first, True, coupled)
-                add_information(information, work.results[_WEIGHT], problem.by_rater.scores, second, coupled)
+                add_information(information, work.results[_WEIGHT], problem, second, coupled)
         if second:
             finish_information(information, hessian)
     else:

@@ -6,6 +6,7 @@ from how it moves its own site's Hermite moments. The columns are those of each 
 
 from typing import NamedTuple
 
+from fastfuzzy._kernels.likelihood.records import Problem
 from fastfuzzy._kernels.likelihood.responses.covariance import (
     Covariance,
     add_points,
@@ -204,14 +205,16 @@ def _add_between(information: Information, site: int, weights: Floats) -> None:
 
 
 @inner
-def add_information(information: Information, weights: Floats, wanted: Floats, second: bool, coupled: Coupled) -> None:
+def add_information(
+    information: Information, weights: Floats, problem: Problem, second: bool, coupled: Coupled
+) -> None:
     """Add the group to the raters' own scores if those are wanted, and with `second` to the covariances."""
-    size = information.group.prior.size
+    size = 0 if problem.complete else information.group.prior.size
     clear(information.moved, 0, second * (WIDTH * _orders(information.group) + SHOWN) * information.covariance.stride)
     for site in range(size):
         if second:
             _weigh_polynomials(information, site)
-        _add_site(information, site, weights, wanted, second)
+        _add_site(information, site, weights, problem.by_rater.scores, second)
     if second:
         add_density_hessian(information.bending, load(weights, 0), coupled)
         for site in range(size):

@@ -146,6 +146,7 @@ def log_responses(item: Item, rows: Ints, first: int, last: int, table: Floats, 
         for k in range(first, last):
             store(table, at + k, log_pi(scratch, marks_of(rows, k)[0]))
         return
+    log_xi, known = fill(0.0), False
     while first < last:
         (c, l, r), end = marks_of(rows, first), core_end(rows, first, last)
         s, t = sides(item, c)
@@ -155,7 +156,9 @@ def log_responses(item: Item, rows: Ints, first: int, last: int, table: Floats, 
             first += l + r == 0 or largest(0.0 - chance) < -TINY
         if first < end:
             logs, room = _log_chances(item, s, t), structure.levels - 1 - c
-            none = log_pi(scratch, c) + log(load(item.state, XI)) + c * logs[1] + room * logs[3]
+            if not known:
+                log_xi, known = log(load(item.state, XI)), True
+            none = log_pi(scratch, c) + log_xi + c * logs[1] + room * logs[3]
             leftward, rightward = logs[0] - logs[1], logs[2] - logs[3]
             for k in range(first, end):
                 _, l, r = marks_of(rows, k)
