@@ -48,7 +48,7 @@ def exact_by_rater(likelihood: Likelihood, x: Floats) -> tuple[Floats, float]:
     This is the trapezoid rule, which cannot miss a mode, made finer until its points agree with those in between. The
     error of both together is far smaller than their disagreement.
     """
-    best = likelihood.with_rule(None, None)
+    best = likelihood.default
     agreement = 1e-5 if best.dimensions == 1 else tolerance(best) / best.raters
     for points in best.ladder[:: 3 if best.dimensions == 1 else 1][best.dimensions > 1 :]:
         (values, errors), (between, _) = (best.by_rater(x, best.rule(points, offset)) for offset in (0.0, 0.5))
@@ -114,11 +114,12 @@ def assess(likelihood: Likelihood, x: Floats, points: int, loglike: float) -> Ac
         return Accuracy(points, math.nan, False)
     allowed = (1 if automatic else COARSE) * tolerance(likelihood)
     if not (automatic or likelihood.evenly_spaced):  # Rules of two kinds do not agree by being wrong alike.
-        default = likelihood.with_rule(None, None)
+        default = likelihood.default
         gap = abs(loglike - default.evaluate(x, default.rule(default.ladder[0]))[0])
         if gap < allowed / 4:
             return Accuracy(points, gap, True)
-    error = measured_error(likelihood, x, points)
+    values, doubt = exact_by_rater(likelihood, x)
+    error = abs(loglike - float(likelihood.design.weights @ values)) + doubt
     return Accuracy(points, error, error <= allowed)
 
 
@@ -137,12 +138,9 @@ def posterior(likelihood: Likelihood, x: Floats, rough: bool = False) -> Floats:
 
     The fit's own rule is not used: a few points can give the integral and still say little of the posterior's spread.
     """
-    best, moments = (
-        likelihood.with_rule(None, None),
-        np.zeros((len(likelihood.design.weights), 2 * likelihood.dimensions)),
-    )
+    best, moments = likelihood.default, np.zeros((len(likelihood.design.weights), 2 * likelihood.dimensions))
     if rough:
-        rule = best.rough_rule or best.rule(best.ladder[0])._replace(tolerance=math.inf)
+        best, rule = likelihood.sketch
     else:
         points = choose(best, x).points
         rule = best.rule(2 * points if best.dimensions == 1 else round(1.25 * points))

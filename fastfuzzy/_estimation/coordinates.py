@@ -184,12 +184,12 @@ class Coordinates:
         """jacobian · covariance · jacobian′, without multiplying by the identity that is the α's own part."""
         first = self.parameters.beta.start
         columns, result = self.jacobian(x)[:, first:], np.empty_like(covariance)
-        with one_native_thread():  # Otherwise the last bits would depend on the number of cores.
-            right = covariance[first:, first:] @ columns.T
-            right[:, :first] += covariance[first:, :first]
-            result[first:] = columns[first:] @ right
-            factors = np.hstack([columns[:first], covariance[:first, first:]])
-            np.matmul(factors, np.vstack([right[:, :first], columns[:first].T]), out=result[:first, :first])
+        # einsum, unlike BLAS, gives the same bits on any number of cores.
+        right = np.einsum("ij,kj->ik", covariance[first:, first:], columns)
+        right[:, :first] += covariance[first:, :first]
+        result[first:] = np.einsum("ij,jk->ik", columns[first:], right)
+        left = np.concatenate([columns[:first], covariance[:first, first:]], axis=1)
+        np.einsum("ij,jk->ik", left, np.concatenate([right[:, :first], columns[:first].T]), out=result[:first, :first])
         result[:first, :first] += covariance[:first, :first]
         result[:first, first:] = result[first:, :first].T
         return result

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fastfuzzy._kernels.likelihood import records
-from fastfuzzy._kernels.optimisers.solve import Search, Solutions
+from fastfuzzy._kernels.optimisers.solve import Solutions
 from fastfuzzy._model.parameters import Parameters
-from fastfuzzy._model.specification import ADAPTIVE, Optimiser
+from fastfuzzy._model.specification import Optimiser
 from fastfuzzy._support.arrays import Floats, Ints
 
 from . import accuracy, restarts
@@ -23,6 +23,8 @@ _ROUGH = 1e-2
 _NEARLY = 1e-2
 # A second search must end this much higher to count.
 _HIGHER = 1e-5
+# A rule's error need not be measured again at a point that is within this many logits of where it was.
+_NEARBY = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,27 +140,23 @@ def _search(likelihood: Likelihood, optimiser: Optimiser, start: Floats | None) 
     if likelihood.spec.n_quad:
         return _Searched(maximise(likelihood, likelihood.rule(points), first, optimiser.method), points, None)
 
-    def onward(found: Solutions, cheap: records.Rule | None = None) -> Search:
-        """A rule that was too coarse can lead anywhere, so after a wild result the search begins again."""
-        return first if accuracy.unresolvable(likelihood, found.x[0]) else resumed(likelihood, optimiser, found, cheap)
-
-    search, cheap = first, likelihood.rough_rule
-    if cheap is not None:
-        found = maximise(
-            likelihood if likelihood.by_curves else likelihood.with_rule(None, ADAPTIVE),
-            cheap,
-            first._replace(tolerance=_ROUGH),
-            optimiser.method,
-        )
-        points, search = accuracy.choose(likelihood, found.x[0]).points, onward(found, cheap)
-    elif not likelihood.evenly_spaced:
-        points = likelihood.ladder[2]
+    found: Solutions | None = None
+    quality: Accuracy | None = None
+    if likelihood.may_be_costly:
+        found = maximise(*likelihood.sketch, first._replace(tolerance=_ROUGH), optimiser.method)
+        quality = accuracy.choose(likelihood, found.x[0])
     while True:
+        # A rule that was too coarse can lead anywhere, so after a wild result the search begins again.
+        before = found if found and not accuracy.unresolvable(likelihood, found.x[0]) else None
+        search, points = (
+            resumed(likelihood, optimiser, before) if before else first,
+            quality.points if quality else points,
+        )
         found = maximise(likelihood, likelihood.rule(points), search, optimiser.method)
-        needed = accuracy.choose(likelihood, found.x[0], points)
-        if needed.points <= points:
-            return _Searched(found, points, needed._replace(points=points))
-        points, search = needed.points, onward(found)
+        if not (quality and quality.error and before and np.abs(found.x - before.x).max() < _NEARBY):
+            quality = accuracy.choose(likelihood, found.x[0], points)
+        if quality.points <= points:
+            return _Searched(found, points, quality._replace(points=points))
 
 
 def bounded_theta(likelihood: Likelihood, optimiser: Optimiser, x: Floats) -> Floats:

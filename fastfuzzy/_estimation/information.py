@@ -9,7 +9,7 @@ from .likelihood import Likelihood
 
 # With fewer adaptive points, the rule's own curvature is not that of the integral.
 _ENOUGH_POINTS = 16
-_CENTRAL = 2e-4
+_FORWARD, _CENTRAL = 1e-5, 2e-4
 # Two rules are as good as the same if no variable's maximum differs by more than this.
 _SAME = 1e-5
 
@@ -18,19 +18,37 @@ def derivatives(likelihood: Likelihood, x: Floats, rule: Rule, quickly: bool = F
     """The log-likelihood at x, its gradient, and minus its Hessian.
 
     If `quickly`, that may be the default rule's, where the two rules' gradients show them to be all but the same.
+    Or it may be right to only five digits.
     """
     moving = likelihood.simple and rule.adaptive
-    if not (moving or (quickly and likelihood.near_informant(rule))):
+    if not (moving or (quickly and (likelihood.interpolated or likelihood.near_informant(rule)))):
         return likelihood.evaluate(x, rule, 2)
     value, gradient, _ = likelihood.evaluate(x, rule, 1)
     few = moving and (likelihood.spec.n_quad or _ENOUGH_POINTS) < _ENOUGH_POINTS
     if few and (own := _differences(likelihood, x, rule)) is not None:
         return value, gradient, own
-    default = likelihood.with_rule(None, None)
+    default = likelihood.default
     _, slopes, information = default.evaluate(x, default.rule(default.ladder[3 if moving else 0]), 2)
     if moving or (np.abs(slopes - gradient) <= _SAME * np.abs(information.diagonal())).all():
         return value, gradient, information
+    if likelihood.interpolated and (own := _forward_differences(likelihood, x, rule)) is not None:
+        return value, gradient, own
     return likelihood.evaluate(x, rule, 2)
+
+
+def _forward_differences(likelihood: Likelihood, x: Floats, rule: Rule) -> Floats | None:
+    """Where gradients are interpolated, a few of them cost less than a Hessian.
+
+    Their differences serve if the matrix is well conditioned, and its symmetry shows them to be accurate.
+    """
+    if len(x) > 16 or len(likelihood.design.weights) < 200:
+        return None
+    rough = likelihood.rough(rule)
+    here, *ahead = (likelihood.evaluate(point, rough, 1)[1] for point in [x, *(x + _FORWARD * np.eye(len(x)))])
+    rows = (here - np.array(ahead)) / _FORWARD
+    information = (rows + rows.T) / 2
+    least = np.linalg.eigvalsh(information)[0] if np.isfinite(information).all() else 0.0
+    return information if least > 1e-2 and np.abs(rows - information).max() < 1e-3 * least else None
 
 
 def _differences(likelihood: Likelihood, x: Floats, rule: Rule) -> Floats | None:

@@ -104,7 +104,7 @@ class Likelihood:
         """The raters to sum at a time: few enough to stay in the cache, and enough to pay for their tables."""
         if not self.variation.few:
             return 8 * math.ceil(_CHUNK_LOGITS / (8 * self.cells_a_rater * self.spec.nodes))
-        cells = _INTERPOLATED_CELLS if self.engine is interpolating_engine else _CHUNK_CELLS
+        cells = _INTERPOLATED_CELLS if self.interpolated else _CHUNK_CELLS
         return max(_CHUNK_RATERS, round(cells / self.cells_a_rater))
 
     @property
@@ -121,7 +121,7 @@ class Likelihood:
         """Whether all raters' likelihoods are curves of η itself, so that a step in logits suits them all."""
         return self.simple and not self.variation.columns.any()
 
-    @property
+    @functools.cached_property
     def _single(self) -> bool:
         """Whether the engines' shortcuts for one response to a tree apply."""
         return self.on_one_grid and self.most_responses == 1 and not self.spec.slider
@@ -145,16 +145,20 @@ class Likelihood:
             return self._curves
         return interpolating_engine if self.quadrature == GAUSS_HERMITE and self._single else product_engine
 
-    @property
+    @functools.cached_property
     def _curves(self) -> Addressed:
         """The curve engine is compiled in three forms, so that a fit waits only for the one that it needs."""
         if self.dimensions > 1:
             return coupled_engine
         return single_engine if self._single else curve_engine
 
-    @property
+    @functools.cached_property
     def by_curves(self) -> bool:
         return self.engine is self._curves
+
+    @property
+    def interpolated(self) -> bool:
+        return self.engine is interpolating_engine
 
     @property
     def exact_gradient(self) -> bool:
@@ -163,7 +167,7 @@ class Likelihood:
             return self.by_curves and self.dimensions == 1 and not self.spec.n_quad
         return self.simple or self.quadrature == GAUSS_HERMITE
 
-    @property
+    @functools.cached_property
     def informant(self) -> Addressed:
         """The quickest engine that gives the information."""
         return self.engine if self.spec.ties_traits else self._curves
@@ -173,9 +177,9 @@ class Likelihood:
         if self.engine is self.informant or self.evenly_spaced:
             return self.engine is not self.informant
         points = (rule.log_weights > -1e300).sum() ** (1 / self.dimensions)
-        return bool(points > 4.5 if rule.adaptive else points > 15 and self.engine is interpolating_engine)
+        return bool(points > 4.5 if rule.adaptive else points > 15 and self.interpolated)
 
-    @property
+    @functools.cached_property
     def effort(self) -> int:
         """Roughly what one evaluation costs, in additions of a table's rows."""
         points = 1 if self.by_curves and self.variation.few else 8 if self.by_curves else 12**self.dimensions
@@ -215,17 +219,31 @@ class Likelihood:
         return rule._replace(step=rules.GRID_SPAN / first, relative=True)
 
     @property
-    def rough_rule(self) -> Rule | None:
-        """A cheap rule with which "auto" comes near the maximum, where a product rule would be costly."""
-        if self.quadrature == SERIES and self.dimensions <= MOST_PRODUCT_EFFECTS <= len(self.structure.layout.sites):
-            return self.rule(self.ladder[0])._replace(tolerance=math.inf)
-        if self.engine is not product_engine:
-            return None
-        return self.with_rule(None, ADAPTIVE).rule(8 if self.dimensions == 1 else 5)
+    def default(self) -> "Likelihood":
+        """The same likelihood under the rule that it would get if none were named."""
+        return self._unnamed if self.spec.n_quad or self.spec.quadrature else self
+
+    @functools.cached_property
+    def _unnamed(self) -> "Likelihood":
+        return self.with_rule(None, None)
+
+    @property
+    def sketch(self) -> tuple["Likelihood", Rule]:
+        """The cheapest way to come near the maximum, or near the posteriors."""
+        if self.spec.ties_traits:
+            adaptive = self.with_rule(None, ADAPTIVE)
+            return adaptive, adaptive.rule(5)
+        return self.default, self.default.rule(self.default.ladder[0])._replace(tolerance=math.inf)
+
+    @property
+    def may_be_costly(self) -> bool:
+        """Whether a product rule is used, or may well be needed for raters in four dimensions."""
+        four = self.dimensions <= MOST_PRODUCT_EFFECTS <= len(self.structure.layout.sites)
+        return four or not self.by_curves
 
     def rough(self, rule: Rule) -> Rule:
         """The rule with coarser interpolation: enough to place the optimum within 1e-4 standard errors, and quicker."""
-        if self.engine is not interpolating_engine:
+        if not self.interpolated:
             return rule
         return rule._replace(tolerance=min(1e-6, max(1e-3 / self.raters, rule.tolerance)))
 

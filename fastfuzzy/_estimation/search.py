@@ -70,16 +70,17 @@ def off_boundary(likelihood: Likelihood, x: Floats) -> Floats:
     return x
 
 
-def resumed(likelihood: Likelihood, optimiser: Optimiser, found: Solutions, cheap: Rule | None = None) -> Search:
-    """A search that goes on from the end of another, with the information under a `cheap` rule as its metric.
+def resumed(likelihood: Likelihood, optimiser: Optimiser, found: Solutions) -> Search:
+    """A search that goes on from the end of another.
 
-    That halves the evaluations under a finer rule, which with several traits has many times the points.
+    Under a product rule its metric is the sketch's information, which halves the costly evaluations.
     """
     start, inverse = off_boundary(likelihood, found.x[0]), found.inverse
     if found.held.any() or found.status[0]:
         return make_search(likelihood, optimiser, start)
-    if cheap is not None:
-        information, exact = likelihood.evaluate(start, cheap, 2)[2], np.empty_like(inverse)
+    if not likelihood.by_curves:
+        sketch, rule = likelihood.sketch
+        information, exact = sketch.evaluate(start, rule, 2)[2], np.empty_like(inverse)
         if invert_information(information + LEAST_RIDGE * np.eye(len(start)), exact):
             inverse = exact
     return make_search(likelihood, optimiser, start, inverse)

@@ -56,14 +56,14 @@ class QuadratureCheck:
 
 def check_quadrature(fit: Fit, n_quad: Sequence[int], rules: Sequence[str] | None) -> QuadratureCheck:
     if rules is None:
-        rules = [rule for rule in RULES if rule != SERIES or fit.likelihood.with_rule(None, None).quadrature == SERIES]
+        rules = [rule for rule in RULES if rule != SERIES or fit.likelihood.default.quadrature == SERIES]
         rules = rules if fit.likelihood.dimensions <= MOST_PRODUCT_EFFECTS else [SERIES]
     sizes = sorted({checks.whole("n_quad", h, 1, limits.QUADRATURE_POINTS) for h in np.ravel(np.array(n_quad, object))})
     rules = [checks.choice("rules", rule, RULES) for rule in ([rules] if isinstance(rules, str) else rules)]
     if not sizes or not rules:
         raise InputError("check_quadrature needs at least one H and one rule.")
     own = fit.likelihood
-    finest = own.with_rule(None, None)
+    finest = own.default
     automatic = estimate(finest, fit.optimiser)
     if own.dimensions == 1:
         finest = own.with_rule(3 * automatic.accuracy.points, finest.quadrature)

@@ -21,8 +21,8 @@ from .prior import Prior
 
 # The blocks that a rater usually needs, once the coarse grid has been scanned.
 USUAL_BLOCKS = 6
-# What a block costs, in rows of a table: to descend a tree, and for a binary outcome of a rater's own.
-_DESCENT, _OWN_OUTCOME = 12.0, 0.5
+# What a block costs, in rows of a table: for each node of a tree, and for a binary outcome of a rater's own.
+_NODE, _OWN_OUTCOME = 3.0, 0.5
 # A table has at most this many rows, so that it stays in the processor's cache, and at most this many blocks.
 _TABLE_ROWS, _TABLE_BLOCKS = 8192, 32
 _FAR = 2**60
@@ -47,10 +47,10 @@ def worth_tabulating(raters: Raters, prior: Prior, site: int, share: float) -> b
     """Whether tables would cost less than the own rows of that share of the raters."""
     table, first, last = raters.rows.table, raters.edges[site], raters.edges[site + 1]
     (low, high), window = extremes(raters.locations[site]), min(2 * prior.reaches[site] + 1, USUAL_BLOCKS)
-    cost = float(last - first)
+    cost, descent = float(last - first), _NODE * max(raters.structure.nodes, 4)
     for row in range(first, last):
-        cost += _DESCENT * (table[row, OUTCOME] == 0 and (row == first or table[row, LOGIT] != table[row - 1, LOGIT]))
-    each = _OWN_OUTCOME if first < last and table[first, OUTCOME] else _DESCENT + 1
+        cost += descent * (table[row, OUTCOME] == 0 and (row == first or table[row, LOGIT] != table[row - 1, LOGIT]))
+    each = _OWN_OUTCOME if first < last and table[first, OUTCOME] else descent + 1
     covered = (high - low) / (WIDTH * prior.steps[site]) + max(window, prior.reaches[site])
     blocks = min(covered, window * share * len(raters.numbers))
     return cost * blocks < each * window * share * (raters.starts[site, -1] - raters.starts[site, 0])

@@ -41,7 +41,7 @@ from .propagation import ORDERS, Coupled, Group, point_row, rater_row, standardi
 from .windows import window_of
 
 # With this many rows of lanes of columns, it pays to expand the scores.
-_WORTH_EXPANDING = 4
+_WORTH_EXPANDING = 10
 
 
 class Information(NamedTuple):
