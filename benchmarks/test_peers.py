@@ -42,7 +42,8 @@ def test_bootstrap(race):
     model, peer = standard_model(data), Peer(data)
     result, places = model.fit(), model._observed.places
     resamples = [
-        np.arange(500).repeat(Cases.of(places, np.ones(500)).draw(stream(1, b))[places].astype(int)) for b in range(200)
+        np.arange(500).repeat(Cases.of(places, np.ones(500)).draw([stream(1, b)])[0, places].astype(int))
+        for b in range(200)
     ]
     start, ours, theirs = result.params.to_numpy(), [], []
     peer.fit(start)

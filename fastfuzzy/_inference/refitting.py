@@ -99,7 +99,7 @@ class Refitter:
         return cls(likelihood, fit.optimiser, search, start, points, covered)
 
     def case(self, cases: Cases, seed: int, replicates: range) -> Refits:
-        return self._reweighted(np.array([cases.draw(stream(seed, b)) for b in replicates]))
+        return self._reweighted(cases.draw([stream(seed, b) for b in replicates]))
 
     def jackknife(self, cases: Cases, samples: range) -> Refits:
         return self._reweighted(np.array([cases.leave_out(k) for k in samples]))

@@ -1,6 +1,7 @@
 """Drawing replicates. Replicate b has its own random stream, so it depends only on the seed and b."""
 
 import functools
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +12,7 @@ from fastfuzzy._support.errors import InputError
 
 from .robust import Units
 
-_MOST_JACKKNIFE_FITS = 2000
+_MOST_JACKKNIFE_FITS, _DRAWS_AT_ONCE = 2000, 200_000
 
 
 def stream(seed: int, replicate: int) -> np.random.Generator:
@@ -42,15 +43,18 @@ class Cases:
         first = np.searchsorted(strata, strata)
         return self.places.repeat(copies), first, np.searchsorted(strata, strata, side="right") - first
 
-    def draw(self, rng: np.random.Generator) -> Floats:
-        """A frequency for each distinct rater."""
-        if self._urns is not None:
-            places, first, size = self._urns
-            return np.bincount(
-                places[first + (rng.random(len(places)) * size).astype(np.int64)], minlength=self.places.max() + 1
-            ).astype(float)
-        groups = np.split(self.weights, np.flatnonzero(np.diff(self.strata)) + 1)
-        return self._by_place(np.concatenate([rng.multinomial(round(w.sum()), w / w.sum()) for w in groups]))
+    def draw(self, streams: Sequence[np.random.Generator]) -> Floats:
+        """A row for each stream, with a frequency for each distinct rater."""
+        if self._urns is None:
+            groups = np.split(self.weights, np.flatnonzero(np.diff(self.strata)) + 1)
+            counts = [np.concatenate([rng.multinomial(round(w.sum()), w / w.sum()) for w in groups]) for rng in streams]
+            return np.array(list(map(self._by_place, counts)))
+        (places, first, size), count = self._urns, int(self.places.max()) + 1
+        if len(streams) > 1 and len(streams) * len(places) > _DRAWS_AT_ONCE:
+            return np.concatenate([Cases.draw(self, [rng]) for rng in streams])
+        uniforms = np.array([rng.random(len(places)) for rng in streams])
+        drawn = places.take(first + (uniforms * size).astype(np.int64)) + count * np.arange(len(streams))[:, None]
+        return np.bincount(drawn.ravel(), minlength=count * len(streams)).astype(float).reshape(-1, count)
 
     def _by_place(self, weights: np.ndarray) -> Floats:
         return np.bincount(self.places, weights).astype(float)
@@ -89,8 +93,8 @@ class SurveyCases(Cases):
         plain = Cases.of(np.arange(len(by_unit)), units.copies, by_unit)
         return cls(plain.places, plain.weights, plain.strata, units)
 
-    def draw(self, rng: np.random.Generator) -> Floats:
-        return self.units.members.T @ super().draw(rng)
+    def draw(self, streams: Sequence[np.random.Generator]) -> Floats:
+        return np.array([self.units.members.T @ Cases.draw(self, [rng])[0] for rng in streams])
 
     def leave_out(self, k: int) -> Floats:
         return self.units.members.T @ super().leave_out(k)

@@ -41,7 +41,7 @@ def resample(fit, data, kind, seed, b):
     if kind == "parametric":
         return fit.simulate(stream(seed, b))
     places = fit._fit.observed.places
-    weights = Cases.of(places, np.ones(len(places))).draw(stream(seed, b))[places]
+    weights = Cases.of(places, np.ones(len(places))).draw([stream(seed, b)])[0, places]
     return data.assign(w=weights[data.rater.factorize()[0]] if "rater" in data else weights)
 
 
