@@ -36,6 +36,7 @@ class Item(NamedTuple):
 
     structure: Structure
     reach: float
+    log_reach: tuple[float, float]  # ln ρ and ln(1 − ρ)
     entropy_scale: float  # 1 / ln M
     scratch: Floats
     cores: Floats
@@ -48,8 +49,8 @@ def allocate_item(structure: Structure, point: Floats, second: bool) -> Item:
     """`second` says whether second derivatives are to be taken."""
     reach = min(point[structure.layout.own], _NEARLY_ONE if second else 1.0) if structure.spread == REACH else 1.0
     scratch, cores = zero_lanes(scratch_rows(structure)), lanes(CORE_ROWS * len(structure.tree))
-    scale = 1 / math.log(structure.levels)
-    return shared(Item(structure, reach, scale, scratch, cores, lanes(2), lanes(structure.nodes + 1)))
+    logs, scale = (math.log(max(reach, TINY)), math.log(1 - reach + TINY)), 1 / math.log(structure.levels)
+    return shared(Item(structure, reach, logs, scale, scratch, cores, lanes(2), lanes(structure.nodes + 1)))
 
 
 @inner
@@ -98,7 +99,10 @@ def without_spread(item: Item, c: int, s: Lanes, t: Lanes) -> tuple[Lanes, Lanes
 
 
 @inline
-def _log_chances(item: Item, s: Lanes, t: Lanes) -> Steps:
+def _log_chances(item: Item, c: int, s: Lanes, t: Lanes) -> Steps:
+    if c == 0 or c == item.structure.levels - 1:  # Only one side has room, and there the chance is ρ.
+        taken, not_taken = fill(item.log_reach[0]), fill(item.log_reach[1])
+        return taken, not_taken, taken, not_taken
     chances = step_chances(item.reach, s, t)
     left, right = log(at_least(chances[0], TINY)), log(at_least(chances[2], TINY))
     if item.structure.spread == REACH:
@@ -155,7 +159,7 @@ def log_responses(item: Item, rows: Ints, first: int, last: int, table: Floats, 
             store(table, at + first, log_pi(scratch, c) + _log_ways(structure, c, l, r) + log(chance))
             first += l + r == 0 or largest(0.0 - chance) < -TINY
         if first < end:
-            logs, room = _log_chances(item, s, t), structure.levels - 1 - c
+            logs, room = _log_chances(item, c, s, t), structure.levels - 1 - c
             if not known:
                 log_xi, known = log(load(item.state, XI)), True
             none = log_pi(scratch, c) + log_xi + c * logs[1] + room * logs[3]

@@ -17,7 +17,7 @@ TRAIT_ROWS = 3
 
 # Rows of the scratch array for each slot, and for each split after the slots.
 _MASS, _LOG_MASS, _PULL, _SLOT_ROWS = range(4)
-_P, _Q, _SPLIT_ROWS = range(3)
+_P, _Q, _LOGIT, _RATIO, _SPLIT_ROWS = range(5)
 
 
 class Logits(NamedTuple):
@@ -90,8 +90,8 @@ def chances(structure: Structure, scratch: Floats, split: int) -> tuple[Lanes, L
 
 
 @inline
-def _logistic(logits: Logits, k: int, traits: Floats, row: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    """p, 1 − p and their logs, each to full relative precision, from one division."""
+def _logistic(logits: Logits, k: int, traits: Floats, row: int, out: Floats, at: int) -> None:
+    """Write a split's rows. p and 1 − p each have full relative precision, and it all takes one division."""
     slope = number_at(logits.slope, k)
     x = number_at(logits.offset, k) + slope * load(traits, row)
     if slope == 1:
@@ -101,14 +101,10 @@ def _logistic(logits: Logits, k: int, traits: Floats, row: int) -> tuple[Lanes, 
         e = exp(0.0 - at_most(magnitude(x), 2 * CAP))
     divisor = 1.0 / ((1.0 + e) * (2.0 + e))
     likely = (2.0 + e) * divisor
-    unlikely = e * likely
-    surprise = log_ratio(e * (1.0 + e) * divisor)  # 1 + e = (1 + u) / (1 − u) at u = e / (2 + e)
-    return (
-        where_less(x, 0.0, unlikely, likely),
-        where_less(x, 0.0, likely, unlikely),
-        at_most(x, 0.0) - surprise,
-        at_most(0.0 - x, 0.0) - surprise,
-    )
+    store(out, at + _P, where_less(x, 0.0, e * likely, likely))
+    store(out, at + _Q, where_less(x, 0.0, likely, e * likely))
+    store(out, at + _LOGIT, x)
+    store(out, at + _RATIO, e * (1.0 + e) * divisor)  # u = e / (2 + e), for which (1 + u) / (1 − u) = 1 + e.
 
 
 @inline
@@ -130,21 +126,17 @@ def descend(
     root, kept = _SLOT_ROWS * structure.levels, _SLOT_ROWS * structure.slots
     store(scratch, root + _MASS, fill(1.0))
     store(scratch, root + _LOG_MASS, fill(0.0))
-    p = q = log_p = log_q = fill(0.0)
-    previous = -1
+    for n in range(len(structure.splits)):  # In two loops, the processor overlaps more of the splits.
+        k = first + split_of(structure, n)[0]
+        _logistic(logits, k, traits, at + stride * number_at(logits.site, k), scratch, kept + _SPLIT_ROWS * n)
     for n in range(len(structure.splits)):
-        node, parent, zero, one = split_of(structure, n)
-        k, parent, zero, one = first + node, _SLOT_ROWS * parent, _SLOT_ROWS * zero, _SLOT_ROWS * one
-        if k != previous:
-            p, q, log_p, log_q = _logistic(logits, k, traits, at + stride * number_at(logits.site, k))
-            previous = k
-        mass, log_mass = load(scratch, parent + _MASS), load(scratch, parent + _LOG_MASS)
-        store(scratch, zero + _MASS, mass * q)
-        store(scratch, zero + _LOG_MASS, log_mass + log_q)
-        store(scratch, one + _MASS, mass * p)
-        store(scratch, one + _LOG_MASS, log_mass + log_p)
-        store(scratch, kept + _SPLIT_ROWS * n + _P, p)
-        store(scratch, kept + _SPLIT_ROWS * n + _Q, q)
+        (_, parent, zero, one), (p, q) = split_of(structure, n), chances(structure, scratch, n)
+        x, ratio = load(scratch, kept + _SPLIT_ROWS * n + _LOGIT), load(scratch, kept + _SPLIT_ROWS * n + _RATIO)
+        mass, log_likely = pi(scratch, parent), log_pi(scratch, parent) - log_ratio(ratio)
+        store(scratch, _SLOT_ROWS * zero + _MASS, mass * q)
+        store(scratch, _SLOT_ROWS * zero + _LOG_MASS, log_likely + at_most(0.0 - x, 0.0))
+        store(scratch, _SLOT_ROWS * one + _MASS, mass * p)
+        store(scratch, _SLOT_ROWS * one + _LOG_MASS, log_likely + at_most(x, 0.0))
 
 
 @inline
