@@ -49,7 +49,11 @@ def make_search(
     inverse = np.empty((0, len(x))) if inverse is None else inverse.copy()
     pins, targets = pins_at(likelihood, x)
     from_data = start is None and not likelihood.spec.slider  # A slider's first guess is complete, and close.
-    return Search(x, from_data, inverse, held, pins, targets, bounds, search_tolerance(likelihood), 0.0, 0, False)
+    # Where traits are tied, evaluations are costly, and the rule's own error moves the maximum by more than this.
+    tolerance = search_tolerance(likelihood) * (
+        100 if likelihood.spec.ties_traits and not likelihood.spec.n_quad else 1
+    )
+    return Search(x, from_data, inverse, held, pins, targets, bounds, tolerance, 0.0, 0, False)
 
 
 def _first_guess(likelihood: Likelihood) -> Floats:

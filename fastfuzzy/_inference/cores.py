@@ -13,6 +13,9 @@ from fastfuzzy._support.arrays import Floats
 
 from .refitting import Refitter
 
+# A replicate's estimates are not reported, so a thousandth of a standard error will do. This is its square.
+_CLOSE_ENOUGH = 1e-6
+
 
 def borrows_sigma(fit: Fit) -> bool:
     """Whether only the spreads tell of σ. One core a rater barely does, and a free σ would take every α and β along."""
@@ -76,4 +79,6 @@ class CoreRefitter:
 
 
 def refitting(fit: Fit) -> tuple[Refitter, Stacker]:
-    return Refitter.of(fit, "Goodness of fit"), Stacker.of(fit.likelihood, fit.observed.sample)
+    refitter = Refitter.of(fit, "Goodness of fit")
+    search = refitter.search._replace(tolerance=max(refitter.search.tolerance, _CLOSE_ENOUGH))
+    return replace(refitter, search=search), Stacker.of(fit.likelihood, fit.observed.sample)

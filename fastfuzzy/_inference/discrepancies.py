@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fastfuzzy._estimation.accuracy import posterior
-from fastfuzzy._estimation.sample_likelihood import Stacker, observe
+from fastfuzzy._estimation.likelihood import Likelihood
+from fastfuzzy._estimation.sample_likelihood import observe
 from fastfuzzy._model.probabilities import core_moments
 from fastfuzzy._model.sample import Sample
 from fastfuzzy._model.truth import Truth
@@ -28,8 +29,10 @@ class Discrepancies(NamedTuple):
     width: Floats  # The SD of the raters' mean widths.
 
 
-def measure(counter: PatternCounter, sample: Sample, truth: Truth, stacker: Stacker | None = None) -> Discrepancies:
-    """`stacker` is that of a replicate's template."""
+def measure(
+    counter: PatternCounter, sample: Sample, truth: Truth, likelihood: Likelihood | None = None
+) -> Discrepancies:
+    """`likelihood` is the sample's own, if that is at hand and has the raters in their order."""
     observed, expected, nothing = counter.observed(sample), counter.expected(truth), np.empty(0)
     pooled = observed.sum(axis=0), expected.sum(axis=0)
     by_item = deviance(observed, expected)
@@ -38,22 +41,21 @@ def measure(counter: PatternCounter, sample: Sample, truth: Truth, stacker: Stac
         return Discrepancies(*counts, nothing, nothing, nothing)
     widths = np.bincount(sample.rater, sample.left + sample.right) / np.bincount(sample.rater)
     spread = np.sqrt(np.cov(widths, aweights=sample.weights, ddof=0))[None] if truth.spec.spread.fuzzy else nothing
-    infit, pairs = _residuals(sample, truth, stacker) if sample.items > 1 else (nothing, nothing)
+    infit, pairs = _residuals(sample, truth, likelihood) if sample.items > 1 else (nothing, nothing)
     return Discrepancies(*counts, infit, pairs, spread)
 
 
-def _scores(sample: Sample, truth: Truth, stacker: Stacker | None) -> Floats:
+def _scores(sample: Sample, truth: Truth, likelihood: Likelihood | None) -> Floats:
     """The posterior means, as raters × effects."""
-    if stacker is None or stacker.merges:
+    places = np.arange(len(sample.weights))
+    if likelihood is None:
         seen = observe(truth.spec, truth.parameters, sample)
         likelihood, places = seen.likelihood, seen.places
-    else:
-        likelihood, places = stacker.stack([sample])[0], np.arange(len(sample.weights))
     return posterior(likelihood, likelihood.coordinates.from_theta(truth.theta), rough=True)[places, :, 0]
 
 
-def _residuals(sample: Sample, truth: Truth, stacker: Stacker | None) -> tuple[Floats, Floats]:
-    mean, variances = _given_scores(sample, truth, _scores(sample, truth, stacker))
+def _residuals(sample: Sample, truth: Truth, likelihood: Likelihood | None) -> tuple[Floats, Floats]:
+    mean, variances = _given_scores(sample, truth, _scores(sample, truth, likelihood))
     residuals, weights = sample.core - mean, sample.weights[sample.rater]
     infit = np.bincount(sample.item, weights * residuals**2) / np.maximum(
         np.bincount(sample.item, weights * variances), 1e-12

@@ -10,7 +10,7 @@ import pandas as pd
 
 from fastfuzzy._data.prepare import Prepared
 from fastfuzzy._estimation.fit import Fit
-from fastfuzzy._estimation.sample_likelihood import Stacker
+from fastfuzzy._estimation.sample_likelihood import Stacker, member_of
 from fastfuzzy._kernels.optimisers.limits import LIMIT
 from fastfuzzy._model.parameters import positions
 from fastfuzzy._model.truth import Truth
@@ -175,12 +175,13 @@ class _Replicator:
         samples = [
             self.truth.spec.recorded(self.truth.respond(stacker.template, stream(self.seed, b))) for b in replicates
         ]
-        refits = refitter.of_samples(stacker, samples)
+        stacked, edges = stacker.stack(samples)
+        refits, measures = refitter.of_stack(stacked, edges), []
         finite = np.nan_to_num(refits.theta, posinf=LIMIT, neginf=-LIMIT)
-        measures = [
-            measure(self.counter, sample, replace(self.truth, theta=theta), stacker)
-            for sample, theta in itertools.compress(zip(samples, finite, strict=True), refits.usable)
-        ]
+        in_order = not stacker.merges and stacker.template.items > 1
+        for b in np.flatnonzero(refits.usable).tolist():
+            own = member_of(stacked, edges[b], edges[b + 1]) if in_order else None
+            measures.append(measure(self.counter, samples[b], replace(self.truth, theta=finite[b]), own))
         cores, failed = self.cores(samples, refits.theta) if self.cores else (refits.theta[:, :0], 0)
         return _Replicates(refits, measures, cores, failed)
 

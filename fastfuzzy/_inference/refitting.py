@@ -22,7 +22,7 @@ from fastfuzzy._kernels.optimisers.solve import Batch, Search
 from fastfuzzy._model.sample import Sample
 from fastfuzzy._model.specification import ADAPTIVE, Optimiser
 from fastfuzzy._model.truth import Truth
-from fastfuzzy._support.arrays import Floats, Mask
+from fastfuzzy._support.arrays import Floats, Ints, Mask
 from fastfuzzy._support.errors import InputError
 
 from .resampling import Cases, stream
@@ -110,7 +110,9 @@ class Refitter:
     def of_samples(self, stacker: Stacker, samples: Sequence[Sample]) -> Refits:
         """Samples drawn from the fit, so that none has lost a level or holds a response that it cannot produce."""
         spec = self.likelihood.spec
-        whole, edges = stacker.stack(samples if spec.spread.fuzzy else list(map(spec.recorded, samples)))
+        return self.of_stack(*stacker.stack(samples if spec.spread.fuzzy else list(map(spec.recorded, samples))))
+
+    def of_stack(self, whole: Likelihood, edges: Ints) -> Refits:
         batch = Batch(edges[:-1], edges, whole.design.weights)
         return self._refit(whole, batch, lambda b: member_of(whole, edges[b], edges[b + 1]))
 

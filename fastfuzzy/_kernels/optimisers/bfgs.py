@@ -16,8 +16,9 @@ CONVERGED, STALLED, OUT_OF_ITERATIONS = range(3)
 _SUFFICIENT_DECREASE, _CURVATURE = 1e-4, 0.9
 # No variable moves by more than this many logits in a first trial.
 _LONGEST_STEP = 2.0
-# Under this Newton decrement the optimum is within a thousandth of a standard error, and the objective is a parabola.
-_QUADRATIC = 1e-6
+# The objective is a parabola, for all that matters, under a Newton decrement of this many times the tolerance; though
+# only within a hundredth of a standard error of the optimum.
+_QUADRATIC, _NEAR = 1e4, 1e-4
 
 
 @inner
@@ -73,7 +74,8 @@ def bfgs(
         if abs(decrement) <= tolerance:
             return value, CONVERGED
         # The step in hand would cut the decrement at least as the last did. If that is enough, it needs no evaluation.
-        if 0 < decrement < _QUADRATIC and decrement**2 <= tolerance * previous and not len(objective.bounds.rows):
+        quadratic = 0 < decrement < min(_QUADRATIC * tolerance, _NEAR)
+        if quadratic and decrement**2 <= tolerance * previous and not len(objective.bounds.rows):
             for j in range(size):
                 x[j] -= direction[j]
             return value - decrement / 2, CONVERGED

@@ -117,6 +117,7 @@ def test_a_replicate_is_measured_as_the_data_would_be():
     fit = model_of(survey(80, items=4).sample(frac=1, random_state=0), alpha="item").fit()._fit
     stacker = Stacker.of(fit.likelihood, fit.observed.sample)
     sample = fit.truth.respond(stacker.template, np.random.default_rng(0))
-    quick, plain = (measure(PatternCounter.of(fit.spec, sample), sample, fit.truth, each) for each in (stacker, None))
+    counter, stacked = PatternCounter.of(fit.spec, sample), stacker.stack([sample])[0]
+    quick, plain = (measure(counter, sample, fit.truth, each) for each in (stacked, None))
     assert not stacker.merges
     assert np.concatenate(quick) == pytest.approx(np.concatenate(plain), abs=1e-7)
