@@ -49,11 +49,15 @@ def collapse(sample: Sample, levels: int, by_item: bool) -> tuple[Cells, Ints]:
 
 def pattern_code(levels: int, item: Ints, marks: Sequence[Ints]) -> Ints:
     """Numbers that are in the order of the items and then of each mark, and are equal only for equal responses."""
-    code = item
+    code, bound = np.empty(marks[0].shape, dtype=np.int64), int(item.max()) + 1
+    code[:] = item
     for mark in marks:
-        if levels * int(code.max()) > _LARGEST_CODE:
-            code = np.unique(code, return_inverse=True)[1]
-        code = code * levels + mark
+        if levels * bound > _LARGEST_CODE:
+            kinds, numbers = np.unique(code, return_inverse=True)
+            code, bound = numbers.reshape(code.shape), len(kinds)
+        code *= levels
+        code += mark
+        bound *= levels
     return code
 
 

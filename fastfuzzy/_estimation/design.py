@@ -44,23 +44,25 @@ def find_units(coordinates: Coordinates, variation: Variation, covariates: Float
     return Units(standardised, of_cells, item[examples], shifts)
 
 
-def make_design(
-    levels: int, starts: Ints, weights: Floats, marks: Sequence[Ints], counts: Floats, units: Units
-) -> Design:
-    """`marks` has the cells' items, and then their `Sample.marks`."""
-    code = pattern_code(levels, units.of_cells, marks[1:])
-    if code.max() < 8 * len(code) + 4096:
-        given = ((np.bincount(code) > 0).cumsum() - 1)[code]
+def find_patterns(levels: int, item: Ints, marks: Sequence[Ints], units: Units) -> tuple[Ints, Ints]:
+    """`Design.given` and `Design.patterns`. The marks may have a row for each of several samples of the same cells."""
+    given = pattern_code(levels, units.of_cells, marks).ravel()
+    if given.max() < 8 * len(given) + 4096:
+        numbers = (np.bincount(given) > 0).cumsum() - 1
+        for sample in given.reshape(-1, len(item)):  # In place, because fresh memory is slow to touch.
+            sample[:] = numbers.take(sample)
     else:
-        given = np.unique(code, return_inverse=True)[1]
-    examples = np.empty(given.max() + 1, dtype=np.int64)
-    examples[given] = np.arange(len(given))
+        given = np.unique(given, return_inverse=True)[1]
+    examples = np.empty(given.max() + 1, dtype=np.int32)
+    examples[given] = np.arange(len(given), dtype=np.int32)
     patterns = np.zeros((len(examples), PATTERN_COLUMNS), dtype=np.int64)
-    for column, values in zip((UNIT, ITEM, CORE, LEFT, RIGHT, TOP_WIDTH), (units.of_cells, *marks), strict=False):
-        patterns[:, column] = values[examples]
-    return Design(starts, weights, given, counts, units.covariates, patterns, units.shifts)
+    for column, values in zip((UNIT, ITEM, CORE, LEFT, RIGHT, TOP_WIDTH), (units.of_cells, item, *marks), strict=False):
+        patterns[:, column] = values.ravel()[examples % values.size]
+    return given, patterns
 
 
 def design_of(levels: int, cells: Cells, coordinates: Coordinates, variation: Variation) -> Design:
     units = find_units(coordinates, variation, cells.covariates, cells.marks[ITEM])
-    return make_design(levels, cells.starts, cells.weights, cells.marks, cells.counts.astype(float), units)
+    given, patterns = find_patterns(levels, cells.marks[ITEM], cells.marks[1:], units)
+    counts = cells.counts.astype(float)
+    return Design(cells.starts, cells.weights, given, counts, units.covariates, patterns, units.shifts)

@@ -12,6 +12,8 @@ _ENOUGH_POINTS = 16
 _FORWARD, _CENTRAL = 1e-5, 2e-4
 # Two rules are as good as the same if no variable's maximum differs by more than this.
 _SAME = 1e-5
+# Interpolation's error changes smoothly with x, so this tolerance leaves differences of gradients five digits.
+_SMOOTH = 1e-4
 
 
 def derivatives(likelihood: Likelihood, x: Floats, rule: Rule, quickly: bool = False) -> tuple[float, Floats, Floats]:
@@ -20,8 +22,10 @@ def derivatives(likelihood: Likelihood, x: Floats, rule: Rule, quickly: bool = F
     If `quickly`, that may be the default rule's, where the two rules' gradients show them to be all but the same.
     Or it may be right to only five digits.
     """
+    if quickly and likelihood.interpolated and (found := _forward_differences(likelihood, x, rule)):
+        return found
     moving = likelihood.simple and rule.adaptive
-    if not (moving or (quickly and (likelihood.interpolated or likelihood.near_informant(rule)))):
+    if not (moving or (quickly and likelihood.near_informant(rule))):
         return likelihood.evaluate(x, rule, 2)
     value, gradient, _ = likelihood.evaluate(x, rule, 1)
     few = moving and (likelihood.spec.n_quad or _ENOUGH_POINTS) < _ENOUGH_POINTS
@@ -31,24 +35,23 @@ def derivatives(likelihood: Likelihood, x: Floats, rule: Rule, quickly: bool = F
     _, slopes, information = default.evaluate(x, default.rule(default.ladder[3 if moving else 0]), 2)
     if moving or (np.abs(slopes - gradient) <= _SAME * np.abs(information.diagonal())).all():
         return value, gradient, information
-    if likelihood.interpolated and (own := _forward_differences(likelihood, x, rule)) is not None:
-        return value, gradient, own
     return likelihood.evaluate(x, rule, 2)
 
 
-def _forward_differences(likelihood: Likelihood, x: Floats, rule: Rule) -> Floats | None:
+def _forward_differences(likelihood: Likelihood, x: Floats, rule: Rule) -> tuple[float, Floats, Floats] | None:
     """Where gradients are interpolated, a few of them cost less than a Hessian.
 
     Their differences serve if the matrix is well conditioned, and its symmetry shows them to be accurate.
     """
     if len(x) > 16 or len(likelihood.design.weights) < 200:
         return None
-    rough = likelihood.rough(rule)
+    rough = rule._replace(tolerance=_SMOOTH)
     here, *ahead = (likelihood.evaluate(point, rough, 1)[1] for point in [x, *(x + _FORWARD * np.eye(len(x)))])
     rows = (here - np.array(ahead)) / _FORWARD
     information = (rows + rows.T) / 2
     least = np.linalg.eigvalsh(information)[0] if np.isfinite(information).all() else 0.0
-    return information if least > 1e-2 and np.abs(rows - information).max() < 1e-3 * least else None
+    sound = least > 1e-2 and np.abs(rows - information).max() < 1e-3 * least
+    return (*likelihood.evaluate(x, rule, 1)[:2], information) if sound else None
 
 
 def _differences(likelihood: Likelihood, x: Floats, rule: Rule) -> Floats | None:

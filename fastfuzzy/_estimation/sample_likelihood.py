@@ -2,19 +2,19 @@
 
 import functools
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from fastfuzzy._kernels.likelihood.records import ITEM
+from fastfuzzy._kernels.likelihood.records import ITEM, Design
 from fastfuzzy._model.parameters import Parameters
 from fastfuzzy._model.sample import Sample, unweighted
 from fastfuzzy._model.specification import Specification, structure
-from fastfuzzy._support.arrays import Ints
+from fastfuzzy._support.arrays import Floats, Ints
 
 from .collapse import Cells, collapse
 from .coordinates import find_coordinates
-from .design import Units, design_of, find_units, find_variation, make_design
+from .design import Units, design_of, find_patterns, find_units, find_variation
 from .likelihood import Likelihood, Variation
 
 
@@ -65,6 +65,7 @@ class Stacker:
 
     likelihood: Likelihood
     template: Sample
+    _longest: list[tuple[Floats, Floats]] = field(default_factory=lambda: [(np.empty(0), np.empty(0))])
 
     @classmethod
     def of(cls, likelihood: Likelihood, sample: Sample) -> "Stacker":
@@ -88,6 +89,14 @@ class Stacker:
         """Whether like raters are merged. If not, each sample's raters keep their order."""
         return 2 * len(self.likelihood.design.given) < len(self.template.rater)
 
+    def _repeated(self, count: int) -> tuple[Floats, Floats]:
+        """The cells' counts and covariates for that many samples. Every batch takes its own from the same arrays."""
+        covariates = self._by_rater[2].covariates
+        found, size = self._longest[0], count * len(covariates)
+        if len(found[0]) < size:
+            found = self._longest[0] = np.ones(size), np.tile(covariates, (count, 1))
+        return found[0][:size], found[1][:size]
+
     def stack(self, samples: Sequence[Sample]) -> tuple[Likelihood, Ints]:
         """Their likelihood, and the rater at which each one starts."""
         likelihood, spec, template, count = self.likelihood, self.likelihood.spec, self.template, len(samples)
@@ -97,12 +106,11 @@ class Stacker:
             return replace(likelihood, design=design), np.cumsum([0, *(len(part.weights) for part in parts)])
         # Few raters would merge, so looking for them would cost more than it saves.
         order, item, units = self._by_rater
-        units = units._replace(
-            covariates=np.tile(units.covariates, (count, 1)), of_cells=np.tile(units.of_cells, count)
-        )
-        marks = [np.concatenate([own[order] for own in mark]) for mark in zip(*(s.marks for s in samples), strict=True)]
+        by_mark = zip(*(sample.marks for sample in samples), strict=True)
+        marks = [np.array([own[order] for own in mark], dtype=np.int32) for mark in by_mark]
+        (given, patterns), (counts, covariates) = find_patterns(spec.levels, item, marks, units), self._repeated(count)
         starts, weights = _starts(np.tile(np.bincount(template.rater), count)), np.tile(template.weights, count)
-        design = make_design(spec.levels, starts, weights, [np.tile(item, count), *marks], np.ones(starts[-1]), units)
+        design = Design(starts, weights, given, counts, covariates, patterns, units.shifts)
         return replace(likelihood, design=design), len(template.weights) * np.arange(count + 1)
 
 

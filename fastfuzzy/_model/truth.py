@@ -17,6 +17,8 @@ from .specification import Specification, structure
 from .spreads import State
 
 _ROWS_AT_ONCE = 65536
+# Rows are drawn item by item, within stretches that have about this many for each item and so stay in the cache.
+_NEIGHBOURS = 128
 _FAR = 100.0  # Logits.
 
 
@@ -143,10 +145,9 @@ class Truth:
         from fastfuzzy._kernels.likelihood.drawing import draw_marks  # Only here, so that planning needs no Numba.
 
         spread, levels, marks = self.spec.spread, self.spec.levels, np.empty((3, len(item)), dtype=np.int64)
-        uniforms, order = (
-            rng.random((spread.uniforms(levels), len(item))),
-            np.argsort(item.astype(np.int16), kind="stable"),
-        )
+        uniforms, items = rng.random((spread.uniforms(levels), len(item))), len(self.alpha)
+        stretches = np.arange(0, len(item) // _NEIGHBOURS + 1, items, dtype=np.int16).repeat(_NEIGHBOURS * items)
+        order = np.argsort(stretches[: len(item)] + item.astype(np.int16), kind="stable")
         sites = self.node_inputs(predictors, item) if self._drawn_by_node else predictors[:-1]
         alpha, traits = map(np.ascontiguousarray, self._near_zero(sites, item))
         slopes, reach = np.ones(alpha.size), spread.reach(self.own)

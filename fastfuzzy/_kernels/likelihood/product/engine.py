@@ -11,6 +11,7 @@ from typing import NamedTuple
 from fastfuzzy._kernels.likelihood.pointers import addressed, matrix_at, problem_at, vector_at
 from fastfuzzy._kernels.likelihood.records import STOP, Problem
 from fastfuzzy._kernels.likelihood.responses.covariance import (
+    NOTHING,
     Covariance,
     add_points,
     add_products,
@@ -47,8 +48,8 @@ from .placing import allocate_placement, locate, weigh_stencil
 
 # Newton's method ends with a step of this many posterior SDs: if the gradient follows the points, and if it does not.
 _EXACT, _CLOSE = 1e-4, 0.02
-# A block with no more of the posterior than this at any point adds nothing to a derivative, under each kind of rule.
-_NOTHING, _NOTHING_ON_A_LATTICE = 1e-14, 1e-9
+# A block of a lattice with no more of the posterior than this at any point adds nothing to a derivative.
+_NOTHING_ON_A_LATTICE = 1e-9
 # A response has probability at most 1, so a point whose weight is e^30 times smaller than a term cannot matter.
 _LIGHT = 30.0
 _BLOCKS_AT_ONCE = 8
@@ -212,7 +213,7 @@ def _add_rater(work: Work, i: int, own: Floats, gradient: Floats, hessian: Float
     else:
         moving = rule.adaptive and _place(work, rater) and len(f.points.location) == 1
         blocks, loglike = _fill_listed(work), 0.0
-    mass, chosen = _normalise(work, blocks, _NOTHING_ON_A_LATTICE if on_lattice else _NOTHING)
+    mass, chosen = _normalise(work, blocks, _NOTHING_ON_A_LATTICE if on_lattice else NOTHING)
     loglike += mass
     for d in range(size):
         loglike += math.log(f.scale[d, d])

@@ -30,8 +30,9 @@ from fastfuzzy._kernels.vectors.references import shared
 from fastfuzzy._kernels.vectors.simd import WIDTH, add, fill, largest, load, number_at, store, total
 from fastfuzzy._support.arrays import Floats, Ints
 
-# Points of the rule with a smaller log weight are left out, and so is a response with a smaller probability.
-_LIGHTEST, _SMALLEST = -55.0, 1e-11
+# A response with a smaller probability than this is not interpolated. So a point of the rule does not matter if its
+# weight is under this times the tolerance.
+_SMALLEST = 1e-7
 _MOST_BLOCKS, _MOST_PANELS, _MOST_ROWS = 8, 64, 2**17
 # Points that buy one digit, on typical trees: a base, and more for each logit of the panel's radius.
 _BASE_POINTS, _POINTS_PER_LOGIT = 1.0, 2.1
@@ -168,7 +169,7 @@ def _sum_panel(table: _Table, middle: float, radius: float, gradient: Floats) ->
 def _interpolate(problem: Problem, raters: Raters, left: Floats, gradient: Floats) -> float:
     count, rows, result = 0, raters.edges[1], 0.0
     for k in range(problem.rule.log_weights.size):
-        count += number_at(problem.rule.log_weights, k) > _LIGHTEST
+        count += number_at(problem.rule.log_weights, k) > math.log(_SMALLEST * problem.rule.tolerance)
     most = _MOST_BLOCKS * count
     if count * rows > _MOST_ROWS:
         return 0.0
