@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from fastfuzzy import Result
     from simstudy._reporting.study import Study
 
-_FEWEST, _RESPONSES_FOR_INFORMATION, _MOST_ROUNDS = 10, 50_000, 5
+_FEWEST, _RESPONSES_FOR_INFORMATION, _MOST_ROUNDS = 10, 250_000, 5
 _AROUND = (0.5, 0.75, 1.0, 1.3, 1.7)
 
 
