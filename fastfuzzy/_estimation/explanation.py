@@ -80,8 +80,8 @@ def _without_noise(likelihood: Likelihood, x: Floats, diagnosis: Diagnosis) -> s
     table = likelihood.parameters
     for name in (name for name in ("precision", "width_precision") if name in table.at):
         j = table.at[name].start
-        large = likelihood.sigma(x) > records.LARGEST_SIGMA or x[j] > np.log(likelihood.spec.levels)
-        if large and (j in diagnosis.culprits or diagnosis.status == NOT_CONVERGED):
+        astray = j in diagnosis.culprits or diagnosis.status == NOT_CONVERGED
+        if x[j] > np.log(likelihood.spec.levels) or (astray and likelihood.sigma(x) > records.LARGEST_SIGMA):
             cause = (
                 "With one response a rater, only the shape of their distribution tells sigma from the noise. Hold it, "
                 "as with fixed={'sigma': 0} (--fix sigma=0)"
