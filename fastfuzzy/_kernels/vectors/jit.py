@@ -19,6 +19,8 @@ from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.typed_passes import NopythonRewrites
+from numba.core.untyped_passes import InlineClosureLikes
 
 from fastfuzzy._support.errors import InputError
 
@@ -30,6 +32,8 @@ F = TypeVar("F", bound=Callable[..., Any])
 # Fusing a multiply with an add is the only liberty taken. The other fast-math flags assume that NaN never occurs,
 # or reorder the sums on which `elementary.exp` and `elementary.log` rely.
 _OPTIONS = {"fastmath": {"contract"}, "error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
+# Kernels have no closures, and no arithmetic on whole arrays.
+_NEEDLESS = (InlineClosureLikes, NopythonRewrites)
 _LONGEST_WAIT = 300.0
 
 
@@ -39,6 +43,13 @@ class _Unloaded(JITCodeLibrary):
     Numba would optimise it together with all its callees and generate machine code, at every level of calls. Doing
     that once, in the entry, takes a fraction of the time.
     """
+
+    def add_ir_module(self, module: Any) -> None:
+        """Loops here are short and already use lanes, so unrolling them would only take time to compile."""
+        for function in module.functions:
+            if function.blocks:
+                function.attributes.add("optsize")
+        super().add_ir_module(module)
 
     def _optimize_final_module(self) -> None:
         pass
@@ -70,6 +81,12 @@ class _WithoutEnvironments:
 class _HelperCompiler(Compiler):
     def __init__(self, typing: Any, target: Any, library: Any, *rest: Any) -> None:
         super().__init__(typing, target, _Unloaded(target.codegen(), "helper"), *rest)
+
+    def define_pipelines(self) -> Any:
+        (pipeline,) = super().define_pipelines()
+        pipeline.passes = [each for each in pipeline.passes if each[0] not in _NEEDLESS]
+        pipeline.finalize()
+        return [pipeline]
 
 
 def _helper(function: Any, **options: Any) -> Any:
