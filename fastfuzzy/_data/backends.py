@@ -22,8 +22,9 @@ def with_plain_columns(data: pd.DataFrame) -> pd.DataFrame:
 def _is_plain(kind: Any) -> bool:
     if isinstance(kind, pd.CategoricalDtype):
         return _is_plain(kind.categories.dtype)
-    unusual = pd.ArrowDtype | pd.SparseDtype | pd.Float32Dtype | pd.Float64Dtype
-    return not isinstance(kind, unusual) and kind != np.dtype(np.float16)
+    if isinstance(kind, np.dtype):
+        return kind.char != "e"  # Half precision.
+    return not isinstance(kind, pd.ArrowDtype | pd.SparseDtype | pd.Float32Dtype | pd.Float64Dtype)
 
 
 def _plain_index(index: pd.Index) -> pd.Index:

@@ -51,7 +51,9 @@ def find_column(data: pd.DataFrame, name: object) -> Hashable:
     """The column with this name, or failing that the only one that differs from it in case or spacing."""
     if not isinstance(name, str | int):
         raise InputError(f"Expected the name of a column, not a {type(name).__name__}.")
-    columns = np.asarray(data.columns, dtype=object)  # An index of Arrow strings is slow to go through.
+    if isinstance(name, str) and type(data.columns) is pd.Index and data.columns.is_unique and name in data.columns:
+        return name
+    columns = list(data.columns)
     matches = [c for c in columns if c == name] or [c for c in columns if spelling(c) == spelling(name)]
     if len(matches) > 1:
         raise InputError(f"Column {name!r} is ambiguous: the data have {checks.listing(map(repr, matches))}.")

@@ -39,7 +39,7 @@ from .threads import threaded_address
 T = TypeVar("T")
 
 _CHUNK_CELLS, _INTERPOLATED_CELLS, _CHUNK_RATERS, _CHUNK_LOGITS = 8192, 32768, 1024, 16384
-_BRIEF = 20_000_000  # Responses × categories × points that take a fraction of a second.
+_BRIEF = 200_000_000  # Responses × categories × points that take about a tenth of a second.
 _FALLBACKS = (product_engine, curve_engine)
 _NO_SLOTS = np.empty((0, 2), dtype=np.int64)
 NOTHING_BY_RATER = ByRater(np.empty(0), np.empty(0), np.empty((0, 2)), np.empty((0, 0)), np.empty((0, 1)))

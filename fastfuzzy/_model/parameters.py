@@ -97,9 +97,8 @@ class Parameters:
         size, count = len(order), len(self.columns)
         extent = self.size + self._units
         self.order, self.places = order, np.diag([*range(self.size, extent), *range(self.size)[self.sigma]])
-        self.places[np.triu_indices(size, 1)] = self.places.T[np.triu_indices(size, 1)] = range(
-            self.corr.start, self.corr.stop
-        )
+        for place, (d, k) in enumerate(itertools.combinations(range(size), 2), self.corr.start):
+            self.places[d, k] = self.places[k, d] = place
         betas = np.where(order < len(self.traits), self.beta.start + count * order, self.gamma.start)
         factor = self.places[np.ix_(order, order)]
         sites: Ints = np.where(np.tri(size, dtype=bool), factor, -1)

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import sys
 
 import numpy as np
 
@@ -42,6 +43,6 @@ def leftward(tree: Tree, pi: Floats) -> Floats:
     """s for every possible core (levels × n)."""
     lower = _operators(tree)[2]
     below, above = lower @ pi, lower.T @ pi
-    s = below / np.maximum(below + above, np.finfo(float).tiny)
+    s = below / np.maximum(below + above, sys.float_info.min)
     s[-1] = 1.0
     return s

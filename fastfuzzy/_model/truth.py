@@ -52,7 +52,7 @@ class Truth:
     @functools.cached_property
     def _loadings(self) -> Floats:
         of_nodes = self.parameters.loadings(self.theta)
-        found = np.zeros(np.add(of_nodes.shape, (0, 1, 1)))
+        found = np.zeros((len(of_nodes), of_nodes.shape[1] + 1, of_nodes.shape[2] + 1))
         found[:, :-1, :-1], found[:, -1, -1] = of_nodes, 1.0
         return found
 
@@ -68,7 +68,7 @@ class Truth:
 
     def alike(self, items: Ints) -> list[Ints]:
         """Those items, in groups that have the same loadings, whatever the parameters' values."""
-        if self.spec.slopes:
+        if self.spec.slopes or len(items) == 1:
             return list(items[:, None])
         groups: dict[bytes, list[int]] = {}
         for item in items.tolist():
