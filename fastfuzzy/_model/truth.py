@@ -150,7 +150,6 @@ class Truth:
         order = np.argsort(stretches[: len(item)] + item.astype(np.int16), kind="stable")
         sites = self.node_inputs(predictors, item) if self._drawn_by_node else predictors[:-1]
         alpha, traits = map(np.ascontiguousarray, self._near_zero(sites, item))
-        slopes, reach = np.ones(alpha.size), spread.reach(self.own)
-        draw_marks(self._structure, alpha.ravel(), slopes, item.copy(), order, traits, uniforms, reach, marks)
+        draw_marks(self._structure, alpha.ravel(), item.copy(), order, traits, uniforms, spread.reach(self.own), marks)
         spread.widen(levels, self.own, marks, predictors[-1], rng)
         return marks

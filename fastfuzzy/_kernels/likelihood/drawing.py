@@ -2,9 +2,7 @@
 
 import math
 
-from fastfuzzy._kernels.likelihood.records import (
-    Structure,
-)
+from fastfuzzy._kernels.likelihood.records import Structure
 from fastfuzzy._kernels.vectors.jit import entry, inline
 from fastfuzzy._kernels.vectors.memory import integers, lanes
 from fastfuzzy._kernels.vectors.references import shared
@@ -53,10 +51,9 @@ def _draw_block(
 
 @entry
 def draw_marks(
-    tree: Structure, alpha: Floats, slopes: Floats, item: Ints, order: Ints, sites: Floats, uniforms: Floats,
-    reach: float, out: Ints,
-) -> None:  # fmt: skip
-    """Fill out's three rows. `alpha` and `slopes` are by item and node, and `order` lists the responses by item.
+    tree: Structure, alpha: Floats, item: Ints, order: Ints, sites: Floats, uniforms: Floats, reach: float, out: Ints
+) -> None:
+    """Fill out's three rows. `alpha` is by item and node, and `order` lists the responses in runs of one item.
 
     `uniforms` has a row for the cores; then, for binomial spreads, one for hesitating and one for each step.
     """
@@ -64,7 +61,7 @@ def draw_marks(
     scratch, traits, marks = lanes(scratch_rows(structure)), lanes(TRAIT_ROWS * len(sites)), lanes(3)
     rows = integers(WIDTH)
     for k in range(len(alpha)):
-        logits.site[k], logits.slope[k], logits.offset[k] = number_at(structure.site_of, k), slopes[k], alpha[k]
+        logits.site[k], logits.slope[k], logits.offset[k] = number_at(structure.site_of, k), 1.0, alpha[k]
     exponentiate(logits, len(alpha))
     while first < len(order):
         own, size = item[order[first]], 0

@@ -28,22 +28,14 @@ Callback = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.POINTER(ctypes.c_double), cty
 
 _vector, _matrix, _list, _table = np.empty(1), np.empty((1, 1)), np.empty(1, np.int64), np.empty((1, 1), np.int64)
 _LAYOUT = Layout(0, 0, 0, 0, 0, 0, 0, 0, _list, _list, _table, _table, _table)
-_PROBLEM = Reference(
-    numba.typeof(
-        Problem(
-            Design(_list, _vector, _list, _vector, _matrix, _table, _matrix),
-            Structure(_table, _table, _table, _table, _table, _matrix, _list, 0, 0, 0, 0, False, False, _LAYOUT),
-            Rule(_matrix, _matrix, False, 0.0, 0.0, False, 0.0, 0.0),
-            ByRater(_vector, _vector, _matrix, _matrix, _matrix),
-            0,
-            0,
-            _list,
-            _list,
-            _table,
-            False,
-        )
-    )
-)
+_EXAMPLE = Problem(
+    Design(_list, _vector, _list, _vector, _matrix, _table, _matrix),
+    Structure(_table, _table, _table, _table, _table, _matrix, _list, 0, 0, 0, 0, False, False, _LAYOUT),
+    Rule(_matrix, _matrix, False, 0.0, 0.0, False, 0.0, 0.0),
+    ByRater(_vector, _vector, _matrix, _matrix, _matrix),
+    0, 0, _list, _list, _table, False,
+)  # fmt: skip
+_PROBLEM = Reference(numba.typeof(_EXAMPLE))
 
 
 def addressed(function: Callable[[int, int, int, int], float]) -> Addressed:
@@ -96,3 +88,11 @@ def vector_at(address: int, size: int) -> Floats:
 @outer
 def matrix_at(address: int, size: int) -> Floats:
     return numba.carray(_doubles_at(address), (size if address else 0, size))
+
+
+@outer
+def arguments_at(address: int, point: int, gradient: int, hessian: int) -> tuple[Problem, Floats, Floats, Floats]:
+    """What an engine was called with."""
+    problem = problem_at(address)
+    extent = problem.structure.layout.extent
+    return problem, vector_at(point, extent), vector_at(gradient, extent), matrix_at(hessian, extent)

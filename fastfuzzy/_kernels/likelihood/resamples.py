@@ -15,9 +15,8 @@ def find_lost_levels(design: Design, items: int, columns: int, weights: Floats, 
     for b in range(len(weights)):
         answers, sums, scatter = np.zeros(items), np.zeros((items, columns)), np.zeros((columns, columns))
         for rater in range(weights.shape[1]):
-            for cell in range(
-                np.uint64(design.starts[rater]), np.uint64(design.starts[rater + (weights[b, rater] > 0)])
-            ):
+            first, last = design.starts[rater], design.starts[rater + (weights[b, rater] > 0)]
+            for cell in range(np.uint64(first), np.uint64(last)):
                 item, weight = np.uint64(patterns[design.given[cell], ITEM]), weights[b, rater] * design.counts[cell]
                 answers[item] += weight
                 for j in range(columns):

@@ -2,10 +2,8 @@
 
 import math
 
-import numpy as np
-
 from fastfuzzy._kernels.vectors.jit import inner, outer
-from fastfuzzy._kernels.vectors.memory import assign, dot
+from fastfuzzy._kernels.vectors.memory import assign, dot, floats
 from fastfuzzy._support.arrays import Floats
 
 from .metric import multiply
@@ -60,10 +58,8 @@ def bfgs(
 ) -> tuple[float, int]:
     """Improve x and `inverse` in place until the Newton decrement g′·inverse·g is under the tolerance."""
     size = len(x)
-    memory = np.empty((6, size))
-    gradient, direction, trial, new_gradient, change, image = (
-        memory[0], memory[1], memory[2], memory[3], memory[4], memory[5]
-    )  # fmt: skip
+    gradient, direction, trial = floats(size), floats(size), floats(size)
+    new_gradient, change, image = floats(size), floats(size), floats(size)
     value = value_and_gradient(objective, x, gradient, penalised)
     previous = 0.0
     for _ in range(iterations):

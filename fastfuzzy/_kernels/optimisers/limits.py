@@ -56,9 +56,8 @@ def _is_reached(structure: Structure, held: Ints, a: int) -> bool:
     """Whether some category lies beyond the node, on a path that no other infinite α closes."""
     nodes = structure.nodes
     for item in range(len(structure.alpha_of)):
-        for m in range(
-            structure.levels if structure.alpha_of[item, 0] <= a <= structure.alpha_of[item, nodes - 1] else 0
-        ):
+        owns = structure.alpha_of[item, 0] <= a <= structure.alpha_of[item, nodes - 1]
+        for m in range(structure.levels if owns else 0):
             visits = closed = False
             for n in range(nodes):
                 other, outcome = structure.alpha_of[item, n], structure.tree[m, n]

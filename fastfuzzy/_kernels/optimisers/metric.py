@@ -18,7 +18,7 @@ from .objective import Objective
 LEAST_RIDGE, _GROWTH = 0.02, 6.0
 # The raters that a rough information needs, in general and if it is that of the complete data; and the responses that
 # each rater must give for that to serve.
-_FEW_RATERS, _FEW_COMPLETE_RATERS, _MANY_RESPONSES = 120, 1000, 20
+_FEW_RATERS, _FEW_COMPLETE_RATERS, _MANY_RESPONSES = 120, 1000, 10
 
 
 @inner

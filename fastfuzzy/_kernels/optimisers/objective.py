@@ -51,11 +51,8 @@ def _project(bounds: Bounds, penalty: Floats) -> None:
             break
         threshold = (norm - bounds.l1) / softness
     for j in range(len(shifted)):
-        size = (
-            max(abs(shifted[j]) - threshold / stiffness[j], 0.0)
-            if j < bounds.summed
-            else min(abs(shifted[j]), bounds.sigma)
-        )
+        shrunk = max(abs(shifted[j]) - threshold / stiffness[j], 0.0)
+        size = shrunk if j < bounds.summed else min(abs(shifted[j]), bounds.sigma)
         nearest[j] = math.copysign(size, shifted[j])
 
 

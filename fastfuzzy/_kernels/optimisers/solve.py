@@ -132,20 +132,17 @@ def _solve(objective: Objective, leader: Objective, search: Search, x: Floats, m
 def solve(function: int, compiled: int, whole: Problem, plan: Search, batch: Batch, out: Solutions) -> None:
     """Maximise the likelihood at `function` for each member of the batch. That may stand in for `compiled`."""
     problem, search = shared(whole), shared(plan)
-    layout, penalty = (
-        problem.structure.layout,
-        floats(PENALTY_ROWS * len(search.bounds.rows)).reshape(PENALTY_ROWS, len(search.bounds.rows)),
-    )
+    layout, bounds = problem.structure.layout, len(search.bounds.rows)
+    penalty = floats(PENALTY_ROWS * bounds).reshape(PENALTY_ROWS, bounds)
     metric_function = function if search.metric_engine == problem.engine else compiled
     for b in range(len(batch.first_rater)):
         weights = batch.weights[batch.edges[b] : batch.edges[b + 1]]
         starts = problem.design.starts[batch.first_rater[b] : batch.first_rater[b] + len(weights) + 1]
         chunks = (len(weights) - 1) // problem.chunk + 1
         slots = integers(4 * chunks).reshape(2 * chunks, 2)
-        member = part_of(problem, starts, weights, 0, problem.engine, slots[:chunks], False)
-        quick = (
-            part_of(problem, starts, weights, 0, search.metric_engine, slots[chunks:], False) if search.led else member
-        )
+        member = quick = part_of(problem, starts, weights, 0, problem.engine, slots[:chunks], False)
+        if search.led:
+            quick = part_of(problem, starts, weights, 0, search.metric_engine, slots[chunks:], False)
         objective = shared(Objective(
             function, member, compiled, metric_function, search.metric_engine, search.noise, out.held[b], search.pins,
             search.bounds, penalty,

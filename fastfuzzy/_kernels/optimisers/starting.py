@@ -5,6 +5,7 @@ that its residuals have with the covariates and with each other.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,6 +24,7 @@ from fastfuzzy._kernels.likelihood.responses.tree import (
 )
 from fastfuzzy._kernels.vectors.jit import inner, outer
 from fastfuzzy._kernels.vectors.memory import dot, floats, lanes
+from fastfuzzy._kernels.vectors.references import shared
 from fastfuzzy._kernels.vectors.simd import WIDTH, fill, load, number_at, total
 from fastfuzzy._support.arrays import Floats, Ints
 
@@ -99,74 +101,89 @@ def _covary(design: Design, residuals: Floats, out: Floats) -> float:
     return products / pairs if pairs else math.nan
 
 
+class _Matching(NamedTuple):
+    """One trait's data, and memory for the tree. Site 1 is that trait, and site 0 stands for the others, at 0."""
+
+    structure: Structure
+    counts: Floats  # By item and core,
+    residuals: Floats  # as are these.
+    outcomes: Floats
+    logits: Logits
+    traits: Floats
+    scratch: Floats
+
+
 @inner
-def _expect(
-    structure: Structure, logits: Logits, traits: Floats, scratch: Floats, counts: Floats, residuals: Floats,
-    out: Floats,
-) -> float:  # fmt: skip
-    """Add the outcomes that are expected at the nodes of site 1. Returns a residual's mean product with its z."""
-    responses, product, weights = 1e-9, 0.0, load(_WEIGHTS, 0)
-    for item in range(len(counts)):
-        answers = 0.0  # Those that reached the site's nodes; and then all that it takes for so many to be expected.
+def _expect(f: _Matching, out: Floats) -> float:
+    """Add the outcomes that are expected at the trait's nodes. Returns a residual's mean product with z."""
+    structure, scratch, weights, responses, product = f.structure, f.scratch, load(_WEIGHTS, 0), 1e-9, 0.0
+    for item in range(len(f.counts)):
+        answers = 0.0  # Those that reached the trait's nodes; and then all that it takes for so many to be expected.
         for m in range(structure.levels):
-            answers += counts[item, m] * (residuals[item, m] != 0)
-        if answers:
-            descend(structure, logits, item * structure.nodes, traits, 0, TRAIT_ROWS, scratch)
-            mean = reached = fill(1e-9)
-            for m in range(structure.levels):
-                mean += pi(scratch, m) * residuals[item, m]
-                reached += pi(scratch, m) * (residuals[item, m] != 0)
-            responses, answers = responses + answers, answers / total(weights * reached)
-            product += answers * total(weights * mean * load(_NODES, 0))
-        for n in range(len(structure.splits) if answers else 0):
+            answers += f.counts[item, m] * (f.residuals[item, m] != 0)
+        if not answers:
+            continue
+        descend(structure, f.logits, item * structure.nodes, f.traits, 0, TRAIT_ROWS, scratch)
+        mean = reached = fill(1e-9)
+        for m in range(structure.levels):
+            mean += pi(scratch, m) * f.residuals[item, m]
+            reached += pi(scratch, m) * (f.residuals[item, m] != 0)
+        responses, answers = responses + answers, answers / total(weights * reached)
+        product += answers * total(weights * mean * load(_NODES, 0))
+        for n in range(len(structure.splits)):
             (node, parent, _, _), (p, q) = split_of(structure, n), chances(structure, scratch, n)
             own, mass = out[structure.alpha_of[item, node]], answers * weights * pi(scratch, parent)
-            if logits.site[item * structure.nodes + node]:
+            if f.logits.site[item * structure.nodes + node]:
                 own[_ZEROS] += total(mass * q)
                 own[_ONES] += total(mass * p)
                 own[_STEEPNESS] += total(mass * p * q)
     return product / responses
 
 
+@inner
+def _log_odds(outcomes: Floats, a: int) -> float:
+    return math.log((outcomes[a, 1] + 0.5) / (outcomes[a, 0] + 0.5))
+
+
+@outer
+def _match_shares(f: _Matching, trait: int, scale: float, x: Floats) -> float:
+    """One Newton step for the α, if the trait has that SD. Returns how much a residual rises with the trait."""
+    structure, logits, expected = f.structure, f.logits, floats(3 * len(f.outcomes)).reshape(len(f.outcomes), 3)
+    for k in range(structure.alpha_of.size):
+        logits.site[k], logits.slope[k] = number_at(structure.site_of, k) == trait, 1.0
+        logits.offset[k] = x[number_at(structure.alpha_of, k)]
+    exponentiate(logits, structure.alpha_of.size)
+    set_trait(f.traits, 0, fill(0.0))
+    set_trait(f.traits, TRAIT_ROWS, scale * load(_NODES, 0))
+    product = _expect(f, expected)
+    for a in range(len(expected)):
+        zeros, ones, steepness = expected[a, _ZEROS], expected[a, _ONES], expected[a, _STEEPNESS]
+        if steepness > 0 and f.outcomes[a, 0] * f.outcomes[a, 1] > 0:
+            step = (_log_odds(f.outcomes, a) - math.log(ones / zeros)) * zeros * ones / ((zeros + ones) * steepness)
+            x[a] += min(max(step, -1.0), 1.0)
+    return max(product / scale, 0.01)
+
+
 @outer
 def start_from_data(
     design: Design, structure: Structure, counts: Floats, outcomes: Floats, held: Ints, x: Floats
 ) -> None:
-    """The covariates are uncorrelated and of unit variance. Each trait is matched with the others at 0."""
-    layout, size = structure.layout, structure.alpha_of.size
-    logits, traits, scratch = allocate_logits(size), lanes(2 * TRAIT_ROWS), lanes(scratch_rows(structure))
-    set_trait(traits, 0, fill(0.0))
+    """The covariates are uncorrelated and of unit variance. With one response a rater, σ keeps its start."""
+    layout, logits = structure.layout, allocate_logits(structure.alpha_of.size)
+    traits, scratch = lanes(2 * TRAIT_ROWS), lanes(scratch_rows(structure))
     for a in range(layout.beta):
-        x[a] = math.log((outcomes[a, 1] + 0.5) / (outcomes[a, 0] + 0.5))
-    odds = x.copy()
+        x[a] = _log_odds(outcomes, a)
     for trait in range(len(layout.factor)):
         if trait == layout.width:
             continue
-        residuals, products, at = (
-            _residuals(structure, outcomes, trait),
-            floats(layout.columns),
-            layout.factor[trait, trait],
-        )
-        between, beta = (
-            _covary(design, residuals, products),
-            x[layout.betas[trait] : layout.betas[trait] + layout.columns],
-        )
-        sigma, free = x[at] if at < layout.size else 1.0, at < layout.size and not held[at] and not math.isnan(between)
+        residuals, with_covariates = _residuals(structure, outcomes, trait), floats(layout.columns)
+        f = shared(_Matching(structure, counts, residuals, outcomes, logits, traits, scratch))
+        between, at = _covary(design, residuals, with_covariates), layout.factor[trait, trait]
+        beta = x[layout.betas[trait] : layout.betas[trait] + layout.columns]
         for _ in range(_ROUNDS):
-            scale, expected = min(math.sqrt(sigma**2 + dot(beta, beta)) + 0.01, _WIDEST), floats(3 * layout.beta)
-            for k in range(size):
-                logits.site[k], logits.slope[k] = number_at(structure.site_of, k) == trait, 1.0
-                logits.offset[k] = x[number_at(structure.alpha_of, k)]
-            exponentiate(logits, size)
-            set_trait(traits, TRAIT_ROWS, scale * load(_NODES, 0))
-            slope = _expect(structure, logits, traits, scratch, counts, residuals, expected.reshape(layout.beta, 3))
-            slope = max(slope / scale, 0.01)
-            for a in range(layout.beta):
-                zeros, ones, steepness = expected[3 * a + _ZEROS], expected[3 * a + _ONES], expected[3 * a + _STEEPNESS]
-                if steepness > 0 and outcomes[a, 0] * outcomes[a, 1] > 0:
-                    step = (odds[a] - math.log(ones / zeros)) * zeros * ones / ((zeros + ones) * steepness)
-                    x[a] += min(max(step, -1.0), 1.0)
+            sigma = x[at] if at < layout.size else 1.0  # With slopes, σ is 1 and is not in x.
+            slope = _match_shares(f, trait, min(math.sqrt(sigma**2 + dot(beta, beta)) + 0.01, _WIDEST), x)
             for k in range(layout.columns):
-                beta[k] = products[k] / slope
-            if free:
-                sigma = x[at] = min(math.sqrt(max(between / slope**2 - dot(beta, beta), _LEAST_SIGMA**2)), _WIDEST)
+                beta[k] = with_covariates[k] / slope
+            if at < layout.size and not held[at] and not math.isnan(between):
+                x[at] = min(math.sqrt(max(between / slope**2 - dot(beta, beta), _LEAST_SIGMA**2)), _WIDEST)

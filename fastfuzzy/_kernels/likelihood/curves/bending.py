@@ -107,21 +107,16 @@ def _find_operators(bending: Bending) -> None:
         for y in range(count):  # Where there is no second site, its row of `response` is b.
             s, t = pairs[y, 0] * vectors, pairs[y, 1] * vectors
             entry = load(response, s + a) * load(response, t + f)
-            store(
-                bending.operators,
-                j * count + y,
-                entry if s == t else entry + load(response, t + a) * load(response, s + f),
-            )
+            if s != t:
+                entry += load(response, t + a) * load(response, s + f)
+            store(bending.operators, j * count + y, entry)
     for y in range(count):
         s, t = pairs[y, 0], pairs[y, 1]
         mean = load(means, mean_row(size, s, t, size, size))
         for other in range(count):
             u, v = pairs[other, 0], pairs[other, 1]
-            store(
-                row,
-                other,
-                load(means, mean_row(size, s, t, u, v)) - mean * load(means, mean_row(size, u, v, size, size)),
-            )
+            both = load(means, mean_row(size, s, t, u, v))
+            store(row, other, both - mean * load(means, mean_row(size, u, v, size, size)))
         for j in range(directions):
             store(bending.images, j * count + y, _inner_product(row, 0, bending.operators, j * count, count))
 
@@ -133,9 +128,8 @@ def _bend(bending: Bending, j: int, k: int) -> Lanes:
     result = _inner_product(bending.operators, j * count, bending.images, k * count, count)
     for turn in range(4):
         a, f, c, g = first[turn & 1], first[1 - (turn & 1)], second[turn >> 1], second[1 - (turn >> 1)]
-        rest = load(bending.response, slopes + f) * load(bending.response, slopes + g) + load(
-            bending.blend, f * vectors + g
-        )
+        rest = load(bending.response, slopes + f) * load(bending.response, slopes + g)
+        rest += load(bending.blend, f * vectors + g)
         result -= load(bending.precision, a * vectors + c) * rest
     if first[1] == second[1] < vectors - 1:  # The covariance is the factor times itself.
         result += by_covariance(bending.density, first[0], second[0])

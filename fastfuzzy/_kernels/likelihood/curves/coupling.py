@@ -99,11 +99,8 @@ def _couple_moments(coupling: Coupling) -> None:
         for s in range(t):
             clear(between, between_row(size, s, t), between_row(size, s, t + 1))
             for a in range(SHOWN):
-                store(
-                    between,
-                    between_row(size, s, t) + a * (SHOWN + 1),
-                    load(series.powers, powers_row(series, s, t) + a + 1),
-                )
+                power = load(series.powers, powers_row(series, s, t) + a + 1)
+                store(between, between_row(size, s, t) + a * (SHOWN + 1), power)
             for earlier in range(s):
                 _add_third_site(coupling, earlier, s, t)
     for t in range(size):

@@ -7,7 +7,7 @@ site that is all. Several are joined by `propagation` and `series`, at a cost th
 import math
 from typing import NamedTuple
 
-from fastfuzzy._kernels.likelihood.pointers import addressed, matrix_at, problem_at, vector_at
+from fastfuzzy._kernels.likelihood.pointers import addressed, arguments_at
 from fastfuzzy._kernels.likelihood.records import LARGEST_SIGMA, MOST_PRODUCT_EFFECTS, PRODUCT, STOP, Problem
 from fastfuzzy._kernels.likelihood.responses.derivatives import allocate_sums
 from fastfuzzy._kernels.likelihood.responses.gaps import add_gaps
@@ -196,44 +196,32 @@ def _sum_raters(
 
 
 @outer
-def _gather(problem: Problem, point_at: int) -> Raters:
-    """A tree costs more than its nodes' outcomes, unless it is tabulated."""
-    structure, design = problem.structure, problem.design
-    trees = structure.binomial or (structure.whole and len(design.shifts) > 0)
-    return gather(problem, vector_at(point_at, structure.layout.extent), trees)
-
-
-@inline
-def _within_reach(raters: Raters) -> bool:
+def _sum_chunk(problem: Problem, point: Floats, gradient: Floats, hessian: Floats, coupled: Coupled) -> float:
+    # A tree costs more than its nodes' outcomes, unless it is tabulated.
+    trees = problem.structure.binomial or (problem.structure.whole and len(problem.design.shifts) > 0)
+    raters = gather(problem, point, trees)
+    if not len(raters.numbers):
+        return 0.0
     low, high = extremes(raters.locations)
-    return max(high, -low) < _FARTHEST
+    if not max(high, -low) < _FARTHEST:
+        return math.nan
+    prior = make_prior(raters, problem.rule)
+    if coupled is None and (prior.factor[0, 0] or len(hessian)):
+        variance = prior.covariance[0, 0]
+        if variance < TINY_SIGMA**2 or (variance < _SMALL_VARIANCE and not worth_tabulating(raters, prior, 0, 1.0)):
+            return pass_on(problem, PRODUCT, problem.design.weights, point, gradient, hessian)
+    return _sum_raters(problem, raters, prior, gradient, hessian, coupled)
 
 
 @addressed
 def curve_engine(address: int, point_at: int, gradient_at: int, hessian_at: int) -> float:
     """For one random site."""
-    problem = problem_at(address)
-    raters, extent = _gather(problem, point_at), problem.structure.layout.extent
-    if not len(raters.numbers) or not _within_reach(raters):
-        return math.nan if len(raters.numbers) else 0.0
-    gradient, hessian, prior = (
-        vector_at(gradient_at, extent),
-        matrix_at(hessian_at, extent),
-        make_prior(raters, problem.rule),
-    )
-    variance = prior.covariance[0, 0]
-    small = variance < TINY_SIGMA**2 or (variance < _SMALL_VARIANCE and not worth_tabulating(raters, prior, 0, 1.0))
-    if small and (prior.factor[0, 0] or len(hessian)):
-        return pass_on(problem, PRODUCT, problem.design.weights, raters.rows.point, gradient, hessian)
-    return _sum_raters(problem, raters, prior, gradient, hessian, None)
+    problem, point, gradient, hessian = arguments_at(address, point_at, gradient_at, hessian_at)
+    return _sum_chunk(problem, point, gradient, hessian, None)
 
 
 @addressed
 def coupled_engine(address: int, point_at: int, gradient_at: int, hessian_at: int) -> float:
     """The same engine, compiled for several."""
-    problem = problem_at(address)
-    raters, extent = _gather(problem, point_at), problem.structure.layout.extent
-    if not len(raters.numbers) or not _within_reach(raters):
-        return math.nan if len(raters.numbers) else 0.0
-    gradient, hessian = vector_at(gradient_at, extent), matrix_at(hessian_at, extent)
-    return _sum_raters(problem, raters, make_prior(raters, problem.rule), gradient, hessian, True)
+    problem, point, gradient, hessian = arguments_at(address, point_at, gradient_at, hessian_at)
+    return _sum_chunk(problem, point, gradient, hessian, True)

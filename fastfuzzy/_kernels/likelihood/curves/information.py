@@ -63,11 +63,8 @@ class Information(NamedTuple):
 
 @outer
 def _assign_columns(points: Points, size: int) -> tuple[Ints, Ints]:
-    loadings, sites, extent = (
-        list_all_loadings(points),
-        points.raters.rows.logits.site,
-        points.raters.structure.layout.extent,
-    )
+    loadings, sites = list_all_loadings(points), points.raters.rows.logits.site
+    extent = points.raters.structure.layout.extent
     firsts, counts, columns = integers(size + 2), integers(size), integers(size * extent).reshape(size, extent)
     for j in range(loadings.ends[-1]):
         site = sites[loadings.logits[j]]

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from fastfuzzy._kernels.likelihood.records import Rule
-from fastfuzzy._kernels.likelihood.responses.raters import Raters
+from fastfuzzy._kernels.likelihood.responses.raters import Raters, nodes_of
 from fastfuzzy._kernels.likelihood.responses.rows import LOGIT, OUTCOME
 from fastfuzzy._kernels.vectors.cholesky import factorise, invert_factor
 from fastfuzzy._kernels.vectors.jit import outer
@@ -49,7 +49,7 @@ def _bends(raters: Raters, size: int) -> Floats:
         steepest = 0.0
         for row in range(raters.edges[site], raters.edges[site + 1]):
             each = _OUTCOME_BEND if table[row, OUTCOME] else _BINOMIAL_BEND if structure.binomial else _NODE_BEND
-            for k in range(table[row, LOGIT], table[row, LOGIT] + (1 if table[row, OUTCOME] else structure.nodes)):
+            for k in range(table[row, LOGIT], table[row, LOGIT] + nodes_of(raters, row)):
                 by_row[row] += each * slopes[k] ** 2
                 steepest = max(steepest, slopes[k] ** 2)
         entries, counts = raters.entries, raters.counts
@@ -73,26 +73,16 @@ def _set_relative_steps(prior: Prior, raters: Raters, step: float) -> None:
     invert_factor(root, upper)
     for site in range(size):
         given_others = max(1 / dot(upper[site], upper[site]) - 1 / bends[site], _LEAST_VARIANCE / 2)
-        prior.steps[site] = step / math.sqrt(
-            bends[site] + (1.3 - 0.1 * math.log(min(given_others, 1.0))) / given_others
-        )
+        of_prior = (1.3 - 0.1 * math.log(min(given_others, 1.0))) / given_others
+        prior.steps[site] = step / math.sqrt(bends[site] + of_prior)
 
 
 @outer
 def make_prior(raters: Raters, rule: Rule) -> Prior:
     places = raters.structure.layout.sites
     size, factor = len(places), floats(places.size).reshape(places.shape)
-    prior = shared(
-        Prior(
-            size,
-            factor,
-            floats(size * size).reshape(size, size),
-            floats(size),
-            floats(size),
-            floats(size),
-            floats(size),
-        )
-    )
+    covariance = floats(size * size).reshape(size, size)
+    prior = shared(Prior(size, factor, covariance, floats(size), floats(size), floats(size), floats(size)))
     for site in range(size):
         for d in range(places.shape[1]):
             factor[site, d] = raters.rows.point[places[site, d]] if places[site, d] >= 0 else 0.0

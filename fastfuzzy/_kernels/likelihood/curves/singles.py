@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastfuzzy._kernels.likelihood.pointers import addressed, matrix_at, problem_at, vector_at
+from fastfuzzy._kernels.likelihood.pointers import addressed, arguments_at
 from fastfuzzy._kernels.likelihood.records import CURVES, PRODUCT, Problem
 from fastfuzzy._kernels.likelihood.responses.derivatives import (
     Sums,
@@ -120,12 +120,8 @@ def _add_rater_hessian(f: Singles, i: int, k: int, hessian: Floats) -> None:
     for block in range(blocks):
         z = middle + load(f.shape, 2 * block + 1)
         once, square = load(terms, k * blocks + block) * z, z * z
-        first, second, third, fourth = (
-            first + once,
-            second + once * z,
-            third + once * square,
-            fourth + once * square * z,
-        )
+        first, second = first + once, second + once * z
+        third, fourth = third + once * square, fourth + once * square * z
     z1, z2, z3, z4 = inverse * total(first), inverse * total(second), inverse * total(third), inverse * total(fourth)
     sigma, by_mean, by_sigma = layout.sigma, 1 / f.sigma, 1 / raters.rows.point[layout.sigma]
     for n in range(count):
@@ -248,13 +244,8 @@ def _sum_windows(
 
 @addressed
 def single_engine(address: int, point_at: int, gradient_at: int, hessian_at: int) -> float:
-    problem = problem_at(address)
-    structure, extent, by_rater = problem.structure, problem.structure.layout.extent, problem.by_rater
-    point, gradient, hessian = (
-        vector_at(point_at, extent),
-        vector_at(gradient_at, extent),
-        matrix_at(hessian_at, extent),
-    )
+    problem, point, gradient, hessian = arguments_at(address, point_at, gradient_at, hessian_at)
+    structure, by_rater = problem.structure, problem.by_rater
     sigma, result = abs(point[structure.layout.sigma]), math.nan
     if not (len(by_rater.scores) or len(by_rater.posterior) or (len(hessian) and structure.nodes > _FEW_NODES)):
         raters = gather(problem, point, True)
@@ -267,7 +258,6 @@ def single_engine(address: int, point_at: int, gradient_at: int, hessian_at: int
             if math.isnan(result):
                 result = _sum_windows(problem, raters, sigma, spare, gradient, hessian)
     if math.isnan(result):
-        return pass_on(
-            problem, PRODUCT if sigma < TINY_SIGMA else CURVES, problem.design.weights, point, gradient, hessian
-        )
+        fallback = PRODUCT if sigma < TINY_SIGMA else CURVES
+        return pass_on(problem, fallback, problem.design.weights, point, gradient, hessian)
     return result

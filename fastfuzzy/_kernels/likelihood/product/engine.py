@@ -8,7 +8,7 @@ derivatives as the rule is to the integral. For one effect, an adaptive rule's g
 import math
 from typing import NamedTuple
 
-from fastfuzzy._kernels.likelihood.pointers import addressed, matrix_at, problem_at, vector_at
+from fastfuzzy._kernels.likelihood.pointers import addressed, arguments_at
 from fastfuzzy._kernels.likelihood.records import STOP, Problem
 from fastfuzzy._kernels.likelihood.responses.covariance import (
     NOTHING,
@@ -26,8 +26,8 @@ from fastfuzzy._kernels.likelihood.responses.derivatives import (
 )
 from fastfuzzy._kernels.likelihood.responses.gaps import add_gaps
 from fastfuzzy._kernels.likelihood.responses.points import allocate_points, take_rater
-from fastfuzzy._kernels.likelihood.responses.raters import Raters, gather
-from fastfuzzy._kernels.likelihood.responses.rows import LOGIT, OUTCOME
+from fastfuzzy._kernels.likelihood.responses.raters import Raters, gather, nodes_of
+from fastfuzzy._kernels.likelihood.responses.rows import LOGIT
 from fastfuzzy._kernels.likelihood.responses.scores import (
     Scores,
     add_scores,
@@ -77,9 +77,7 @@ def _is_gentle(raters: Raters, factor: Floats, i: int) -> bool:
     for site in range(len(factor)):
         for entry in range(raters.starts[site, i], raters.starts[site, i + 1]):
             row = raters.entries[entry]
-            for k in range(
-                table[row, LOGIT], table[row, LOGIT] + (1 if table[row, OUTCOME] else raters.structure.nodes)
-            ):
+            for k in range(table[row, LOGIT], table[row, LOGIT] + nodes_of(raters, row)):
                 steepness += raters.counts[entry] * abs(raters.rows.logits.slope[k] * factor[site, 0])
     return steepness <= 1
 
@@ -260,14 +258,8 @@ def _allocate(problem: Problem, raters: Raters, second: bool) -> Work:
 
 @addressed
 def product_engine(address: int, point_at: int, gradient_at: int, hessian_at: int) -> float:
-    problem = problem_at(address)
-    structure, extent, result = problem.structure, problem.structure.layout.extent, 0.0
-    point, gradient, hessian = (
-        vector_at(point_at, extent),
-        vector_at(gradient_at, extent),
-        matrix_at(hessian_at, extent),
-    )
-    raters = gather(problem, point, structure.binomial)
+    problem, point, gradient, hessian = arguments_at(address, point_at, gradient_at, hessian_at)
+    raters, result = gather(problem, point, problem.structure.binomial), 0.0
     work = _allocate(problem, raters, len(hessian) > 0)
     own = work.own.ravel()
     for i in range(len(raters.numbers)):

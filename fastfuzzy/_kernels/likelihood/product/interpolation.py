@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastfuzzy._kernels.likelihood.pointers import addressed, matrix_at, problem_at, vector_at
+from fastfuzzy._kernels.likelihood.pointers import addressed, arguments_at
 from fastfuzzy._kernels.likelihood.records import PRODUCT, Problem
 from fastfuzzy._kernels.likelihood.responses.derivatives import (
     Sums,
@@ -99,10 +99,8 @@ def _tabulate(table: _Table, blocks: int, middle: float, radius: float, rows: in
 
 @inline
 def _is_on(table: _Table, raters: Raters, i: int, middle: float, radius: float) -> bool:
-    return (
-        number_at(table.left, number_at(raters.numbers, i)) > 0
-        and abs(number_at(raters.locations, i) - middle) <= radius
-    )
+    waiting = number_at(table.left, number_at(raters.numbers, i)) > 0
+    return waiting and abs(number_at(raters.locations, i) - middle) <= radius
 
 
 @inner
@@ -183,11 +181,8 @@ def _interpolate(problem: Problem, raters: Raters, left: Floats, gradient: Float
         low, high, remaining = math.inf, -math.inf, 0
         for i in range(len(raters.numbers)):
             if left[raters.numbers[i]] > 0:
-                low, high, remaining = (
-                    min(low, raters.locations[0, i]),
-                    max(high, raters.locations[0, i]),
-                    remaining + 1,
-                )
+                low, high = min(low, raters.locations[0, i]), max(high, raters.locations[0, i])
+                remaining += 1
         span = 0.5 * (high - low) + 0.01
         if remaining < 8 * WIDTH * narrowing or not span * narrowing < _WIDEST * _MOST_PANELS:
             break
@@ -200,18 +195,8 @@ def _interpolate(problem: Problem, raters: Raters, left: Floats, gradient: Float
 
 @addressed
 def interpolating_engine(address: int, point_at: int, gradient_at: int, hessian_at: int) -> float:
-    problem = problem_at(address)
-    extent, by_rater, left, result = (
-        problem.structure.layout.extent,
-        problem.by_rater,
-        problem.design.weights.copy(),
-        0.0,
-    )
-    point, gradient, hessian = (
-        vector_at(point_at, extent),
-        vector_at(gradient_at, extent),
-        matrix_at(hessian_at, extent),
-    )
+    problem, point, gradient, hessian = arguments_at(address, point_at, gradient_at, hessian_at)
+    by_rater, left, result = problem.by_rater, problem.design.weights.copy(), 0.0
     if not (len(hessian) or len(by_rater.scores) or len(by_rater.posterior)):
         result = _interpolate(problem, gather(problem, point, True), left, gradient)
     return result + pass_on(problem, PRODUCT, left, point, gradient, hessian)

@@ -67,11 +67,8 @@ def allocate_lattice(place: Placement, spacing: float, offset: float) -> Lattice
             variance += bends[site] * points.factor[site, d] ** 2
         fading = (_LARGEST_VARIANCE / max(variance, _LARGEST_VARIANCE)) ** 2
         bends[site] *= fading * (_BINOMIAL_BEND if points.raters.structure.binomial else _BEND)
-    return shared(
-        Lattice(
-            place, spacing, extents, box, faces, bends, lanes(size), integers(most), integers(2 * most), integers(most)
-        )
-    )
+    keys, table, slots = integers(most), integers(2 * most), integers(most)
+    return shared(Lattice(place, spacing, extents, box, faces, bends, lanes(size), keys, table, slots))
 
 
 @inline

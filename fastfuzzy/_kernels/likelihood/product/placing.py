@@ -72,10 +72,8 @@ def _probe(place: Placement) -> float:
     values, size, curvature = place.f.values, place.f.points.dimensions, place.curvature
     for d in range(size):
         after, before = number_at(values, 1 + 2 * d), number_at(values, 2 + 2 * d)
-        place.gradient[d], curvature[d, d] = (
-            (after - before) / (2 * _DELTA),
-            (2 * values[0, 0] - after - before) / _DELTA**2,
-        )
+        place.gradient[d] = (after - before) / (2 * _DELTA)
+        curvature[d, d] = (2 * values[0, 0] - after - before) / _DELTA**2
         for k in range(d):
             both = 2 * values[0, 0] - number_at(values, _pair(size, d, k)) - number_at(values, _pair(size, d, k) + 1)
             curvature[d, k] = (both / _DELTA**2 - curvature[d, d] - curvature[k, k]) / 2

@@ -19,6 +19,7 @@ from .binomial import differentiate
 from .curvature import Curvature, allocate_curvature, curve
 from .loadings import Loadings, allocate_loadings, list_loadings
 from .points import Points, odds_against, outcome_of, run_end, survey_at
+from .raters import nodes_of
 from .rows import FORM_COLUMNS, FORM_UNIT, LOGIT, MOST_TERMS, OUTCOME, PLACES, ROW_COLUMNS, SLOPE_AT, TERMS, columns_of
 
 
@@ -44,8 +45,8 @@ def allocate_sums(points: Points, second: bool) -> Sums:
 
 @inline
 def logits_of(points: Points, row: int) -> int:
-    structure = points.raters.structure
-    return 1 if points.raters.rows.table[row, OUTCOME] else structure.nodes + (structure.spread == REACH)
+    """A tree with a reach has one more than its nodes, which is ρ."""
+    return nodes_of(points.raters, row) + (points.raters.structure.spread == REACH)
 
 
 @inline
@@ -67,19 +68,13 @@ def _add_second(sums: Floats, at: int, value: Lanes, z: Floats, block: int, dime
 
 @inline
 def _sum_outcome(sums: Sums, row: int, blocks: Ints, weights: Floats, at: int, bends: bool) -> None:
-    points, rows = sums.points, sums.points.raters.rows
-    sign, traits, span, z, dimensions = (
-        rows.table[row, OUTCOME],
-        points.traits,
-        points.span,
-        points.z,
-        points.dimensions,
-    )
+    points, rows, z, dimensions = sums.points, sums.points.raters.rows, sums.points.z, sums.points.dimensions
+    sign = rows.table[row, OUTCOME]
     outcome, zero = outcome_of(points, rows.logits, rows.table[row, LOGIT], sign), fill(0.0)
     alone = first = second = third = fourth = zero  # In registers, for up to MOST_PRODUCT_EFFECTS coordinates.
     for j in range(len(blocks)):
         block = number_at(blocks, 2 * j)
-        odds = odds_against(traits, block * span, outcome)
+        odds = odds_against(points.traits, block * points.span, outcome)
         chance = 1.0 / (1.0 + odds)
         miss = odds * chance * load(weights, number_at(blocks, 2 * j + 1) + at)
         alone += miss
@@ -123,17 +118,15 @@ def _pass_on_first(sums: Sums, first: int, count: int, times: float, gradient: F
         site, slope, form = number_at(logits.site, k), number_at(logits.slope, k), k * FORM_COLUMNS
         rows.pulls[np.uint64(k)] += mean
         for term in range(number_at(forms, form + TERMS)):
-            gradient[np.uint64(number_at(forms, form + PLACES + term))] += (
-                number_at(amounts, k * MOST_TERMS + term) * mean
-            )
+            place = np.uint64(number_at(forms, form + PLACES + term))
+            gradient[place] += number_at(amounts, k * MOST_TERMS + term) * mean
         for d in range(size):
             add(sums.by_site, site * size + d, times * slope * load(firsts, n * size + d))
         if rows.shifting:
             begin, end = columns_of(rows.layout, site, len(points.covariates))
             for column in range(begin, end):
-                gradient[rows.layout.betas[site] + column - begin] += (
-                    slope * mean * rows.shifts[forms[k, FORM_UNIT], column]
-                )
+                shift = rows.shifts[forms[k, FORM_UNIT], column]
+                gradient[rows.layout.betas[site] + column - begin] += slope * mean * shift
         if number_at(forms, form + SLOPE_AT) >= 0:
             by_slope = (rows.shifted[k] + points.location[site]) * mean
             for d in range(size - 1):

@@ -21,13 +21,8 @@ def _add_gradient(rows: Rows, k: int, times: float, gradient: Floats) -> None:
 @inline
 def _add_curvature(rows: Rows, k: int, hessian: Floats) -> None:
     """A threshold is its first term's parameter, the precision, times a function of the bends."""
-    scale, bend, width_bend, pull, jet = (
-        rows.forms[k, PLACES],
-        rows.slider[BEND],
-        rows.slider[WIDTH_BEND],
-        rows.pulls[k],
-        rows.jets[k],
-    )
+    scale, bend, width_bend = rows.forms[k, PLACES], rows.slider[BEND], rows.slider[WIDTH_BEND]
+    pull, jet = rows.pulls[k], rows.jets[k]
     hessian[scale, bend] += 2 * pull * jet[0]
     hessian[bend, bend] += pull * rows.point[scale] * jet[2]
     if width_bend >= 0:
@@ -53,9 +48,8 @@ def _add_to_rater(raters: Raters, i: int, by_rater: ByRater) -> None:
                 if len(by_rater.loglike):
                     by_rater.loglike[rater] += cells.counts[cell] * value
                 if len(by_rater.scores):
-                    _add_gradient(
-                        raters.rows, k, raters.weights[i] * cells.counts[cell] * slope, by_rater.scores[rater]
-                    )
+                    times = raters.weights[i] * cells.counts[cell] * slope
+                    _add_gradient(raters.rows, k, times, by_rater.scores[rater])
 
 
 @outer

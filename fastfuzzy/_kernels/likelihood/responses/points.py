@@ -78,10 +78,10 @@ Outcome = tuple[int, float, float]
 def outcome_of(points: Points, logits: Logits, k: int, outcome: int) -> Outcome:
     """What `odds_against` needs for that outcome of logit k. A slope of 1 needs no exponential, and is given as 0."""
     row, slope = points.stride * number_at(logits.site, k), number_at(logits.slope, k)
+    if slope == 1 and outcome > 0:
+        return row + 2, number_at(logits.against, k), 0.0
     if slope == 1:
-        return (
-            (row + 2, number_at(logits.against, k), 0.0) if outcome > 0 else (row + 1, number_at(logits.odds, k), 0.0)
-        )
+        return row + 1, number_at(logits.odds, k), 0.0
     return row, -outcome * number_at(logits.offset, k), -outcome * slope if slope else 1e-300
 
 
@@ -104,14 +104,9 @@ def survey_at(points: Points, k: int, block: int) -> None:
 def add_logs(points: Points, site: int, i: int, first: int, last: int, values: Floats) -> None:
     """Add the log-probability of what rater i gave on that site to values[block], for those blocks."""
     raters, traits, span, products = points.raters, points.traits, points.span, points.spare
-    table, logits, begin, end = (
-        raters.rows.table,
-        raters.rows.logits,
-        raters.starts[site, i],
-        raters.starts[site, i + 1],
-    )
+    table, logits = raters.rows.table, raters.rows.logits
     pending = 0  # Binary outcomes are multiplied together, to save their logs.
-    for entry in range(begin, end):
+    for entry in range(raters.starts[site, i], raters.starts[site, i + 1]):
         row, count = number_at(raters.entries, entry), number_at(raters.counts, entry)
         k, kind = number_at(table, row * ROW_COLUMNS + LOGIT), number_at(table, row * ROW_COLUMNS + OUTCOME)
         outcome = outcome_of(points, logits, k, kind)

@@ -13,7 +13,7 @@ from fastfuzzy._kernels.vectors.simd import WIDTH, fill, load, number_at, store
 from fastfuzzy._support.arrays import Floats, Ints
 
 from .listing import allocate_rows, list_rows
-from .rows import LOGIT, ROW_COLUMNS, ROWS, Rows, columns_of
+from .rows import LOGIT, OUTCOME, ROW_COLUMNS, ROWS, Rows, columns_of
 from .sliders import has_endless_scale
 
 
@@ -44,6 +44,12 @@ class Raters(NamedTuple):
     starts: Ints
     entries: Ints
     counts: Floats
+
+
+@inline
+def nodes_of(raters: Raters, row: int) -> int:
+    """How many of the row's logits depend on a site."""
+    return 1 if raters.rows.table[row, OUTCOME] else raters.structure.nodes
 
 
 @outer
@@ -105,13 +111,8 @@ def _list_entries(cells: Cells, rows: Rows, edges: Ints) -> tuple[Ints, Ints, Fl
 
     Steps are usually a few rows that recur in every pattern. They come last in each, and are tallied in lanes.
     """
-    raters, sites, width, links, times = (
-        len(cells.starts) - 1,
-        len(edges) - 1,
-        rows.layout.width,
-        rows.links,
-        rows.times,
-    )
+    raters, sites, width = len(cells.starts) - 1, len(edges) - 1, rows.layout.width
+    links, times = rows.links, rows.times
     tallied = width >= 0 and edges[width + 1] - edges[width] <= WIDTH
     starts, ends, link_sites = integers(sites * (raters + 1)), integers(sites + 1), integers(len(links))
     firsts, lasts, tallies = rows.starts, rows.starts[1:].copy(), zero_lanes(tallied * len(cells.patterns) + 1)
@@ -120,10 +121,8 @@ def _list_entries(cells: Cells, rows: Rows, edges: Ints) -> tuple[Ints, Ints, Fl
             link_sites[link] = _site_of(rows, links[link])
             ends[link_sites[link] + 1] += cells.usage[pattern]
             if tallied and link_sites[link] == width:
-                tallies[pattern + 1, links[link] - edges[width]], lasts[pattern] = (
-                    times[link],
-                    min(lasts[pattern], link),
-                )
+                tallies[pattern + 1, links[link] - edges[width]] = times[link]
+                lasts[pattern] = min(lasts[pattern], link)
     for site in range(sites):
         ends[site + 1] += ends[site]
         starts[site * (raters + 1)] = ends[site]
@@ -180,10 +179,9 @@ def _gather_once(problem: Problem, slot: Ints, point: Floats, trees: bool) -> Ra
     rows = allocate_rows(structure, cells.patterns, design.shifts if len(design.shifts) else design.covariates, trees)
     list_rows(structure, point, cells.patterns, trees, rows)
     edges = _sort_by_site(rows, sites)
-    # On one site each tree is a pattern, so the cells are the entries already.
-    starts, entries, counts = (
-        (cells.starts, cells.entries, cells.counts) if trees and sites == 1 else _list_entries(cells, rows, edges)
-    )
+    starts, entries, counts = cells.starts, cells.entries, cells.counts
+    if not (trees and sites == 1):  # Otherwise each pattern is one row already.
+        starts, entries, counts = _list_entries(cells, rows, edges)
     raters = shared(Raters(
         structure, rows, cells, edges, numbers[:size], weights[:size], _own_covariates(design, numbers[:size]),
         floats(sites * size).reshape(sites, size), starts.reshape(sites, size + 1), entries, counts,

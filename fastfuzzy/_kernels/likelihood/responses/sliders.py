@@ -56,11 +56,9 @@ def _feel(felt: Floats, quarters: int, bend: float) -> None:
     """Note g = x·atanh(√y) / √y for y = bend·x², with its two derivatives, at that many quarter steps."""
     x = 2 * quarters / (len(felt) - 1) - 1
     y = min(bend * x * x, _NEARLY_ONE)
-    value, first, second = (
-        1 + y * (1 / 3 + y * (1 / 5 + y * (1 / 7 + y / 9))),
-        1 / 3 + y * (2 / 5 + y * (3 / 7 + y * 4 / 9)),
-        2 / 5 + y * (6 / 7 + y * 4 / 3),
-    )
+    value = 1 + y * (1 / 3 + y * (1 / 5 + y * (1 / 7 + y / 9)))
+    first = 1 / 3 + y * (2 / 5 + y * (3 / 7 + y * 4 / 9))
+    second = 2 / 5 + y * (6 / 7 + y * 4 / 3)
     if y > _SMALL:
         value = math.atanh(math.sqrt(y)) / math.sqrt(y)
         first = (1 / (1 - y) - value) / (2 * y)
@@ -86,11 +84,9 @@ def _threshold(rows: Rows, felt: Floats, low: int, high: int) -> Jet:
     base, bend = _felt(felt, low, point[places[BEND]]), point[places[WIDTH_BEND]]
     u, by_bend, twice = g[0] - base[0] - 1, g[1] - base[1], g[2] - base[2]
     y = bend * u  # h = u·ln(1 + y) / y
-    value, first, second = (
-        1 - y * (1 / 2 - y * (1 / 3 - y * (1 / 4 - y * 0.2))),
-        y * (2 / 3 - y * (3 / 4 - y * 0.8)) - 1 / 2,
-        2 / 3 - y * (3 / 2 - y * 2.4),
-    )
+    value = 1 - y * (1 / 2 - y * (1 / 3 - y * (1 / 4 - y * 0.2)))
+    first = y * (2 / 3 - y * (3 / 4 - y * 0.8)) - 1 / 2
+    second = 2 / 3 - y * (3 / 2 - y * 2.4)
     slope = 1 / (1 + y)
     if abs(y) > _SMALL:
         inverse = 1 / y
@@ -104,14 +100,8 @@ def _threshold(rows: Rows, felt: Floats, low: int, high: int) -> Jet:
 @inline
 def _set_terms(rows: Rows, k: int, jet: Jet, sign: float, of_width: bool) -> None:
     """Give a new logit its threshold. Most of a slider's time goes here, so each entry is written just once."""
-    places, point, forms, amounts, jets, row = (
-        rows.slider,
-        rows.point,
-        rows.forms,
-        rows.amounts,
-        rows.jets,
-        np.uint64(k),
-    )
+    places, point, row = rows.slider, rows.point, np.uint64(k)
+    forms, amounts, jets = rows.forms, rows.amounts, rows.jets
     at = number_at(places, WIDTH_PRECISION if of_width else PRECISION)
     bend, width_bend, scale = number_at(places, BEND), number_at(places, WIDTH_BEND), sign * number_at(point, at)
     forms[row, TERMS] = 2 + of_width
