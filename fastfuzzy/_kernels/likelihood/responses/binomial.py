@@ -22,9 +22,9 @@ _ROUNDING = 1e-17
 # At ρ = 1 a second derivative is a product of zero and infinity, so it is taken just inside.
 _NEARLY_ONE = 1 - 1e-12
 
-# Rows of Item.cores for each category: the mass on each side; the tally of the weights; that of the derivatives by u,
-# also divided by each side's mass; and what the lower cores add to the derivative by this category's mass.
-BELOW, ABOVE, OWN, BY_U, _BY_BELOW, _BY_ABOVE, _FROM_LOWER, CORE_ROWS = range(8)
+# Rows of Item.cores for each category: the mass on each side; the tallies of the weights and of the derivatives by u,
+# for the responses with that core; what the lower cores add to the derivative by its mass; and what it adds to theirs.
+BELOW, ABOVE, OWN, BY_U, _FROM_LOWER, _TO_LOWER, CORE_ROWS = range(7)
 # Rows of Item.state: ξ, and the derivative by the entropy.
 XI, BY_ENTROPY = range(2)
 
@@ -171,66 +171,60 @@ def log_responses(item: Item, rows: Ints, first: int, last: int, table: Floats, 
 
 
 @inline
-def _tally(item: Item, rows: Ints, first: int, last: int, weights: Floats, at: int) -> tuple[Lanes, Lanes]:
-    """Tally the weights and the derivatives by u. Returns ξ times the derivative by ξ, and the derivative by ρ."""
-    levels, cores, xi = item.structure.levels, item.cores, load(item.state, XI)
-    by_xi = by_reach = fill(0.0)
-    while first < last:
-        c, end = marks_of(rows, first)[0], core_end(rows, first, last)
-        (s, t), here = sides(item, c), CORE_ROWS * c
-        own = left = not_left = right = not_right = fill(0.0)
-        for k in range(first, end):
-            weight, (_, l, r) = load(weights, at + k), marks_of(rows, k)
-            own += weight
-            if l + r == 0:
-                probability, hesitant = without_spread(item, c, s, t)
-                weight /= probability
-                by_xi, weight = by_xi + weight * (hesitant - xi), weight * hesitant
-            else:
-                by_xi += weight
-            left, not_left = left + l * weight, not_left + (c - l) * weight
-            right, not_right = right + r * weight, not_right + (levels - 1 - c - r) * weight
-        by_u, own_by_reach = spread_slopes(item, s, t, (left, not_left, right, not_right))
-        by_reach += own_by_reach
-        store(cores, here + OWN, own)
-        if 0 < c < levels - 1:
-            store(cores, here + BY_U, by_u)
-            store(cores, here + _BY_BELOW, by_u / load(cores, here + BELOW))
-            store(cores, here + _BY_ABOVE, by_u / load(cores, here + ABOVE))
-        first = end
-    return by_xi, by_reach
+def _tally(item: Item, rows: Ints, first: int, last: int, weights: Floats, at: int) -> tuple[Lanes, ...]:
+    """For responses with one core: the sum of the weights, and the derivatives by u, by ln ξ and by ρ."""
+    c, xi = marks_of(rows, first)[0], load(item.state, XI)
+    (s, t), room = sides(item, c), item.structure.levels - 1 - c
+    own = by_xi = left = not_left = right = not_right = fill(0.0)
+    for k in range(first, last):
+        weight, (_, l, r) = load(weights, at + k), marks_of(rows, k)
+        own += weight
+        if l + r == 0:
+            probability, hesitant = without_spread(item, c, s, t)
+            weight /= probability
+            by_xi, weight = by_xi + weight * (hesitant - xi), weight * hesitant
+        else:
+            by_xi += weight
+        left, not_left = left + l * weight, not_left + (c - l) * weight
+        right, not_right = right + r * weight, not_right + (room - r) * weight
+    by_u, by_reach = spread_slopes(item, s, t, (left, not_left, right, not_right))
+    return own, by_u, by_xi, by_reach
 
 
 @inline
-def _set_pulls(item: Item, by_entropy: Lanes) -> None:
-    """Category m is above every lower core, and below every higher one."""
+def _pull_with_spreads(item: Item, rows: Ints, first: int, last: int, weights: Floats, at: int) -> None:
     levels, cores, scratch = item.structure.levels, item.cores, item.scratch
-    from_lower = from_higher = fill(0.0)
+    by_xi = by_reach = from_lower = from_higher = fill(0.0)
     for m in range(levels):
-        store(cores, CORE_ROWS * m + _FROM_LOWER, from_lower)
-        from_lower += load(cores, CORE_ROWS * m + _BY_ABOVE)
+        here, own, to_lower = CORE_ROWS * m, fill(0.0), fill(0.0)
+        store(cores, here + _FROM_LOWER, from_lower)
+        if first < last and marks_of(rows, first)[0] == m:
+            end = core_end(rows, first, last)
+            own, by_u, own_by_xi, own_by_reach = _tally(item, rows, first, end, weights, at)
+            first, by_xi, by_reach = end, by_xi + own_by_xi, by_reach + own_by_reach
+            if 0 < m < levels - 1:
+                store(cores, here + BY_U, by_u)
+                from_lower, to_lower = from_lower - by_u / load(cores, here + ABOVE), by_u / load(cores, here + BELOW)
+        store(cores, here + OWN, own)
+        store(cores, here + _TO_LOWER, to_lower)
+    by_entropy = by_xi * (item.entropy_scale / load(item.state, XI))
+    store(item.state, BY_ENTROPY, by_entropy)
+    store(item.slopes, item.structure.nodes, by_reach)
     for m in range(levels - 1, -1, -1):
         # The entropy's derivative is −π(ln π + 1). The 1 drops out, because Σ π is constant.
-        by_mass = from_higher - load(cores, CORE_ROWS * m + _FROM_LOWER) - by_entropy * log_pi(scratch, m)
+        by_mass = from_higher + load(cores, CORE_ROWS * m + _FROM_LOWER) - by_entropy * log_pi(scratch, m)
         set_pull(scratch, m, load(cores, CORE_ROWS * m + OWN) + pi(scratch, m) * by_mass)
-        from_higher += load(cores, CORE_ROWS * m + _BY_BELOW)
+        from_higher += load(cores, CORE_ROWS * m + _TO_LOWER)
 
 
 @inner
 def differentiate(item: Item, rows: Ints, first: int, last: int, weights: Floats, at: int) -> None:
     """Fill item.slopes with the gradient of Σ weights[at + k] · ln P of response k."""
-    structure, cores, zero = item.structure, item.cores, fill(0.0)
-    if structure.binomial:
-        for m in range(structure.levels):
-            for tally in range(OWN, _FROM_LOWER):
-                store(cores, CORE_ROWS * m + tally, zero)
-        by_xi, by_reach = _tally(item, rows, first, last, weights, at)
-        store(item.slopes, structure.nodes, by_reach)
-        store(item.state, BY_ENTROPY, by_xi * item.entropy_scale / load(item.state, XI))
-        _set_pulls(item, load(item.state, BY_ENTROPY))
+    if item.structure.binomial:
+        _pull_with_spreads(item, rows, first, last, weights, at)
     else:
-        for m in range(structure.levels):
-            set_pull(item.scratch, m, zero)
+        for m in range(item.structure.levels):
+            set_pull(item.scratch, m, fill(0.0))
         for k in range(first, last):
-            set_pull(item.scratch, rows[k, CORE], load(weights, at + k))
-    ascend(structure, item.scratch, item.slopes)
+            set_pull(item.scratch, marks_of(rows, k)[0], load(weights, at + k))
+    ascend(item.structure, item.scratch, item.slopes)
