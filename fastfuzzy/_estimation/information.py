@@ -55,19 +55,14 @@ def _forward_differences(likelihood: Likelihood, x: Floats, rule: Rule) -> tuple
 
 
 def _differences(likelihood: Likelihood, x: Floats, rule: Rule) -> Floats | None:
-    """The curvature of a rule whose points move with x, unless its gradient jumps, which would
-    look like a steep bend.
-    """
-    moving = likelihood.anchored()
-    moving.evaluate(x, rule)
-
-    def central(step: float) -> Floats:
-        moves = step * np.eye(len(x))
-        rows = np.array(
-            [moving.evaluate(x - move, rule, 1)[1] - moving.evaluate(x + move, rule, 1)[1] for move in moves]
-        )
-        return (rows + rows.T) / (4 * step)
-
-    near, far = central(_CENTRAL), central(2 * _CENTRAL)  # A jump would count twice as much in the first.
-    scales = np.sqrt(np.abs(near.diagonal()) + 1)
-    return near if (np.abs(near - far) < 0.02 * np.outer(scales, scales)).all() else None
+    """The curvature of a rule whose points move with x, unless its gradient jumps, which would look like a bend."""
+    moving, moves = likelihood.anchored(), _CENTRAL * np.eye(len(x))
+    here = moving.evaluate(x, rule, 1)[1]
+    ahead, behind = (
+        np.array([here - moving.evaluate(x + side * move, rule, 1)[1] for move in moves]) / (side * _CENTRAL)
+        for side in (1, -1)
+    )
+    information = (ahead + behind + (ahead + behind).T) / 4
+    scales = np.sqrt(np.abs(information.diagonal()) + 1)
+    # A jump would show on one side only.
+    return information if (np.abs(ahead - behind) < 0.04 * np.outer(scales, scales)).all() else None
