@@ -4,6 +4,7 @@ import re
 import numba
 import numpy as np
 import pytest
+from scipy.linalg import block_diag
 
 from fastfuzzy._kernels.likelihood.responses.points import add_logs, allocate_points, set_block
 from fastfuzzy._kernels.likelihood.responses.raters import gather
@@ -61,6 +62,14 @@ def test_the_inverse_in_tiles(size):
     assert invert_information(matrix, out)
     np.testing.assert_allclose(out, np.linalg.inv(matrix), rtol=1e-8, atol=1e-11)
     assert not invert_information(matrix - 1.01 * np.linalg.eigvalsh(matrix)[0] * np.eye(size), out)
+
+
+def test_the_inverse_of_blocks_with_a_border():
+    roots, out = np.random.default_rng(0).normal(size=(14, 3, 6)), np.empty((43, 43))
+    matrix = block_diag(*(root @ root.T for root in roots), 50.0)
+    matrix[-1, :-1] = matrix[:-1, -1] = 0.1
+    assert invert_information(matrix, out)
+    np.testing.assert_allclose(out, np.linalg.inv(matrix), rtol=1e-8, atol=1e-11)
 
 
 @pytest.mark.skipif(platform.system() != "Linux", reason="limits the address space as Linux does")
