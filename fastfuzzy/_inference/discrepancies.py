@@ -10,7 +10,7 @@ from fastfuzzy._estimation.sample_likelihood import observe
 from fastfuzzy._model.probabilities import core_moments
 from fastfuzzy._model.sample import Sample
 from fastfuzzy._model.truth import Truth
-from fastfuzzy._support.arrays import Floats
+from fastfuzzy._support.arrays import Floats, Ints
 
 from .expectation import PatternCounter, deviance
 
@@ -47,7 +47,7 @@ def measure(
 
 def _scores(sample: Sample, truth: Truth, likelihood: Likelihood | None) -> Floats:
     """The posterior means, as raters × effects."""
-    places = np.arange(len(sample.weights))
+    places: Ints = np.arange(len(sample.weights))
     if likelihood is None:
         seen = observe(truth.spec, truth.parameters, sample)
         likelihood, places = seen.likelihood, seen.places

@@ -124,7 +124,7 @@ class Spread:
     def first_guess(self, levels: int, table: Parameters, design: Design, weights: Floats) -> Floats:
         """Where the search begins. The kernels find a tree's α and β."""
         x, (core, left, right) = table.start.copy(), design.patterns.T[CORE : RIGHT + 1]
-        own = self.start(levels, core, left, right, np.bincount(design.given, weights, len(design.patterns)))
+        own = self.start(levels, core, left, right, np.bincount(design.given, weights, len(core)).astype(float))
         x[table.own][: len(own)] = own
         return x
 

@@ -141,7 +141,7 @@ def _add_rater(information: Information, site: int, lane: int, posterior: Floats
         terms = (covariance.terms, next_term(covariance, first, span), covariance.step)
         count = expand(information.expansion, scores.by_column, posterior, span, weight, terms)
         add_sums(information.expansion, moved, polynomials, posterior.size, span, weight, terms)
-        covariance.count[0] += count
+        covariance.in_hand[0] += count
         if count:
             return
     _find_means(information, posterior, span)

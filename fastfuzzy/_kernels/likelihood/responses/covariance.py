@@ -24,7 +24,7 @@ class Covariance(NamedTuple):
 
     terms: Floats
     step: int  # The rows of lanes from term to term. It is odd, so that terms do not compete for a place in the cache.
-    count: Ints  # One number: the terms in hand.
+    in_hand: Ints  # One number: how many terms.
     products: Floats  # The covariances, in the tiles on and below the diagonal.
     stride: int  # The rows of lanes in one row of that.
 
@@ -44,17 +44,17 @@ def products_from(covariance: Covariance, row: int, column: int) -> Rows:
 
 @inner
 def multiply_out(covariance: Covariance, first: int, span: int) -> None:
-    terms, step, count = covariance.terms, covariance.step, covariance.count[0]
-    shape, covariance.count[0] = (span * (count > 0), span, count), 0
+    terms, step, count = covariance.terms, covariance.step, covariance.in_hand[0]
+    shape, covariance.in_hand[0] = (span * (count > 0), span, count), 0
     add_product(products_from(covariance, first, first), (terms, 0, 1, WIDTH * step), (terms, 0, step), shape, True)
 
 
 @inline
 def next_term(covariance: Covariance, first: int, span: int) -> int:
     """The row of `terms` from which there is room for WIDTH more."""
-    if covariance.count[0] >= _BATCH:
+    if covariance.in_hand[0] >= _BATCH:
         multiply_out(covariance, first, span)
-    return covariance.count[0] * covariance.step
+    return covariance.in_hand[0] * covariance.step
 
 
 @inner
@@ -67,7 +67,7 @@ def add_points(
             root, row = math.sqrt(weight * number_at(masses, point)), next_term(covariance, first, span)
             for j in range(span):
                 store(covariance.terms, row + j, root * (load(scores, point * span + j) - load(means, j)))
-            covariance.count[0] += 1
+            covariance.in_hand[0] += 1
 
 
 @inner
