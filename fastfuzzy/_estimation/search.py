@@ -77,12 +77,12 @@ def off_boundary(likelihood: Likelihood, x: Floats) -> Floats:
 def resumed(likelihood: Likelihood, optimiser: Optimiser, found: Solutions) -> Search:
     """A search that goes on from the end of another.
 
-    Under a product rule its metric is the sketch's information, which halves the costly evaluations.
+    Where evaluations may be costly, its metric is the sketch's information, which halves their number.
     """
     start, inverse = off_boundary(likelihood, found.x[0]), found.inverse
     if found.held.any() or found.status[0]:
         return make_search(likelihood, optimiser, start)
-    if not likelihood.by_curves:
+    if likelihood.may_be_costly:
         sketch, rule = likelihood.sketch
         information, exact = sketch.evaluate(start, rule, 2)[2], np.empty_like(inverse)
         if invert_information(information + LEAST_RIDGE * np.eye(len(start)), exact):
