@@ -32,6 +32,10 @@ def explain(likelihood: Likelihood, x: Floats, diagnosis: Diagnosis) -> str:
     if diagnosis.status == NOT_CONVERGED and (columns := outlying(likelihood)):
         return f"an outlier in {listing(columns)} is too far from the other values. Correct it, or declare it missing"
     if diagnosis.status == NOT_CONVERGED and out_of_range(likelihood, x):
+        if np.abs(likelihood.parameters.loadings(x)).max() > records.LARGEST_SIGMA:
+            return (
+                "a slope or the cross-loading has run so far that the likelihood cannot be computed. Try another start"
+            )
         return (
             f"covariates move some responses by over {LARGEST_LOGIT:g} logits, which is too far to compute. Look for "
             "an outlier, or a covariate that all but orders the responses"

@@ -62,11 +62,11 @@ def uphill(likelihood: Likelihood, x: Floats, rule: Rule) -> Floats | None:
 
 
 def turned_to_fixed_slopes(likelihood: Likelihood, free: Floats) -> Floats | None:
-    """A start from a theta with free slopes, turned to agree with the fixed ones; or None if it already does."""
+    """A start from a theta with free slopes, turned to agree with the fixed ones; or None if it is not finite."""
     parameters, theta = likelihood.parameters, free.copy()
     fixed = np.array([parameters.fixed.get(j, 0.0) for j in range(parameters.size)])
     opposed = [signs for slopes, signs in parameters.turnings() if fixed[slopes] @ free[slopes] < 0]
-    if not opposed or not np.isfinite(free).all():
+    if not np.isfinite(free).all():
         return None
     theta *= np.prod(opposed, axis=0)
     theta[parameters.slope] = np.clip(theta[parameters.slope], -_STEEPEST_START, _STEEPEST_START)

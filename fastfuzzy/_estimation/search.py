@@ -14,6 +14,7 @@ from fastfuzzy._support.arrays import Floats, Ints
 
 from .likelihood import Likelihood
 from .pins import along_surface, pins_at
+from .slope_signs import slope_signs
 
 # A boundary is always stationary, so a search that began there would never leave.
 _LEAST_START = 0.05
@@ -58,7 +59,10 @@ def make_search(
 
 def _first_guess(likelihood: Likelihood) -> Floats:
     spec = likelihood.spec
-    return spec.spread.first_guess(spec.levels, likelihood.parameters, likelihood.design, likelihood.cell_weights)
+    x = spec.spread.first_guess(spec.levels, likelihood.parameters, likelihood.design, likelihood.cell_weights)
+    if spec.slopes and not spec.slider:
+        x[likelihood.parameters.slope] *= slope_signs(likelihood)
+    return x
 
 
 def off_boundary(likelihood: Likelihood, x: Floats) -> Floats:

@@ -68,16 +68,23 @@ def node_outcomes(counts: Floats, structure: Structure) -> Floats:
     return outcomes
 
 
+@inner
+def _slope(structure: Structure, x: Floats, node: int) -> float:
+    """Of a node that is counted through the items."""
+    return x[number_at(structure.slope_of, node)] if number_at(structure.slope_of, node) >= 0 else 1.0
+
+
 @outer
-def _residuals(structure: Structure, outcomes: Floats, trait: int) -> Floats:
-    """By item and core: the outcomes at the trait's nodes, less their shares of ones."""
+def _residuals(structure: Structure, outcomes: Floats, trait: int, x: Floats) -> Floats:
+    """By item and core: the outcomes at the trait's nodes, less their shares of ones, times their slopes."""
     residuals = floats(len(structure.alpha_of) * structure.levels).reshape(len(structure.alpha_of), structure.levels)
     for item in range(len(residuals)):
         for n in range(structure.nodes):
-            counts = outcomes[structure.alpha_of[item, n]]
+            counts, slope = outcomes[structure.alpha_of[item, n]], _slope(structure, x, item * structure.nodes + n)
+            share = (counts[1] + 0.5) / (counts[0] + counts[1] + 1)
             for m in range(structure.levels if structure.site_of[item, n] == trait else 0):
                 if structure.tree[m, n] >= 0:
-                    residuals[item, m] += structure.tree[m, n] - (counts[1] + 0.5) / (counts[0] + counts[1] + 1)
+                    residuals[item, m] += slope * (structure.tree[m, n] - share)
     return residuals
 
 
@@ -150,7 +157,7 @@ def _match_shares(f: _Matching, trait: int, scale: float, x: Floats) -> float:
     """One Newton step for the α, if the trait has that SD. Returns how much a residual rises with the trait."""
     structure, logits, expected = f.structure, f.logits, floats(3 * len(f.outcomes)).reshape(len(f.outcomes), 3)
     for k in range(structure.alpha_of.size):
-        logits.site[k], logits.slope[k] = number_at(structure.site_of, k) == trait, 1.0
+        logits.site[k], logits.slope[k] = number_at(structure.site_of, k) == trait, _slope(structure, x, k)
         logits.offset[k] = x[number_at(structure.alpha_of, k)]
     exponentiate(logits, structure.alpha_of.size)
     set_trait(f.traits, 0, fill(0.0))
@@ -176,7 +183,7 @@ def start_from_data(
     for trait in range(len(layout.factor)):
         if trait == layout.width:
             continue
-        residuals, with_covariates = _residuals(structure, outcomes, trait), floats(layout.columns)
+        residuals, with_covariates = _residuals(structure, outcomes, trait, x), floats(layout.columns)
         f = shared(_Matching(structure, counts, residuals, outcomes, logits, traits, scratch))
         between, at = _covary(design, residuals, with_covariates), layout.factor[trait, trait]
         beta = x[layout.betas[trait] : layout.betas[trait] + layout.columns]

@@ -173,3 +173,30 @@ def test_all_of_bfi(slopes, loglike, values):
     assert result.converged
     assert result.llf == pytest.approx(loglike, abs=0.05)
     np.testing.assert_allclose(result.params[list(values)], list(values.values()), atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("levels", "tree", "seed"), [(4, "nested", 2), (3, "linear", 6), (5, "linear", 10), (2, "linear", 1)]
+)
+def test_an_unreversed_item_gets_a_negative_slope_under_binomial_spreads(levels, tree, seed):
+    rng = np.random.default_rng(seed)
+    alpha, slopes = rng.normal(0, 0.7, 6), rng.uniform(0.7, 2, 6) * [-1, 1, 1, -1 if seed % 2 else 1, 1, 1]
+    data = ff.simulate(300, levels, items=6, alpha=alpha[:, None], slopes=slopes, tree=tree, seed=seed)
+    with quiet():
+        model = ff.Model("Fuzzy(c, l, r) ~ 1", data, levels, tree=tree, alpha="item", slopes="item", **GROUPED)
+        fit, best = model.fit(), model.fit(start=[*alpha, *slopes])
+    assert fit.llf == pytest.approx(best.llf, abs=1e-4)
+    assert fit.params.filter(like="slope").tolist() == pytest.approx(slopes, abs=0.5)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_fixing_a_slope_at_its_estimate_keeps_the_maximum(seed):
+    slopes = np.random.default_rng(seed).uniform(1, 2, 8) * [0.35, 1, 1, 1, 1, -1.5, -1.5, -1.5]
+    data = ff.simulate(400, 4, items=8, slopes=slopes, seed=seed)
+    with quiet():
+        model = ff.Model("c ~ 1", data, 4, alpha="item", slopes="item", **GROUPED)
+        free = model.fit()
+        for sign in (1, -1):
+            assert model.fit(fixed={"slope[1]": sign * free.params["slope[1]"]}).llf == pytest.approx(
+                free.llf, abs=1e-4
+            )
