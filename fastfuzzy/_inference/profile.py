@@ -10,6 +10,7 @@ from fastfuzzy._estimation import accuracy
 from fastfuzzy._estimation.diagnosis import NOT_CONVERGED
 from fastfuzzy._estimation.estimate import estimate
 from fastfuzzy._estimation.fit import Fit
+from fastfuzzy._estimation.restarts import loses_rank, uphill
 from fastfuzzy._estimation.search import make_search, solve_one
 from fastfuzzy._kernels.likelihood.records import LARGEST_SIGMA
 from fastfuzzy._kernels.optimisers.bfgs import CONVERGED
@@ -57,9 +58,12 @@ class Profile:
             self._points, self._covered = accuracy.choose(likelihood, found.x[0], self._points).points, 1.01 * sigma
             found = solve_one(likelihood, likelihood.rule(self._points), search)
         loglike, self._sigma, self._last = float(found.loglike[0]), sigma, found
-        if found.status[0] != CONVERGED:
+        x, rule = found.x[0], likelihood.rule(self._points)
+        saddle = loses_rank(likelihood.parameters, x) and uphill(likelihood, x, rule) is not None
+        if found.status[0] != CONVERGED or saddle:
             anew = estimate(likelihood, fit.optimiser)
-            loglike = math.nan if anew.diagnosis.status == NOT_CONVERGED else anew.diagnosis.loglike
+            again = math.nan if anew.diagnosis.status == NOT_CONVERGED else anew.diagnosis.loglike
+            loglike = float(np.fmax(loglike, again)) if found.status[0] == CONVERGED else again
             self._sigma = likelihood.sigma(anew.x)
         return 2 * (fit.diagnosis.loglike - loglike)
 

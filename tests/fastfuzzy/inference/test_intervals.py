@@ -67,3 +67,13 @@ def test_sigma_test_halves_the_p_value():
     assert 0 < statistic == pytest.approx(deviance(fit, 6, 0), abs=2e-3)
     assert p_value == pytest.approx(chi2.sf(statistic, 1) / 2)
     assert model_of(survey(200, sigma=0, seed=7)).fit().test_sigma() == (0, 1)
+
+
+def test_a_profile_does_not_stop_at_a_saddle_of_the_random_effects():
+    data = ff.simulate(20, 4, items=4, spread="steps", random_width=True, sigma=[0.1, 0.1], seed=3)
+    with quiet():
+        model = ff.Model("Fuzzy(c, l, r) ~ 1", data, 4, rater="rater", item="item", spread="steps", random_width=True)
+        fit = model.fit()
+        for name, ends in fit.conf_int(method="profile").iloc[:3].iterrows():
+            deviances = [2 * (fit.llf - model.fit(fixed={name: end}).llf) for end in ends]
+            assert deviances == pytest.approx([3.8415, 3.8415], abs=0.01)
