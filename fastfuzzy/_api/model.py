@@ -229,7 +229,7 @@ class Model:
         return self._evaluate(theta, 0)[0]
 
     def score(self, theta: ArrayLike) -> Floats:
-        """The analytic gradient of `loglike`."""
+        """The analytic gradient of `loglike`. At a slider's `bend` of 1, that entry can be infinite."""
         return self._evaluate(theta, 1)[1]
 
     def loglike_and_score(self, theta: ArrayLike) -> tuple[float, Floats]:
@@ -299,7 +299,10 @@ class Model:
             derivatives(natural, point, rule) if order == 2 else natural.evaluate(point, rule, order)
         )
         hessian = coordinates.natural_hessian(point, gradient, information) if order == 2 else information
-        return value, coordinates.natural_gradient(point, gradient) if order else gradient, hessian
+        if order:
+            gradient = coordinates.natural_gradient(point, gradient)
+            gradient[likelihood.cusps(theta)] = np.inf
+        return value, gradient, hessian
 
 
 @dataclass(frozen=True, eq=False, repr=False)

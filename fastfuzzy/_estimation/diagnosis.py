@@ -183,7 +183,8 @@ def _level_edges(point: _Point, edge: Mask) -> tuple[Mask, bool]:
     """The edges with no curvature, and whether the others are maxima. The slope cannot say: at an edge it is 0."""
     if not edge.any():
         return edge, True
-    parameters, curvature = point.likelihood.parameters, point.information.diagonal()
+    parameters, curvature = point.likelihood.parameters, point.information.diagonal().copy()
+    curvature[point.likelihood.cusps(parameters.values(point.x))] = np.inf
     level = edge & (np.abs(curvature) <= max(_FLAT, 1e-6 * point.likelihood.raters))
     maxima = bool((curvature[edge & ~level] > 0).all())
     if edge[parameters.corr].sum() + (point.x[parameters.sigma] == 0).sum() > 1:

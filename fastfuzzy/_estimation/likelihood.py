@@ -86,6 +86,10 @@ class Likelihood:
     def cell_weights(self) -> Floats:
         return weigh_cells(self.design, self.design.weights)
 
+    def cusps(self, theta: Floats) -> list[int]:
+        """See `Spread.cusps`."""
+        return self.spec.spread.cusps(self.parameters, theta, self.design, self.cell_weights > 0)
+
     @functools.cached_property
     def outcomes(self) -> Mask:
         """See `Spread.outcomes`."""

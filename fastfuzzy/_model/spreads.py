@@ -140,6 +140,10 @@ class Spread:
         own = theta[table.own]
         return int(self.impossible(levels, marks[0], marks[1], marks[2], own).sum()) if len(own) else 0
 
+    def cusps(self, table: Parameters, theta: Floats, design: Design, used: Mask) -> list[int]:
+        """The parameters that are at their upper ends, towards which the likelihood rises infinitely steeply."""
+        return []
+
     def contains(self, other: "Spread") -> bool:
         """Whether this model can give every distribution that the other can."""
         return self == other

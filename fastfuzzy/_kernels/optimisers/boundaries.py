@@ -20,7 +20,7 @@ from fastfuzzy._support.arrays import Floats
 
 from .auglag import minimise
 from .bfgs import CONVERGED
-from .metric import confine
+from .metric import confine, refresh
 from .objective import Objective, value_and_gradient
 
 _NEAR, _PROBE, _SMALL_START, _RESTART = 0.05, 1e-3, 0.2, 0.5
@@ -63,7 +63,9 @@ def try_boundaries(
         for on_edge in range(0 if alone and link == MAGNITUDE else 1, 2):  # First, a search from a small σ.
             rival, inverse = x.copy(), metric.copy()
             rival[j], held[j] = (edge, BOUNDARY) if on_edge else (_SMALL_START, FREE)
-            if on_edge:
+            if on_edge and link == SINE and abs(x[j] - edge) < _PROBE:  # A cusp there may have spoilt the metric.
+                refresh(objective, rival, inverse, False)
+            elif on_edge:
                 confine(objective, rival, inverse)
             # A rough search cannot tell which bounds are active, and so could end outside them.
             exact = on_edge or len(objective.bounds.rows) > 0

@@ -118,6 +118,8 @@ def _solve(objective: Objective, leader: Objective, search: Search, x: Floats, m
         if rough and not stale and _none_at_edge(held):
             value, status = minimise(objective, x, metric, search.tolerance)
             value, stale = try_boundaries(objective, structure.layout, False, x, metric, value, search.tolerance)
+        if not _none_at_edge(held):  # Only a search that converged there can have put it on a boundary.
+            status = CONVERGED
         if status == CONVERGED and not stale:
             break
         stale, status = True, STALLED

@@ -142,6 +142,12 @@ class Slider(Spread):
     def count_impossible(self, levels: int, table: Parameters, theta: Floats, marks: Sequence[Ints]) -> int:
         return int(self._leaves_an_end(*marks[:3]).sum()) if theta[table.at["bend"].start] == 1 else 0
 
+    def cusps(self, table: Parameters, theta: Floats, design: Design, used: Mask) -> list[int]:
+        """As bend nears 1, a side's chance of leaving an end falls to zero only like a power of 1 / ln(1 − bend)."""
+        at, core = table.at["bend"].start, design.each(CORE)
+        at_an_end = ((core == 0) | (core == self.levels(()) - 1)) & used
+        return [at] if self.has_sides and theta[at] == 1 and at_an_end.any() else []
+
     def _leaves_an_end(self, core: Ints, left: Ints, right: Ints) -> Mask:
         """Whether a side starts at an end. At bend = 1 none does, since the next step is infinitely far away."""
         return ((core == 0) & (right > 0)) | ((core == self.levels(()) - 1) & (left > 0))

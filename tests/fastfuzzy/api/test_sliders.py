@@ -255,3 +255,16 @@ def test_messages_speak_of_what_the_user_gave():
     with pytest.raises(ff.InputError, match=r"marks on a slider .* 5 categories"):
         ff.compare(full, tree)
     assert "scale=" in shares.message
+
+
+@pytest.mark.parametrize("seed", [0, 7, 10])
+def test_a_maximum_at_a_bend_of_one_is_reached_where_marks_lie_at_an_end(seed):
+    data = ff.simulate(60, scale=(0, 100), items=3, alpha=[-2, 0, 2], bend=1.0, precision=1, omega=-1, seed=seed)
+    built = ff.Model("Bounds(lower, core, upper) ~ 1", data, scale=(0, 100), rater="rater", item="item")
+    with quiet():
+        fit, held = built.fit(), built.fit(fixed={"bend": 1})
+    assert fit.converged and fit.params["bend"] == 1
+    assert fit.llf == pytest.approx(held.llf, abs=1e-6)
+    beside = [built.score(fit.params.mask(fit.params.index == "bend", 1 - gap)) for gap in (1e-6, 1e-9, 0)]
+    first, second, last = (score[built.param_names.index("bend")] for score in beside)
+    assert 1e3 < first < second < last == np.inf
