@@ -115,7 +115,7 @@ def _best_search(likelihood: Likelihood, optimiser: Optimiser, start: Floats | N
         rival = _search(likelihood, optimiser, other)
         return rival if rival.found.loglike[0] > best.found.loglike[0] + _HIGHER else best
 
-    if start is None and (loose := parameters.with_free_slopes()).fixed != parameters.fixed:
+    if start is None and parameters.fixed and (loose := parameters.with_free_slopes()).fixed != parameters.fixed:
         free = replace(likelihood, coordinates=replace(likelihood.coordinates, parameters=loose))
         theta = free.coordinates.to_theta(_search(free, optimiser, None).found.x[0])
         if (turned := restarts.turned_to_fixed_slopes(likelihood, theta)) is not None:
