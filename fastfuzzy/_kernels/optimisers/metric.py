@@ -59,7 +59,8 @@ def confine(objective: Objective, x: Floats, inverse: Floats) -> None:
 def _pins_down_one_trait(problem: Problem) -> bool:
     structure, starts = problem.structure, problem.design.starts
     simple = len(structure.layout.betas) == 1 and structure.slope_of[0, 0] < 0 and structure.spread < POINT
-    return simple and starts[-1] - starts[0] >= _MANY_RESPONSES * len(problem.design.weights)
+    tabulated = len(problem.design.shifts) > 0  # Without tables, it would cost more than a sample's scores.
+    return simple and tabulated and starts[-1] - starts[0] >= _MANY_RESPONSES * len(problem.design.weights)
 
 
 @inner
