@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import fastfuzzy as ff
-from fastfuzzy._inference.resampling import Cases, stream
+from fastfuzzy._inference.resampling.cases import Cases, stream
 
 from . import jax_questionnaire, jax_slider
 from .standard import DATA, THETA, Peer, questionnaire_data, questionnaire_model, standard_data, standard_model

@@ -6,9 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fastfuzzy._inference.bootstrap_test import BootstrapTest, ratio_test
-from fastfuzzy._inference.comparison import difference, falls_short, irregularity, likelihood_ratio, nested, row_order
 from fastfuzzy._inference.robust import require_simple_sample
+from fastfuzzy._inference.tests.bootstrap_test import BootstrapTest, ratio_test
+from fastfuzzy._inference.tests.comparison import (
+    difference,
+    falls_short,
+    irregularity,
+    likelihood_ratio,
+    nested,
+    row_order,
+)
 from fastfuzzy._support.checks import listing
 from fastfuzzy._support.documents import Document, Summary, Table, number
 from fastfuzzy._support.documents import p_value as p_text

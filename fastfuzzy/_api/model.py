@@ -22,8 +22,8 @@ from fastfuzzy._estimation.diagnosis import unreached
 from fastfuzzy._estimation.fit import fit_sample
 from fastfuzzy._estimation.information import derivatives
 from fastfuzzy._estimation.sample_likelihood import Observed, observe
+from fastfuzzy._inference.dif.shifted_items import idle_item_effects
 from fastfuzzy._inference.robust import robust
-from fastfuzzy._inference.shifts import idle_item_effects
 from fastfuzzy._model.options import ModelOptions
 from fastfuzzy._model.specification import L1_BOUND, SIGMA_MAX, TO_SLIDERS, Optimiser, specify
 from fastfuzzy._model.trees import as_matrix

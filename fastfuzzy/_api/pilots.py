@@ -8,13 +8,12 @@ import pandas as pd
 
 from fastfuzzy._data.columns import find_column
 from fastfuzzy._data.prepare import Prepared
-from fastfuzzy._estimation.fit import Fit
-from fastfuzzy._inference.refitting import require_maximum
+from fastfuzzy._estimation.fit import Fit, require_maximum
 from fastfuzzy._inference.robust import require_simple_sample
+from fastfuzzy._model.distribution import Truth
 from fastfuzzy._model.generator import Generator, own_columns
 from fastfuzzy._model.populations import Resampled
 from fastfuzzy._model.trees import as_matrix
-from fastfuzzy._model.truth import Truth
 from fastfuzzy._support.errors import InputError
 
 from .model import Result

@@ -14,9 +14,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from fastfuzzy._estimation.accuracy import measured_error
-from fastfuzzy._inference import wald
 from fastfuzzy._inference.robust import require_simple_sample
 from fastfuzzy._inference.tables import display_order
+from fastfuzzy._inference.tests import wald
 from fastfuzzy._support.documents import Summary
 from fastfuzzy._support.errors import InputError
 
@@ -26,15 +26,15 @@ from .simulation import random_generator
 if TYPE_CHECKING:
     from fastfuzzy._data.prepare import Prepared
     from fastfuzzy._estimation.fit import Fit
-    from fastfuzzy._inference.bootstrap import Bootstrap
-    from fastfuzzy._inference.comparison import SigmaTest
-    from fastfuzzy._inference.dif import DifTable
-    from fastfuzzy._inference.effect_sizes import EffectSizes
-    from fastfuzzy._inference.goodness import GoodnessOfFit
-    from fastfuzzy._inference.hypotheses import WaldTest
+    from fastfuzzy._inference.dif.table import DifTable
+    from fastfuzzy._inference.effects.sizes import EffectSizes
+    from fastfuzzy._inference.goodness.categories import GoodnessOfFit
     from fastfuzzy._inference.quadrature import QuadratureCheck
+    from fastfuzzy._inference.resampling.bootstrap import Bootstrap
     from fastfuzzy._inference.sliders.consensus import Consensus
     from fastfuzzy._inference.sliders.goodness import SliderGoodnessOfFit
+    from fastfuzzy._inference.tests.comparison import SigmaTest
+    from fastfuzzy._inference.tests.hypotheses import WaldTest
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -199,7 +199,7 @@ class ResultBase:
             r_matrix: Equations, as in "x1 = 0, x2 = x3"; a list of those, in which a bare name means that it is 0; a
                 matrix R with a column a parameter, for R·θ = 0; or a pair (R, q), for R·θ = q.
         """
-        from fastfuzzy._inference.hypotheses import wald_test
+        from fastfuzzy._inference.tests.hypotheses import wald_test
 
         return wald_test(self._fit, r_matrix)
 
@@ -212,7 +212,7 @@ class ResultBase:
             expected width. Each of the three has a _lower and an _upper. A variable's points include its interactions
             and powers, whose own rows have none.
         """
-        from fastfuzzy._inference.effect_sizes import effect_sizes
+        from fastfuzzy._inference.effects.sizes import effect_sizes
 
         return effect_sizes(self._fit, self._data, level)
 
@@ -228,7 +228,7 @@ class ResultBase:
         Unless `level` is None, each has a _lower and an _upper by the delta method.
         `random_effect` is "zero", or "average" to integrate over it.
         """
-        from fastfuzzy._inference.prediction import predict
+        from fastfuzzy._inference.effects.prediction import predict
 
         return predict(self._fit, self._data, data, random_effect, level)
 
@@ -248,7 +248,7 @@ class ResultBase:
         With several random effects the columns carry their names, as in `mean[width]`. `data` are new raters'
         responses, laid out like those fitted; by default the raters fitted are scored.
         """
-        from fastfuzzy._inference.raters import scores
+        from fastfuzzy._inference.scores.raters import scores
 
         return scores(self._fit, self._data, data)
 
@@ -260,7 +260,7 @@ class ResultBase:
 
     def simulate(self, seed: int | np.random.Generator | None = None) -> pd.DataFrame:
         """The rows fitted, with responses drawn from the fit. A rater of weight w becomes w raters of weight 1."""
-        from fastfuzzy._inference.raters import simulate
+        from fastfuzzy._inference.scores.raters import simulate
 
         return simulate(self._fit, self._data, random_generator(seed))
 
@@ -287,10 +287,10 @@ class ResultBase:
             save: A file that keeps the replicates as they finish. The same call resumes it, or extends it to a larger
                 n.
         """
-        from fastfuzzy._inference.bootstrap import Bootstrap
-        from fastfuzzy._inference.raters import strata_of_raters
-        from fastfuzzy._inference.resuming import fingerprint, saved_bootstrap
-        from fastfuzzy._inference.running import Resampler
+        from fastfuzzy._inference.resampling.bootstrap import Bootstrap
+        from fastfuzzy._inference.resampling.resampler import Resampler
+        from fastfuzzy._inference.resampling.resuming import fingerprint, saved_bootstrap
+        from fastfuzzy._inference.scores.raters import strata_of_raters
 
         if strata is not None and kind == "parametric":
             raise InputError(
@@ -312,7 +312,7 @@ class ResultBase:
         """The likelihood-ratio test that σ, or the σ named, is 0, against the mixture of χ² that the boundary calls
         for.
         """
-        from fastfuzzy._inference.comparison import sigma_test
+        from fastfuzzy._inference.tests.comparison import sigma_test
 
         require_simple_sample(self._fit, "The likelihood-ratio test of sigma", "Use its robust interval.")
         return sigma_test(self._fit, name)
@@ -324,7 +324,7 @@ class ResultBase:
 
         For a slider it is by position, width, item and more. It has p-values from `n` parametric refits (0 for none).
         """
-        from fastfuzzy._inference.goodness import goodness_of_fit as of_tree
+        from fastfuzzy._inference.goodness.categories import goodness_of_fit as of_tree
         from fastfuzzy._inference.sliders.goodness import goodness_of_fit as of_slider
 
         require_simple_sample(self._fit, "Goodness of fit", "To explore misfit, fit the model without.")
@@ -344,7 +344,7 @@ class ResultBase:
             One row an item: shift, se, effect_size (in SDs of the trait), points (of the scale), statistic, df,
             p_value, p_adjusted (by Holm's method), flagged and anchor. Several traits or groups add further shifts.
         """
-        from fastfuzzy._inference.dif import dif
+        from fastfuzzy._inference.dif.table import dif
 
         return dif(self._fit, self._data, group, anchors)
 
@@ -354,7 +354,7 @@ class ResultBase:
         One row for each `trait` and value `eta`, with the `test`'s information, its `se`, and `information[item]`.
         `at` gives the values, which include x·β. By default they run over four SDs on each side of the mean.
         """
-        from fastfuzzy._inference.item_curves import information
+        from fastfuzzy._inference.scores.item_curves import information
 
         return information(self._fit, self._data, at)
 

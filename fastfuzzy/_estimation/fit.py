@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass, replace
 
 from fastfuzzy._kernels.likelihood import records
+from fastfuzzy._model.distribution import Truth
 from fastfuzzy._model.parameters import Parameters
 from fastfuzzy._model.specification import Optimiser, Specification
-from fastfuzzy._model.truth import Truth
 from fastfuzzy._support.arrays import Floats, Mask
 from fastfuzzy._support.checks import counted, listing
 from fastfuzzy._support.errors import InputError
@@ -93,6 +93,11 @@ class Fit(Estimate):
         return self.diagnosis.l1_binds or any(
             j in capped and self.theta[j] != 0 for j in self.diagnosis.on_boundary.tolist()
         )
+
+
+def require_maximum(fit: Fit, purpose: str) -> None:
+    if not fit.diagnosis.usable:
+        raise InputError(f"{purpose} needs a fit that converged, and this one did not: {fit.message}.")
 
 
 def fit_sample(observed: Observed, optimiser: Optimiser, start: Floats | None = None, threads: int = 1) -> Fit:

@@ -2,6 +2,7 @@
 
 from fastfuzzy._data.files.text import decode
 from fastfuzzy._inference.intervals import BOOTSTRAP_KINDS, BOOTSTRAP_METHODS
+from fastfuzzy._model.distribution import Truth
 from fastfuzzy._model.generator import Drawn, Generator, lacked_by, make_generator
 from fastfuzzy._model.options import ModelOptions, SimulationOptions
 from fastfuzzy._model.parameters import Parameters, positions
@@ -10,4 +11,3 @@ from fastfuzzy._model.sample import Sample, check_simulation_size
 from fastfuzzy._model.specification import L1_BOUND, SIGMA_MAX, Optimiser, Specification, specify
 from fastfuzzy._model.spreads import range_of
 from fastfuzzy._model.trees import make_tree
-from fastfuzzy._model.truth import Truth

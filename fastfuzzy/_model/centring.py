@@ -7,9 +7,9 @@ import numpy as np
 
 from fastfuzzy._support.arrays import Floats, Ints
 
+from .distribution import Truth
 from .lower_terms import lower_terms
 from .sample import Sample
-from .truth import Truth
 
 
 def keeping_average(old: Truth, new: Truth, sample: Sample, held: Collection[int]) -> Truth:

@@ -12,13 +12,13 @@ from fastfuzzy._support.errors import InputError
 
 from .centring import keeping_average
 from .correlations import is_possible, matrix_of, root_of
+from .distribution import Truth
 from .options import ModelOptions, SimulationOptions
 from .parameters import Parameters
 from .populations import SHAPES, SYNONYMS, Listed, Population, Random, Resampled
 from .sample import Sample, check_simulation_size
 from .sliders import SHAPES as SLIDER_SHAPES
 from .specification import Specification, specify
-from .truth import Truth
 
 _KINDS = ("normal", "binary")
 _OF_TREES = ("reach", "spread", "step", "further")

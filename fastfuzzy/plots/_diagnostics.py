@@ -14,8 +14,8 @@ from fastfuzzy._support.errors import InputError
 from ._coefficients import some_of
 
 if TYPE_CHECKING:
-    from fastfuzzy._inference.bootstrap import Bootstrap
     from fastfuzzy._inference.quadrature import QuadratureCheck
+    from fastfuzzy._inference.resampling.bootstrap import Bootstrap
 
 _MOST_PANELS = 24
 

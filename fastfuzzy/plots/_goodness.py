@@ -18,7 +18,7 @@ from ._labels import add_to_title, wrapped
 from ._slider_goodness import slider_goodness
 
 if TYPE_CHECKING:
-    from fastfuzzy._inference.goodness import GoodnessOfFit
+    from fastfuzzy._inference.goodness.categories import GoodnessOfFit
 
 _MOST_PATTERNS, _MOST_ROWS = 60, 20
 

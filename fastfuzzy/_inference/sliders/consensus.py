@@ -5,8 +5,7 @@ import pandas as pd
 
 from fastfuzzy._data.prepare import Prepared
 from fastfuzzy._estimation.coordinates import centred
-from fastfuzzy._estimation.fit import Fit
-from fastfuzzy._inference.refitting import require_maximum
+from fastfuzzy._estimation.fit import Fit, require_maximum
 from fastfuzzy._support import checks
 from fastfuzzy._support.documents import Document, Summary, Table, number
 from fastfuzzy._support.errors import InputError

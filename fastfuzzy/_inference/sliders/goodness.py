@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 
 from fastfuzzy._data.prepare import Prepared
-from fastfuzzy._estimation.fit import Fit
+from fastfuzzy._estimation.fit import Fit, require_maximum
 from fastfuzzy._estimation.sample_likelihood import Stacker
-from fastfuzzy._inference.calibration import quantiles, too_far_out, two_sided_p, upper_p, verdict
-from fastfuzzy._inference.expectation import deviance
-from fastfuzzy._inference.refitting import Refits, Refitter, batches, require_maximum
-from fastfuzzy._inference.resampling import stream
-from fastfuzzy._inference.running import in_batches, warn_of_failures
+from fastfuzzy._inference.goodness.calibration import quantiles, too_far_out, two_sided_p, upper_p, verdict
+from fastfuzzy._inference.goodness.patterns import deviance
+from fastfuzzy._inference.resampling.cases import stream
+from fastfuzzy._inference.resampling.refitting import Refits, Refitter, batches
+from fastfuzzy._inference.resampling.resampler import in_batches, warn_of_failures
 from fastfuzzy._kernels.optimisers.limits import LIMIT
+from fastfuzzy._model.distribution import Truth
 from fastfuzzy._model.sample import unweighted
-from fastfuzzy._model.truth import Truth
 from fastfuzzy._support import checks, limits
 from fastfuzzy._support.arrays import Floats, Mask
 from fastfuzzy._support.documents import Document, Summary, plain_table

@@ -9,8 +9,8 @@ from scipy.special import expit, logit
 from fastfuzzy._estimation.fit import Fit
 from fastfuzzy._inference.intervals import critical_value
 from fastfuzzy._inference.robust import least_df, x_covariance
+from fastfuzzy._model.distribution import Truth
 from fastfuzzy._model.sliders.thresholds import Thresholds
-from fastfuzzy._model.truth import Truth
 from fastfuzzy._support.arrays import Floats, Ints
 
 from .stages import CHANCES, Stages, quantities

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
+from fastfuzzy._model.distribution import Truth
 from fastfuzzy._model.sliders import Slider
 from fastfuzzy._model.sliders.thresholds import Thresholds
-from fastfuzzy._model.truth import Truth
 from fastfuzzy._support.arrays import Floats, Ints
 
 # The most groups in a stage that grows, and in each half of the positions.

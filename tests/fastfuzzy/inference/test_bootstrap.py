@@ -7,7 +7,7 @@ import pytest
 import scipy.stats
 
 import fastfuzzy as ff
-from fastfuzzy._inference.resampling import Cases, stream
+from fastfuzzy._inference.resampling.cases import Cases, stream
 from tests.support import driving_fit, model_of, quiet, survey
 
 KINDS = ["case", "parametric"]

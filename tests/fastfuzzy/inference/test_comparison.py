@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import chi2
 
 import fastfuzzy as ff
-from fastfuzzy._inference.comparison import likelihood_ratio
+from fastfuzzy._inference.tests.comparison import likelihood_ratio
 from fastfuzzy._model.parameters import Parameters
 from tests.support import model_of, quiet, survey
 

@@ -10,7 +10,7 @@ from scipy import stats
 from scipy.special import expit
 
 import fastfuzzy as ff
-from fastfuzzy._inference.anchors import holm
+from fastfuzzy._inference.dif.anchors import holm
 
 ROLES = {"rater": "rater", "item": "item", "alpha": "item:node"}
 

@@ -9,8 +9,8 @@ import pytest
 from scipy import stats
 
 import fastfuzzy as ff
-from fastfuzzy._inference.moves import design_of
-from fastfuzzy._inference.points import effects_of, points
+from fastfuzzy._inference.effects.answer_changes import effects_of, points
+from fastfuzzy._inference.effects.covariate_changes import design_of
 from fastfuzzy._inference.robust import x_covariance
 from fastfuzzy._model.sample import unweighted
 from tests.support import GROUPED, model_of, quiet, survey

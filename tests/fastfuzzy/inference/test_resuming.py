@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import fastfuzzy as ff
-from fastfuzzy._inference.refitting import Refitter
-from fastfuzzy._inference.resuming import Pace
+from fastfuzzy._inference.resampling.refitting import Refitter
+from fastfuzzy._inference.resampling.resuming import Pace
 from tests.support import killed_at_each_moment, model_of
 
 
@@ -72,14 +72,15 @@ def test_another_file_is_neither_mixed_in_nor_lost(fit, path, change):
 def test_killed_at_twenty_moments(fit, path, tmp_path):
     fit.save(tmp_path / "fit.json")
     setup = f"""
-import fastfuzzy as ff, fastfuzzy._inference.resuming as resuming, fastfuzzy._inference.bootstrap, pathlib, json
+import fastfuzzy as ff, pathlib, json
+from fastfuzzy._inference.resampling import bootstrap, resuming
 resuming._SECONDS_BETWEEN_WRITES, resuming._WORK_PER_WRITE, path = 0, 0, pathlib.Path({str(path)!r})
 fit = ff.Result.load({str(tmp_path / "fit.json")!r})
 fit.bootstrap(2)
 work = lambda: fit.bootstrap(4000, seed=1, save=path)
 done = lambda: len(json.loads(path.read_text())["status"]) if path.exists() else 0
 """
-    saved = killed_at_each_moment(setup, "fastfuzzy._inference.refitting.solve_batch", 4000)
+    saved = killed_at_each_moment(setup, "fastfuzzy._inference.resampling.refitting.solve_batch", 4000)
     assert saved == list(range(0, 4000, 200))
     assert_same(fit.bootstrap(4000, seed=1, save=path), fit.bootstrap(4000, seed=1))
     assert json.loads(path.read_text())["planned"] == 4000

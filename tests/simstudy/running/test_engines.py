@@ -127,7 +127,9 @@ def test_dask_workers_that_come_one_by_one(dask, tmp_path, capsys, monkeypatch):
     client.wait_for_workers(1, timeout=120)
     fit = ff.Model("Fuzzy(c, l, r) ~ 1", ff.simulate(100, 4, seed=1), 4).fit()
     expected = fit.bootstrap(300, seed=1).params
-    monkeypatch.setattr("fastfuzzy._inference.refitting.solve_batch", lambda *_: pytest.fail("Ran in the driver."))
+    monkeypatch.setattr(
+        "fastfuzzy._inference.resampling.refitting.solve_batch", lambda *_: pytest.fail("Ran in the driver.")
+    )
     with joblib.parallel_config("dask"):
         pd.testing.assert_frame_equal(fit.bootstrap(300, seed=1).params, expected, check_exact=True)
 

@@ -308,7 +308,9 @@ def test_failures_are_shown_told_apart_by_a_script_and_retried(command, tmp_path
 def test_a_bootstrap_runs_and_resumes_on_dask(command, scheduler, monkeypatch):
     line = f"fastfuzzy bootstrap {ROOT}/examples/survey.csv 'c ~ group' --levels 5 --seed 1 --intervals bca --json"
     expected = command(f"{line} -n 300").out
-    monkeypatch.setattr("fastfuzzy._inference.refitting.solve_batch", lambda *_: pytest.fail("Ran in the driver."))
+    monkeypatch.setattr(
+        "fastfuzzy._inference.resampling.refitting.solve_batch", lambda *_: pytest.fail("Ran in the driver.")
+    )
     line += f" --scheduler {scheduler} --save boot.json"
     command(f"{line} -n 200")
     stored = json.loads(Path("boot.json").read_text())

@@ -12,16 +12,15 @@ from fastfuzzy._data.covariates import level_codes
 from fastfuzzy._data.prepare import Prepared
 from fastfuzzy._estimation.collapse import distinct_rows
 from fastfuzzy._estimation.fit import Fit
-from fastfuzzy._model.truth import Truth
+from fastfuzzy._inference.averaging import directions, normal_points
+from fastfuzzy._inference.intervals import critical_value
+from fastfuzzy._inference.robust import least_df, x_covariance
+from fastfuzzy._inference.sliders.prediction import expected
+from fastfuzzy._inference.sliders.stages import quantities
+from fastfuzzy._model.distribution import Truth
 from fastfuzzy._support import checks
 from fastfuzzy._support.arrays import Floats, Ints
 from fastfuzzy._support.errors import DataWarning, warn
-
-from .averaging import directions, normal_points
-from .intervals import critical_value
-from .robust import least_df, x_covariance
-from .sliders.prediction import expected
-from .sliders.stages import quantities
 
 _STEP = 1e-6
 _POINTS_AT_ONCE = 10_000

@@ -10,7 +10,7 @@ from scipy.special import chdtrc
 from fastfuzzy._data.prepare import Prepared
 from fastfuzzy._estimation.coordinates import centred
 from fastfuzzy._estimation.diagnosis import NOT_CONVERGED
-from fastfuzzy._estimation.fit import Fit, fit_sample
+from fastfuzzy._estimation.fit import Fit, fit_sample, require_maximum
 from fastfuzzy._model.parameters import CROSS_LOADING, WIDTH
 from fastfuzzy._model.specification import Optimiser, Specification
 from fastfuzzy._model.trees import tree_name
@@ -19,7 +19,6 @@ from fastfuzzy._support.arrays import Floats, Ints
 from fastfuzzy._support.errors import ConvergenceWarning, InputError, warn
 
 from .profile import Profile
-from .refitting import require_maximum
 
 # The most by which two fits of one distribution are taken to differ, in twice their log-likelihoods.
 _ROUNDING = 0.1

@@ -11,7 +11,8 @@ from fastfuzzy._data.covariates import read_labels, read_variables, warn_of_near
 from fastfuzzy._data.formula import parse_width
 from fastfuzzy._data.prepare import Prepared
 from fastfuzzy._data.value_labels import without_missing_labels
-from fastfuzzy._estimation.fit import Fit
+from fastfuzzy._estimation.fit import Fit, require_maximum
+from fastfuzzy._inference.scores.item_curves import expected_core
 from fastfuzzy._support.arrays import Floats, Mask
 from fastfuzzy._support.checks import counted, listing
 from fastfuzzy._support.documents import Document, Summary, Table, number, p_value
@@ -21,9 +22,7 @@ from fastfuzzy._support.text import aligned, printable
 from fastfuzzy._support.workers import one_native_thread
 
 from .anchors import SIZE, ItemTest, Tester, holm
-from .item_curves import expected_core
-from .refitting import require_maximum
-from .shifts import Groups, ShiftedFit, fit_shifts, traits_felt
+from .shifted_items import Groups, ShiftedFit, fit_shifts
 
 _MOST_GROUPS = 30
 _NO_MAJORITY = (
@@ -100,7 +99,7 @@ def _given_anchors(data: Prepared, anchors: Any) -> Mask | None:
 
 def _main_traits(fit: Fit, items: int) -> list[int]:
     """What each item measures: its scale, if it has one, or else the first trait."""
-    felt, names = traits_felt(fit, items), fit.parameters.traits
+    felt, names = fit.truth.traits_measured(items), fit.parameters.traits
     scales = {"scale", *(name for name, _ in fit.spec.scales)}
     return [min(np.flatnonzero(own).tolist(), key=lambda d: names[d] not in scales, default=0) for own in felt]
 

@@ -14,16 +14,16 @@ from typing import NamedTuple
 import numpy as np
 
 from fastfuzzy._estimation.fit import Fit
+from fastfuzzy._inference.averaging import cases, directions
+from fastfuzzy._inference.robust import x_covariance
+from fastfuzzy._inference.sliders.stages import Stages, quantities
+from fastfuzzy._inference.sliders.surface import Surface, within_reach
+from fastfuzzy._model.distribution import Truth
 from fastfuzzy._model.parameters import OMEGA
 from fastfuzzy._model.probabilities import core_moments
-from fastfuzzy._model.truth import Truth
 from fastfuzzy._support.arrays import Floats
 
-from .averaging import cases, directions
-from .moves import Design
-from .robust import x_covariance
-from .sliders.stages import Stages, quantities
-from .sliders.surface import Surface, within_reach
+from .covariate_changes import Design
 
 _STEP = 1e-6
 # From logits, with a column a case, to the expected width if the flag is set, and otherwise to the expected answer.

@@ -14,6 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from fastfuzzy._estimation.fit import Fit
+from fastfuzzy._inference.robust import SurveyFit
 from fastfuzzy._support.arrays import Ints
 from fastfuzzy._support.errors import InputError, warn
 from fastfuzzy._support.files import check_output, write_atomically
@@ -21,8 +22,7 @@ from fastfuzzy._support.stopping import Signals, Stopped
 
 from . import storage
 from .refitting import Refits
-from .robust import SurveyFit
-from .running import Replicates, Resampler, warn_of_failures
+from .resampler import Replicates, Resampler, warn_of_failures
 
 _SECONDS_BETWEEN_WRITES, _WORK_PER_WRITE, _BYTES_A_NUMBER = 2.0, 10, 22
 # Stored fingerprints of models without these must stay as they are.

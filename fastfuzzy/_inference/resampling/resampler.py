@@ -11,6 +11,8 @@ import joblib
 
 from fastfuzzy._estimation.fit import Fit
 from fastfuzzy._estimation.sample_likelihood import Stacker
+from fastfuzzy._inference.intervals import BOOTSTRAP_KINDS, Jackknife, bootstrap_intervals, within_range
+from fastfuzzy._inference.robust import SurveyFit, require_simple_sample
 from fastfuzzy._support import checks, limits
 from fastfuzzy._support.arrays import Floats, Ints
 from fastfuzzy._support.errors import ConvergenceWarning, InputError, warn
@@ -18,10 +20,8 @@ from fastfuzzy._support.pools import cluster, completed, threads
 from fastfuzzy._support.progress import Progress, reporting
 from fastfuzzy._support.workers import check_jobs, local_workers
 
-from .intervals import BOOTSTRAP_KINDS, Jackknife, bootstrap_intervals, within_range
+from .cases import Cases, SurveyCases
 from .refitting import Refits, Refitter, batches
-from .resampling import Cases, SurveyCases
-from .robust import SurveyFit, require_simple_sample
 
 T = TypeVar("T")
 

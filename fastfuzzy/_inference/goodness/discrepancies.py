@@ -7,12 +7,12 @@ import numpy as np
 from fastfuzzy._estimation.accuracy import posterior
 from fastfuzzy._estimation.likelihood import Likelihood
 from fastfuzzy._estimation.sample_likelihood import observe
+from fastfuzzy._model.distribution import Truth
 from fastfuzzy._model.probabilities import core_moments
 from fastfuzzy._model.sample import Sample
-from fastfuzzy._model.truth import Truth
 from fastfuzzy._support.arrays import Floats, Ints
 
-from .expectation import PatternCounter, deviance
+from .patterns import PatternCounter, deviance
 
 MOST_PAIRED_ITEMS = 200
 _ENTRIES_AT_ONCE = 25_000  # Responses × levels, so that the work stays in the processor's cache.

@@ -12,13 +12,12 @@ from fastfuzzy._estimation.estimate import estimate
 from fastfuzzy._estimation.fit import Fit
 from fastfuzzy._estimation.restarts import loses_rank, uphill
 from fastfuzzy._estimation.search import make_search, solve_one
+from fastfuzzy._inference.resampling.refitting import Refitter
 from fastfuzzy._kernels.likelihood.records import LARGEST_SIGMA
 from fastfuzzy._kernels.optimisers.bfgs import CONVERGED
 from fastfuzzy._kernels.optimisers.solve import Solutions
 from fastfuzzy._support.arrays import Floats, Ints
 from fastfuzzy._support.errors import ConvergenceWarning, warn
-
-from .refitting import Refitter
 
 # The profile of an infinite α is followed from this many logits inside the number that stands for it.
 _INWARDS = 30.0

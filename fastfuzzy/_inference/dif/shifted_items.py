@@ -9,6 +9,7 @@ from fastfuzzy._data.prepare import Prepared
 from fastfuzzy._estimation.coordinates import centred
 from fastfuzzy._estimation.fit import Fit, fit_sample
 from fastfuzzy._estimation.sample_likelihood import observe
+from fastfuzzy._inference.robust import robust
 from fastfuzzy._model.parameters import Parameters
 from fastfuzzy._model.sample import Sample
 from fastfuzzy._model.specification import Optimiser, Specification
@@ -17,8 +18,6 @@ from fastfuzzy._support.arrays import Floats, Ints, Mask
 from fastfuzzy._support.checks import listing
 from fastfuzzy._support.errors import InputError
 from fastfuzzy._support.workers import one_native_thread
-
-from .robust import robust
 
 _BY_ITEM = {"common": "item", "node": "item:node"}
 
@@ -53,16 +52,11 @@ class ShiftedFit:
     places: Ints
 
 
-def traits_felt(fit: Fit, items: int) -> Mask:
-    """Items × traits: whether the item depends on the trait."""
-    return np.array([fit.truth.loadings(j)[:-1, :-1].any(axis=0) for j in range(items)])
-
-
 def fit_shifts(fit: Fit, data: Prepared, groups: Groups, anchors: Mask | None) -> ShiftedFit:
     """Refit with an effect of the groups on every trait, and all shifts but the anchors' or one of each family."""
     rows = _comparable_rows(data.sample, groups)
     sample, codes = data.sample.take(rows), groups.codes[rows]
-    shifts = _possible_shifts(sample, codes, traits_felt(fit, sample.items))
+    shifts = _possible_shifts(sample, codes, fit.truth.traits_measured(sample.items))
     if not len(shifts.item):
         raise InputError(f"DIF needs two items of one trait that were answered in two groups of {groups.name!r}.")
     held = _steadiest(fit, sample, codes, shifts) if anchors is None else anchors[shifts.item]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fastfuzzy._kernels.likelihood.records import Structure
-from fastfuzzy._support.arrays import Floats, Ints
+from fastfuzzy._support.arrays import Floats, Ints, Mask
 
 from .correlations import root_of
 from .parameters import Parameters
@@ -78,6 +78,10 @@ class Truth:
     def felt_factor(self, item: int) -> Floats:
         """As `factor`, for the item's inputs."""
         return self.loadings(item)[:, : len(self.factor)] @ self.factor
+
+    def traits_measured(self, items: int) -> Mask:
+        """Items × traits: whether the item depends on the trait."""
+        return np.array([self.loadings(j)[:-1, :-1].any(axis=0) for j in range(items)])
 
     def named(self) -> dict[str, float]:
         return dict(zip(self.parameters.names, self.theta.tolist(), strict=True))

@@ -4,7 +4,10 @@ import numpy as np
 import pandas as pd
 
 from fastfuzzy._data.prepare import Prepared
-from fastfuzzy._estimation.fit import Fit
+from fastfuzzy._estimation.fit import Fit, require_maximum
+from fastfuzzy._inference.advice import weak_sigmas
+from fastfuzzy._inference.intervals import wald_intervals
+from fastfuzzy._inference.robust import SurveyFit, least_df
 from fastfuzzy._model.parameters import WIDTH
 from fastfuzzy._support import checks
 from fastfuzzy._support.arrays import Floats
@@ -13,12 +16,8 @@ from fastfuzzy._support.errors import InputError
 from fastfuzzy._support.text import aligned, printable
 from fastfuzzy._support.workers import one_native_thread
 
-from .advice import weak_sigmas
-from .intervals import wald_intervals
-from .moves import Move, design_of
-from .points import Effect, effects_of, points
-from .refitting import require_maximum
-from .robust import SurveyFit, least_df
+from .answer_changes import Effect, effects_of, points
+from .covariate_changes import Move, design_of
 
 _HEADINGS = {"odds_ratio": "Odds ratio", "sds": "SDs of the trait", "points": "Points of the scale"}
 

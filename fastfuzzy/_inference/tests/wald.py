@@ -8,12 +8,11 @@ from scipy.special import ndtr, stdtr
 
 from fastfuzzy._estimation.estimate import to_natural
 from fastfuzzy._estimation.fit import Fit
+from fastfuzzy._inference.intervals import wald_intervals, within_range
+from fastfuzzy._inference.robust import SurveyFit, require_simple_sample
 from fastfuzzy._model.parameters import positions
 from fastfuzzy._support import checks
 from fastfuzzy._support.arrays import Floats, Ints
-
-from .intervals import wald_intervals, within_range
-from .robust import SurveyFit, require_simple_sample
 
 
 def estimates(fit: Fit) -> Floats:

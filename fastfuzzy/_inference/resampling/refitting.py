@@ -9,7 +9,7 @@ import numpy as np
 from fastfuzzy._estimation import accuracy
 from fastfuzzy._estimation.diagnosis import CONVERGED, limit_status
 from fastfuzzy._estimation.estimate import at_limits, bounded_theta, estimate
-from fastfuzzy._estimation.fit import Fit
+from fastfuzzy._estimation.fit import Fit, require_maximum
 from fastfuzzy._estimation.likelihood import Likelihood, writable
 from fastfuzzy._estimation.restarts import loses_rank, uphill
 from fastfuzzy._estimation.sample_likelihood import Stacker, member_of
@@ -19,13 +19,12 @@ from fastfuzzy._kernels.likelihood.records import BOUNDARY, MINUS_INFINITY
 from fastfuzzy._kernels.likelihood.resamples import find_lost_levels
 from fastfuzzy._kernels.optimisers import bfgs
 from fastfuzzy._kernels.optimisers.solve import Batch, Search
+from fastfuzzy._model.distribution import Truth
 from fastfuzzy._model.sample import Sample
 from fastfuzzy._model.specification import ADAPTIVE, Optimiser
-from fastfuzzy._model.truth import Truth
 from fastfuzzy._support.arrays import Floats, Ints, Mask
-from fastfuzzy._support.errors import InputError
 
-from .resampling import Cases, stream
+from .cases import Cases, stream
 
 LOST_LEVEL = "lost_level"
 # A refit that moves this many logits, or whose variance is this large, may have separated. It gets a full diagnosis.
@@ -47,11 +46,6 @@ class Refits(NamedTuple):
     @property
     def usable(self) -> Mask:
         return ~np.isnan(self.loglike)
-
-
-def require_maximum(fit: Fit, purpose: str) -> None:
-    if not fit.diagnosis.usable:
-        raise InputError(f"{purpose} needs a fit that converged, and this one did not: {fit.message}.")
 
 
 @dataclass(frozen=True, eq=False)

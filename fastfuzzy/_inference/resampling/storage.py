@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from fastfuzzy._inference.intervals import BOOTSTRAP_KINDS, Jackknife
 from fastfuzzy._model.parameters import Parameters
 from fastfuzzy._model.spreads import Reach, Spread
 from fastfuzzy._support import checks
@@ -17,9 +18,8 @@ from fastfuzzy._support.files import write_atomically
 from fastfuzzy._support.shapes import NOTHING, NUMBER
 from fastfuzzy._support.stored import read_stored, stored_bytes
 
-from .intervals import BOOTSTRAP_KINDS, Jackknife
 from .refitting import Refits
-from .running import Replicates
+from .resampler import Replicates
 
 _FORMAT, _VERSION = "fastfuzzy-bootstrap", 2
 _VALUES = [(NUMBER, NOTHING, str)]  # An infinity is text.

@@ -9,26 +9,26 @@ import numpy as np
 import pandas as pd
 
 from fastfuzzy._data.prepare import Prepared
-from fastfuzzy._estimation.fit import Fit
+from fastfuzzy._estimation.fit import Fit, require_maximum
 from fastfuzzy._estimation.sample_likelihood import Stacker, member_of
+from fastfuzzy._inference.advice import lack_of_maximum
+from fastfuzzy._inference.resampling.cases import stream
+from fastfuzzy._inference.resampling.refitting import Refits, Refitter, batches
+from fastfuzzy._inference.resampling.resampler import in_batches, warn_of_failures
+from fastfuzzy._inference.tables import display_order, worst_rows
 from fastfuzzy._kernels.optimisers.limits import LIMIT
+from fastfuzzy._model.distribution import Truth
 from fastfuzzy._model.parameters import positions
-from fastfuzzy._model.truth import Truth
 from fastfuzzy._support import checks, limits
 from fastfuzzy._support.arrays import Floats, Ints
 from fastfuzzy._support.documents import Document, Summary, plain_table
 from fastfuzzy._support.text import figure, frame_lines
 
-from .advice import lack_of_maximum
 from .calibration import flagged, quantiles, two_sided_p, upper_p, verdict
-from .cores import CoreRefitter, borrows_sigma, fit_cores, refitting
 from .discrepancies import MOST_PAIRED_ITEMS, Discrepancies, measure
-from .expectation import PatternCounter
 from .findings import findings
-from .refitting import Refits, Refitter, batches, require_maximum
-from .resampling import stream
-from .running import in_batches, warn_of_failures
-from .tables import display_order, worst_rows
+from .patterns import PatternCounter
+from .without_spreads import CoreRefitter, borrows_sigma, fit_cores, refitting
 
 _TITLES = (
     "Items",

@@ -7,15 +7,14 @@ import numpy as np
 
 from fastfuzzy._estimation.fit import Fit
 from fastfuzzy._estimation.sample_likelihood import Stacker
-from fastfuzzy._model.truth import Truth
+from fastfuzzy._inference.goodness.calibration import upper_p
+from fastfuzzy._inference.resampling.cases import stream
+from fastfuzzy._inference.resampling.refitting import Refitter, batches
+from fastfuzzy._inference.resampling.resampler import in_batches
+from fastfuzzy._model.distribution import Truth
 from fastfuzzy._support import checks, limits
 from fastfuzzy._support.arrays import Floats, Ints
 from fastfuzzy._support.errors import ConvergenceWarning, InputError, warn
-
-from .calibration import upper_p
-from .refitting import Refitter, batches
-from .resampling import stream
-from .running import in_batches
 
 
 class BootstrapTest(NamedTuple):

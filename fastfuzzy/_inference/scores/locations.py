@@ -7,8 +7,6 @@ from fastfuzzy._data.prepare import Prepared
 from fastfuzzy._estimation.fit import Fit
 from fastfuzzy._support.arrays import Floats, Mask
 
-from .shifts import traits_felt
-
 
 def rater_locations(fit: Fit, fitted: Prepared, data: Prepared) -> Floats:
     """Each rater's mean x·β, with a row for each trait and then one for the width. `data` may be new raters.
@@ -17,7 +15,7 @@ def rater_locations(fit: Fit, fitted: Prepared, data: Prepared) -> Floats:
     effects of items, it is taken at the trait's anchor.
     """
     sample, truth, items = data.sample, fit.truth, len(fitted.items)
-    felt = np.vstack([traits_felt(fit, items).T, np.ones(items, dtype=bool)])
+    felt = np.vstack([fit.truth.traits_measured(items).T, np.ones(items, dtype=bool)])
     by_row = truth.predictors(sample.covariates)
     if _has_item_effects(fitted):
         anchors = _anchors(fit, fitted, felt)

@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from fastfuzzy._estimation.fit import Fit
+from fastfuzzy._estimation.fit import Fit, require_maximum
+from fastfuzzy._inference import robust
 from fastfuzzy._model.parameters import positions
 from fastfuzzy._support import checks
 from fastfuzzy._support.arrays import Floats
@@ -17,9 +18,6 @@ from fastfuzzy._support.documents import Document, Summary
 from fastfuzzy._support.documents import p_value as p_text
 from fastfuzzy._support.errors import InputError
 from fastfuzzy._support.text import printable
-
-from . import robust
-from .refitting import require_maximum
 
 _EXAMPLE = 'Write linear equations in the parameters\' names, such as "x1 = 0, x2 = 2 * x3".'
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?(?![\w~])"

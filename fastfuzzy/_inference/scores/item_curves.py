@@ -7,17 +7,15 @@ import pandas as pd
 from scipy.special import expit
 
 from fastfuzzy._data.prepare import Prepared
-from fastfuzzy._estimation.fit import Fit
+from fastfuzzy._estimation.fit import Fit, require_maximum
+from fastfuzzy._inference.averaging import directions, normal_points
+from fastfuzzy._model.distribution import Truth
 from fastfuzzy._model.spreads import State
-from fastfuzzy._model.truth import Truth
 from fastfuzzy._support import checks
 from fastfuzzy._support.arrays import Floats
 from fastfuzzy._support.errors import InputError
 
-from .averaging import directions, normal_points
 from .locations import rater_locations
-from .refitting import require_maximum
-from .shifts import traits_felt
 
 _STEP = 1e-4
 _SDS, _POINTS, _MOST_POINTS = 4, 81, 10_000
@@ -67,7 +65,7 @@ def _information(truth: Truth, item: int, trait: int, predictors: Floats) -> Flo
 
 def information(fit: Fit, data: Prepared, at: Any) -> pd.DataFrame:
     require_maximum(fit, "An information curve")
-    truth, sample, felt = fit.truth, data.sample, traits_felt(fit, len(data.items))
+    truth, sample, felt = fit.truth, data.sample, fit.truth.traits_measured(len(data.items))
     if at is not None:
         at = np.atleast_1d(checks.floats("at", at))
         if at.ndim != 1 or not 0 < len(at) <= _MOST_POINTS:

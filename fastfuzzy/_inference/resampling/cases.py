@@ -6,11 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fastfuzzy._inference.robust import Units
 from fastfuzzy._model.survey import Survey
 from fastfuzzy._support.arrays import Floats, Ints
 from fastfuzzy._support.errors import InputError
-
-from .robust import Units
 
 _MOST_JACKKNIFE_FITS, _DRAWS_AT_ONCE = 2000, 200_000
 

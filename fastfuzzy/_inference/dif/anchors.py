@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastfuzzy._inference.robust import SurveyFit, wald_test, x_covariance
 from fastfuzzy._support.arrays import Floats, Mask
 
-from .robust import SurveyFit, wald_test, x_covariance
-from .shifts import ShiftedFit, Shifts
+from .shifted_items import ShiftedFit, Shifts
 
 SIZE = 0.05
 

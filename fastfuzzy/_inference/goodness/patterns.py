@@ -7,12 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from fastfuzzy._estimation.collapse import distinct_rows
+from fastfuzzy._inference.averaging import directions, population
+from fastfuzzy._model.distribution import Truth
 from fastfuzzy._model.sample import Sample
 from fastfuzzy._model.specification import Specification
-from fastfuzzy._model.truth import Truth
 from fastfuzzy._support.arrays import Floats, Ints
-
-from .averaging import directions, population
 
 _ENTRIES_AT_ONCE = 50_000  # Cases × levels², so that the work stays in the processor's cache.
 

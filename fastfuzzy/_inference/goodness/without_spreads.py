@@ -7,11 +7,10 @@ import numpy as np
 
 from fastfuzzy._estimation.fit import Fit, fit_sample
 from fastfuzzy._estimation.sample_likelihood import Observed, Stacker, observe
+from fastfuzzy._inference.resampling.refitting import Refitter
 from fastfuzzy._model.sample import Sample
 from fastfuzzy._model.specification import Optimiser
 from fastfuzzy._support.arrays import Floats
-
-from .refitting import Refitter
 
 # A replicate's estimates are not reported, so a thousandth of a standard error will do. This is its square.
 _CLOSE_ENOUGH = 1e-6

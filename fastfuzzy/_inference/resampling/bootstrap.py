@@ -12,6 +12,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fastfuzzy._inference.intervals import BOOTSTRAP_METHODS, bootstrap_intervals, bootstrap_moments
+from fastfuzzy._inference.tables import parameter_tables
 from fastfuzzy._support import checks
 from fastfuzzy._support.arrays import Floats, Ints
 from fastfuzzy._support.documents import Document, Summary
@@ -20,9 +22,7 @@ from fastfuzzy._support.files import check_output
 from fastfuzzy._support.text import frame_lines, printable
 
 from . import storage
-from .intervals import BOOTSTRAP_METHODS, bootstrap_intervals, bootstrap_moments
-from .running import Replicates
-from .tables import parameter_tables
+from .resampler import Replicates
 
 Function = Callable[[pd.Series], Any]
 

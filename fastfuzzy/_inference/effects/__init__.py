@@ -1,0 +1,1 @@
+"""What the covariates do to the responses: predictions and effect sizes."""

@@ -1,0 +1,1 @@
+"""Goodness of fit: the data beside refitted draws from their own fit."""

@@ -1,0 +1,1 @@
+"""Bootstraps: drawing replicates, refitting them, and keeping them."""

@@ -1,0 +1,1 @@
+"""The raters' scores, and how much each item tells of them."""
