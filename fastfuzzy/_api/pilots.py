@@ -10,7 +10,7 @@ from fastfuzzy._data.columns import find_column
 from fastfuzzy._data.prepare import Prepared
 from fastfuzzy._estimation.fit import Fit, require_maximum
 from fastfuzzy._inference.robust import require_simple_sample
-from fastfuzzy._model.distribution import Truth
+from fastfuzzy._model.distribution import Distribution
 from fastfuzzy._model.generator import Generator, own_columns
 from fastfuzzy._model.populations import Resampled
 from fastfuzzy._model.trees import as_matrix
@@ -43,7 +43,7 @@ def read_pilot(name: str, text: str) -> Pilot:
     require_simple_sample(fit, "A study or a power analysis from a pilot", instead)
     require_maximum(fit, "Generating from a fit")
     spec, table, roles = replace(fit.spec, lowest=1), fit.parameters, data.roles
-    truth = Truth(spec, spec.parameters(table.items, table.columns, data.width_encoder.names), fit.theta)
+    truth = Distribution(spec, spec.parameters(table.items, table.columns, data.width_encoder.names), fit.theta)
     options = vars(fit.optimiser) | {
         "levels": spec.levels,
         "tree": as_matrix(spec.stated_tree).tolist(),

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, replace
 
 from fastfuzzy._kernels.likelihood import records
-from fastfuzzy._model.distribution import Truth
+from fastfuzzy._model.distribution import Distribution
 from fastfuzzy._model.parameters import Parameters
 from fastfuzzy._model.specification import Optimiser, Specification
 from fastfuzzy._support.arrays import Floats, Mask
@@ -82,9 +82,9 @@ class Fit(Estimate):
         return at_limits(self.parameters, self.theta, self.diagnosis.held)
 
     @property
-    def truth(self) -> Truth:
+    def distribution(self) -> Distribution:
         """The estimates, as values to simulate from."""
-        return Truth(self.spec, self.parameters, self.theta)
+        return Distribution(self.spec, self.parameters, self.theta)
 
     @property
     def held_back(self) -> bool:

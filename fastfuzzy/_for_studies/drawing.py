@@ -2,7 +2,7 @@
 
 from fastfuzzy._data.files.text import decode
 from fastfuzzy._inference.intervals import BOOTSTRAP_KINDS, BOOTSTRAP_METHODS
-from fastfuzzy._model.distribution import Truth
+from fastfuzzy._model.distribution import Distribution
 from fastfuzzy._model.generator import Drawn, Generator, lacked_by, make_generator
 from fastfuzzy._model.options import ModelOptions, SimulationOptions
 from fastfuzzy._model.parameters import Parameters, positions

@@ -63,7 +63,11 @@ def items_differ(fit: Fit) -> str:
     if spec.by_item or spec.slider or sample.items == 1 or not fit.diagnosis.usable:
         return ""
     outcomes, weights = np.array(spec.tree)[sample.core], sample.weights[sample.rater]
-    locations, statistic, df = fit.truth.node_inputs(fit.truth.predictors(sample.covariates), sample.item), 0.0, 0
+    locations, statistic, df = (
+        fit.distribution.node_inputs(fit.distribution.predictors(sample.covariates), sample.item),
+        0.0,
+        0,
+    )
     for node in range(spec.nodes):
         edges = np.linspace(locations[node].min(), locations[node].max(), _BANDS + 1)[1:-1]
         band = np.searchsorted(edges, locations[node])

@@ -1,4 +1,4 @@
-"""Weighted points that stand for the random effects as one item feels them.
+"""Weighted points that stand for the random effects as they reach one item.
 
 An item's inputs are its nodes' logits and then its width. However many effects the model has, these move in only a few
 directions, and the points lie along those. Points are columns.

@@ -7,12 +7,12 @@ import numpy as np
 
 from fastfuzzy._support.arrays import Floats, Ints
 
-from .distribution import Truth
+from .distribution import Distribution
 from .lower_terms import lower_terms
 from .sample import Sample
 
 
-def keeping_average(old: Truth, new: Truth, sample: Sample, held: Collection[int]) -> Truth:
+def keeping_average(old: Distribution, new: Distribution, sample: Sample, held: Collection[int]) -> Distribution:
     """The new values, with intercepts that keep the sample's mean trait and width where the old values have them.
 
     So a covariate's origin does not matter. For the same reason, a new coefficient of a product or a power is offset

@@ -23,7 +23,7 @@ _FAR = 100.0  # Logits.
 
 
 @dataclass(frozen=True, eq=False)
-class Truth:
+class Distribution:
     """Parameter values. The traits depend on the first covariates, and the width on the last, which may be the same."""
 
     spec: Specification
@@ -75,7 +75,7 @@ class Truth:
             groups.setdefault(self.loadings(item).tobytes(), []).append(item)
         return list(map(np.array, groups.values()))
 
-    def felt_factor(self, item: int) -> Floats:
+    def input_factor(self, item: int) -> Floats:
         """As `factor`, for the item's inputs."""
         return self.loadings(item)[:, : len(self.factor)] @ self.factor
 

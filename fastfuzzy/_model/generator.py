@@ -12,7 +12,7 @@ from fastfuzzy._support.errors import InputError
 
 from .centring import keeping_average
 from .correlations import is_possible, matrix_of, root_of
-from .distribution import Truth
+from .distribution import Distribution
 from .options import ModelOptions, SimulationOptions
 from .parameters import Parameters
 from .populations import SHAPES, SYNONYMS, Listed, Population, Random, Resampled
@@ -44,7 +44,7 @@ class Drawn(NamedTuple):
 class Generator:
     """Checked arguments of `simulate`."""
 
-    truth: Truth
+    truth: Distribution
     n: int
     items: int
     population: Population
@@ -67,7 +67,7 @@ class Generator:
             raise InputError("missing is the share of responses that are missing, so it must be below 1.")
         return replace(self, shape=shape, missing=missing)
 
-    def keeping_average(self, old: Truth, held: Collection[int]) -> "Generator":
+    def keeping_average(self, old: Distribution, held: Collection[int]) -> "Generator":
         """With a pilot's average rater where the old values had them."""
         assert isinstance(self.population, Resampled)
         return replace(self, truth=keeping_average(old, self.truth, self.population.sample, held))
@@ -108,7 +108,9 @@ def make_generator(options: SimulationOptions) -> Generator:
             raise InputError("With slopes, each trait's sigma is 1. Scale the slopes instead.")
         sigmas = sigmas[len(table.traits) :]
     cross = [checks.number("cross_loading", options.cross_loading, -limits.MAGNITUDE)] if spec.cross_loading else []
-    truth = Truth(spec, table, np.concatenate([alpha.ravel(), beta.ravel(), slopes, sigmas, corr, cross, own, gamma]))
+    truth = Distribution(
+        spec, table, np.concatenate([alpha.ravel(), beta.ravel(), slopes, sigmas, corr, cross, own, gamma])
+    )
     population = _population(x, items, options.balance, options.covariate_corr)
     return Generator(truth, n, items, population, names).departing(options.effects, options.missing)
 

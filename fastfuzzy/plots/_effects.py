@@ -65,7 +65,7 @@ def effects(
     slider = result._fit.spec.slider
     columns = min(math.ceil(math.sqrt(1.5 * len(titles))), 6)
     figure, axes = panels(len(titles), columns=columns, size=(2.9, 2.4), sharey=not slider and "left" not in titles)
-    both = random_effect == "zero" and bool(result._fit.truth.factor.any())
+    both = random_effect == "zero" and bool(result._fit.distribution.factor.any())
     curves = [{}] if group is None else [{group: value} for value in grids[group]]
     has_intervals = False
     for kind in [random_effect, *["average"] * both]:

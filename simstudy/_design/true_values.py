@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from fastfuzzy._for_studies.drawing import Parameters, Specification, Truth, make_tree
+from fastfuzzy._for_studies.drawing import Distribution, Parameters, Specification, make_tree
 from fastfuzzy._support.arrays import Floats, Ints
 
 
-def true_values(truth: Truth, spec: Specification, parameters: Parameters) -> Floats:
+def true_values(truth: Distribution, spec: Specification, parameters: Parameters) -> Floats:
     """NaN for an α of another tree, a parameter that stands for several unequal ones, and what was not generated."""
     truth = replace(truth, theta=truth.parameters.turned(truth.theta))
     nodes = _same_nodes(truth.spec, spec)
@@ -37,14 +37,16 @@ def _same_nodes(generated: Specification, fitted: Specification) -> list[int] | 
     return None
 
 
-def _same_traits(truth: Truth, parameters: Parameters, nodes: list[int] | None) -> bool:
+def _same_traits(truth: Distribution, parameters: Parameters, nodes: list[int] | None) -> bool:
     """Whether each item's nodes have the traits that generated them."""
     generated = np.array(truth.parameters.traits)[truth.parameters.measurement.traits][:, nodes or slice(None)]
     fitted = np.array(parameters.traits)[parameters.measurement.traits]
     return generated.shape[1] == fitted.shape[1] and bool((generated == fitted).all())
 
 
-def _by_name(truth: Truth, spec: Specification, parameters: Parameters, nodes: list[int] | None) -> dict[str, float]:
+def _by_name(
+    truth: Distribution, spec: Specification, parameters: Parameters, nodes: list[int] | None
+) -> dict[str, float]:
     values, table = truth.named(), truth.parameters
     known = dict(truth.spec.spread.implied()) | values
     if nodes is not None:
@@ -62,7 +64,7 @@ def _by_name(truth: Truth, spec: Specification, parameters: Parameters, nodes: l
     return known
 
 
-def _in_standard_units(true: Floats, truth: Truth, parameters: Parameters, nodes: list[int]) -> None:
+def _in_standard_units(true: Floats, truth: Distribution, parameters: Parameters, nodes: list[int]) -> None:
     """Fill in the slopes, β and λ of a fit whose traits all have a σ of 1."""
     table, measurement = truth.parameters, truth.parameters.measurement
     sigmas = table.sigmas(truth.theta)[: len(table.traits)]

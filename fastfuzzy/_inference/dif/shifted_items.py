@@ -56,7 +56,7 @@ def fit_shifts(fit: Fit, data: Prepared, groups: Groups, anchors: Mask | None) -
     """Refit with an effect of the groups on every trait, and all shifts but the anchors' or one of each family."""
     rows = _comparable_rows(data.sample, groups)
     sample, codes = data.sample.take(rows), groups.codes[rows]
-    shifts = _possible_shifts(sample, codes, fit.truth.traits_measured(sample.items))
+    shifts = _possible_shifts(sample, codes, fit.distribution.traits_measured(sample.items))
     if not len(shifts.item):
         raise InputError(f"DIF needs two items of one trait that were answered in two groups of {groups.name!r}.")
     held = _steadiest(fit, sample, codes, shifts) if anchors is None else anchors[shifts.item]
@@ -79,8 +79,8 @@ def fit_shifts(fit: Fit, data: Prepared, groups: Groups, anchors: Mask | None) -
         raise InputError(
             f"The formula already lets {groups.name!r} act on some items alone. Test DIF in a fit without that term."
         )
-    unfelt = dict.fromkeys(np.setdiff1d(each, places).tolist(), 0.0)
-    observed = observed.holding(unfelt | _still_fixed(fit, data, groups, table))
+    unmeasured = dict.fromkeys(np.setdiff1d(each, places).tolist(), 0.0)
+    observed = observed.holding(unmeasured | _still_fixed(fit, data, groups, table))
     known = dict(zip(fit.parameters.names, np.nan_to_num(fit.theta), strict=True))
     warm = spec == fit.spec and set(fit.parameters.columns) <= set(names) and fit.converged
     refit = fit_sample(observed, Optimiser(), np.array([known.get(n, 0.0) for n in table.names]) if warm else None)
@@ -103,17 +103,17 @@ def _comparable_rows(sample: Sample, groups: Groups) -> Mask:
     return known & (answered[sample.item, 0] | (groups.codes == answered.argmax(axis=1)[sample.item]))
 
 
-def _possible_shifts(sample: Sample, codes: Ints, felt: Mask) -> Shifts:
+def _possible_shifts(sample: Sample, codes: Ints, measured: Mask) -> Shifts:
     answered = _counts(sample, codes) > 0
-    possible = (answered & answered[:, :1])[:, :, None] & felt[:, None]
+    possible = (answered & answered[:, :1])[:, :, None] & measured[:, None]
     possible[:, 0] = False
     item, group, trait = np.nonzero(possible & (possible.sum(axis=0) > 1))
-    return Shifts(item, group, trait, group * felt.shape[1] + trait)
+    return Shifts(item, group, trait, group * measured.shape[1] + trait)
 
 
 def _steadiest(fit: Fit, sample: Sample, codes: Ints, shifts: Shifts) -> Mask:
     """One shift of each family, to hold at 0. It must be finite, so its item has varied answers and no flat slope."""
-    loadings = np.array([np.abs(fit.truth.loadings(j)[:-1, :-1]).max(axis=0) for j in range(sample.items)])
+    loadings = np.array([np.abs(fit.distribution.loadings(j)[:-1, :-1]).max(axis=0) for j in range(sample.items)])
     flat = ((loadings > 0) & (loadings < 0.3 * loadings.max(axis=0))).any(axis=1)
     cores = sample.core * min(fit.spec.levels, limits.LEVELS) // fit.spec.levels  # A slider may have thousands.
     counts = np.array([_counts(sample, codes, cores == core) for core in np.unique(cores)])

@@ -99,16 +99,16 @@ def _given_anchors(data: Prepared, anchors: Any) -> Mask | None:
 
 def _main_traits(fit: Fit, items: int) -> list[int]:
     """What each item measures: its scale, if it has one, or else the first trait."""
-    felt, names = fit.truth.traits_measured(items), fit.parameters.traits
+    measured, names = fit.distribution.traits_measured(items), fit.parameters.traits
     scales = {"scale", *(name for name, _ in fit.spec.scales)}
-    return [min(np.flatnonzero(own).tolist(), key=lambda d: names[d] not in scales, default=0) for own in felt]
+    return [min(np.flatnonzero(own).tolist(), key=lambda d: names[d] not in scales, default=0) for own in measured]
 
 
 def _table(
     shifted: ShiftedFit, data: Prepared, groups: Groups, tests: list[ItemTest], anchors: Mask, given: bool
 ) -> pd.DataFrame:
     fit, names = shifted.fit, shifted.fit.parameters.traits
-    sigmas, mains = np.linalg.norm(fit.truth.factor, axis=1), _main_traits(fit, len(tests))
+    sigmas, mains = np.linalg.norm(fit.distribution.factor, axis=1), _main_traits(fit, len(tests))
     rows, further, locations = [], dict[str, Floats](), _locations(shifted, len(groups.levels))
     for j, (test, main) in enumerate(zip(tests, mains, strict=True)):
         own = np.flatnonzero(test.shifts.trait == main)
@@ -135,12 +135,12 @@ def _table(
 
 def _locations(shifted: ShiftedFit, groups: int) -> Floats:
     """Each group's mean predictors, with a column a group. They are on the scale that the held shifts give."""
-    sample, truth = shifted.fit.observed.sample, shifted.fit.truth
-    theta, weights = truth.theta.copy(), sample.weights[sample.rater]
+    sample, distribution = shifted.fit.observed.sample, shifted.fit.distribution
+    theta, weights = distribution.theta.copy(), sample.weights[sample.rater]
     theta[shifted.places[shifted.places >= 0]] = 0.0
     members = (shifted.groups == np.arange(groups)[:, None]) * weights
     means = members @ sample.covariates / np.maximum(members.sum(axis=1, keepdims=True), 1e-300)
-    return replace(truth, theta=theta).predictors(means)
+    return replace(distribution, theta=theta).predictors(means)
 
 
 def _points(shifted: ShiftedFit, item: int, test: ItemTest, group: int, locations: Floats) -> float:
@@ -151,7 +151,7 @@ def _points(shifted: ShiftedFit, item: int, test: ItemTest, group: int, location
     with_shifts[every.trait[fitted]] += fit.theta[shifted.places[fitted]]
     without = with_shifts.copy()
     without[test.shifts.trait[tested]] -= test.values[tested]
-    return float(np.subtract(*expected_core(fit.truth, item, np.column_stack([with_shifts, without]))))
+    return float(np.subtract(*expected_core(fit.distribution, item, np.column_stack([with_shifts, without]))))
 
 
 def _method(fit: Fit, data: Prepared, groups: Groups, table: pd.DataFrame, given: bool) -> list[str]:

@@ -18,7 +18,7 @@ from fastfuzzy._inference.averaging import cases, directions
 from fastfuzzy._inference.robust import x_covariance
 from fastfuzzy._inference.sliders.stages import Stages, quantities
 from fastfuzzy._inference.sliders.surface import Surface, within_reach
-from fastfuzzy._model.distribution import Truth
+from fastfuzzy._model.distribution import Distribution
 from fastfuzzy._model.parameters import OMEGA
 from fastfuzzy._model.probabilities import core_moments
 from fastfuzzy._support.arrays import Floats
@@ -48,17 +48,17 @@ class _Arrays(NamedTuple):
     theta: Floats  # For the parameters that shape a response, given its logits.
 
     @classmethod
-    def of(cls, truth: Truth, columns: int) -> "_Arrays":
-        table, items, slider = truth.parameters, np.arange(len(truth.alpha)), truth.spec.slider
-        omega = slider.omega(table, truth.theta, items) if slider and slider.has_width else 0.0
-        factor = np.zeros((len(table.traits) + 1, len(truth.factor)))
-        factor[: len(truth.factor)] = truth.factor
+    def of(cls, distribution: Distribution, columns: int) -> "_Arrays":
+        table, items, slider = distribution.parameters, np.arange(len(distribution.alpha)), distribution.spec.slider
+        omega = slider.omega(table, distribution.theta, items) if slider and slider.has_width else 0.0
+        factor = np.zeros((len(table.traits) + 1, len(distribution.factor)))
+        factor[: len(distribution.factor)] = distribution.factor
         return cls(
-            np.column_stack([truth.alpha, np.broadcast_to(omega, len(items))]),
-            np.array([truth.loadings(item) for item in items.tolist()]),
-            truth.predictors(np.eye(columns)),
+            np.column_stack([distribution.alpha, np.broadcast_to(omega, len(items))]),
+            np.array([distribution.loadings(item) for item in items.tolist()]),
+            distribution.predictors(np.eye(columns)),
             factor,
-            truth.theta,
+            distribution.theta,
         )
 
     def flat(self) -> Floats:
@@ -89,10 +89,13 @@ def points(fit: Fit, design: Design, effects: list[Effect]) -> tuple[Floats, Flo
     lacking = np.array([design.moves[effect.column] is None for effect in effects])
     if lacking.all():
         return np.full(len(effects), np.nan), np.full(len(effects), np.nan)
-    arrays = _Arrays.of(fit.truth, fit.observed.sample.covariates.shape[1])
+    arrays = _Arrays.of(fit.distribution, fit.observed.sample.covariates.shape[1])
     shapes = _shapes(fit)
     span = _span(_sides(fit, design, arrays, effects)) if fit.spec.slider else np.empty(0)
-    scale, others = _scale(fit.truth, span), {j: _scale(truth, span) for j, truth in shapes.items()}
+    scale, others = (
+        _scale(fit.distribution, span),
+        {j: _scale(distribution, span) for j, distribution in shapes.items()},
+    )
     values, gradients = np.zeros(len(effects)), [_Arrays(*map(np.zeros_like, arrays)) for _ in effects]
     for side in _sides(fit, design, arrays, effects):
         effect, gradient, loadings = effects[side.effect], gradients[side.effect], arrays.loadings[side.item]
@@ -123,14 +126,14 @@ def _free(fit: Fit) -> list[int]:
     return np.flatnonzero(fit.diagnosis.covariance.diagonal()).tolist()
 
 
-def _shapes(fit: Fit) -> dict[int, Truth]:
+def _shapes(fit: Fit) -> dict[int, Distribution]:
     """The model after a small step in each free parameter that shapes a response, given its logits."""
     table, found = fit.parameters, {}
     for j in _free(fit):
         if table.own.start <= j < table.gamma.start and table.block_of(j).kind != OMEGA:
             change = table.values(fit.x + _STEP * (np.arange(table.size) == j)) - table.values(fit.x)
             if (theta := fit.theta + change)[j] != fit.theta[j]:
-                found[j] = replace(fit.truth, theta=theta)
+                found[j] = replace(fit.distribution, theta=theta)
     return found
 
 
@@ -145,7 +148,7 @@ def _carried_to_x(fit: Fit, gradients: Floats) -> Floats:
         # The arrays are linear in a coefficient, so a long step is exact, and keeps a far origin's digits.
         step = (1e-2 if table.linear[j] else _STEP) * (np.arange(table.size) == j)
         above, below = (
-            replace(fit.truth, theta=fit.theta + (to_theta(fit.x + move) - origin)) for move in (step, -step)
+            replace(fit.distribution, theta=fit.theta + (to_theta(fit.x + move) - origin)) for move in (step, -step)
         )
         by_x[:, j] = gradients @ (_Arrays.of(above, columns).flat() - _Arrays.of(below, columns).flat()) / (2 * step[j])
     return by_x
@@ -153,9 +156,9 @@ def _carried_to_x(fit: Fit, gradients: Floats) -> Floats:
 
 def _sides(fit: Fit, design: Design, arrays: _Arrays, effects: list[Effect]) -> Iterator[_Side]:
     table, items, distinct, frequencies = fit.parameters, design.items, design.covariates, design.frequencies
-    felt = np.arange(len(table.traits) + 1) == table.measurement.traits[..., None]
-    felt = felt.any(axis=1) | (np.arange(len(table.traits) + 1) == len(table.traits))  # Items × predictors.
-    totals = frequencies @ felt[items]
+    measured = np.arange(len(table.traits) + 1) == table.measurement.traits[..., None]
+    measured = measured.any(axis=1) | (np.arange(len(table.traits) + 1) == len(table.traits))  # Items × predictors.
+    totals = frequencies @ measured[items]
     for item in np.unique(items).tolist():
         own, loadings = items == item, arrays.loadings[item]
         basis = directions(loadings @ arrays.factor)
@@ -165,7 +168,7 @@ def _sides(fit: Fit, design: Design, arrays: _Arrays, effects: list[Effect]) -> 
         covariates, normals = distinct[rows], basis.T @ standard
         unmoved = arrays.coefficients @ covariates.T + arrays.factor @ normals
         for k, (_, d, column) in enumerate(effects):
-            if (move := design.moves[column]) is None or not felt[item, d]:
+            if (move := design.moves[column]) is None or not measured[item, d]:
                 continue
             for sign, end in zip((-1, 1), move.ends, strict=True):
                 moved, predictors = covariates.copy(), unmoved.copy()
@@ -182,18 +185,18 @@ def _span(sides: Iterator[_Side]) -> Floats:
     return np.column_stack([ends[:, 0].min(axis=0), ends[:, 1].max(axis=0) + _STEP])
 
 
-def _scale(truth: Truth, span: Floats) -> _Scale:
-    spec = truth.spec
+def _scale(distribution: Distribution, span: Floats) -> _Scale:
+    spec = distribution.spec
 
     def of_tree(logits: Floats, of_width: bool) -> Floats:
         if not of_width:
             return core_moments(spec.tree, logits[:-1])[0]
-        *_, left, right = spec.spread.predict(truth.own, truth.state(logits[:-1], logits[-1]))
+        *_, left, right = spec.spread.predict(distribution.own, distribution.state(logits[:-1], logits[-1]))
         return (left + right) * (spec.levels - 1)
 
     if not (slider := spec.slider):
         return of_tree
-    stages, names, nowhere = Stages.of(truth), quantities(slider), np.zeros(2, dtype=np.int64)
+    stages, names, nowhere = Stages.of(distribution), quantities(slider), np.zeros(2, dtype=np.int64)
     surface = Surface.of(stages, within_reach(stages, span, nowhere), nowhere)
 
     def of_slider(logits: Floats, of_width: bool) -> Floats:

@@ -17,7 +17,7 @@ from fastfuzzy._inference.intervals import critical_value
 from fastfuzzy._inference.robust import least_df, x_covariance
 from fastfuzzy._inference.sliders.prediction import expected
 from fastfuzzy._inference.sliders.stages import quantities
-from fastfuzzy._model.distribution import Truth
+from fastfuzzy._model.distribution import Distribution
 from fastfuzzy._support import checks
 from fastfuzzy._support.arrays import Floats, Ints
 from fastfuzzy._support.errors import DataWarning, warn
@@ -79,15 +79,15 @@ def _inputs(fit: Fit, fitted: Prepared, data: pd.DataFrame | None) -> tuple[pd.I
 
 def _fill(table: Floats, fit: Fit, covariates: Floats, item: Ints, average: bool, level: float | None) -> None:
     """Write the values, and if wanted their lower and upper ends, with a column for each row given."""
-    spec, truth = fit.spec, fit.truth
+    spec, distribution = fit.spec, fit.distribution
     uncertainty = None if level is None else _Uncertainty.of(fit, average)
-    for items in truth.alike(np.flatnonzero(np.bincount(item))):
-        averager, own = _Averager.of(truth, items[0], average), np.flatnonzero(np.isin(item, items))
+    for items in distribution.alike(np.flatnonzero(np.bincount(item))):
+        averager, own = _Averager.of(distribution, items[0], average), np.flatnonzero(np.isin(item, items))
         size = max(1, _POINTS_AT_ONCE // len(averager.weights) // spec.levels)
         for rows in np.split(own, range(size, len(own), size)):
-            inputs = truth.loadings(items[0]) @ truth.predictors(covariates[rows])
-            inputs[:-1] += truth.alpha[item[rows]].T
-            at_points = averager.quantities(truth, inputs)
+            inputs = distribution.loadings(items[0]) @ distribution.predictors(covariates[rows])
+            inputs[:-1] += distribution.alpha[item[rows]].T
+            at_points = averager.quantities(distribution, inputs)
             parts = [_weighted(at_points, averager.weights)]
             if uncertainty and level:
                 errors = uncertainty.errors(averager, inputs, at_points, item[rows], covariates[rows])
@@ -116,23 +116,23 @@ class _Averager(NamedTuple):
     """The points over which the items that are like this one are averaged."""
 
     item: int
-    basis: Floats  # The directions that it feels, among the standardised effects.
+    basis: Floats  # The directions that move its inputs, among the standardised effects.
     points: Floats
     weights: Floats
     offsets: Floats  # What each point adds to the inputs.
 
     @classmethod
-    def of(cls, truth: Truth, item: int, average: bool) -> "_Averager":
-        factor = truth.felt_factor(item) * average
+    def of(cls, distribution: Distribution, item: int, average: bool) -> "_Averager":
+        factor = distribution.input_factor(item) * average
         basis = directions(factor)
-        points, weights = normal_points(factor @ basis.T, truth.spec.levels)
+        points, weights = normal_points(factor @ basis.T, distribution.spec.levels)
         return cls(item, basis, points, weights, factor @ basis.T @ points)
 
-    def quantities(self, truth: Truth, inputs: Floats) -> Floats:
+    def quantities(self, distribution: Distribution, inputs: Floats) -> Floats:
         """π and what the spread model predicts, as quantities × rows × points."""
         cases = (inputs[:, :, None] + self.offsets[:, None]).reshape(len(inputs), -1)
-        state = truth.state(cases[:-1], cases[-1])
-        return np.vstack([state.pi, *truth.spec.spread.predict(truth.own, state)]).reshape(
+        state = distribution.state(cases[:-1], cases[-1])
+        return np.vstack([state.pi, *distribution.spec.spread.predict(distribution.own, state)]).reshape(
             -1, inputs.shape[1], len(self.weights)
         )
 
@@ -144,18 +144,18 @@ class _Uncertainty(NamedTuple):
     """
 
     fit: Fit
-    effects: dict[int, Truth]
-    spreads: dict[int, Truth]
+    effects: dict[int, Distribution]
+    spreads: dict[int, Distribution]
 
     @classmethod
     def of(cls, fit: Fit, average: bool) -> "_Uncertainty":
         table = fit.parameters
 
-        def along(j: int) -> Truth:
+        def along(j: int) -> Distribution:
             change = table.values(fit.x + _STEP * (np.arange(table.size) == j)) - table.values(fit.x)
-            return replace(fit.truth, theta=fit.theta + change)
+            return replace(fit.distribution, theta=fit.theta + change)
 
-        def moved(first: int, last: int) -> dict[int, Truth]:
+        def moved(first: int, last: int) -> dict[int, Distribution]:
             return {j: along(j) for j in range(first, last) if fit.diagnosis.covariance[j, j]}
 
         effects = moved(table.sigma.start, table.corr.stop) if average else {}
@@ -168,7 +168,7 @@ class _Uncertainty(NamedTuple):
             return np.full(at_points.shape[:2], np.nan)
         slopes = self._slopes(averager, inputs, at_points)
         x, z = np.hsplit(fit.likelihood.coordinates.standardise(covariates, item), [len(table.columns)])
-        by_predictor = np.tensordot(fit.truth.loadings(averager.item)[: len(slopes)].T, slopes[..., 0], 1)
+        by_predictor = np.tensordot(fit.distribution.loadings(averager.item)[: len(slopes)].T, slopes[..., 0], 1)
         others: dict[int, Floats] = {}
         regressions = [*((table.betas(trait), x) for trait in range(len(table.traits))), (table.gamma, z)]
         for slope, (at, columns) in zip(by_predictor, regressions, strict=True):
@@ -176,7 +176,9 @@ class _Uncertainty(NamedTuple):
                 others |= {j: slope * column for j, column in zip(range(table.size)[at], columns.T, strict=True)}
         for j, moved in self.effects.items():
             # A change in the factor moves each input in proportion to the point's place in each direction.
-            change = (moved.felt_factor(averager.item) - fit.truth.felt_factor(averager.item)) @ averager.basis.T
+            change = (
+                moved.input_factor(averager.item) - fit.distribution.input_factor(averager.item)
+            ) @ averager.basis.T
             others[j] = np.einsum("nqrk,nk->qr", slopes[..., 1:], change[: len(slopes)] / _STEP)
         others |= self._by_loadings(averager, slopes, x)
         for j, moved in self.spreads.items():
@@ -190,17 +192,19 @@ class _Uncertainty(NamedTuple):
         for j in (*own[own >= 0].tolist(), *range(table.size)[table.cross]):
             change = (table.loadings(fit.x + (np.arange(table.size) == j)) - table.loadings(fit.x))[averager.item]
             locations = change @ fit.x[table.beta].reshape(len(table.traits), -1) @ covariates.T
-            along = change @ fit.truth.factor[: len(table.traits)] @ averager.basis.T
+            along = change @ fit.distribution.factor[: len(table.traits)] @ averager.basis.T
             found[j] = np.einsum("nqr,nr->qr", slopes[: len(change), ..., 0], locations)
             found[j] += np.einsum("nqrk,nk->qr", slopes[: len(change), ..., 1:], along)
         return found
 
     def _slopes(self, averager: _Averager, inputs: Floats, at_points: Floats) -> Floats:
         """For each input, quantity and row, the mean slope, and then its mean product with each direction."""
-        truth, spec = self.fit.truth, self.fit.spec
+        distribution, spec = self.fit.distribution, self.fit.spec
         weights = np.vstack([averager.weights, averager.weights * averager.points]).T / _STEP
         steps = _STEP * np.eye(len(inputs))[: spec.nodes + spec.spread.has_width, :, None]
-        return np.array([_weighted(averager.quantities(truth, inputs + step) - at_points, weights) for step in steps])
+        return np.array(
+            [_weighted(averager.quantities(distribution, inputs + step) - at_points, weights) for step in steps]
+        )
 
     def _spread_of(self, gradients: Floats, others: list[int], item: Ints) -> Floats:
         """Standard errors from the gradients for each node's α and then for the `others`."""

@@ -17,7 +17,7 @@ from fastfuzzy._inference.resampling.refitting import Refits, Refitter, batches
 from fastfuzzy._inference.resampling.resampler import in_batches, warn_of_failures
 from fastfuzzy._inference.tables import display_order, worst_rows
 from fastfuzzy._kernels.optimisers.limits import LIMIT
-from fastfuzzy._model.distribution import Truth
+from fastfuzzy._model.distribution import Distribution
 from fastfuzzy._model.parameters import positions
 from fastfuzzy._support import checks, limits
 from fastfuzzy._support.arrays import Floats, Ints
@@ -164,7 +164,7 @@ class _Replicates(NamedTuple):
 class _Replicator:
     """Draws from the fit, refits with and without the spreads, and measures."""
 
-    truth: Truth
+    distribution: Distribution
     counter: PatternCounter
     whole: tuple[Refitter, Stacker]
     cores: CoreRefitter | None
@@ -173,7 +173,8 @@ class _Replicator:
     def __call__(self, replicates: range) -> _Replicates:
         refitter, stacker = self.whole
         samples = [
-            self.truth.spec.recorded(self.truth.respond(stacker.template, stream(self.seed, b))) for b in replicates
+            self.distribution.spec.recorded(self.distribution.respond(stacker.template, stream(self.seed, b)))
+            for b in replicates
         ]
         stacked, edges = stacker.stack(samples)
         refits, measures = refitter.of_stack(stacked, edges), []
@@ -181,7 +182,7 @@ class _Replicator:
         in_order = not stacker.merges and stacker.template.items > 1
         for b in np.flatnonzero(refits.usable).tolist():
             own = member_of(stacked, edges[b], edges[b + 1]) if in_order else None
-            measures.append(measure(self.counter, samples[b], replace(self.truth, theta=finite[b]), own))
+            measures.append(measure(self.counter, samples[b], replace(self.distribution, theta=finite[b]), own))
         cores, failed = self.cores(samples, refits.theta) if self.cores else (refits.theta[:, :0], 0)
         return _Replicates(refits, measures, cores, failed)
 
@@ -200,11 +201,11 @@ def goodness_of_fit(
         notes.append("One core a rater barely identifies sigma, so for the cores alone it is held at its estimate.")
     if data.sample.items > MOST_PAIRED_ITEMS:
         notes.append(f"Pairs are not examined for more than {MOST_PAIRED_ITEMS} items.")
-    own, parts = measure(counter, data.sample, fit.truth), []
+    own, parts = measure(counter, data.sample, fit.distribution), []
     if n:
         differs = cores and (fit.spec.spread.informs_traits or fit.spec.random_width)
         core_refitter = CoreRefitter.of(fit, cores) if cores and differs else None
-        work = _Replicator(fit.truth, counter, refitting(fit), core_refitter, seed)
+        work = _Replicator(fit.distribution, counter, refitting(fit), core_refitter, seed)
         ranges = batches(n, len(work.whole[1].template.rater), fit.likelihood)
         parts = list(in_batches(work, ranges, n_jobs, "Goodness of fit", progress))
         warn_of_failures(Refits.join([part.refits for part in parts]), "refits")

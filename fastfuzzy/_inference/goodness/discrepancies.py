@@ -7,7 +7,7 @@ import numpy as np
 from fastfuzzy._estimation.accuracy import posterior
 from fastfuzzy._estimation.likelihood import Likelihood
 from fastfuzzy._estimation.sample_likelihood import observe
-from fastfuzzy._model.distribution import Truth
+from fastfuzzy._model.distribution import Distribution
 from fastfuzzy._model.probabilities import core_moments
 from fastfuzzy._model.sample import Sample
 from fastfuzzy._support.arrays import Floats, Ints
@@ -30,32 +30,34 @@ class Discrepancies(NamedTuple):
 
 
 def measure(
-    counter: PatternCounter, sample: Sample, truth: Truth, likelihood: Likelihood | None = None
+    counter: PatternCounter, sample: Sample, distribution: Distribution, likelihood: Likelihood | None = None
 ) -> Discrepancies:
     """`likelihood` is the sample's own, if that is at hand and has the raters in their order."""
-    observed, expected, nothing = counter.observed(sample), counter.expected(truth), np.empty(0)
+    observed, expected, nothing = counter.observed(sample), counter.expected(distribution), np.empty(0)
     pooled = observed.sum(axis=0), expected.sum(axis=0)
     by_item = deviance(observed, expected)
     counts = pooled[0] - pooled[1], deviance(*pooled)[None] if sample.items > 1 else by_item, by_item
     if len(sample.rater) == len(sample.weights):
         return Discrepancies(*counts, nothing, nothing, nothing)
     widths = np.bincount(sample.rater, sample.left + sample.right) / np.bincount(sample.rater)
-    spread = np.sqrt(np.cov(widths, aweights=sample.weights, ddof=0))[None] if truth.spec.spread.fuzzy else nothing
-    infit, pairs = _residuals(sample, truth, likelihood) if sample.items > 1 else (nothing, nothing)
+    spread = (
+        np.sqrt(np.cov(widths, aweights=sample.weights, ddof=0))[None] if distribution.spec.spread.fuzzy else nothing
+    )
+    infit, pairs = _residuals(sample, distribution, likelihood) if sample.items > 1 else (nothing, nothing)
     return Discrepancies(*counts, infit, pairs, spread)
 
 
-def _scores(sample: Sample, truth: Truth, likelihood: Likelihood | None) -> Floats:
+def _scores(sample: Sample, distribution: Distribution, likelihood: Likelihood | None) -> Floats:
     """The posterior means, as raters × effects."""
     places: Ints = np.arange(len(sample.weights))
     if likelihood is None:
-        seen = observe(truth.spec, truth.parameters, sample)
+        seen = observe(distribution.spec, distribution.parameters, sample)
         likelihood, places = seen.likelihood, seen.places
-    return posterior(likelihood, likelihood.coordinates.from_theta(truth.theta), rough=True)[places, :, 0]
+    return posterior(likelihood, likelihood.coordinates.from_theta(distribution.theta), rough=True)[places, :, 0]
 
 
-def _residuals(sample: Sample, truth: Truth, likelihood: Likelihood | None) -> tuple[Floats, Floats]:
-    mean, variances = _given_scores(sample, truth, _scores(sample, truth, likelihood))
+def _residuals(sample: Sample, distribution: Distribution, likelihood: Likelihood | None) -> tuple[Floats, Floats]:
+    mean, variances = _given_scores(sample, distribution, _scores(sample, distribution, likelihood))
     residuals, weights = sample.core - mean, sample.weights[sample.rater]
     infit = np.bincount(sample.item, weights * residuals**2) / np.maximum(
         np.bincount(sample.item, weights * variances), 1e-12
@@ -73,11 +75,13 @@ def _residuals(sample: Sample, truth: Truth, likelihood: Likelihood | None) -> t
     return infit, np.where((counts > 2) & np.isfinite(pairs), pairs, np.nan)[np.triu_indices(sample.items, 1)]
 
 
-def _given_scores(sample: Sample, truth: Truth, scores: Floats) -> Floats:
+def _given_scores(sample: Sample, distribution: Distribution, scores: Floats) -> Floats:
     """Each core's mean and variance, if the raters' random effects were their scores."""
-    moments, size = np.empty((2, len(sample.rater))), _ENTRIES_AT_ONCE // truth.spec.levels
+    moments, size = np.empty((2, len(sample.rater))), _ENTRIES_AT_ONCE // distribution.spec.levels
     for rows in (slice(first, first + size) for first in range(0, len(sample.rater), size)):
-        predictors = truth.predictors(sample.covariates[rows], scores.T.take(sample.rater[rows], axis=1))
-        alpha = truth.alpha.T.take(sample.item[rows] * truth.spec.itemised, axis=1)
-        moments[:, rows] = core_moments(truth.spec.tree, truth.node_inputs(predictors, sample.item[rows]) + alpha)
+        predictors = distribution.predictors(sample.covariates[rows], scores.T.take(sample.rater[rows], axis=1))
+        alpha = distribution.alpha.T.take(sample.item[rows] * distribution.spec.itemised, axis=1)
+        moments[:, rows] = core_moments(
+            distribution.spec.tree, distribution.node_inputs(predictors, sample.item[rows]) + alpha
+        )
     return moments

@@ -8,7 +8,7 @@ import numpy as np
 
 from fastfuzzy._estimation.collapse import distinct_rows
 from fastfuzzy._inference.averaging import directions, population
-from fastfuzzy._model.distribution import Truth
+from fastfuzzy._model.distribution import Distribution
 from fastfuzzy._model.sample import Sample
 from fastfuzzy._model.specification import Specification
 from fastfuzzy._support.arrays import Floats, Ints
@@ -66,27 +66,29 @@ class PatternCounter:
         places = sample.item * count + self._places.take((sample.core * levels + sample.left) * levels + sample.right)
         return np.bincount(places, sample.weights[sample.rater], sample.items * count).astype(float).reshape(-1, count)
 
-    def expected(self, truth: Truth) -> Floats:
+    def expected(self, distribution: Distribution) -> Floats:
         """Items × patterns."""
         counts = np.zeros((sum(len(audience.items) for audience in self.audiences), len(self.patterns)))
         for audience in self.audiences:
-            predictors = truth.predictors(audience.covariates)
-            for items in truth.alike(audience.items):
-                locations, factor = truth.loadings(items[0]) @ predictors, truth.felt_factor(items[0])
+            predictors = distribution.predictors(audience.covariates)
+            for items in distribution.alike(audience.items):
+                locations, factor = distribution.loadings(items[0]) @ predictors, distribution.input_factor(items[0])
                 root = factor @ directions(factor).T
                 inputs, weights = population(locations, audience.frequencies, root, self.spec.levels)
-                counts[items] = self._summed(truth, truth.alpha[items if self.spec.itemised else [0]], inputs, weights)
+                counts[items] = self._summed(
+                    distribution, distribution.alpha[items if self.spec.itemised else [0]], inputs, weights
+                )
         return counts
 
-    def _summed(self, truth: Truth, alpha: Floats, inputs: Floats, weights: Floats) -> Floats:
+    def _summed(self, distribution: Distribution, alpha: Floats, inputs: Floats, weights: Floats) -> Floats:
         """For each row of α, the patterns' probabilities at those inputs, weighted and summed."""
         counts, cases = np.zeros((len(alpha), len(self.patterns))), max(128, _ENTRIES_AT_ONCE // self.spec.levels**2)
         for items in _runs(len(alpha), max(1, cases // len(weights))):
             for points in _runs(len(weights), cases):
                 logits = inputs[:-1, None, points] + alpha[items].T[:, :, None]
                 widths = inputs[-1:, points].repeat(logits.shape[1], axis=0)
-                state = truth.state(logits.reshape(len(logits), -1), widths.ravel())
-                tables = self.spec.spread.expected(truth.own, state, weights[points])
+                state = distribution.state(logits.reshape(len(logits), -1), widths.ravel())
+                tables = self.spec.spread.expected(distribution.own, state, weights[points])
                 counts[items] += np.concatenate([t.reshape(len(t), -1) for t in tables], axis=1)[:, self._entries]
         return counts
 

@@ -19,7 +19,7 @@ from fastfuzzy._kernels.likelihood.records import BOUNDARY, MINUS_INFINITY
 from fastfuzzy._kernels.likelihood.resamples import find_lost_levels
 from fastfuzzy._kernels.optimisers import bfgs
 from fastfuzzy._kernels.optimisers.solve import Batch, Search
-from fastfuzzy._model.distribution import Truth
+from fastfuzzy._model.distribution import Distribution
 from fastfuzzy._model.sample import Sample
 from fastfuzzy._model.specification import ADAPTIVE, Optimiser
 from fastfuzzy._support.arrays import Floats, Ints, Mask
@@ -98,8 +98,8 @@ class Refitter:
     def jackknife(self, cases: Cases, samples: range) -> Refits:
         return self._reweighted(np.array([cases.leave_out(k) for k in samples]))
 
-    def parametric(self, truth: Truth, stacker: Stacker, seed: int, replicates: range) -> Refits:
-        return self.of_samples(stacker, [truth.respond(stacker.template, stream(seed, b)) for b in replicates])
+    def parametric(self, distribution: Distribution, stacker: Stacker, seed: int, replicates: range) -> Refits:
+        return self.of_samples(stacker, [distribution.respond(stacker.template, stream(seed, b)) for b in replicates])
 
     def of_samples(self, stacker: Stacker, samples: Sequence[Sample]) -> Refits:
         """Samples drawn from the fit, so that none has lost a level or holds a response that it cannot produce."""

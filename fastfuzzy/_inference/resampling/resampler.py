@@ -150,7 +150,7 @@ class Resampler:
         fit, work = self.fit, functools.partial(self.refitter.case, self.cases, self.seed)
         if self.kind == "parametric":
             stacker = Stacker.of(fit.likelihood, fit.observed.sample)
-            work = functools.partial(self.refitter.parametric, fit.truth, stacker, self.seed)
+            work = functools.partial(self.refitter.parametric, fit.distribution, stacker, self.seed)
         return in_batches(work, self.batches, self.n_jobs, "Bootstrap", self.progress, done)
 
     def jackknife(self) -> Jackknife:

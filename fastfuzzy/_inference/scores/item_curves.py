@@ -9,7 +9,7 @@ from scipy.special import expit
 from fastfuzzy._data.prepare import Prepared
 from fastfuzzy._estimation.fit import Fit, require_maximum
 from fastfuzzy._inference.averaging import directions, normal_points
-from fastfuzzy._model.distribution import Truth
+from fastfuzzy._model.distribution import Distribution
 from fastfuzzy._model.spreads import State
 from fastfuzzy._support import checks
 from fastfuzzy._support.arrays import Floats
@@ -21,51 +21,57 @@ _STEP = 1e-4
 _SDS, _POINTS, _MOST_POINTS = 4, 81, 10_000
 
 
-def _state(truth: Truth, item: int, inputs: Floats) -> State:
-    return truth.state(inputs[:-1] + truth.alpha[item * truth.spec.itemised, :, None], inputs[-1])
+def _state(distribution: Distribution, item: int, inputs: Floats) -> State:
+    return distribution.state(inputs[:-1] + distribution.alpha[item * distribution.spec.itemised, :, None], inputs[-1])
 
 
-def _cores(truth: Truth, item: int, inputs: Floats) -> tuple[Floats, Floats]:
+def _cores(distribution: Distribution, item: int, inputs: Floats) -> tuple[Floats, Floats]:
     """The values that a core, or the middle of a slider's top, can take; and their probabilities, with a row each."""
-    if not (slider := truth.spec.slider):
-        return np.arange(float(truth.spec.levels)), _state(truth, item, inputs).pi
+    if not (slider := distribution.spec.slider):
+        return np.arange(float(distribution.spec.levels)), _state(distribution, item, inputs).pi
     positions, location = (
-        np.linspace(0, slider.steps, truth.spec.levels),
-        inputs[0] + truth.alpha[item * truth.spec.itemised],
+        np.linspace(0, slider.steps, distribution.spec.levels),
+        inputs[0] + distribution.alpha[item * distribution.spec.itemised],
     )
-    thresholds = slider.thresholds(truth.parameters, truth.theta).of_position((positions[1:] + positions[:-1]) / 2)
+    thresholds = slider.thresholds(distribution.parameters, distribution.theta).of_position(
+        (positions[1:] + positions[:-1]) / 2
+    )
     return slider.in_units(positions), np.diff(expit(thresholds[:, None] - location), axis=0, prepend=0, append=1)
 
 
-def expected_core(truth: Truth, item: int, predictors: Floats) -> Floats:
+def expected_core(distribution: Distribution, item: int, predictors: Floats) -> Floats:
     """Up to a constant, for each column of the predictors, averaged over the random effects."""
-    factor = truth.felt_factor(item)
+    factor = distribution.input_factor(item)
     factor[-1] = 0.0  # The width does not move the core.
     root = factor @ directions(factor).T
-    points, weights = normal_points(root, len(truth.spec.tree))
-    each = (_cores(truth, item, own[:, None] + root @ points) for own in (truth.loadings(item) @ predictors).T)
+    points, weights = normal_points(root, len(distribution.spec.tree))
+    each = (
+        _cores(distribution, item, own[:, None] + root @ points) for own in (distribution.loadings(item) @ predictors).T
+    )
     return np.array([values @ probabilities @ weights for values, probabilities in each])
 
 
-def _probabilities(truth: Truth, item: int, predictors: Floats) -> Floats:
+def _probabilities(distribution: Distribution, item: int, predictors: Floats) -> Floats:
     """Of each response that tells of the traits, with a row for each column of the predictors."""
-    inputs, spread = truth.loadings(item) @ predictors, truth.spec.spread
+    inputs, spread = distribution.loadings(item) @ predictors, distribution.spec.spread
     if not spread.informs_traits:
-        return _cores(truth, item, inputs)[1].T
-    tables = spread.expected(truth.own, _state(truth, item, inputs), np.ones(1))
+        return _cores(distribution, item, inputs)[1].T
+    tables = spread.expected(distribution.own, _state(distribution, item, inputs), np.ones(1))
     return np.hstack([table.reshape(len(table), -1) for table in tables])
 
 
-def _information(truth: Truth, item: int, trait: int, predictors: Floats) -> Floats:
+def _information(distribution: Distribution, item: int, trait: int, predictors: Floats) -> Floats:
     """Σ p′² / p, written as 4 Σ (√p)′² so that an impossible response needs no care."""
     step = _STEP * (np.arange(len(predictors)) == trait)[:, None]
-    above, below = (np.sqrt(np.maximum(_probabilities(truth, item, predictors + move), 0)) for move in (step, -step))
+    above, below = (
+        np.sqrt(np.maximum(_probabilities(distribution, item, predictors + move), 0)) for move in (step, -step)
+    )
     return np.square((above - below) / _STEP).sum(axis=1)
 
 
 def information(fit: Fit, data: Prepared, at: Any) -> pd.DataFrame:
     require_maximum(fit, "An information curve")
-    truth, sample, felt = fit.truth, data.sample, fit.truth.traits_measured(len(data.items))
+    distribution, sample, measured = fit.distribution, data.sample, fit.distribution.traits_measured(len(data.items))
     if at is not None:
         at = np.atleast_1d(checks.floats("at", at))
         if at.ndim != 1 or not 0 < len(at) <= _MOST_POINTS:
@@ -74,11 +80,16 @@ def information(fit: Fit, data: Prepared, at: Any) -> pd.DataFrame:
     names = ["information" if item is None else f"information[{item}]" for item in data.items]
     centre = np.average(locations, axis=1, weights=weights)
     for d, trait in enumerate(fit.parameters.traits):
-        variance = truth.factor[d] @ truth.factor[d] + np.average((locations[d] - centre[d]) ** 2, weights=weights)
+        variance = distribution.factor[d] @ distribution.factor[d] + np.average(
+            (locations[d] - centre[d]) ** 2, weights=weights
+        )
         eta = centre[d] + max(np.sqrt(variance), 0.5) * np.linspace(-_SDS, _SDS, _POINTS) if at is None else at
         predictors = centre[:, None].repeat(len(eta), axis=1)
         predictors[d] = eta
-        curves = {names[j]: _information(truth, j, d, predictors) if felt[j, d] else 0 * eta for j in data.item_order}
+        curves = {
+            names[j]: _information(distribution, j, d, predictors) if measured[j, d] else 0 * eta
+            for j in data.item_order
+        }
         test = np.sum(list(curves.values()), axis=0)
         with np.errstate(divide="ignore"):
             parts.append(pd.DataFrame({"trait": trait, "eta": eta, "test": test, "se": 1 / np.sqrt(test)} | curves))

@@ -14,16 +14,16 @@ def rater_locations(fit: Fit, fitted: Prepared, data: Prepared) -> Floats:
     The mean is over the rater's answers that depend on the trait, or over all if none does. Where the formula has
     effects of items, it is taken at the trait's anchor.
     """
-    sample, truth, items = data.sample, fit.truth, len(fitted.items)
-    felt = np.vstack([fit.truth.traits_measured(items).T, np.ones(items, dtype=bool)])
-    by_row = truth.predictors(sample.covariates)
+    sample, distribution, items = data.sample, fit.distribution, len(fitted.items)
+    measured = np.vstack([fit.distribution.traits_measured(items).T, np.ones(items, dtype=bool)])
+    by_row = distribution.predictors(sample.covariates)
     if _has_item_effects(fitted):
-        anchors = _anchors(fit, fitted, felt)
+        anchors = _anchors(fit, fitted, measured)
         for item in set(anchors):
             own = np.equal(anchors, item)
-            by_row[own] = truth.predictors(_covariates_at(fitted, data, item))[own]
+            by_row[own] = distribution.predictors(_covariates_at(fitted, data, item))[own]
     means = []
-    for values, rows in zip(by_row, felt[:, sample.item], strict=True):
+    for values, rows in zip(by_row, measured[:, sample.item], strict=True):
         counted = rows | (np.bincount(sample.rater, rows) == 0)[sample.rater]
         means.append(np.bincount(sample.rater, values * counted) / np.bincount(sample.rater, counted))
     return np.array(means)
@@ -40,15 +40,17 @@ def _has_item_effects(data: Prepared) -> bool:
     return find_column(data.rows, roles.item) in named or roles.crossed_item(data.rows) is not None
 
 
-def _anchors(fit: Fit, data: Prepared, felt: Mask) -> list[int]:
+def _anchors(fit: Fit, data: Prepared, measured: Mask) -> list[int]:
     """For each trait, the first of its items that has no effect of its own; or else just the first."""
     sample = data.sample
-    acts = fit.truth.predictors(np.eye(sample.covariates.shape[1])) != 0
-    shifted = np.zeros(felt.shape, dtype=bool)
+    acts = fit.distribution.predictors(np.eye(sample.covariates.shape[1])) != 0
+    shifted = np.zeros(measured.shape, dtype=bool)
     for column, on_traits in zip(sample.covariates.T, acts.T, strict=True):
         if len(items := np.unique(sample.item[column != 0])) == 1:
             shifted[on_traits, items[0]] = True
-    return [int((plain if plain.any() else own).argmax()) for own, plain in zip(felt, felt & ~shifted, strict=True)]
+    return [
+        int((plain if plain.any() else own).argmax()) for own, plain in zip(measured, measured & ~shifted, strict=True)
+    ]
 
 
 def _covariates_at(fitted: Prepared, data: Prepared, item: int) -> Floats:

@@ -23,7 +23,7 @@ from .locations import rater_locations
 def posteriors(fit: Fit, seen: Observed) -> dict[str, tuple[Floats, Floats, Floats]]:
     """For each random effect, the raters' posterior means and SDs, and those means plus the covariates' part."""
     rater, moments = seen.sample.rater, posterior(seen.likelihood, fit.x)[seen.places].transpose(1, 2, 0)
-    each = zip(fit.parameters.effects, moments, fit.truth.predictors(seen.sample.covariates), strict=False)
+    each = zip(fit.parameters.effects, moments, fit.distribution.predictors(seen.sample.covariates), strict=False)
     return {name: (mean, sd, mean + np.bincount(rater, part) / np.bincount(rater)) for name, (mean, sd), part in each}
 
 
@@ -81,7 +81,7 @@ def simulate(fit: Fit, data: Prepared, rng: np.random.Generator) -> pd.DataFrame
         raise InputError("simulate does not hold with cluster=, since the model has no effects of clusters to draw.")
     sample = replace(data.sample, weights=data.survey.frequencies) if data.survey else data.sample
     roles, (template, rows) = data.roles, unweighted(sample)
-    drawn = fit.truth.respond(template, rng)
+    drawn = fit.distribution.respond(template, rng)
     frame, mirrored = data.rows.iloc[rows].copy(), data.mirrored[template.item]
     marks = fit.spec.spread.values(roles.formula.kind, fit.spec.levels, roles.lowest, np.array(drawn.marks), mirrored)
     for k, (name, values) in enumerate(zip(roles.formula.response, marks, strict=False)):

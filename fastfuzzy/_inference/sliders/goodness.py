@@ -16,7 +16,7 @@ from fastfuzzy._inference.resampling.cases import stream
 from fastfuzzy._inference.resampling.refitting import Refits, Refitter, batches
 from fastfuzzy._inference.resampling.resampler import in_batches, warn_of_failures
 from fastfuzzy._kernels.optimisers.limits import LIMIT
-from fastfuzzy._model.distribution import Truth
+from fastfuzzy._model.distribution import Distribution
 from fastfuzzy._model.sample import unweighted
 from fastfuzzy._support import checks, limits
 from fastfuzzy._support.arrays import Floats, Mask
@@ -133,7 +133,7 @@ class _Comparison(NamedTuple):
 class _Replicator:
     """Draws from the fit, refits, and compares each draw with what its refit expects."""
 
-    truth: Truth
+    distribution: Distribution
     tally: Tally
     refitter: Refitter
     stacker: Stacker
@@ -141,10 +141,10 @@ class _Replicator:
 
     def __call__(self, replicates: range) -> tuple[Refits, list[_Comparison]]:
         streams = [stream(self.seed, b) for b in replicates]
-        samples = [self.truth.respond(self.tally.template, rng) for rng in streams]
+        samples = [self.distribution.respond(self.tally.template, rng) for rng in streams]
         refits, found = self.refitter.of_samples(self.stacker, samples), []
         for b in np.flatnonzero(refits.usable).tolist():
-            refit = replace(self.truth, theta=np.nan_to_num(refits.theta[b], posinf=LIMIT, neginf=-LIMIT))
+            refit = replace(self.distribution, theta=np.nan_to_num(refits.theta[b], posinf=LIMIT, neginf=-LIMIT))
             sums = self.tally.sums(samples[b]), self.tally.expected(refit, streams[b], _FOR_A_REFIT)
             found.append(_Comparison(*(measures(self.tally, each) for each in sums)))
         return refits, found
@@ -159,12 +159,12 @@ def goodness_of_fit(
     template, rows = unweighted(data.sample)
     tally = Tally(fit.spec.slider, template, data.mirrored, levels_of(data.variables.iloc[rows]))
     # What the fit expects has a stream of its own, so that it is the same whatever the seed.
-    expected = tally.expected(fit.truth, np.random.default_rng(0), _FOR_THE_FIT)
+    expected = tally.expected(fit.distribution, np.random.default_rng(0), _FOR_THE_FIT)
     own, drawn = _Comparison(measures(tally, tally.sums(tally.template)), measures(tally, expected)), []
     if n:
         refitter, stacker = Refitter.of(fit, "Goodness of fit"), Stacker.of(fit.likelihood, tally.template)
         work, ranges = (
-            _Replicator(fit.truth, replace(tally), refitter, stacker, seed),
+            _Replicator(fit.distribution, replace(tally), refitter, stacker, seed),
             batches(n, len(tally.template.rater), fit.likelihood),
         )
         parts = list(in_batches(work, ranges, n_jobs, "Goodness of fit", progress))

@@ -9,7 +9,7 @@ from scipy.special import expit, logit
 from fastfuzzy._estimation.fit import Fit
 from fastfuzzy._inference.intervals import critical_value
 from fastfuzzy._inference.robust import least_df, x_covariance
-from fastfuzzy._model.distribution import Truth
+from fastfuzzy._model.distribution import Distribution
 from fastfuzzy._model.sliders.thresholds import Thresholds
 from fastfuzzy._support.arrays import Floats, Ints
 
@@ -27,12 +27,12 @@ _TINY = 1e-9
 
 def expected(fit: Fit, covariates: Floats, item: Ints, average: bool, level: float | None) -> Floats:
     """The `quantities`, and if wanted all their lower and then all their upper ends, with a column for each row."""
-    truth, stages = fit.truth, Stages.of(fit.truth)
+    distribution, stages = fit.distribution, Stages.of(fit.distribution)
     slider, names = stages.slider, quantities(stages.slider)
-    groups = truth.alike(np.unique(item)) if average else [np.unique(item)]
-    kernels = [Kernel.of(truth.felt_factor(items[0]) * average) for items in groups]
+    groups = distribution.alike(np.unique(item)) if average else [np.unique(item)]
+    kernels = [Kernel.of(distribution.input_factor(items[0]) * average) for items in groups]
     reach = np.max([kernel.reach for kernel in kernels], axis=0)
-    logits = within_reach(stages, logits_of(truth, covariates, item), reach)
+    logits = within_reach(stages, logits_of(distribution, covariates, item), reach)
     surface = Surface.of(stages, logits, reach)
     known = level is not None and fit.diagnosis.usable and not fit.diagnosis.l1_binds
     uncertainty = _Uncertainty.of(fit, average) if known else None
@@ -62,12 +62,12 @@ def expected(fit: Fit, covariates: Floats, item: Ints, average: bool, level: flo
     ).T
 
 
-def logits_of(truth: Truth, covariates: Floats, item: Ints) -> Floats:
+def logits_of(distribution: Distribution, covariates: Floats, item: Ints) -> Floats:
     """α + η and w without random effects, as two rows."""
-    predictors = truth.predictors(covariates)
-    position = truth.node_inputs(predictors, item)[0] + truth.alpha[item, 0]
-    slider = truth.spec.slider
-    omega = slider.omega(truth.parameters, truth.theta, item) if slider and slider.has_width else 0.0
+    predictors = distribution.predictors(covariates)
+    position = distribution.node_inputs(predictors, item)[0] + distribution.alpha[item, 0]
+    slider = distribution.spec.slider
+    omega = slider.omega(distribution.parameters, distribution.theta, item) if slider and slider.has_width else 0.0
     return np.array([position, predictors[-1] + omega])
 
 
@@ -88,7 +88,7 @@ class _Uncertainty:
 
     centre: Floats
     units: Floats
-    shapes: list[Truth]  # A step along each of those variables.
+    shapes: list[Distribution]  # A step along each of those variables.
     covariances: Floats  # Items × features × features.
 
     @classmethod
@@ -96,21 +96,21 @@ class _Uncertainty:
         table, covariance, sample = fit.parameters, x_covariance(fit), fit.observed.sample
         centre, units = sample.covariates.mean(axis=0), sample.covariates.std(axis=0)
         units[units == 0] = 1.0
-        probes, items = centre + np.vstack([0 * units, np.diag(units)]), np.arange(len(fit.truth.alpha))
+        probes, items = centre + np.vstack([0 * units, np.diag(units)]), np.arange(len(fit.distribution.alpha))
 
-        def features(truth: Truth) -> Floats:
-            logits = logits_of(truth, np.tile(probes, (len(items), 1)), items.repeat(len(probes)))
+        def features(distribution: Distribution) -> Floats:
+            logits = logits_of(distribution, np.tile(probes, (len(items), 1)), items.repeat(len(probes)))
             logits = logits.reshape(2, len(items), -1)
             logits[..., 1:] -= logits[..., :1]
-            loadings = np.array([truth.loadings(j) for j in items.tolist()])
-            factors = loadings[..., : len(truth.factor)] @ truth.factor * average
+            loadings = np.array([distribution.loadings(j) for j in items.tolist()])
+            factors = loadings[..., : len(distribution.factor)] @ distribution.factor * average
             moments = (factors @ factors.transpose(0, 2, 1))[:, [0, 0, 1], [0, 1, 1]] * [0.5, 1.0, 0.5]
             return np.hstack([*logits, moments])
 
-        def along(j: int, step: float) -> Truth:
+        def along(j: int, step: float) -> Distribution:
             to_theta = fit.likelihood.coordinates.to_theta
             change = to_theta(fit.x + step * (np.arange(table.size) == j)) - to_theta(fit.x)
-            return replace(fit.truth, theta=fit.theta + change)
+            return replace(fit.distribution, theta=fit.theta + change)
 
         free = np.flatnonzero(fit.diagnosis.covariance.diagonal()).tolist()
         shaping = [j for j in free if table.block_of(j).kind in Thresholds._fields]

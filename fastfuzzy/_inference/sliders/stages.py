@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from fastfuzzy._model.distribution import Truth
+from fastfuzzy._model.distribution import Distribution
 from fastfuzzy._model.sliders import Slider
 from fastfuzzy._model.sliders.thresholds import Thresholds
 from fastfuzzy._support.arrays import Floats, Ints
@@ -85,9 +85,11 @@ class Stages:
     curves: Thresholds
 
     @classmethod
-    def of(cls, truth: Truth) -> "Stages":
-        assert truth.spec.slider
-        return cls(truth.spec.slider, truth.spec.slider.thresholds(truth.parameters, truth.theta))
+    def of(cls, distribution: Distribution) -> "Stages":
+        assert distribution.spec.slider
+        return cls(
+            distribution.spec.slider, distribution.spec.slider.thresholds(distribution.parameters, distribution.theta)
+        )
 
     @functools.cached_property
     def _cuts(self) -> Ints:
@@ -151,7 +153,7 @@ class Stages:
 
     @functools.cached_property
     def _sides(self) -> tuple[Ints, _Growth]:
-        """Some distances from an end, and how a side grows from each. The scale is felt alike at its two ends."""
+        """Some distances from an end, and how a side grows from each. The scale is stretched alike at its two ends."""
         rooms = _position_cuts(self.slider.steps + 1)[:-1]
         return rooms, _Growth.of(self.curves, rooms, rooms, rooms, both_ways=False)
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logit
 
-from fastfuzzy._model.distribution import Truth
+from fastfuzzy._model.distribution import Distribution
 from fastfuzzy._model.sample import Sample, unweighted
 from fastfuzzy._model.sliders import Slider
 from fastfuzzy._support.arrays import Floats, Ints, Mask
@@ -119,15 +119,15 @@ class Tally:
         """A rater's copies are numbered one after the other."""
         return unweighted(replace(self.template, weights=self.template.weights * self._copies))[0]
 
-    def expected(self, truth: Truth, rng: np.random.Generator, samples: int) -> Sums:
+    def expected(self, distribution: Distribution, rng: np.random.Generator, samples: int) -> Sums:
         """The mean of that many simulated samples.
 
         Copies come in pairs with opposite random effects, which have exactly the right variance.
         """
         parts = []
         for _ in range(samples // self._copies):
-            half = rng.standard_normal((len(truth.factor), len(self._crowd.weights) // 2))
+            half = rng.standard_normal((len(distribution.factor), len(self._crowd.weights) // 2))
             half /= np.sqrt(np.square(half).mean(axis=1, keepdims=True)) if half.shape[1] >= 100 else 1.0
             standard = np.stack([half, -half], axis=-1).reshape(len(half), -1)
-            parts.append(self.sums(truth.respond(self._crowd, rng, standard)))
+            parts.append(self.sums(distribution.respond(self._crowd, rng, standard)))
         return Sums(*(np.mean(each, axis=0) / self._copies for each in zip(*parts, strict=True)))

@@ -11,7 +11,7 @@ from fastfuzzy._inference.goodness.calibration import upper_p
 from fastfuzzy._inference.resampling.cases import stream
 from fastfuzzy._inference.resampling.refitting import Refitter, batches
 from fastfuzzy._inference.resampling.resampler import in_batches
-from fastfuzzy._model.distribution import Truth
+from fastfuzzy._model.distribution import Distribution
 from fastfuzzy._support import checks, limits
 from fastfuzzy._support.arrays import Floats, Ints
 from fastfuzzy._support.errors import ConvergenceWarning, InputError, warn
@@ -49,7 +49,7 @@ def ratio_test(
         (Refitter.of(fit, "A bootstrap test"), Stacker.of(fit.likelihood, sample))
         for fit, sample in zip((null, rival), samples, strict=True)
     ]
-    work, rows = functools.partial(_statistics, null.truth, sides, seed), len(sides[0][1].template.rater)
+    work, rows = functools.partial(_statistics, null.distribution, sides, seed), len(sides[0][1].template.rater)
     replicates = np.concatenate(
         list(in_batches(work, batches(n, rows, rival.likelihood), n_jobs, "Bootstrap test", progress))
     )
@@ -61,8 +61,10 @@ def ratio_test(
     return BootstrapTest(statistic, float(p_value), replicates, failed, seed)
 
 
-def _statistics(truth: Truth, sides: list[tuple[Refitter, Stacker]], seed: int, replicates: range) -> Floats:
-    drawn = [truth.respond(sides[0][1].template, stream(seed, b)) for b in replicates]
+def _statistics(
+    distribution: Distribution, sides: list[tuple[Refitter, Stacker]], seed: int, replicates: range
+) -> Floats:
+    drawn = [distribution.respond(sides[0][1].template, stream(seed, b)) for b in replicates]
     null, rival = (
         refitter.of_samples(stacker, [stacker.template.with_marks(s.marks) for s in drawn])
         for refitter, stacker in sides

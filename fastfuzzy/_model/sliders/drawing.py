@@ -9,7 +9,7 @@ from .thresholds import Thresholds
 
 def position_at(thresholds: Thresholds, logit: Floats, parts: int) -> Ints:
     """In steps if `parts` is 1, and in half steps if it is 2."""
-    return np.ceil(parts * thresholds.unfelt(logit / thresholds.precision) - 0.5).astype(np.int64)
+    return np.ceil(parts * thresholds.unstretched(logit / thresholds.precision) - 0.5).astype(np.int64)
 
 
 def top_at(thresholds: Thresholds, middle: Ints, logit: Floats) -> Ints:
@@ -26,5 +26,5 @@ def top_at(thresholds: Thresholds, middle: Ints, logit: Floats) -> Ints:
 
 def side_at(thresholds: Thresholds, edge: Ints, logit: Floats, direction: int) -> Ints:
     """How many steps a side reaches down (−1) or up (1) from the core or the top's edge."""
-    reached = thresholds.unfelt(thresholds.felt(edge) + direction * thresholds.distance(logit))
+    reached = thresholds.unstretched(thresholds.stretched(edge) + direction * thresholds.distance(logit))
     return np.ceil(direction * (reached - edge) - 0.5).astype(np.int64)

@@ -1,4 +1,4 @@
-"""Start values. On the felt scale the model is nearly a linear mixed model, whose moments are quick to find."""
+"""Start values. On the stretched scale the model is nearly a linear mixed model, whose moments are quick to find."""
 
 from typing import NamedTuple
 

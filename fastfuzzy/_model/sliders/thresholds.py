@@ -23,23 +23,23 @@ class Thresholds(NamedTuple):
     lean: float = 0.0
     top: float = 0.0
 
-    def felt(self, position: ArrayLike) -> Floats:
-        """g: the scale as raters feel it."""
+    def stretched(self, position: ArrayLike) -> Floats:
+        """g: the scale, stretched towards its ends."""
         x = np.clip(2 * np.asarray(position, dtype=float) / self.steps - 1, -1, 1)
         return np.arctanh(np.clip(self.bend * x, -_NEARLY_ONE, _NEARLY_ONE)) / self.bend if self.bend else x
 
-    def unfelt(self, felt: Floats) -> Floats:
+    def unstretched(self, stretched: Floats) -> Floats:
         """The inverse of g, cut to the scale."""
-        x = np.tanh(self.bend * felt) / self.bend if self.bend else felt
+        x = np.tanh(self.bend * stretched) / self.bend if self.bend else stretched
         return (np.clip(x, -1, 1) + 1) * (self.steps / 2)
 
     def of_position(self, position: ArrayLike) -> Floats:
         """A position is at most this one if α + η plus logistic noise is at most the result."""
-        return self.precision * self.felt(position)
+        return self.precision * self.stretched(position)
 
     def of_width(self, low: ArrayLike, high: ArrayLike) -> Floats:
-        """h of the felt distance between two positions. A mark stops within it if w plus noise is at most this."""
-        excess, bend = self.felt(high) - self.felt(low) - 1, self.width_bend
+        """h of the stretched distance between two positions. A mark stops within it if w plus noise is at most this."""
+        excess, bend = self.stretched(high) - self.stretched(low) - 1, self.width_bend
         with np.errstate(divide="ignore"):
             return self.width_precision * (np.log1p(bend * excess) / bend if bend else excess)
 

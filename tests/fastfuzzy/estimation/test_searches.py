@@ -82,6 +82,6 @@ def test_an_interpolated_rules_errors_are_those_of_its_hessian(points):
 def test_goodness_of_fit_takes_its_refits_to_a_thousandth_of_a_standard_error():
     fit = model_of(survey(300, items=4), alpha="item:node").fit()._fit
     quick, stacker = refitting(fit)
-    samples = [fit.truth.respond(stacker.template, stream(1, b)) for b in range(30)]
+    samples = [fit.distribution.respond(stacker.template, stream(1, b)) for b in range(30)]
     rough, exact = (each.of_samples(stacker, samples).theta for each in (quick, Refitter.of(fit, "A test")))
     assert 0 < np.abs((rough - exact) / fit.errors).max() < 2e-3

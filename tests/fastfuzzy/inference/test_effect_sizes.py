@@ -54,7 +54,7 @@ def test_points_are_the_change_in_simulated_responses(fitted):
         answers = []
         for end in (0 - own, 1 - own) if binary else (-0.5, 0.5):
             # Moving the covariate for one trait alone is adding β times the move to that trait.
-            truth, rng = fit.truth, np.random.default_rng(1)
+            truth, rng = fit.distribution, np.random.default_rng(1)
             normals = rng.standard_normal((len(truth.factor), len(sample.weights)))
             predictors = truth.predictors(sample.covariates, truth.effects(normals)[:, sample.rater])
             predictors[predictor] += end * fit.theta[position]

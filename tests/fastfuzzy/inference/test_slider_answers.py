@@ -93,7 +93,7 @@ def test_ten_thousand_steps_against_simulation(shape):
     options = dict(scale=(0, 100), resolution=0.01)
     result = model(drawn(shape, 100, corr=-0.5, **options), shape, "1", width=None, **options).fit()
     template = dataclasses.replace(result._data.sample, weights=np.full(100, 500.0))
-    sample = result._fit.truth.respond(unweighted(template)[0], np.random.default_rng(1))
+    sample = result._fit.distribution.respond(unweighted(template)[0], np.random.default_rng(1))
     marks = pd.DataFrame(described(*result._fit.spec.slider.corners(sample.marks) / 100, 0, 100)).groupby(sample.item)
     found = result.consensus(random_effect="average")
     names = [name for name in marks.mean() if name in found]
