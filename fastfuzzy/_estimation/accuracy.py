@@ -50,7 +50,7 @@ def exact_by_rater(likelihood: Likelihood, x: Floats) -> tuple[Floats, float]:
     """
     best = likelihood.default
     agreement = 1e-5 if best.dimensions == 1 else tolerance(best) / best.raters
-    for points in best.ladder[:: 3 if best.dimensions == 1 else 1][best.dimensions > 1 :]:
+    for points in best.integration.ladder[:: 3 if best.dimensions == 1 else 1][best.dimensions > 1 :]:
         (values, errors), (between, _) = (best.by_rater(x, best.rule(points, offset)) for offset in (0.0, 0.5))
         gaps = np.abs(values - between)
         if (gaps.max() if best.dimensions == 1 else np.average(gaps, weights=best.design.weights)) < agreement:
@@ -69,29 +69,32 @@ def _trial(likelihood: Likelihood, x: Floats, points: int, exact: Floats | None)
 
 def _trials(likelihood: Likelihood, x: Floats, least: int) -> Iterator[_Trial]:
     """Each H on the ladder from `least` on. Gauss-Hermite's points are judged by a rule of another kind."""
-    rungs, exact = likelihood.ladder, None if likelihood.evenly_spaced else exact_by_rater(likelihood, x)[0]
+    rungs, exact = (
+        likelihood.integration.ladder,
+        None if likelihood.integration.evenly_spaced else exact_by_rater(likelihood, x)[0],
+    )
     for points in rungs[min(bisect.bisect_left(rungs, least), len(rungs) - 1) :]:
         yield _trial(likelihood, x, points, exact)
 
 
 def unresolvable(likelihood: Likelihood, x: Floats) -> bool:
     """Whether σ is too large for any H of this rule."""
-    return likelihood.sigma(x) > LARGEST_SIGMA and not (likelihood.by_curves and likelihood.dimensions == 1)
+    return likelihood.sigma(x) > LARGEST_SIGMA and not (likelihood.integration.by_curves and likelihood.dimensions == 1)
 
 
 def choose(likelihood: Likelihood, x: Floats, least: int = 0) -> Accuracy:
     """The first H on the ladder, from `least` on, that keeps within half the tolerance at x."""
     if likelihood.sigma(x) == 0:
-        return Accuracy(max(least, likelihood.ladder[0]), 0.0, True)
+        return Accuracy(max(least, likelihood.integration.ladder[0]), 0.0, True)
     if unresolvable(likelihood, x):
-        return Accuracy(likelihood.ladder[-1 if likelihood.dimensions == 1 else 0], math.nan, False)
+        return Accuracy(likelihood.integration.ladder[-1 if likelihood.dimensions == 1 else 0], math.nan, False)
     # Where the derivatives are not the rule's own, a few raters may not use up all that a thousand are allowed.
-    share = 1 if likelihood.simple else min(1.0, 0.04 + likelihood.raters / 250)
+    share = 1 if likelihood.integration.additive_trait else min(1.0, 0.04 + likelihood.raters / 250)
     allowed = share * 1e-6 * max(likelihood.raters, 1000) / 2
     # The information is a difference of terms that many responses make large, and a grid's error is magnified in it.
     magnified = 1 + likelihood.sigma(x) ** 2 * likelihood.most_responses * likelihood.spec.depth / 8
     for trial in _trials(likelihood, x, least):
-        if likelihood.evenly_spaced and trial.scatter > max(5e-5 * likelihood.raters / magnified, 1e-8):
+        if likelihood.integration.evenly_spaced and trial.scatter > max(5e-5 * likelihood.raters / magnified, 1e-8):
             continue
         # A larger H also sends more raters from the series to a product rule, if there is one.
         if likelihood.dimensions > MOST_PRODUCT_EFFECTS:
@@ -108,14 +111,14 @@ def assess(likelihood: Likelihood, x: Floats, points: int, loglike: float) -> Ac
     sigma, automatic = likelihood.sigma(x), likelihood.spec.n_quad is None
     if sigma == 0:
         # Every rule is exact here. But one point cannot see σ at all, so its σ = 0 means nothing.
-        blind = points == 1 and likelihood.quadrature == GAUSS_HERMITE
+        blind = points == 1 and likelihood.integration.quadrature == GAUSS_HERMITE
         return Accuracy(points, 0.0, not blind or likelihood.parameters.sigma.start in likelihood.parameters.fixed)
     if sigma > LARGEST_SIGMA:
         return Accuracy(points, math.nan, False)
     allowed = (1 if automatic else COARSE) * tolerance(likelihood)
-    if not (automatic or likelihood.evenly_spaced):  # Rules of two kinds do not agree by being wrong alike.
+    if not (automatic or likelihood.integration.evenly_spaced):  # Rules of two kinds do not agree by being wrong alike.
         default = likelihood.default
-        gap = abs(loglike - default.evaluate(x, default.rule(default.ladder[0]))[0])
+        gap = abs(loglike - default.evaluate(x, default.rule(default.integration.ladder[0]))[0])
         if gap < allowed / 4:
             return Accuracy(points, gap, True)
     values, doubt = exact_by_rater(likelihood, x)

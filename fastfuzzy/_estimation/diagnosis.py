@@ -265,7 +265,7 @@ def _invert(
     """Over the free variables and across the normals: the covariance, the flat directions, and
     whether none bends up.
     """
-    size, slight = len(x), max(_FLAT if likelihood.simple else 0.05, 1e-5 * likelihood.raters)
+    size, slight = len(x), max(_FLAT if likelihood.integration.additive_trait else 0.05, 1e-5 * likelihood.raters)
     if not len(normals):
         inner = information if free.all() else information[np.ix_(free, free)]
         inverse, covariance = np.empty_like(inner), np.zeros((size, size))

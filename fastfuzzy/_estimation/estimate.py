@@ -136,13 +136,16 @@ def _best_search(likelihood: Likelihood, optimiser: Optimiser, start: Floats | N
 
 def _search(likelihood: Likelihood, optimiser: Optimiser, start: Floats | None) -> _Searched:
     """For "auto", refit until H suits the estimates."""
-    first, points = make_search(likelihood, optimiser, start), likelihood.spec.n_quad or likelihood.ladder[0]
+    first, points = (
+        make_search(likelihood, optimiser, start),
+        likelihood.spec.n_quad or likelihood.integration.ladder[0],
+    )
     if likelihood.spec.n_quad:
         return _Searched(maximise(likelihood, likelihood.rule(points), first, optimiser.method), points, None)
 
     found: Solutions | None = None
     quality: Accuracy | None = None
-    if likelihood.may_be_costly:
+    if likelihood.integration.may_be_costly:
         found = maximise(*likelihood.sketch, first._replace(tolerance=_ROUGH), optimiser.method)
         quality = accuracy.choose(likelihood, found.x[0])
     while True:

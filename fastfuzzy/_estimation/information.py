@@ -22,17 +22,17 @@ def derivatives(likelihood: Likelihood, x: Floats, rule: Rule, quickly: bool = F
     If `quickly`, that may be the default rule's, where the two rules' gradients show them to be all but the same.
     Or it may be right to only five digits.
     """
-    if quickly and likelihood.interpolated and (found := _forward_differences(likelihood, x, rule)):
+    if quickly and likelihood.integration.interpolated and (found := _forward_differences(likelihood, x, rule)):
         return found
-    moving = likelihood.simple and rule.adaptive
-    if not (moving or (quickly and likelihood.near_informant(rule))):
+    moving = likelihood.integration.additive_trait and rule.adaptive
+    if not (moving or (quickly and likelihood.integration.quick_engine_can_lead(rule))):
         return likelihood.evaluate(x, rule, 2)
     value, gradient, _ = likelihood.evaluate(x, rule, 1)
     few = moving and (likelihood.spec.n_quad or _ENOUGH_POINTS) < _ENOUGH_POINTS
     if few and (own := _differences(likelihood, x, rule)) is not None:
         return value, gradient, own
     default = likelihood.default
-    _, slopes, information = default.evaluate(x, default.rule(default.ladder[3 if moving else 0]), 2)
+    _, slopes, information = default.evaluate(x, default.rule(default.integration.ladder[3 if moving else 0]), 2)
     if moving or (np.abs(slopes - gradient) <= _SAME * np.abs(information.diagonal())).all():
         return value, gradient, information
     return likelihood.evaluate(x, rule, 2)

@@ -1,4 +1,4 @@
-"""A data set made ready for the kernels, and the choice of the engine that sums it."""
+"""A data set made ready for the kernels, and the calls that evaluate its likelihood."""
 
 import contextlib
 import functools
@@ -9,14 +9,11 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from fastfuzzy._kernels.likelihood.curves.engine import coupled_engine, curve_engine
-from fastfuzzy._kernels.likelihood.curves.singles import single_engine
+from fastfuzzy._kernels.likelihood.curves.engine import curve_engine
 from fastfuzzy._kernels.likelihood.product.engine import product_engine
-from fastfuzzy._kernels.likelihood.product.interpolation import interpolating_engine
 from fastfuzzy._kernels.likelihood.records import (
     CORE,
     ITEM,
-    MOST_PRODUCT_EFFECTS,
     STOP,
     ByRater,
     Design,
@@ -28,17 +25,20 @@ from fastfuzzy._kernels.likelihood.records import (
 from fastfuzzy._kernels.likelihood.total import evaluate, summed
 from fastfuzzy._kernels.vectors.jit import Addressed
 from fastfuzzy._model.parameters import Parameters
-from fastfuzzy._model.specification import ADAPTIVE, GAUSS_HERMITE, GRID, SERIES, Specification, structure
+from fastfuzzy._model.specification import ADAPTIVE, Specification, structure
 from fastfuzzy._support.arrays import Floats, Mask
 from fastfuzzy._support.stopping import Abandoned, Switch, current_switch, interruptibly, on_main_thread
 
-from . import rules
 from .coordinates import Coordinates
+from .integration import Integration, choose_integration
 from .threads import threaded_address
 
 T = TypeVar("T")
 
-_CHUNK_CELLS, _INTERPOLATED_CELLS, _CHUNK_RATERS, _CHUNK_LOGITS = 8192, 32768, 1024, 16384
+_CHUNK_CELLS = 8192
+_INTERPOLATED_CELLS = 32768
+_CHUNK_RATERS = 1024
+_CHUNK_LOGITS = 16384
 _BRIEF = 200_000_000  # Responses × categories × points that take about a tenth of a second.
 _FALLBACKS = (product_engine, curve_engine)
 _NO_SLOTS = np.empty((0, 2), dtype=np.int64)
@@ -108,119 +108,42 @@ class Likelihood:
         """The raters to sum at a time: few enough to stay in the cache, and enough to pay for their tables."""
         if not self.variation.few:
             return 8 * math.ceil(_CHUNK_LOGITS / (8 * self.cells_a_rater * self.spec.nodes))
-        cells = _INTERPOLATED_CELLS if self.interpolated else _CHUNK_CELLS
+        cells = _INTERPOLATED_CELLS if self.integration.interpolated else _CHUNK_CELLS
         return max(_CHUNK_RATERS, round(cells / self.cells_a_rater))
 
     @property
     def dimensions(self) -> int:
         return len(self.structure.layout.factor)
 
+    @functools.cached_property
+    def integration(self) -> Integration:
+        return choose_integration(
+            self.spec, self.structure.layout, self.most_responses, bool(self.variation.columns.any())
+        )
+
     @property
     def simple(self) -> bool:
-        """Whether a response depends on its rater only through one number, η, which is added to every logit."""
-        return len(self.structure.layout.betas) == 1 and not self.spec.slopes
+        return self.integration.additive_trait
 
-    @functools.cached_property
+    @property
     def on_one_grid(self) -> bool:
-        """Whether all raters' likelihoods are curves of η itself, so that a step in logits suits them all."""
-        return self.simple and not self.variation.columns.any()
+        return self.integration.on_one_grid
 
-    @functools.cached_property
-    def _single(self) -> bool:
-        """Whether the engines' shortcuts for one response to a tree apply."""
-        return self.on_one_grid and self.most_responses == 1 and not self.spec.slider
-
-    @functools.cached_property
+    @property
     def quadrature(self) -> str:
-        """The rule that was named, or the fastest. An H without a rule is a number of Gauss-Hermite points."""
-        if self.spec.quadrature:
-            return self.spec.quadrature
-        if self.spec.n_quad:
-            return GAUSS_HERMITE if self.simple and self.most_responses == 1 else ADAPTIVE
-        return GRID if self.on_one_grid or self.spec.ties_traits else SERIES
-
-    @property
-    def evenly_spaced(self) -> bool:
-        return self.quadrature in (GRID, SERIES)
-
-    @functools.cached_property
-    def engine(self) -> Addressed:
-        if self.quadrature == SERIES or (self.quadrature == GRID and self.on_one_grid):
-            return self._curves
-        return interpolating_engine if self.quadrature == GAUSS_HERMITE and self._single else product_engine
-
-    @functools.cached_property
-    def _curves(self) -> Addressed:
-        """The curve engine is compiled in three forms, so that a fit waits only for the one that it needs."""
-        if self.dimensions > 1:
-            return coupled_engine
-        return single_engine if self._single else curve_engine
-
-    @functools.cached_property
-    def by_curves(self) -> bool:
-        return self.engine is self._curves
-
-    @property
-    def interpolated(self) -> bool:
-        return self.engine is interpolating_engine
-
-    @property
-    def exact_gradient(self) -> bool:
-        """Whether the gradient is that of the rule, and not only as near to the integral's as the rule is."""
-        if self.evenly_spaced:
-            return self.by_curves and self.dimensions == 1 and not self.spec.n_quad
-        return self.simple or self.quadrature == GAUSS_HERMITE
-
-    @functools.cached_property
-    def informant(self) -> Addressed:
-        """The quickest engine that gives the information."""
-        return self.engine if self.spec.ties_traits else self._curves
-
-    def near_informant(self, rule: Rule) -> bool:
-        """Whether a slower engine's maximum under this rule should be close to the informant's."""
-        if self.engine is self.informant or self.evenly_spaced:
-            return self.engine is not self.informant
-        points = (rule.log_weights > -1e300).sum() ** (1 / self.dimensions)
-        return bool(points > 4.5 if rule.adaptive else points > 15 and self.interpolated)
+        return self.integration.quadrature
 
     @functools.cached_property
     def effort(self) -> int:
         """Roughly what one evaluation costs, in additions of a table's rows."""
-        points = 1 if self.by_curves and self.variation.few else 8 if self.by_curves else 12**self.dimensions
+        points = (1 if self.variation.few else 8) if self.integration.by_curves else 12**self.dimensions
         sites = len(self.structure.layout.sites)
-        coupling = len(self.design.weights) * 4 * sites**3 * (sites > 1)
+        coupling = len(self.design.weights) * 4 * sites**3 if sites > 1 else 0
         return len(self.design.given) * (self.spec.depth + 1) * points + coupling
-
-    @functools.cached_property
-    def _grid_points(self) -> int:
-        """The H of a shared grid whose step is about the SD of the narrowest posterior."""
-        bend = self.most_responses * self.spec.depth / (3 if self.spec.spread.informs_traits else 6) + 4
-        # Many responses are never all at their steepest together.
-        return math.ceil(rules.GRID_SPAN * math.sqrt(min(bend, 0.8 * bend + 3)) / 1.2)
-
-    @functools.cached_property
-    def ladder(self) -> tuple[int, ...]:
-        """The H that "auto" tries."""
-        if not self.evenly_spaced:
-            return rules.GAUSS_HERMITE_LADDERS[self.dimensions]
-        if self.quadrature == SERIES:
-            return rules.SERIES_LADDER
-        return rules.grid_ladder(self._grid_points) if self.by_curves else rules.LATTICE_LADDER
 
     def rule(self, points: int, offset: float = 0.0) -> Rule:
         """Evenly spaced points can be moved by an `offset`, as a share of their step."""
-        first = rules.SERIES_LADDER[0]
-        if self.quadrature == SERIES:
-            # The promise is for the sum, so each of a few raters may be further off. A larger H is also stricter.
-            tolerance = max(2e-5 * min(max(1.0, 1000 / self.raters), 4.0) * (first / points) ** 8, 1e-7)
-            spacing = max(first / points, 1 / 3) ** (1.5 / max(self.dimensions, 1.5))
-            return rules.even(rules.GRID_SPAN / points, True, spacing, offset, tolerance)
-        if self.by_curves:
-            return rules.even(rules.GRID_SPAN / points, False, 0.9 * self._grid_points / points, offset, math.inf)
-        if self.quadrature == GRID:  # For H points, this spacing balances its own error with that of the tails.
-            return rules.even(rules.GRID_SPAN / first, True, math.sqrt(2 * math.pi / points), offset, math.inf)
-        rule = rules.gauss_hermite(points, self.quadrature == ADAPTIVE, self.dimensions)
-        return rule._replace(step=rules.GRID_SPAN / first, relative=True)
+        return self.integration.rule(points, offset, self.raters)
 
     @property
     def default(self) -> "Likelihood":
@@ -237,17 +160,11 @@ class Likelihood:
         if self.spec.ties_traits:
             adaptive = self.with_rule(None, ADAPTIVE)
             return adaptive, adaptive.rule(5)
-        return self.default, self.default.rule(self.default.ladder[0])._replace(tolerance=math.inf)
-
-    @property
-    def may_be_costly(self) -> bool:
-        """Whether a product rule is used, or may well be needed for raters in four dimensions."""
-        four = self.dimensions <= MOST_PRODUCT_EFFECTS <= len(self.structure.layout.sites)
-        return four or not self.by_curves
+        return self.default, self.default.rule(self.default.integration.ladder[0])._replace(tolerance=math.inf)
 
     def rough(self, rule: Rule) -> Rule:
         """The rule with coarser interpolation: enough to place the optimum within 1e-4 standard errors, and quicker."""
-        if not self.interpolated:
+        if not self.integration.interpolated:
             return rule
         return rule._replace(tolerance=min(1e-6, max(1e-3 / self.raters, rule.tolerance)))
 
@@ -256,9 +173,9 @@ class Likelihood:
 
         The rule otherwise jumps, by about its error, where a rater changes modes, and has a cusp where two merge.
         """
-        if not self.simple or self.quadrature != ADAPTIVE:
+        if not self.integration.can_jump:
             return self
-        return replace(self, anchors=np.full((len(self.design.weights), 1 + rigid), np.nan))
+        return replace(self, anchors=np.full((len(self.design.weights), 2 if rigid else 1), np.nan))
 
     def reweighted(self, weights: Floats) -> "Likelihood":
         return replace(self, design=self.design._replace(weights=weights))
@@ -291,7 +208,8 @@ class Likelihood:
 
     def problem(self, rule: Rule, by_rater: ByRater = NOTHING_BY_RATER, engine: Addressed | None = None) -> Problem:
         by_rater = by_rater if self.anchors is None else by_rater._replace(anchors=self.anchors)
-        signals, address = (current_switch.get() or Switch()).signals, (engine or self.engine)()
+        signals = (current_switch.get() or Switch()).signals
+        address = (engine or self.integration.engine)()
         if signals[STOP]:
             raise Abandoned
         fallbacks = np.array([fallback.loaded for fallback in _FALLBACKS])
@@ -329,7 +247,7 @@ class Likelihood:
         value = self.run(
             lambda function, problem: evaluate(function, problem, x, gradient, information),
             self.problem(rule, by_rater, engine),
-            1 + (order == 2) * (3 + size // 8),
+            4 + size // 8 if order == 2 else 1,
         )
         return value, gradient, information
 

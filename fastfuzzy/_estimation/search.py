@@ -86,7 +86,7 @@ def resumed(likelihood: Likelihood, optimiser: Optimiser, found: Solutions) -> S
     start, inverse = off_boundary(likelihood, found.x[0]), found.inverse
     if found.held.any() or found.status[0]:
         return make_search(likelihood, optimiser, start)
-    if likelihood.may_be_costly:
+    if likelihood.integration.may_be_costly:
         sketch, rule = likelihood.sketch
         information, exact = sketch.evaluate(start, rule, 2)[2], np.empty_like(inverse)
         if invert_information(information + LEAST_RIDGE * np.eye(len(start)), exact):
@@ -99,9 +99,9 @@ def solve_batch(likelihood: Likelihood, rule: Rule, search: Search, batch: Batch
     fits, size, problem = len(batch.first_rater), len(search.start), likelihood.problem(likelihood.rough(rule))
     # Unless the gradient is the rule's own, the two disagree by about the rule's error.
     interpolation = problem.rule.tolerance * math.sqrt(min(likelihood.raters, 1e6)) if rule.tolerance < 1e-9 else 0.0
-    noise = 1e-8 + interpolation if likelihood.exact_gradient else 1e-4 * likelihood.raters
-    led = likelihood.near_informant(rule) and likelihood.anchors is None
-    search = search._replace(noise=noise, metric_engine=likelihood.informant(), led=led)
+    noise = 1e-8 + interpolation if likelihood.integration.exact_gradient else 1e-4 * likelihood.raters
+    led = likelihood.integration.quick_engine_can_lead(rule) and likelihood.anchors is None
+    search = search._replace(noise=noise, metric_engine=likelihood.integration.quick_engine(), led=led)
     x, held, status = np.empty((fits, size)), np.empty((fits, size), dtype=np.int64), np.empty(fits, dtype=np.int64)
     out = Solutions(x, held, np.empty(fits), status, np.empty(fits), np.empty((size, size)))
     passes = 20 * len(batch.weights) // len(problem.design.weights)

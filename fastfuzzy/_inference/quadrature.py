@@ -56,7 +56,7 @@ class QuadratureCheck:
 
 def check_quadrature(fit: Fit, n_quad: Sequence[int], rules: Sequence[str] | None) -> QuadratureCheck:
     if rules is None:
-        rules = [rule for rule in RULES if rule != SERIES or fit.likelihood.default.quadrature == SERIES]
+        rules = [rule for rule in RULES if rule != SERIES or fit.likelihood.default.integration.quadrature == SERIES]
         rules = rules if fit.likelihood.dimensions <= MOST_PRODUCT_EFFECTS else [SERIES]
     sizes = sorted({checks.whole("n_quad", h, 1, limits.QUADRATURE_POINTS) for h in np.ravel(np.array(n_quad, object))})
     rules = [checks.choice("rules", rule, RULES) for rule in ([rules] if isinstance(rules, str) else rules)]
@@ -66,7 +66,7 @@ def check_quadrature(fit: Fit, n_quad: Sequence[int], rules: Sequence[str] | Non
     finest = own.default
     automatic = estimate(finest, fit.optimiser)
     if own.dimensions == 1:
-        finest = own.with_rule(3 * automatic.accuracy.points, finest.quadrature)
+        finest = own.with_rule(3 * automatic.accuracy.points, finest.integration.quadrature)
     best = estimate(finest, fit.optimiser, automatic.theta)
     if not best.diagnosis.usable:
         raise InputError(
@@ -112,7 +112,7 @@ def check_quadrature(fit: Fit, n_quad: Sequence[int], rules: Sequence[str] | Non
     if len(candidates):
         chosen = candidates.loc[candidates.seconds.idxmin()]
         return QuadratureCheck(table, accuracy.tolerance(own), int(chosen.n_quad), str(chosen.quadrature))
-    return QuadratureCheck(table, accuracy.tolerance(own), automatic.accuracy.points, finest.quadrature)
+    return QuadratureCheck(table, accuracy.tolerance(own), automatic.accuracy.points, finest.integration.quadrature)
 
 
 def _shift(fit: Estimate, best: Estimate, finite: Mask) -> float:

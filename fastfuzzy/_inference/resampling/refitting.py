@@ -171,7 +171,11 @@ class Refitter:
 
 def _may_have_two_modes(likelihood: Likelihood) -> bool:
     """One such rater can upset an adaptive rule, so the H that suits the fit need not suit a replicate."""
-    return likelihood.simple and likelihood.quadrature == ADAPTIVE and likelihood.spec.spread.fuzzy
+    return (
+        likelihood.integration.additive_trait
+        and likelihood.integration.quadrature == ADAPTIVE
+        and likelihood.spec.spread.fuzzy
+    )
 
 
 def batches(count: int, rows: int, likelihood: Likelihood) -> list[range]:
