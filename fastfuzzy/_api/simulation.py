@@ -56,7 +56,7 @@ def simulate(
     Args:
         n: The number of raters. It may be left out if `covariates` is a DataFrame.
         levels: M, the number of categories. Required, unless `scale` is given.
-        tree: "linear", "nested", "styles", "sides" or a matrix; see `tree_matrix`.
+        tree: A tree's name or its matrix; see `Model`.
         alpha: One number, one a node, one an item, or an items × nodes matrix. A flat list that fits both the nodes
             and the items is taken as one a node; give a column, `[[a], [b], …]`, for one an item.
         beta: One coefficient a covariate, or a row of those for each trait.

@@ -1,9 +1,25 @@
 """The list of commands."""
 
+from fastfuzzy._model.options import FITTING, SIMULATION, Panel
 from fastfuzzy._support.shell import group_options, make_app, run
 
 from . import analysis, data, saved
 from .options import grouped
+
+# The panels of the flags that are not in the table of options.
+_OTHER_FLAGS = {
+    Panel.SCALE: "discretize names",
+    Panel.RATERS: "wide items",
+    Panel.OUTPUT: "out caption latex-label json save plot plots scores information consensus true-traits",
+    Panel.FILE: "encoding separator decimal header skip keep table",
+    Panel.SEARCH: "jobs scheduler",
+}
+
+
+def _flags_in(panel: Panel) -> str:
+    listed = [row.flag.removeprefix("--") for row in (*FITTING, *SIMULATION) if row.panel is panel]
+    return " ".join([*listed, _OTHER_FLAGS.get(panel, "")])
+
 
 app = make_app("fastfuzzy", "Simulate and fit the probabilistic tree model for fuzzy ratings.")
 for _command in (
@@ -20,19 +36,7 @@ for _command in (
     data.discretize,
 ):
     app.command()(grouped(_command))
-group_options(
-    app,
-    {
-        "The scale": "levels labels lowest scale resolution discretize names shape",
-        "Raters and items": "rater item items wide reverse missing weights cluster sampling-weights",
-        "The model of the position": "tree alpha beta sigma corr traits scales slopes cross-loading precision bend",
-        "The model of the width": "spread edges reach step further width random-width omega width-precision "
-        "width-bend lean top",
-        "Output": "out caption latex-label json save plot plots scores information consensus true-traits",
-        "Reading the file": "encoding separator decimal header skip keep table",
-        "The search": "fix method l1-bound sigma-max start n-quad quadrature jobs scheduler",
-    },
-)
+group_options(app, {panel.value: _flags_in(panel) for panel in Panel})
 
 
 def main() -> None:

@@ -59,23 +59,33 @@ def tree_argument(text: str, levels: int | None) -> Any:
         def is_matrix(cells: Any) -> bool:
             return all(str(cell) in ("0", "1", "0.0", "1.0", "True", "False") for cell in cells.dropna())
 
-        table = read(text, header=0).dropna(axis="columns", how="all")  # As after a trailing separator.
+        table = read(text, header=0).dropna(axis="columns", how="all")  # A trailing separator adds a column.
         table = table[1:] if len(table) == (levels or 0) + 1 or not is_matrix(table.iloc[0, 1:]) else table
         table = table if is_matrix(table.iloc[:, 0]) else table.iloc[:, 1:]
         return list(zip(*(numbers(table, name) for name in table.columns), strict=True))
     return matrix("--tree", text) if re.search(r"[;\[]", text) else text
 
 
+def covariates_argument(given: Given) -> Any:
+    """The covariates' kind, a list of kinds, or the name of a file that holds their values."""
+    described = joined(given) or "normal"
+    if Path(described).suffix:
+        from fastfuzzy._data.columns import as_table, numbers
+        from fastfuzzy._data.files.read import read
+
+        table = as_table(read(described))
+        return {name: numbers(table, name) for name in table.columns.unique()}
+    return words(described) if "," in described else described
+
+
 def traits_argument(given: Given) -> Any:
-    if not given:
-        return None
     return joined(given) if joined(given) in ("node", "styles") else words(given)
 
 
 def scale_argument(given: Given) -> tuple[float, float]:
     ends = [] if "=" in joined(given) else number_list("--scale", given)
     if len(ends) != 2:
-        hint = " To put items in scales, use --scales." * ("=" in joined(given))
+        hint = " To put items in scales, use --scales." if "=" in joined(given) else ""
         raise InputError(f"Declare the ends of the continuous scale, as in --scale 0,100.{hint}")
     return ends[0], ends[1]
 
@@ -98,8 +108,6 @@ def scales_argument(given: Given) -> dict[str, list[str]] | None:
 
 def numbers_argument(option: str, given: Given) -> Any:
     """A list of numbers, or a matrix."""
-    if not given:
-        return None
     text = joined(given)
     return matrix(option, text) if ";" in text or "[[" in text else number_list(option, text)
 

@@ -10,21 +10,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+from fastfuzzy._model.options import FITTING, Use
 from fastfuzzy._support.errors import InputError
 
-from .arguments import (
-    Given,
-    assignments,
-    joined,
-    missing_codes,
-    number_list,
-    scale_argument,
-    scales_argument,
-    text_list,
-    traits_argument,
-    tree_argument,
-    words,
-)
+from .arguments import Given, scale_argument, text_list, words
+from .flags import parsed, with_flags
 from .outputs import figure_file, latex_label, output_file, table_files
 
 if TYPE_CHECKING:
@@ -32,24 +22,18 @@ if TYPE_CHECKING:
 
     from fastfuzzy._api.model import Result
 
-Levels = Annotated[int, Option("--levels", "-M", help="The number of categories on the scale.")]
-Tree = Annotated[str, Option(help="linear, nested, styles, sides, a matrix such as '0,NA;1,0;1,1', or its file.")]
-Traits = Annotated[list[str] | None, Option(help="Each node's trait, as a,b,b; node, for a trait each; or styles.")]
-Scales = Annotated[list[str] | None, Option(help="A scale's name and items, as 'A=A*' or C=C1,C2. May be repeated.")]
-RandomWidth = Annotated[
-    bool | None,
-    Option(
-        "--random-width/--no-random-width",
-        help="For steps and sliders: each rater has a width of their own. By default, on a slider with several items.",
-    ),
-]
+_ROWS = {row.name: row for row in FITTING}
+# The `quadrature` command has flags of these names that take lists, so they are not among those of `Fitting`.
+_OF_THE_RULE = ("n_quad", "quadrature")
+
+Levels = Annotated[int, Option(*_ROWS["levels"].spellings, help=_ROWS["levels"].help)]
 Wide = Annotated[bool, Option("--wide", help="The file has a row a rater, with columns q1_c, q1_l, q1_r...")]
 Items = Annotated[
     list[str] | None, Option(help="The file has a row a rater. Its items, as Q1,Q2 or a pattern such as 'Q*'.")
 ]
 Caption = Annotated[str | None, Option(help="The caption of a LaTeX table, which is then a numbered float.")]
 LatexLabel = Annotated[str | None, Option(callback=latex_label, help="Its label, such as tab:fit.")]
-Missing = Annotated[list[str] | None, Option(help="Missing-value codes, as 99,-99 or COLUMN=99. May be repeated.")]
+Missing = Annotated[list[str] | None, Option(help=_ROWS["missing"].help)]
 Seed = Annotated[int | None, Option(help="The same seed gives the same result.")]
 Jobs = Annotated[int, Option("--jobs", "-j", help="Workers; -1 is every CPU allowed.")]
 Scheduler = Annotated[str | None, Option(help="The address of a Dask scheduler.")]
@@ -59,8 +43,7 @@ Out = Annotated[
     Path | None, Option("--out", "-o", callback=output_file, help="The file to write. By default, standard output.")
 ]
 Plot = Annotated[Path | None, Option(callback=figure_file, help="Save the figure to this .png, .pdf or .svg file.")]
-Scale = Annotated[list[str] | None, Option(help="The ends of a slider, as 0,100.")]
-Resolution = Annotated[float | None, Option(help="The slider's step. By default, a hundredth of the scale.")]
+Scale = Annotated[list[str] | None, Option(help=_ROWS["scale"].help)]
 Names = Annotated[list[str] | None, Option(help="Names for the discretized core and spreads. By default, c,l,r.")]
 
 
@@ -92,84 +75,44 @@ class Source:
         )
 
 
-@dataclass(kw_only=True)
+@with_flags(
+    (row for row in FITTING if row.name not in _OF_THE_RULE), after={"discretize": "lowest", "edges": "random_width"}
+)
 class Fitting:
-    """A model, and how to fit it."""
+    """A model, how to fit it, and how to reshape the file for it."""
 
     formula: Annotated[str, Argument(help='Such as "Fuzzy(c, l, r) ~ x1 + x2". It is run as code.')]
-    levels: Annotated[int | None, Option("--levels", "-M", help="The number of categories on the scale.")] = None
-    labels: Annotated[
-        list[str] | None, Option(help="The categories as text, from lowest to highest, separated by commas.")
-    ] = None
-    reverse: Annotated[list[str] | None, Option(help="Reverse-keyed items, separated by commas.")] = None
-    tree: Tree = "linear"
-    alpha: Annotated[str | None, Option(help="common, node (a tree's default), item (a slider's) or item:node.")] = None
-    spread: Annotated[str, Option(help="binomial, reach, steps or none.")] = "binomial"
-    traits: Traits = None
-    scales: Scales = None
-    slopes: Annotated[str | None, Option(help="A slope for each item, or each item:node.")] = None
-    cross_loading: Annotated[bool, Option("--cross-loading", help="A strong opinion makes an answer extreme.")] = False
-    width: Annotated[
-        list[str] | None, Option(help='For steps and sliders: covariates of the width, as "group + age".')
-    ] = None
-    random_width: RandomWidth = None
-    edges: Annotated[str, Option(help="For responses the paper's model cannot produce: pool, drop or raise.")] = "pool"
-    rater: Annotated[str | None, Option(help="The column that names the rater.")] = None
-    item: Annotated[str | None, Option(help="The column that names the item.")] = None
-    weights: Annotated[str | None, Option(help="The column of frequencies.")] = None
-    cluster: Annotated[str | None, Option(help="The column that names the rater's cluster, such as a school.")] = None
-    sampling_weights: Annotated[str | None, Option(help="The column of a survey's weights.")] = None
-    lowest: Annotated[int, Option(help="The code of the lowest category.")] = 1
-    missing: Missing = None
     wide: Wide = False
     items: Items = None
     discretize: Annotated[
         list[str] | None, Option(help="Bin these 2 to 4 corners first; needs --scale and --levels.")
     ] = None
-    scale: Scale = None
-    resolution: Resolution = None
     names: Names = None
-    method: Annotated[str, Option(help="bfgs, or within the two bounds auglag or slsqp.")] = "bfgs"
-    l1_bound: Annotated[float, Option(help="On the sum of |alpha| and |beta|.")] = 5.0
-    sigma_max: Annotated[float, Option(help="On sigma.")] = 3.5
-    start: Annotated[list[str] | None, Option(help="Start values, separated by commas.")] = None
-    fix: Annotated[list[str] | None, Option(help="Hold a parameter, as sigma=0. May be repeated.")] = None
+
+    if TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any: ...
 
     def fit(self, source: Source, rule: "Quadrature", jobs: int = 1, further: Sequence[str] = ()) -> "Result":
         """`further` are columns that the command needs, though the model may not."""
         from fastfuzzy._api.model import Model
         from fastfuzzy._data.formula import parse_formula, parse_width
 
-        data, rater, item, missing = source.read(), self.rater, self.item, missing_codes(self.missing)
-        width = joined(self.width, " + ") if self.width else None
+        data = source.read()
+        given = vars(self) | vars(rule)
+        options = parsed((row for row in FITTING if row.use is not Use.SEARCH), given)
         if self.wide or self.items:
-            parsed = parse_formula(self.formula)
-            rater, item = rater or "rater", item or "item"
+            formula = parse_formula(self.formula)
+            options |= {role: options[role] or role for role in ("rater", "item")}
             named = filter(None, [self.weights, self.cluster, self.sampling_weights, *further])
-            keep = list(dict.fromkeys([*parsed.variables, *parse_width(width).variables, *named]))
-            data = lengthened(data, self.items, words(self.discretize) or parsed.response, rater, item, keep)
+            keep = list(dict.fromkeys([*formula.variables, *parse_width(options["width"]).variables, *named]))
+            marks = words(self.discretize) or formula.response
+            data = lengthened(data, self.items, marks, options["rater"], options["item"], keep)
         if self.discretize:
-            data = discretized(data, self.discretize, self.levels, self.scale, self.names, missing)
-        parsed_here = {
-            "tree": tree_argument(self.tree, self.levels),
-            "n_quad": int(rule.n_quad) if rule.n_quad.lstrip("-").isdecimal() else rule.n_quad,
-            "traits": traits_argument(self.traits),
-            "scales": scales_argument(self.scales),
-            "labels": text_list(self.labels) if self.labels else None,
-            "reverse": text_list(self.reverse),
-            "scale": scale_argument(self.scale) if self.scale and not self.discretize else None,
-        }
-        roles = {"rater": rater, "item": item, "missing": missing, "width": width}
-        model = Model(data=data, **taken_by(Model, vars(self) | vars(rule) | parsed_here | roles))
-        start = number_list("--start", self.start) if self.start else None
-        return model.fit(
-            self.method,
-            l1_bound=self.l1_bound,
-            sigma_max=self.sigma_max,
-            start=start,
-            fixed=assignments("--fix", self.fix),
-            n_jobs=jobs,
-        )
+            data = discretized(data, self.discretize, self.levels, self.scale, self.names, options["missing"])
+            options["scale"] = None
+        model = Model(self.formula, data, **options)
+        return model.fit(**parsed((row for row in FITTING if row.use is Use.SEARCH), given), n_jobs=jobs)
 
 
 @dataclass(kw_only=True)
@@ -196,17 +139,9 @@ class Tables:
             summary.save(path, self.caption, self.latex_label)
 
 
-@dataclass(kw_only=True)
+@with_flags(_ROWS[name] for name in _OF_THE_RULE)
 class Quadrature:
     """The rule of one fit."""
-
-    n_quad: Annotated[str, Option("--n-quad", "-H", help="Quadrature points, or auto.")] = "auto"
-    quadrature: Annotated[str | None, Option(help="grid, series, gauss-hermite or adaptive.")] = None
-
-
-def taken_by(function: Callable[..., Any], given: dict[str, Any]) -> dict[str, Any]:
-    """The options that are the function's arguments, so that one which needs no parsing is passed on by its name."""
-    return {name: given[name] for name in inspect.signature(function).parameters if name in given}
 
 
 def lengthened(

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from fastfuzzy import InputError
-from fastfuzzy._for_studies.drawing import L1_BOUND, SIGMA_MAX, decode
+from fastfuzzy._for_studies.drawing import ModelOptions, SimulationOptions, decode
 from fastfuzzy._support import checks
 from fastfuzzy._support.files import read_bytes
 
@@ -21,34 +21,32 @@ VERSION = 1
 SHIPPED = Path(__file__).parents[1] / "studies"
 MOST_CELLS, MOST_FITS = 10_000, 100_000_000
 
+
+def _with_own_keys(options: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
+    """The options, and the keys that only a study has. Messages list those just before `scales`."""
+    pairs = list(options.items())
+    place = list(options).index("scales")
+    return dict(pairs[:place]) | own | dict(pairs[place:])
+
+
 # Each section's keys and their defaults. None means required, or in [fit] taken from the generating model.
 # A stored fit is known by the values that differ from these, so a default must never change.
 DEFAULTS: dict[str, dict[str, Any]] = {
-    "generate": {
-        "n": None, "levels": None, "tree": "linear", "alpha": 0, "beta": [], "sigma": 1, "items": 1, "reach": 1,
-        "covariates": "normal", "traits": None, "corr": 0, "spread": None, "step": None, "further": None, "width": None,
-        "random_width": False, "effects": "normal", "missing": 0, "balance": 0.5, "covariate_corr": 0, "from": None,
-        "set": {}, "function": None, "scales": None, "slopes": None, "cross_loading": None, "scale": None,
-        "resolution": None, "shape": None, "omega": None, "precision": None, "bend": None, "width_precision": None,
-        "width_bend": None, "lean": None, "top": None,
-    },
-    "fit": {
-        "formula": None, "levels": None, "tree": None, "alpha": None, "spread": None, "rater": None, "item": None,
-        "edges": "pool", "n_quad": "auto", "quadrature": None, "method": "bfgs", "l1_bound": L1_BOUND,
-        "sigma_max": SIGMA_MAX, "start": None, "fixed": {}, "traits": None, "width": None, "random_width": None,
-        "profile": False, "scores": False, "against": None, "function": None, "scales": None, "slopes": None,
-        "cross_loading": False, "scale": None, "resolution": None,
-    },
+    "generate": _with_own_keys(SimulationOptions.study_defaults(), {"from": None, "set": {}, "function": None}),
+    "fit": _with_own_keys(
+        {"formula": None} | ModelOptions.study_defaults(),
+        {"profile": False, "scores": False, "against": None, "function": None},
+    ),
     "bootstrap": {"n": 0, "kind": "case", "method": "percentile"},
-}  # fmt: skip
+}
 _TOP_LEVEL = ("version", "title", "seed", "replications", "level", "methods", *DEFAULTS)
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
 
 
 def generate_defaults(given: Mapping[str, Any]) -> dict[str, Any]:
-    """On a slider, whether raters have a width of their own depends on the number of items."""
-    return DEFAULTS["generate"] | ({"random_width": None} if "scale" in given else {})
+    """Those of [generate], some of which depend on the keys that are given."""
+    return DEFAULTS["generate"] | SimulationOptions.study_defaults(given)
 
 
 def shipped_names() -> list[str]:
