@@ -15,11 +15,7 @@ from fastfuzzy._support.arrays import Floats, Ints
 from .likelihood import Likelihood
 from .pins import along_surface, pins_at
 from .slope_signs import slope_signs
-
-# A boundary is always stationary, so a search that began there would never leave.
-_LEAST_START = 0.05
-# An α at infinity has no slope either.
-_FARTHEST_START = 12.0
+from .starts import off_boundary
 
 
 def search_tolerance(likelihood: Likelihood) -> float:
@@ -62,19 +58,6 @@ def _first_guess(likelihood: Likelihood) -> Floats:
     x = spec.spread.first_guess(spec.levels, likelihood.parameters, likelihood.design, likelihood.cell_weights)
     if spec.slopes and not spec.slider:
         x[likelihood.parameters.slope] *= slope_signs(likelihood)
-    return x
-
-
-def off_boundary(likelihood: Likelihood, x: Floats) -> Floats:
-    """x, moved away from any boundary or limit that it is at."""
-    parameters = likelihood.parameters
-    x = np.where(np.abs(x - parameters.nearest_edges(x)) < _LEAST_START, parameters.start, x)
-    if np.abs(x[parameters.alpha]).max() > _FARTHEST_START:  # A large α may only be making up for the typical x·β.
-        betas = x[parameters.beta].reshape(len(parameters.traits), -1)
-        typical = np.median(likelihood.design.covariates[:, : len(parameters.columns)] @ betas.T, axis=0)
-        limit = _FARTHEST_START + np.abs(parameters.loadings(x) @ typical).max()
-        limit += likelihood.spec.spread.farthest_threshold(parameters, x)
-        x[parameters.alpha] = np.clip(x[parameters.alpha], -limit, limit)
     return x
 
 

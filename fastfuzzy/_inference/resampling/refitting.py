@@ -1,34 +1,34 @@
-"""Refitting many replicates from a warm start, in compiled batches."""
+"""The refit of bootstraps, checks and profiles: a warm search, and a full fit wherever the judge doubts its end."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fastfuzzy._estimation import accuracy
-from fastfuzzy._estimation.diagnosis import CONVERGED, limit_status
-from fastfuzzy._estimation.estimate import at_limits, bounded_theta, estimate
+from fastfuzzy._estimation.diagnosis import CONVERGED, NOT_CONVERGED, limit_status
+from fastfuzzy._estimation.estimate import Estimate, at_limits, bounded_theta, estimate
 from fastfuzzy._estimation.fit import Fit, require_maximum
+from fastfuzzy._estimation.judge import Expected, Members, are_as_expected, are_maxima, may_have_two_modes
 from fastfuzzy._estimation.likelihood import Likelihood, writable
-from fastfuzzy._estimation.restarts import loses_rank, uphill
 from fastfuzzy._estimation.sample_likelihood import Stacker, member_of
-from fastfuzzy._estimation.search import has_curved_constraints, make_search, off_boundary, solve_batch
-from fastfuzzy._estimation.separation import nearly_certain, out_of_range, separated
-from fastfuzzy._kernels.likelihood.records import BOUNDARY, MINUS_INFINITY
+from fastfuzzy._estimation.search import has_curved_constraints, make_search, solve_batch, solve_one
+from fastfuzzy._estimation.starts import off_boundary
+from fastfuzzy._kernels.likelihood.records import MINUS_INFINITY
 from fastfuzzy._kernels.likelihood.resamples import find_lost_levels
 from fastfuzzy._kernels.optimisers import bfgs
-from fastfuzzy._kernels.optimisers.solve import Batch, Search
+from fastfuzzy._kernels.optimisers.solve import Batch, Search, Solutions
 from fastfuzzy._model.distribution import Distribution
 from fastfuzzy._model.sample import Sample
-from fastfuzzy._model.specification import ADAPTIVE, Optimiser
+from fastfuzzy._model.specification import Optimiser
 from fastfuzzy._support.arrays import Floats, Ints, Mask
 
 from .cases import Cases, stream
 
 LOST_LEVEL = "lost_level"
-# A refit that moves this many logits, or whose variance is this large, may have separated. It gets a full diagnosis.
-_FAR, _VAGUE = 4.0, 9.0
+_POINTS_FOR_TWO_MODES = 24
 
 
 class Refits(NamedTuple):
@@ -39,13 +39,26 @@ class Refits(NamedTuple):
     status: list[str]
 
     @classmethod
+    def blank(cls, count: int, size: int, status: str) -> "Refits":
+        return cls(np.full((count, size), np.nan), np.full(count, np.nan), [status] * count)
+
+    @classmethod
     def join(cls, parts: Sequence["Refits"]) -> "Refits":
-        theta, loglike = np.concatenate([p.theta for p in parts]), np.concatenate([p.loglike for p in parts])
+        theta = np.concatenate([part.theta for part in parts])
+        loglike = np.concatenate([part.loglike for part in parts])
         return cls(theta, loglike, [status for part in parts for status in part.status])
 
     @property
     def usable(self) -> Mask:
         return ~np.isnan(self.loglike)
+
+
+class HeldMaximum(NamedTuple):
+    """The maximum with one parameter held."""
+
+    loglike: float  # NaN if it was not found.
+    sigma: float  # The largest σ there.
+    warm_end: Floats  # The x from which to search for the maximum at a value close by.
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,12 +82,14 @@ class Refitter:
     @classmethod
     def of(cls, fit: Fit, purpose: str) -> "Refitter":
         require_maximum(fit, purpose)
-        likelihood, parameters, covariance = fit.likelihood, fit.parameters, fit.diagnosis.covariance
-        errors, sigma = np.sqrt(np.maximum(covariance.diagonal(), 0)), parameters.sigma
+        likelihood, parameters = fit.likelihood, fit.parameters
+        sigma = parameters.sigma
+        covariance = fit.diagnosis.covariance
+        errors = np.sqrt(np.maximum(covariance.diagonal(), 0))
         # Near a boundary the likelihood is far from quadratic, and a search that starts on it stays there.
         weak = np.abs(fit.x - parameters.nearest_edges(fit.x)) <= 3 * errors
         weak[list(parameters.fixed)] = False
-        start = off_boundary(likelihood, np.where(weak & parameters.even, parameters.start, fit.x))
+        start = off_boundary(likelihood, fit.x, also=weak & parameters.even)
         if weak[sigma].any() and likelihood.dimensions == 1:
             search = make_search(likelihood, fit.optimiser)
         elif weak.any() or len(fit.diagnosis.on_boundary):
@@ -82,14 +97,17 @@ class Refitter:
         else:  # A replicate may give a value to an α that has none in the fit.
             lacking = np.diag(fit.diagnosis.held >= MINUS_INFINITY)
             search = make_search(likelihood, fit.optimiser, start, covariance + lacking)
-        points, covered = fit.accuracy.points, np.inf
+        points = fit.accuracy.points
+        covered = np.inf
         if likelihood.spec.n_quad is None:
             widest = fit.x.copy()
             widest[sigma] += 3 * np.where(weak[sigma], 0.25, np.minimum(errors[sigma], 0.25))
             slopes = parameters.slope
             widest[slopes] += np.copysign(3 * np.minimum(errors[slopes], 0.25), widest[slopes])
             covered = likelihood.sigma(widest) * (1.2 if likelihood.spec.cross_loading else 1.0)
-            points = max(accuracy.choose(likelihood, widest, points).points, 24 * _may_have_two_modes(likelihood))
+            points = accuracy.choose(likelihood, widest, points).points
+            if may_have_two_modes(likelihood):
+                points = max(points, _POINTS_FOR_TWO_MODES)
         return cls(likelihood, fit.optimiser, search, start, points, covered)
 
     def case(self, cases: Cases, seed: int, replicates: range) -> Refits:
@@ -108,74 +126,89 @@ class Refitter:
 
     def of_stack(self, whole: Likelihood, edges: Ints) -> Refits:
         batch = Batch(edges[:-1], edges, whole.design.weights)
-        return self._refit(whole, batch, lambda b: member_of(whole, edges[b], edges[b + 1]))
+        return self._replicates(Members(whole, lambda b: member_of(whole, edges[b], edges[b + 1])), batch)
 
     def _reweighted(self, weights: Floats) -> Refits:
-        (count, raters), layout, faults = (
-            weights.shape,
-            self.likelihood.structure.layout,
-            np.empty(len(weights), dtype=np.int64),
-        )
-        # The kernel looks within items, which is right only if each has an α of its own.
-        spec = self.likelihood.spec
-        columns = 0 if self.likelihood.coordinates.traits.dependent or spec.itemised > spec.by_item else layout.columns
-        find_lost_levels(self.likelihood.design, len(self.likelihood.structure.alpha_of), columns, weights, faults)
-        lost = faults > 0
+        lost = self._lost_levels(weights)
         kept = weights[~lost]
-        batch = Batch(np.zeros(len(kept), dtype=np.int64), np.arange(len(kept) + 1) * raters, kept.ravel())
-        found = self._refit(self.likelihood, batch, lambda b: self.likelihood.reweighted(kept[b]))
-        theta, loglike = np.full((count, len(self.centre)), np.nan), np.full(count, np.nan)
-        theta[~lost], loglike[~lost], statuses = found.theta, found.loglike, iter(found.status)
-        return Refits(theta, loglike, [LOST_LEVEL if fault else next(statuses) for fault in lost])
+        batch = Batch(np.zeros(len(kept), dtype=np.int64), np.arange(len(kept) + 1) * weights.shape[1], kept.ravel())
+        found = self._replicates(Members(self.likelihood, lambda b: self.likelihood.reweighted(kept[b])), batch)
+        refits = Refits.blank(len(weights), len(self.centre), LOST_LEVEL)
+        refits.theta[~lost] = found.theta
+        refits.loglike[~lost] = found.loglike
+        for b, status in zip(np.flatnonzero(~lost).tolist(), found.status, strict=True):
+            refits.status[b] = status
+        return refits
 
-    def _refit(self, whole: Likelihood, batch: Batch, member: Callable[[int], Likelihood]) -> Refits:
-        """Solve the batch in compiled code, then fit afresh, with every check, those members that look unusual."""
-        count = len(batch.first_rater)
-        singly = self.optimiser.method == "slsqp" or has_curved_constraints(whole, self.search)
-        theta, loglike = np.full((count, len(self.centre)), np.nan), np.full(count, np.nan)
-        ordinary, statuses = np.zeros(count, dtype=bool), [CONVERGED] * count
-        if not singly:
-            rule = whole.rule(self.points)
-            found = solve_batch(whole, rule, self.search, batch)
+    def _lost_levels(self, weights: Floats) -> Mask:
+        """For each row of weights, whether the raters that it keeps leave some coefficient with no estimate."""
+        likelihood, spec = self.likelihood, self.likelihood.spec
+        # The kernel looks within items, which is right only if each has an α of its own.
+        shares_alpha = spec.itemised and not spec.by_item
+        columns = 0 if likelihood.coordinates.traits.dependent or shares_alpha else likelihood.structure.layout.columns
+        faults = np.empty(len(weights), dtype=np.int64)
+        find_lost_levels(likelihood.design, len(likelihood.structure.alpha_of), columns, weights, faults)
+        return faults > 0
+
+    def _replicates(self, members: Members, batch: Batch) -> Refits:
+        whole, count = members.whole, len(batch.first_rater)
+        refits = Refits.blank(count, len(self.centre), CONVERGED)
+        if self.optimiser.method == "slsqp" or has_curved_constraints(whole, self.search):
+            # The compiled batch cannot serve, so each member gets a full fit.
+            start = None if self.search.from_data else whole.coordinates.to_theta(self.centre)
+            full = {b: estimate(members.member(b), self.optimiser, start) for b in range(count)}
+        else:
+            found = solve_batch(whole, whole.rule(self.points), self.search, batch)
             found = found._replace(x=whole.parameters.turned(found.x))
-            lacking = found.held >= MINUS_INFINITY
-            ordinary = (found.status == bfgs.CONVERGED) & (found.variance < _VAGUE)
-            ordinary &= np.array([whole.sigma(x) for x in found.x]) <= self.covered
-            # What the kernels put for an infinite α need not be far from a slider's thresholds.
-            settled = lacking & (self.search.held >= MINUS_INFINITY) if whole.spec.slider else lacking
-            ordinary &= np.where(lacking, settled, np.abs(found.x - self.centre) < _FAR).all(axis=1)
-            for b in np.flatnonzero(ordinary & nearly_certain(self.likelihood, found.x, lacking)).tolist():
-                own, x = member(b), found.x[b]
-                ordinary[b] = not (out_of_range(own, x) or separated(own, x, lacking[b]).any())
-            on_edge = (found.held == BOUNDARY).any(axis=1) & (whole.dimensions > 1)
-            for b in np.flatnonzero(ordinary & on_edge).tolist():
-                x = whole.parameters.canonical(found.x[b])
-                ordinary[b] = not loses_rank(whole.parameters, x) or uphill(member(b), x, rule) is None
-            if whole.spec.n_quad is None and _may_have_two_modes(whole):
-                for b in np.flatnonzero(ordinary).tolist():
-                    ordinary[b] = accuracy.confirmed(member(b), found.x[b], self.points, found.loglike[b])
-            theta[ordinary] = at_limits(
-                whole.parameters, bounded_theta(whole, self.optimiser, found.x[ordinary]), found.held[ordinary]
-            )
-            loglike[ordinary] = found.loglike[ordinary]
-            for b in np.flatnonzero(lacking.any(axis=1)).tolist():
-                statuses[b] = limit_status(found.held[b])
-        warm = whole.coordinates.to_theta(self.centre) if singly and not self.search.from_data else None
-        for b in np.flatnonzero(~ordinary).tolist():
-            fit = estimate(member(b), self.optimiser, warm)
-            statuses[b] = fit.diagnosis.status
+            expected = Expected(self.likelihood, self.centre, self.search.held, self.points, self.covered)
+            sound, full = self._judged(members, found, are_as_expected(members, found, expected))
+            theta = bounded_theta(whole, self.optimiser, found.x[sound])
+            refits.theta[sound] = at_limits(whole.parameters, theta, found.held[sound])
+            refits.loglike[sound] = found.loglike[sound]
+            for b in np.flatnonzero((found.held >= MINUS_INFINITY).any(axis=1)).tolist():
+                refits.status[b] = limit_status(found.held[b])
+        for b, fit in full.items():
+            refits.status[b] = fit.diagnosis.status
             if fit.diagnosis.usable:
-                theta[b], loglike[b] = at_limits(whole.parameters, fit.theta, fit.diagnosis.held), fit.diagnosis.loglike
-        return Refits(theta, loglike, statuses)
+                refits.theta[b] = at_limits(whole.parameters, fit.theta, fit.diagnosis.held)
+                refits.loglike[b] = fit.diagnosis.loglike
+        return refits
 
+    def holding(self, j: int, value: float, near: Floats | None = None) -> tuple[HeldMaximum, "Refitter"]:
+        """The maximum at theta[j] = value, searched from the x `near` it; and a refitter whose H suits that maximum."""
+        likelihood = self.likelihood.holding({j: value})
+        search = self._held_search(likelihood, j, value, self.centre if near is None else near)
+        refitter = self
+        while True:
+            found = solve_one(likelihood, likelihood.rule(refitter.points), search)
+            sigma = likelihood.sigma(found.x[0])
+            if not sigma > refitter.covered:
+                break
+            points = accuracy.choose(likelihood, found.x[0], refitter.points).points
+            refitter = replace(refitter, points=points, covered=1.01 * sigma)
+        # A profile goes far from the fit on purpose, so nothing is expected of where it ends.
+        _, full = refitter._judged(Members(likelihood, lambda _: likelihood), found, np.ones(1, dtype=bool))
+        loglike = float(found.loglike[0]) if found.status[0] == bfgs.CONVERGED else math.nan
+        for fit in full.values():
+            sigma = likelihood.sigma(fit.x)
+            if fit.diagnosis.status != NOT_CONVERGED:  # With separation, the height is still the supremum.
+                loglike = float(np.fmax(loglike, fit.diagnosis.loglike))
+        return HeldMaximum(loglike, sigma, found.x[0]), refitter
 
-def _may_have_two_modes(likelihood: Likelihood) -> bool:
-    """One such rater can upset an adaptive rule, so the H that suits the fit need not suit a replicate."""
-    return (
-        likelihood.integration.additive_trait
-        and likelihood.integration.quadrature == ADAPTIVE
-        and likelihood.spec.spread.fuzzy
-    )
+    def _held_search(self, held: Likelihood, j: int, value: float, start: Floats) -> Search:
+        parameters, inverse = self.likelihood.parameters, self.search.inverse
+        if len(inverse) and parameters.linear[j]:  # Start where the quadratic approximation is highest.
+            row = held.coordinates.tangent(start)[j]
+            move = inverse @ row * ((value - held.coordinates.to_theta(start)[j]) / (row @ inverse @ row))
+            start = start + move * min(1.0, 1 / max(np.abs(move).max(), 1e-300))
+        if not np.array_equal(held.parameters.layout.links, parameters.layout.links):
+            return make_search(held, self.optimiser, held.parameters.variables(parameters.values(start)))
+        return make_search(held, self.optimiser, start, inverse if len(inverse) else None)
+
+    def _judged(self, members: Members, found: Solutions, candidates: Mask) -> tuple[Mask, dict[int, Estimate]]:
+        """The warm searches that the judge passes, and a full fit from the data for each of the others."""
+        sound = are_maxima(members, self.optimiser, found, self.points, candidates)
+        return sound, {b: estimate(members.member(b), self.optimiser) for b in np.flatnonzero(~sound).tolist()}
 
 
 def batches(count: int, rows: int, likelihood: Likelihood) -> list[range]:

@@ -50,15 +50,15 @@ def test_the_false_maximum(options, start):
 
 def test_a_search_on_frozen_points_is_judged_by_fresh_ones(monkeypatch):
     """Here every search on moving points is made to stall at the false maximum."""
-    from fastfuzzy._estimation import estimate
+    from fastfuzzy._estimation import remedies
 
-    search = estimate.maximise
+    search = remedies.maximise
 
     def stalling(likelihood, rule, plan, method):
         frozen = likelihood.anchors is not None and likelihood.anchors.shape[1] == 2
         return search(likelihood, rule, plan if frozen else plan._replace(tolerance=np.inf), method)
 
-    monkeypatch.setattr(estimate, "maximise", stalling)
+    monkeypatch.setattr(remedies, "maximise", stalling)
     data = ff.simulate(10, 5, items=400, alpha=ALPHA, beta=[0.5], sigma=2, seed=4)
     with quiet():
         fit = model_of(data, "Fuzzy(c, l, r) ~ x1", n_quad=8).fit(start=[2.75, 2.19, 1.76, 1.24, 8, 7.84])

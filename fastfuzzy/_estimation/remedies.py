@@ -1,0 +1,172 @@
+"""The remedy for each defect of a search, and the loop that applies them."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from fastfuzzy._kernels.optimisers.solve import Solutions
+from fastfuzzy._support.arrays import Floats
+
+from . import accuracy
+from .accuracy import Accuracy
+from .diagnosis import diagnose
+from .judge import HIGHER, Defect, End, Task, has_defect, newton_step
+from .likelihood import Likelihood
+from .search import make_search, maximise, resumed
+from .starts import off_boundary, turned_to_fixed_slopes, uphill
+
+# The Newton decrement at which to stop a search whose H is sure to be too small.
+_ROUGH = 1e-2
+# A rule's error need not be measured again at a point that is within this many logits of where it was.
+_NEARBY = 0.02
+
+
+class Applied(NamedTuple):
+    """One use of a remedy: how much higher it ended, under which H, and whether its end replaced the one before."""
+
+    defect: Defect
+    gain: float
+    points: int
+    kept: bool
+
+
+class Remedy(NamedTuple):
+    """How to get another end, whether that is to replace the old one, and how often to try."""
+
+    attempt: Callable[[End], End]
+    accepts: Callable[[End, End], bool]
+    most_tries: int
+
+
+def best_end(task: Task) -> tuple[End, tuple[Applied, ...]]:
+    """Search, and remedy whatever is wrong with the result. Also gives the log of the remedies."""
+    return _remedied(_first_search(task), REMEDIES)
+
+
+def _remedied(end: End, defects: Iterable[Defect]) -> tuple[End, tuple[Applied, ...]]:
+    """Treat each defect in turn, until it is gone, or its remedy fails or runs out of tries."""
+    log = []
+    for defect in defects:
+        remedy = REMEDIES[defect]
+        for _ in range(remedy.most_tries):
+            if not has_defect(end, defect):
+                break
+            new = remedy.attempt(end)
+            kept = remedy.accepts(end, new)
+            log.append(Applied(defect, new.loglike - end.loglike, new.points, kept))
+            if not kept:
+                break
+            end = new
+    return end, tuple(log)
+
+
+def _first_search(task: Task, start: Floats | None = None) -> End:
+    """From that very start, or else from the task's. For "auto", the H is the first that may be enough."""
+    likelihood, optimiser, _ = task
+    if start is None and task.start is not None:
+        start = off_boundary(likelihood, task.start)
+    search = make_search(likelihood, optimiser, start)
+    if points := likelihood.spec.n_quad:
+        return End(task, start, maximise(likelihood, likelihood.rule(points), search, optimiser.method), points)
+    if likelihood.integration.may_be_costly:
+        rough = maximise(*likelihood.sketch, search._replace(tolerance=_ROUGH), optimiser.method)
+        return _under_rule(task, start, rough, accuracy.choose(likelihood, rough.x[0]))
+    points = likelihood.integration.ladder[0]
+    found = maximise(likelihood, likelihood.rule(points), search, optimiser.method)
+    return End(task, start, found, points, accuracy.choose(likelihood, found.x[0], points))
+
+
+def _under_rule(task: Task, began: Floats | None, before: Solutions, needed: Accuracy) -> End:
+    """Go on from the end of a search, with the H that it needs."""
+    likelihood, optimiser, _ = task
+    points = needed.points
+    # A rule that was too coarse can lead anywhere, so after a wild result the search begins again.
+    wild = accuracy.unresolvable(likelihood, before.x[0])
+    search = make_search(likelihood, optimiser, began) if wild else resumed(likelihood, optimiser, before)
+    found = maximise(likelihood, likelihood.rule(points), search, optimiser.method)
+    still_measured = needed.error and not wild and np.abs(found.x - before.x).max() < _NEARBY
+    if not still_measured:
+        needed = accuracy.choose(likelihood, found.x[0], points)
+    return End(task, began, found, points, needed)
+
+
+def _restart(task: Task, start: Floats | None) -> End:
+    """A new search, refined until its log-likelihood is accurate enough to be compared with another's."""
+    return _remedied(_first_search(task, start), [Defect.RULE_TOO_COARSE])[0]
+
+
+def _with_more_points(end: End) -> End:
+    return end if end.needed is None else _under_rule(end.task, end.began, end.found, end.needed)
+
+
+def _from_free_slopes(end: End) -> End:
+    """Fit with the slopes free, and turn each trait of that fit to agree with the fixed ones."""
+    likelihood = end.task.likelihood
+    coordinates = replace(likelihood.coordinates, parameters=likelihood.parameters.with_free_slopes())
+    free = _restart(end.task._replace(likelihood=replace(likelihood, coordinates=coordinates)), None)
+    turned = turned_to_fixed_slopes(likelihood, coordinates.to_theta(free.x))
+    return end if turned is None else _restart(end.task, off_boundary(likelihood, turned))
+
+
+def _from_beside_start(end: End) -> End:
+    likelihood, _, start = end.task
+    return end if start is None else _restart(end.task, off_boundary(likelihood, start, barely=True))
+
+
+def _from_uphill(end: End) -> End:
+    return _restart(end.task, uphill(end.task.likelihood, end.x, end.rule))
+
+
+def _on_kept_modes(end: End) -> End:
+    """Go on with a fresh metric. An adaptive rule keeps each rater to the mode that they are at."""
+    steady = end.task.likelihood.anchored()
+    return _continued(end, searched=steady, judged=steady)
+
+
+def _on_frozen_points(end: End) -> End:
+    """Frozen points have a maximum of their own, far as it may be from the true one. So fresh points judge it."""
+    likelihood = end.task.likelihood
+    return _continued(end, searched=likelihood.anchored(rigid=True), judged=likelihood.anchored(rigid=True))
+
+
+def _continued(end: End, searched: Likelihood, judged: Likelihood) -> End:
+    optimiser = end.task.optimiser
+    searched.evaluate(end.x, end.rule)  # The first evaluation sets the anchors.
+    start = off_boundary(searched, end.x)
+    found = maximise(searched, end.rule, make_search(searched, optimiser, start), optimiser.method)
+    diagnosis = diagnose(judged, optimiser, found.x[0], end.rule, found.held[0])
+    return End(end.task, start, found, end.points, None, diagnosis)
+
+
+def _after_newton_step(end: End) -> End:
+    likelihood, optimiser, _ = end.task
+    x = likelihood.parameters.canonical(end.x + newton_step(end)[0])
+    diagnosis = diagnose(likelihood, optimiser, x, end.rule, end.diagnosis.held)
+    return replace(end, found=end.found._replace(x=x[None]), known_diagnosis=diagnosis)
+
+
+def _always(old: End, new: End) -> bool:
+    """The two ends are under different rules, or the old one is no maximum, so their heights decide nothing."""
+    return True
+
+
+def _if_higher(old: End, new: End) -> bool:
+    return new.loglike > old.loglike + HIGHER
+
+
+def _if_maximum(old: End, new: End) -> bool:
+    return new.diagnosis.usable
+
+
+# The order matters. The rule comes first, then which peak to climb, and last whether its top was reached.
+REMEDIES = {
+    Defect.RULE_TOO_COARSE: Remedy(_with_more_points, _always, 20),  # More tries than any ladder has rungs.
+    Defect.TURNED_FROM_FIXED_SLOPES: Remedy(_from_free_slopes, _if_higher, 1),
+    Defect.BELOW_START: Remedy(_from_beside_start, _if_higher, 1),
+    Defect.SADDLE: Remedy(_from_uphill, _if_higher, 20),
+    Defect.STALLED: Remedy(_on_kept_modes, _always, 1),
+    Defect.RULE_JUMPS: Remedy(_on_frozen_points, _always, 3),
+    Defect.JUST_SHORT: Remedy(_after_newton_step, _if_maximum, 1),
+}
