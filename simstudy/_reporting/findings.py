@@ -14,10 +14,6 @@ from .headings import supported
 from .results import Results
 
 
-def is_effect(name: str) -> bool:
-    return not name.startswith(("alpha", "sigma", "corr[", "step[")) and name not in ("reach", "further", "")
-
-
 def band(level: float, count: Any) -> Any:
     """Half the width of the range in which 95% of rates lie, if the true rate is `level`."""
     return 1.96 * np.sqrt(level * (1 - level) / np.maximum(count, 1))
@@ -133,7 +129,7 @@ def _coverage(study: Results, table: pd.DataFrame) -> Iterator[str]:
 
 
 def _rejections(study: Results, table: pd.DataFrame) -> Iterator[str]:
-    effects = table[table["parameter"].map(is_effect).astype(bool) & table["power"].notna()]
+    effects = table[study.effects & table["power"].notna()]
     if len(null := effects[effects["true"] == 0]):
         yield _range(study, null, "power", "Effects that are truly zero are called significant")
     if len(real := effects[effects["true"].abs() > 0]):

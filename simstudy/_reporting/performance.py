@@ -26,14 +26,17 @@ Pieces = Callable[[], Iterable[pd.DataFrame]]
 
 
 class Fits:
-    """What is counted once a fit, by cell; and how many rows there are, of which parameters."""
+    """What is counted once a fit, by cell; and how many rows there are, of which parameters and kinds."""
 
     def __init__(self, pieces: Pieces, level: float) -> None:
         self.tally, self.reasons = Tally(), Counter[tuple[str, str]]()
         self.rows, self.parameters = 0, dict[str, None]()
+        self.kinds: dict[tuple[int, str], str] = {}  # By cell and parameter.
         for rows in pieces():
             self.rows += len(rows)
             self.parameters |= dict.fromkeys(filter(None, rows["parameter"].unique()))
+            distinct = rows[["cell", "parameter", "parameter_kind"]].drop_duplicates(["cell", "parameter"])
+            self.kinds |= {(cell, name): kind for cell, name, kind in distinct.itertuples(index=False)}
             fits = rows[rows["first"]]
             converged = (fits["status"] == "converged").to_numpy()
             quantities = {

@@ -7,7 +7,6 @@ from matplotlib.figure import Figure
 
 from . import diagnostics
 from .facets import across_design
-from .findings import is_effect
 from .results import Results
 
 _MOST_PARAMETERS = 12
@@ -17,7 +16,7 @@ _COUNTS = {"coverage": "n_with_se", "bootstrap_coverage": "n_with_bootstrap", "p
 def figures(study: Results) -> Iterator[tuple[str, Figure]]:
     """Those that the study's factors and results allow, one at a time."""
     summary, level = study.measures.join(study.cells, on="cell"), study.spec["level"]
-    effects = summary[summary["parameter"].map(is_effect).astype(bool) & summary["power"].notna()]
+    effects = summary[study.effects & summary["power"].notna()]
     if len(null := effects[effects["true"] == 0]):
         yield "false_positives", _by_parameter(study, null, "power", "n_with_se", 1 - level)
     if len(real := effects[effects["true"] != 0]) and (len(null) or {"method_name", "set"} & set(study.factors)):
@@ -39,21 +38,23 @@ def figures(study: Results) -> Iterator[tuple[str, Figure]]:
             target = level if measure in _COUNTS else 0 if measure == "bias" else None
             yield measure, _by_parameter(study, known, measure, _COUNTS.get(measure, "n_used"), target)
     if len(known := summary[summary["coverage"].notna() & (summary["model_se"] > 0)]):
-        yield "zip", diagnostics.zip_plots(study, known, _parameters(known)[0])
-    if "method" in study.factors and summary.loc[summary["n_used"] > 0, "method"].nunique() > 1:
-        names = _parameters(summary[summary["n_used"] > 0])
+        yield "zip", diagnostics.zip_plots(study, known, _parameters(study, known)[0])
+    if study.varies_in_fit("method") and summary.loc[summary["n_used"] > 0, "method"].nunique() > 1:
+        names = _parameters(study, summary[summary["n_used"] > 0])
         yield "optimisers", _owning_up(diagnostics.optimisers(study, names[:_MOST_PARAMETERS]), names)
-    if "n_quad" in study.factors and summary["seconds"].notna().any():
+    if study.varies_in_fit("n_quad") and summary["seconds"].notna().any():
         yield "quadrature", diagnostics.accuracy_against_cost(study, summary.drop_duplicates("cell", keep="last"))
 
 
-def _parameters(table: pd.DataFrame) -> list[str]:
-    """Effects first and the α last."""
-    return sorted(table["parameter"].unique(), key=lambda name: (not is_effect(name), name.startswith("alpha")))
+def _parameters(study: Results, table: pd.DataFrame) -> list[str]:
+    """Those in these rows of the measures, with the effects first and the α last."""
+    effects = set(table["parameter"][study.effects[table.index]])
+    alphas = set(table["parameter"][study.kinds[table.index] == "alpha"])
+    return sorted(table["parameter"].unique(), key=lambda name: (name not in effects, name in alphas))
 
 
 def _by_parameter(study: Results, table: pd.DataFrame, measure: str, count: str, target: float | None) -> Figure:
-    names = _parameters(table)
+    names = _parameters(study, table)
     shown = pd.concat([table[table["parameter"] == name].assign(panel=name) for name in names[:_MOST_PARAMETERS]])
     return _owning_up(across_design(study, shown, measure, count, target), names)
 

@@ -13,6 +13,7 @@ from fastfuzzy import InputError
 from fastfuzzy._support import checks
 from simstudy._design.spec import factor_sections, shown, variants
 from simstudy._storage.columns import BY_FIT, BY_PARAMETER
+from simstudy._storage.meanings import UNKNOWN
 
 from . import comparisons
 from .headings import HEADINGS
@@ -24,6 +25,8 @@ _LEADING = ["replication", "parameter", "true", "estimate", "se", "status", "low
 _COUNTS = ("planned", "done", "converged", "failed", "missing")
 # Cells that differ in one of these are the same model, so AIC and BIC do not choose between them.
 _NOT_THE_MODEL = ("method", "n_quad", "quadrature", "l1_bound", "sigma_max", "start", "profile", "scores")
+# The other kinds of parameter are intercepts, or have a range.
+_EFFECTS = ("beta", "width", "slope", "cross_loading", "lean", "top", UNKNOWN.kind)
 
 
 @dataclass(eq=False)
@@ -72,9 +75,7 @@ class Results:
             yield self._only_piece
             return
         quiet, self._read, count = self._read, True, 0
-        for rows in pieces(
-            self.folder, list(self.manifest["cells"]), self.spec["replications"], self.spec["level"], quiet
-        ):
+        for rows in pieces(self.folder, self.manifest, quiet):
             count += 1
             yield rows
         self._only_piece = rows if count == 1 else None
@@ -129,6 +130,29 @@ class Results:
     @functools.cached_property
     def measures(self) -> pd.DataFrame:
         return performance(self.pieces, self.fits, self.extras - {"lr"})
+
+    @functools.cached_property
+    def kinds(self) -> pd.Series:
+        """The kind of the parameter in each row of `measures`.
+
+        Where a user's method meets a user's generator, neither says what a parameter is. It then has the kind that
+        the model, if that is fitted to the same data, gives to the same name.
+        """
+        table = self.measures
+        pairs = zip(table["cell"], table["parameter"], strict=True)
+        kinds = pd.Series([self.fits.kinds[pair] for pair in pairs], table.index, dtype=object)
+        condition = table["cell"] // len(variants(self.spec))
+        of_others = kinds.mask(kinds == UNKNOWN.kind).groupby([condition, table["parameter"]]).transform("first")
+        return kinds.mask((kinds == UNKNOWN.kind) & of_others.notna(), of_others)
+
+    @property
+    def effects(self) -> pd.Series:
+        """Which rows of `measures` are of effects, for which a test against zero means something."""
+        return self.kinds.isin(_EFFECTS)
+
+    def varies_in_fit(self, key: str) -> bool:
+        """Whether the factor of that name is the key of [fit], and not a keyword of the user's generator."""
+        return self.sections.get(key) == ("fit", key)
 
     def summary(self) -> pd.DataFrame:
         return self.with_factors(self.measures)

@@ -1,18 +1,20 @@
 """A worker's job: simulate some replications and fit them."""
 
 import contextlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
 
 from fastfuzzy import InputError
+from fastfuzzy._for_studies.drawing import Parameters
 from fastfuzzy._for_studies.fitting import Clock
 from fastfuzzy._support.workers import one_native_thread
 from simstudy._design.conditions import ArrayFit, Cell, Condition, DataSet
 from simstudy._design.functions import Function
 from simstudy._design.sources import Simulator
-from simstudy._storage.columns import BY_FIT, BY_PARAMETER
+from simstudy._storage.columns import BY_FIT, BY_PARAMETER, MEANING
+from simstudy._storage.meanings import parameter_columns
 
 from .calls import call_generator, call_method
 from .fitting import fit_model
@@ -24,6 +26,7 @@ T = TypeVar("T")
 
 _TRIALS = 3  # One data set can fail a test that suits the models.
 _FITTING_PER_DRAW = 10
+_NO_PARAMETER = parameter_columns(("",), None)  # A failure that names no parameter still has a row.
 
 
 def replicate(condition: Condition, work: Work, caller: Caller, seconds: float) -> Outcome:
@@ -48,8 +51,7 @@ def _fits(condition: Condition, work: Work, caller: Caller, until: float) -> Ite
         enough = max(until, began + _FITTING_PER_DRAW * (Clock.now() - began))
         for cell in (condition.cells[k] for k in wanted):
             record = _attempt(_record, cell, data, caller) if isinstance(data, DataSet) else data
-            # A failure that names no parameter still has a row.
-            row = {"cell": cell.key, "replication": replication, "parameter": ("",)}
+            row = {"cell": cell.key, "replication": replication} | _NO_PARAMETER
             yield record if isinstance(record, NoResult) else row | record
             if Clock.now() > enough:
                 return
@@ -80,7 +82,7 @@ def _after(work: Work, fits: int) -> Work:
 def _columns(fits: list[dict[str, Any]]) -> dict[str, Any]:
     sizes = [len(fit["parameter"]) for fit in fits]
     columns = {name: np.repeat([fit.get(name, blank) for fit in fits], sizes) for name, blank in BY_FIT.items()}
-    for name, blank in BY_PARAMETER.items():
+    for name, blank in (BY_PARAMETER | MEANING).items():
         if any(name in fit for fit in fits):
             columns[name] = np.concatenate(
                 [fit.get(name, (blank,) * size) for fit, size in zip(fits, sizes, strict=True)]
@@ -102,14 +104,15 @@ def _record(cell: Cell, data: DataSet, caller: Caller) -> dict[str, Any]:
     method = cell.method
     if isinstance(method, Function):
         found: dict[str, Any] = caller.call(call_method, method, data.frame, data.seed)
-        return found | {"true": [data.true.get(name, np.nan) for name in found["parameter"]]}
-    record: dict[str, Any] = (
-        {"parameter": method.parameters.names, "true": method.true} if isinstance(method, ArrayFit) else {}
-    )
+        # Its estimates are compared by name with the generating model's parameters, so they have those meanings.
+        generating = data.source.generator.truth.parameters if isinstance(data.source, Simulator) else None
+        return found | _matched(found["parameter"], generating, data)
+    record: dict[str, Any] = {}
+    if isinstance(method, ArrayFit):
+        record = parameter_columns(method.parameters.names, method.parameters) | {"true": method.true}
     try:
         fitted = fit_model(method, data)
-        names = fitted.fit.parameters.names
-        record = record or {"parameter": names, "true": [data.true.get(name, np.nan) for name in names]}
+        record = record or _matched(fitted.fit.parameters.names, fitted.fit.parameters, data)
         record |= describe(cell, fitted, data)
     except (ValueError, ArithmeticError) as error:  # Data that cannot be fitted are a result, not a reason to stop.
         return record | {"status": "error", "message": str(error)}
@@ -117,6 +120,11 @@ def _record(cell: Cell, data: DataSet, caller: Caller) -> dict[str, Any]:
         with contextlib.suppress(ValueError, ArithmeticError):  # The null's own cell stores why it failed.
             record |= ratio_test(fit_model(cell.null, data), fitted) or {}
     return record
+
+
+def _matched(names: Sequence[str], table: Parameters | None, data: DataSet) -> dict[str, Any]:
+    """The parameters' columns, with the true values that the data set has under the same names."""
+    return parameter_columns(names, table) | {"true": [data.true.get(name, np.nan) for name in names]}
 
 
 def check_tests(condition: Condition, caller: Caller) -> None:

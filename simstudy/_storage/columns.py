@@ -40,3 +40,12 @@ BY_PARAMETER: dict[str, Any] = {
     "score_rmse": math.nan,
     "score_coverage": math.nan,
 }
+
+
+# What each parameter is, as the model said when it was fitted. The reports use these, and `estimates` leaves them out.
+MEANING: dict[str, Any] = {
+    "parameter_kind": "",  # Blank in a part that was written before these columns existed.
+    "parameter_low": -math.inf,
+    "parameter_high": math.inf,
+}
+STORED = BY_FIT | BY_PARAMETER | MEANING

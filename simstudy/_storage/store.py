@@ -18,10 +18,10 @@ from fastfuzzy import DataWarning
 from fastfuzzy._support.errors import warn
 from fastfuzzy._support.files import write_atomically
 
-from .columns import BY_FIT, BY_PARAMETER
+from .columns import STORED
 from .manifest import versions
 
-SCHEMA = pa.schema([(name, pa.scalar(blank).type) for name, blank in (BY_FIT | BY_PARAMETER).items()])
+SCHEMA = pa.schema([(name, pa.scalar(blank).type) for name, blank in STORED.items()])
 _TEXTS = [field.name for field in SCHEMA if field.type == pa.string()]
 READ_SCHEMA = pa.schema([f.with_type(pa.dictionary(pa.int32(), f.type)) if f.name in _TEXTS else f for f in SCHEMA])
 _FIRST_COLUMNS = {"cell", "replication", "status", "parameter", "true", "estimate", "se"}
@@ -81,8 +81,7 @@ def read_parts(folder: Path, set_aside: bool = False, quiet: bool = False) -> It
         if (raw := _content(path)) is None:
             continue
         try:
-            file = pq.ParquetFile(pa.BufferReader(raw), read_dictionary=_TEXTS, page_checksum_verification=True)
-            table = _completed(file.read(use_threads=False))
+            table = _completed(_decoded(raw))
         except (pa.ArrowException, OSError, KeyError, ValueError):
             remedy = "its fits will be recomputed" if set_aside else "run the study again to recompute its fits"
             if not quiet:
@@ -94,16 +93,26 @@ def read_parts(folder: Path, set_aside: bool = False, quiet: bool = False) -> It
             yield table
 
 
+def _decoded(raw: bytes) -> Any:
+    metadata = pq.read_metadata(pa.BufferReader(raw))
+    texts = [name for name in _TEXTS if name in metadata.schema.names]
+    file = pq.ParquetFile(
+        pa.BufferReader(raw), metadata=metadata, read_dictionary=texts, page_checksum_verification=True
+    )
+    return file.read(use_threads=False)
+
+
 def _completed(table: Any) -> Any:
-    """The table with the columns that version 1 lacks."""
+    """The table with the columns that earlier releases did not write."""
     present = set(table.column_names)
     if not present >= _FIRST_COLUMNS:
         raise KeyError
     if "usable" not in present:  # In version 1, only a fit that converged was.
         table = table.append_column("usable", pc.equal(table["status"].cast(pa.string()), "converged"))
-    for name, blank in (BY_FIT | BY_PARAMETER).items():
+    for name, blank in STORED.items():
         if name not in present and name != "usable":
-            table = table.append_column(name, pa.repeat(blank, len(table)))
+            column = pa.repeat(blank, len(table))
+            table = table.append_column(name, column.dictionary_encode() if name in _TEXTS else column)
     return table.select(SCHEMA.names).cast(READ_SCHEMA)
 
 
