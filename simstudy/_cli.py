@@ -116,7 +116,9 @@ def status(
     from ._storage.shards import MOST_SHARDS, as_ranges, read_submission, unfinished_in_folder
 
     study = _load(folder)
-    table, failures, totals = study.status(), study.failures(), study._results.totals()
+    table = study.status()
+    failures = study.failures()
+    totals = study._results.totals()
     shards = read_submission(folder).shards if shards is None else whole("--shards", shards, 1, MOST_SHARDS)
     unfinished = unfinished_in_folder(folder, shards) if shards and totals["missing"] else []
     if as_json:
@@ -162,11 +164,10 @@ def summarize(
     format = choice(
         "--format", format or _FORMAT_OF_SUFFIX.get(out.suffix.lower() if out else "", "text"), ("text", *FORMATS)
     )
-    table, study = (
-        choice("--table", table, ("measures", "findings", "choices", "tests", "paired", "variation")),
-        _load(folder),
-    )
-    measures, titles = ",".join(words(columns)), {"caption": caption, "label": latex_label}
+    table = choice("--table", table, ("measures", "findings", "choices", "tests", "paired", "variation"))
+    study = _load(folder)
+    measures = ",".join(words(columns))
+    titles = {"caption": caption, "label": latex_label}
     if (caption, latex_label) != (None, None) and (format != "latex" or table == "findings"):
         raise InputError("--caption and --latex-label are for a table in LaTeX.")
     if table == "findings":

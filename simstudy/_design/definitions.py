@@ -10,7 +10,8 @@ from typing import Any
 
 _DEFINITIONS = (ast.FunctionDef, ast.AsyncFunctionDef, ast.ClassDef)
 _IMPORTS = (ast.Import, ast.ImportFrom)
-_ALWAYS = "*"  # Also what `from module import *` binds.
+# Statements that bind this name always count. `from module import *` is one of them.
+_ALWAYS = "*"
 _REACHING_ANYTHING = {"globals", "eval", "exec", "__subclasses__"}
 _MUTATORS = {"append", "extend", "insert", "add", "update", "setdefault", "pop", "remove", "discard", "clear"}
 
@@ -62,7 +63,8 @@ class Definitions:
         if isinstance(node, _DEFINITIONS):
             return self._receivers(node.decorator_list) | (self.reached(_names(node.decorator_list)) & self._variables)
         stored = _stored_into(node)
-        stored |= self.reached(stored) & self._variables  # It may be another name for one of those.
+        # A name that is stored into may be an alias of any variable that its definition uses.
+        stored |= self.reached(stored) & self._variables
         if isinstance(node, ast.Assign | ast.AnnAssign):
             called = _names(each.func for each in ast.walk(node) if isinstance(each, ast.Call))
             return stored | (self.reached(called) & self._variables)
@@ -114,7 +116,7 @@ def _statement(node: ast.stmt) -> Statement:
         return Statement(node, frozenset([alias.asname or alias.name.partition(".")[0]]), frozenset())
     top = symtable.symtable(ast.unparse(node), "<study>", "exec")
     binds = {each.get_name() for each in top.get_symbols() if each.is_assigned() or each.is_imported()}
-    # Newer Pythons list a comprehension's variables there too.
+    # From Python 3.12 on, the symbol table lists a comprehension's variables among the module's.
     binds -= _names(each.target for each in ast.walk(node) if isinstance(each, ast.comprehension)) - _targets(node)
     reads = {*_globals(top), *quoted([node]), *mentioned([node]) & {"__subclasses__"}}
     return Statement(node, frozenset(binds), frozenset(reads))
@@ -128,7 +130,8 @@ def _globals(scope: symtable.SymbolTable) -> Iterator[str]:
     yield from (each.get_name() for each in scope.get_symbols() if each.is_global())
     for inner in scope.get_children():
         yield from _globals(inner)
-    if isinstance(scope, symtable.Class):  # `SHIFT = SHIFT` there reads the file's.
+    # In a class body, `SHIFT = SHIFT` reads the file's variable, although the name counts as local.
+    if isinstance(scope, symtable.Class):
         yield from (each.get_name() for each in scope.get_symbols() if each.is_referenced())
 
 
@@ -153,7 +156,7 @@ def _stored_into(node: ast.AST) -> set[str]:
 
 def written_to(nodes: Iterable[ast.AST]) -> set[tuple[str, Any]]:
     """What the code fills, as a log or a cache: each name with the key or attribute, or `...` if that may be any."""
-    found = set[tuple[str, Any]]()
+    found: set[tuple[str, Any]] = set()
     for each in (each for node in nodes for each in ast.walk(node)):
         if isinstance(each, ast.Attribute | ast.Subscript) and not isinstance(each.ctx, ast.Load):
             found.add((_root(each), _first_key(each)))
@@ -180,7 +183,7 @@ def strings(nodes: Iterable[ast.AST]) -> set[str]:
 
 def quoted(nodes: Iterable[ast.AST]) -> set[str]:
     """The names that a formula or a query may look up: `"@CUT"`, `"scaled(x)"` and `"y ~ I(x > CUT)"`."""
-    found = set[str]()
+    found: set[str] = set()
     for text in strings(nodes):
         found.update(re.findall(r"(?<=@)\w+|\b\w+(?=\(|\.\w+\()", text))
         for inner in re.findall(r"[({][^)}]*", text.partition("~")[2]):

@@ -32,12 +32,16 @@ _JOB_VARIABLE = re.compile(r"(SLURM|PBS|LSB|SGE|OMP)_\w+|\w*(JOB|TASK)_?ID|HOSTN
 _NUMBER = int | float | complex | np.generic | decimal.Decimal | fractions.Fraction
 _PLAIN = str | bytes | _NUMBER | range | slice | PurePath | datetime.date | datetime.timedelta | np.dtype | None
 _DATA = _PLAIN | tuple | list | dict | np.ndarray
-_FILE, _LIVE, _MODULE, _VALUE = "file", "live", "module ", "value "
+_FILE = "file"
+_LIVE = "live"
+_MODULE = "module "
+_VALUE = "value "
 
 
 def fingerprint(function: Function) -> dict[str, str]:
     """Digests of its definitions in its file and in the user's other modules, of constants, and of a live object."""
-    given, name = function.given, function.name
+    given = function.given
+    name = function.name
     if given is None:
         with function.surroundings():
             found = of_text(name, function.text or "", Path(function.path).parent)
@@ -85,9 +89,11 @@ def _of_neighbours(nodes: list[ast.stmt], folder: Path) -> dict[str, str]:
 def _values(file: Definitions, function: str, scope: dict[str, Any]) -> dict[str, str]:
     """Of the constants that the function uses, except those that are bound to differ between jobs."""
     code = [node for node in _defining(file, function) if isinstance(node, ast.FunctionDef | ast.ClassDef)]
-    found, filled = {}, {name for name, _ in written_to(code)}
+    found = {}
+    filled = {name for name, _ in written_to(code)}
     for name in sorted(file.reached([function]) & scope.keys() - filled):
-        value, nodes = scope[name], _defining(file, name)
+        value = scope[name]
+        nodes = _defining(file, name)
         is_data = isinstance(value, _DATA) or hasattr(type(value), "to_csv")
         is_place = isinstance(value, str | PurePath) and mentioned(nodes) & _OF_THE_PLACE
         is_job = mentioned(nodes) & _OF_THE_JOB or any(map(_JOB_VARIABLE.fullmatch, strings(nodes)))
@@ -127,7 +133,8 @@ class _Description:
     """A function given from Python, as its source and the values that it uses, since a program may set those."""
 
     def __init__(self, home: str) -> None:
-        self._home, self._seen = home, dict[int, Any]()
+        self._home = home
+        self._seen: dict[int, Any] = {}
 
     def of(self, value: Any) -> Iterator[str]:
         if isinstance(value, _PLAIN):
@@ -176,20 +183,28 @@ class _Description:
         return [type(value), settings if own else {name: _setting(each) for name, each in settings.items()}]
 
     def _function(self, function: types.FunctionType) -> list[Any]:
-        code, scope = function.__code__, function.__globals__
+        code = function.__code__
+        scope = function.__globals__
         try:
             tree = parsed(textwrap.dedent(inspect.getsource(code)))
-            source, written, names = [wording(tree.body)], written_to([tree]), sorted(quoted([tree]))
+            source = [wording(tree.body)]
+            written = written_to([tree])
+            names = sorted(quoted([tree]))
         except (OSError, SyntaxError):  # Typed at a prompt, or a lambda in the middle of a statement.
-            source, names = [repr((each.co_code, each.co_names, _constants(each))) for each in codes(code)], []
-            written = {(name, ...) for name in code.co_names + code.co_freevars}  # Any list might be a log.
+            source = [repr((each.co_code, each.co_names, _constants(each))) for each in codes(code)]
+            names = []
+            # Without the source, assume that the function may fill any list or dict that it uses.
+            written = {(name, ...) for name in code.co_names + code.co_freevars}
         names += [name for each in codes(code) for name in each.co_names]
-        values, file = {name: scope[name] for name in names if name in scope}, _file_of(function)
+        values = {name: scope[name] for name in names if name in scope}
+        file = _file_of(function)
         for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
-            with contextlib.suppress(ValueError):  # It has no value yet.
+            # Reading a closure's variable fails if it has not been assigned yet.
+            with contextlib.suppress(ValueError):
                 values[name] = cell.cell_contents
         for name, value in values.items():
-            filled, defined_in = {key for each, key in written if each == name}, file if name in names else None
+            filled = {key for each, key in written if each == name}
+            defined_in = file if name in names else None
             if defined_in and _is_from_surroundings(defined_in, name):
                 values[name] = _recipe(defined_in, name, scope)
             elif isinstance(value, types.ModuleType) and is_own(value):
@@ -205,7 +220,8 @@ class _Description:
 
 def _used_of(module: types.ModuleType, names: list[str]) -> dict[str, Any]:
     """Those of the names that one of the user's modules has."""
-    scope, file = vars(module), _definitions_in(module.__file__ or "")
+    scope = vars(module)
+    file = _definitions_in(module.__file__ or "")
     found = {name: scope[name] for name in names if name in scope}
     return found | {name: _recipe(file, name, scope) for name in found if file and _is_from_surroundings(file, name)}
 

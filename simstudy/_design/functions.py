@@ -87,7 +87,8 @@ def reason(error: BaseException) -> str:
 @functools.lru_cache(maxsize=32)
 def _unpickled(name: str, pickled: bytes) -> Function:
     function = Function(name, given=pickle.loads(pickled))
-    vars(function)["pickled"] = pickled  # So that it can be sent on as it came.
+    # Keep the bytes, so that the function can be sent to another process without being pickled again.
+    vars(function)["pickled"] = pickled
     return function
 
 
@@ -109,8 +110,10 @@ def _module(path: str, text: str) -> types.ModuleType:
     import linecache
 
     digest = hashlib.sha256(text.encode()).hexdigest()[:16]
-    module, label = types.ModuleType(f"_study_{digest}"), f"<{Path(path).name} {digest}>"
-    module.__file__, sys.modules[module.__name__] = path, module
+    module = types.ModuleType(f"_study_{digest}")
+    label = f"<{Path(path).name} {digest}>"
+    module.__file__ = path
+    sys.modules[module.__name__] = module
     linecache.cache[label] = (len(text), None, text.splitlines(keepends=True), label)
     began_in = os.getcwd()
     cloudpickle.register_pickle_by_value(module)  # Its data may hold objects of its own classes.

@@ -30,7 +30,8 @@ def used_of_neighbours(nodes: list[ast.stmt], folder: Path) -> dict[str, list[as
     if "sys" in mentioned(nodes):  # A function may add to sys.path when it is called.
         folders += [folder / text for text in sorted(strings(nodes)) if os.path.isdir(folder / text)]
     used: dict[str, list[ast.stmt]] = {}
-    modules, before = imported(nodes, ""), None
+    modules = imported(nodes, "")
+    before = None
     while before != (used, modules):
         before = dict(used), set(modules)
         code = [*nodes, *(node for each in used.values() for node in each)]

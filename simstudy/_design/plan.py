@@ -22,7 +22,8 @@ from .spec import DEFAULTS, Variant, canonical, combinations, factors_of, genera
 
 def conditions(spec: dict[str, Any]) -> list[Condition]:
     """Each way of generating data, as yet with no fit."""
-    found, attached = [], spec["attached"]
+    found = []
+    attached = spec["attached"]
     for given in combinations(spec, "generate"):
         with _located(spec, "generate", given):
             source = make_source(given, attached, spec.get("keep_average", False))
@@ -52,12 +53,16 @@ def plan(spec: dict[str, Any]) -> list[Condition]:
 
 
 def _cell(spec: dict[str, Any], source: Simulator | OwnGenerator, given: dict[str, Any], variant: Variant) -> Cell:
-    attached, identity, factors = spec["attached"], _identity(spec, given), factors_of(spec, given, variant)
+    attached = spec["attached"]
+    identity = _identity(spec, given)
+    factors = factors_of(spec, given, variant)
     if isinstance(source, Simulator) and source.offset:
-        identity.append("offset")  # So that its fits never mix with those of data drawn without one.
+        # This changes the key, so these fits never mix with fits to data that were drawn without the offset.
+        identity.append("offset")
     with _located(spec, "bootstrap", variant.bootstrap):
         resampling = _resampling(variant.bootstrap, spec["level"])
-    fit, own = variant.settings(spec), spec.get("methods", {}).get(variant.name, {})
+    fit = variant.settings(spec)
+    own = spec.get("methods", {}).get(variant.name, {})
     name = [] if variant.name is None else [variant.name]
     with _located(spec, "fit", variant.fit, variant.name):
         if "function" in fit:
@@ -69,7 +74,8 @@ def _cell(spec: dict[str, Any], source: Simulator | OwnGenerator, given: dict[st
             return Cell(key, factors, function, spec["level"])
         defaults = DEFAULTS["fit"] | {"rater": "rater", "item": "item"} | source.options
         defaults |= {"alpha": None} if "scale" in fit and isinstance(source, OwnGenerator) else {}
-        values, departures = defaults | fit, _named(fit, defaults, attached)
+        values = defaults | fit
+        departures = _named(fit, defaults, attached)
         cell = Cell("", factors, make_method(source, values), spec["level"], resampling, **_extras(values))
         if isinstance(cell.method, ArrayFit) and isinstance(cell.profile, list):
             positions(cell.method.parameters.names, cell.profile)
@@ -88,7 +94,8 @@ def _cell(spec: dict[str, Any], source: Simulator | OwnGenerator, given: dict[st
 
 
 def _extras(values: dict[str, Any]) -> dict[str, Any]:
-    profile, scores = [values["profile"]] if isinstance(values["profile"], str) else values["profile"], values["scores"]
+    profile = [values["profile"]] if isinstance(values["profile"], str) else values["profile"]
+    scores = values["scores"]
     if not (isinstance(profile, bool) or (isinstance(profile, list) and all(isinstance(p, str) for p in profile))):
         raise InputError(f"profile must be true, false or a list of parameters, not {profile!r}.")
     if not isinstance(scores, bool):
@@ -102,10 +109,8 @@ def warn_of_unreachable_truth(conditions: list[Condition]) -> None:
         for fit in (cell.method for cell in condition.cells):
             if isinstance(fit, ArrayFit) and isinstance(condition.source, Simulator) and fit.optimiser.constrained:
                 truth = condition.source.generator.truth
-                norm, sigma = (
-                    np.nansum(np.abs(fit.true[fit.parameters.coefficients])),
-                    np.abs(truth.theta[truth.parameters.capped]).max(),
-                )
+                norm = np.nansum(np.abs(fit.true[fit.parameters.coefficients]))
+                sigma = np.abs(truth.theta[truth.parameters.capped]).max()
                 if norm > fit.optimiser.l1_bound or sigma > fit.optimiser.sigma_max:
                     outside.append((norm, sigma, fit.optimiser))
     if outside:
@@ -145,9 +150,7 @@ def _resampling(given: dict[str, Any], level: float) -> Resampling | None:
     if given and "n" not in given:
         raise InputError("n, the number of replicates, is required.")
     values = DEFAULTS["bootstrap"] | given
-    n, kind = (
-        checks.whole("n", values["n"], 0, limits.REPLICATES),
-        checks.choice("kind", values["kind"], BOOTSTRAP_KINDS),
-    )
+    n = checks.whole("n", values["n"], 0, limits.REPLICATES)
+    kind = checks.choice("kind", values["kind"], BOOTSTRAP_KINDS)
     method = checks.choice("method", values["method"], BOOTSTRAP_METHODS)
     return Resampling(n, kind, method, level) if n else None

@@ -19,7 +19,8 @@ from .attachments import Attachments
 
 VERSION = 1
 SHIPPED = Path(__file__).parents[1] / "studies"
-MOST_CELLS, MOST_FITS = 10_000, 100_000_000
+MOST_CELLS = 10_000
+MOST_FITS = 100_000_000
 
 
 def _with_own_keys(options: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
@@ -68,7 +69,8 @@ def locate(source: str | os.PathLike[str]) -> Path:
 
 def read_spec(source: Source, replications: int | None = None) -> dict[str, Any]:
     """The study as plain JSON values and its `attached` parts, with its keys and the shape of its factors checked."""
-    base, attached = Path(), Attachments()
+    base = Path()
+    attached = Attachments()
     if not isinstance(source, Mapping):
         path = locate(source)
         base = path.parent
@@ -99,7 +101,7 @@ def read_spec(source: Source, replications: int | None = None) -> dict[str, Any]
             f"The study has {cells:,} conditions and {cells * spec['replications']:,} fits; the limits are "
             f"{MOST_CELLS:,} and {MOST_FITS:,}."
         )
-    # A folder's copy of the study lacks `keep_average` if a release began it in which `set` offset nothing.
+    # Folders from releases in which `set` did not keep the average rater unchanged have no `keep_average`.
     return spec | {"level": checks.confidence(spec.get("level", 0.95)), "keep_average": True, "attached": attached}
 
 
@@ -123,7 +125,8 @@ def varied(spec: dict[str, Any], section: str) -> dict[str, list[Any]]:
 
 def combinations(spec: dict[str, Any], section: str) -> list[dict[str, Any]]:
     """The section's given values, for every combination of its factors."""
-    fixed, factors = {k: v for k, v in spec.get(section, {}).items() if k != "vary"}, varied(spec, section)
+    fixed = {k: v for k, v in spec.get(section, {}).items() if k != "vary"}
+    factors = varied(spec, section)
     return [fixed | dict(zip(factors, values, strict=True)) for values in itertools.product(*factors.values())]
 
 
@@ -147,7 +150,9 @@ def factor_sections(spec: dict[str, Any]) -> dict[str, tuple[str, str]]:
     """For each factor's column, its section and key."""
     found: dict[str, tuple[str, str]] = {}
     for section in ("generate", "methods", "fit", "bootstrap"):
-        for key in ["method_name"] * (section in spec) if section == "methods" else varied(spec, section):
+        if section not in spec:
+            continue
+        for key in ["method_name"] if section == "methods" else varied(spec, section):
             found[f"{section}_{key}" if key in found or section == "bootstrap" else key] = section, key
     return found
 
@@ -192,10 +197,12 @@ def _check_keys(where: str, table: Any, known: tuple[str, ...]) -> None:
         raise InputError(f"{where} must be a table of keys and values, not {table!r}.")
     for key in table:
         if key not in known:
-            homes = [f"[{name}]" for name in DEFAULTS if key in DEFAULTS[name]] + ["the top of the file"] * (
-                key in _TOP_LEVEL
-            )
-            hint = checks.suggestion(key, known) + f" That key belongs in {' or '.join(homes)}." * bool(homes)
+            homes = [f"[{name}]" for name in DEFAULTS if key in DEFAULTS[name]]
+            if key in _TOP_LEVEL:
+                homes.append("the top of the file")
+            hint = checks.suggestion(key, known)
+            if homes:
+                hint += f" That key belongs in {' or '.join(homes)}."
             raise InputError(f"Unknown key {key!r} in {where}.{hint} The keys are {', '.join(known)}.")
 
 

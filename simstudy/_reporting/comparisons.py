@@ -27,7 +27,8 @@ def together(pieces: Iterable[pd.DataFrame], ways: int, replications: int, rows:
 
     Fits that were stored apart, as when a method is added later, wait on disk for one another.
     """
-    heaps, kind = min(1000, math.ceil(max(rows, 1) / reading.ROWS_AT_ONCE)), None
+    heaps = min(1000, math.ceil(max(rows, 1) / reading.ROWS_AT_ONCE))
+    kind = None
     with tempfile.TemporaryDirectory() as folder:
         for piece in pieces:
             piece = piece.assign(set=piece["cell"] // ways * replications + piece.pop("replication"))
@@ -46,19 +47,21 @@ Joiner = Callable[[Iterable[pd.DataFrame]], Iterator[pd.DataFrame]]
 
 def choices(pieces: Pieces, join: Joiner, contests: Ints) -> pd.DataFrame:
     """How often each cell has its contest's lowest AIC and BIC, where all were usable. A tie is shared."""
-    tally, sizes, names = Tally(), np.bincount(contests), ["cell", "replication", "first", "aic", "bic", "edge_rows"]
+    tally = Tally()
+    sizes = np.bincount(contests)
+    names = ["cell", "replication", "first", "aic", "bic", "edge_rows"]
     for joined in join(rows.loc[rows["first"], [*names, "llf", "usable"]] for rows in pieces()):
-        fits = joined[joined["usable"] & joined["aic"].notna()]  # Any sooner, and the rest would wait for these.
+        # Unusable fits are dropped only after joining, which waits until a data set has all of its fits.
+        fits = joined[joined["usable"] & joined["aic"].notna()]
         fits = fits.assign(contest=contests[fits["cell"]])
         fits = fits.assign(bic=_bic_with_one_n(fits))
         rivals = fits.groupby(["set", "contest"])
         # A model that had to pool or drop responses gives them no probability, so it loses to one that did not.
-        beaten, complete = (
-            fits["edge_rows"] > rivals["edge_rows"].transform("min"),
-            rivals["cell"].transform("size") == sizes[fits["contest"]],
-        )
+        beaten = fits["edge_rows"] > rivals["edge_rows"].transform("min")
+        complete = rivals["cell"].transform("size") == sizes[fits["contest"]]
         for name in ("aic", "bic"):
-            values, keys = fits[name].mask(beaten, np.inf), [fits["set"], fits["contest"]]
+            values = fits[name].mask(beaten, np.inf)
+            keys = [fits["set"], fits["contest"]]
             best = values <= values.groupby(keys).transform("min") + 1e-3
             tally.add(
                 fits["cell"].to_numpy(),
@@ -79,10 +82,13 @@ def _bic_with_one_n(fits: pd.DataFrame) -> pd.Series:
 
 def paired(pieces: Pieces, join: Joiner, references: Ints) -> pd.DataFrame:
     """Each cell minus its reference, by parameter, over the data sets in which both gave an estimate."""
-    tally, slots, codes = Tally(), reading.Slots(), dict[str, int]()
+    tally = Tally()
+    slots = reading.Slots()
+    codes: dict[str, int] = {}
 
     def slim(rows: pd.DataFrame) -> pd.DataFrame:
-        found, names = quantities(rows), rows["parameter"].cat
+        found = quantities(rows)
+        names = rows["parameter"].cat
         code = np.array([codes.setdefault(name, len(codes)) for name in names.categories], dtype=np.int64)[names.codes]
         return rows[["cell", "replication", "first"]].assign(code=code, **{k: found.get(k, np.nan) for k in _PAIRED})
 
@@ -101,10 +107,8 @@ def paired(pieces: Pieces, join: Joiner, references: Ints) -> pd.DataFrame:
     table = slots.table()
     of = {name: tally.moments(name, table.index.to_numpy(np.int64)) for name in (*_PAIRED, "own", "base")}
     own, base = of["own"], of["base"]
-    efficiency, covariance = (
-        ratio(base.average, own.average),
-        (own.variance + base.variance - of["squared"].variance) / 2,
-    )
+    efficiency = ratio(base.average, own.average)
+    covariance = (own.variance + base.variance - of["squared"].variance) / 2
     variance = (base.variance - 2 * efficiency * covariance + efficiency**2 * own.variance).clip(0)  # The delta method.
     measures = {title: of[name].mean() for name, title in _PAIRED.items()}
     measures["relative_efficiency"] = Measure(efficiency, ratio(np.sqrt(ratio(variance, own.n)), own.average))

@@ -12,7 +12,9 @@ from fastfuzzy._support.canvas import COLOURS, label, panels
 from .facets import STYLES, add_legend, described
 from .results import Results
 
-_MOST_PANELS, _MOST_REPLICATIONS, _MOST_ROWS = 24, 1000, 300_000
+_MOST_PANELS = 24
+_MOST_REPLICATIONS = 1000
+_MOST_ROWS = 300_000
 
 
 def _groups(table: pd.DataFrame, factors: list[str], separator: str = ", ") -> list[tuple[str, pd.DataFrame]]:
@@ -23,15 +25,19 @@ def _groups(table: pd.DataFrame, factors: list[str], separator: str = ", ") -> l
 
 def _title(figure: Figure, study: Results, replications: int, shown: int = 0, conditions: int = 0) -> None:
     """Say what the figure leaves out."""
-    parts = [f"{shown} of the {conditions} conditions"] * (shown < conditions)
-    parts += [f"replications 0 to {replications - 1:,}"] * (replications < study.spec["replications"])
+    parts = []
+    if shown < conditions:
+        parts.append(f"{shown} of the {conditions} conditions")
+    if replications < study.spec["replications"]:
+        parts.append(f"replications 0 to {replications - 1:,}")
     if parts:
         figure.suptitle(", ".join(parts).capitalize(), fontsize="medium")
 
 
 def zip_plots(study: Results, table: pd.DataFrame, name: str) -> Figure:
     """For conditions spread evenly through the study."""
-    every, level = _groups(table[table["parameter"] == name], study.factors, "\n"), study.spec["level"]
+    every = _groups(table[table["parameter"] == name], study.factors, "\n")
+    level = study.spec["level"]
     cells = every[:: math.ceil(len(every) / _MOST_PANELS) | 1]  # An odd stride does not skip a two-level factor.
     wanted = study.cells.index.isin([cell["cell"].iloc[0] for _, cell in cells])
     rows = study.gathered(wanted, ["true", "estimate", "se", "lower", "upper", "usable"], name, _MOST_REPLICATIONS)
@@ -88,10 +94,9 @@ def accuracy_against_cost(study: Results, table: pd.DataFrame) -> Figure:
     """The log-likelihood's error against the time of a fit."""
     every = _groups(table, [name for name in study.factors if name not in ("n_quad", "quadrature")])
     figure, axes = panels(len(every[:_MOST_PANELS]), columns=3, size=(3.9, 2.8), sharey=True, sharex=True)
+    by_rule = ["quadrature"] if "quadrature" in study.factors else []
     for axis, (text, rows) in zip(axes, every, strict=False):
-        for style, (rule, line) in zip(
-            STYLES, _groups(rows, ["quadrature"] * ("quadrature" in study.factors)), strict=False
-        ):
+        for style, (rule, line) in zip(STYLES, _groups(rows, by_rule), strict=False):
             line = line.assign(ms=1000 * line["seconds"], error=line["quadrature_error"].clip(lower=1e-7))
             fixed, automatic = line[line["n_quad"] != "auto"].sort_values("n_quad"), line[line["n_quad"] == "auto"]
             axis.loglog(fixed["ms"], fixed["error"], markersize=4, label=rule, **style)
@@ -114,7 +119,7 @@ def accuracy_against_cost(study: Results, table: pd.DataFrame) -> Figure:
     for axis in axes[-3:]:
         axis.set_xlabel("Milliseconds a fit")
     sizes = ", ".join(map(str, sorted(set(table["n_quad"]) - {"auto"})))
-    shown = f", in {_MOST_PANELS} of the {len(every)} conditions" * (len(every) > _MOST_PANELS)
+    shown = f", in {_MOST_PANELS} of the {len(every)} conditions" if len(every) > _MOST_PANELS else ""
     figure.suptitle(f"From the top, each line passes through H = {sizes}{shown}", fontsize="medium")
     figure.supylabel("Mean error of the log-likelihood (floor 1e-7)", fontsize="medium")
     add_legend(figure, axes)

@@ -16,7 +16,9 @@ from .findings import band
 from .headings import heading
 from .results import Results
 
-MOST_SERIES, _MOST_FACETS, _MOST_TICKS = 4, 4, 12
+MOST_SERIES = 4
+_MOST_FACETS = 4
+_MOST_TICKS = 12
 STYLES = [
     {"color": colour, "marker": marker, "linestyle": line}
     for colour, marker, line in zip(COLOURS, "os^D", ("-", "--", ":", "-."), strict=False)
@@ -26,8 +28,10 @@ _FEW = "Rests on under 80% of its fits, or under 20"
 
 def across_design(study: Results, table: pd.DataFrame, measure: str, count: str, target: float | None) -> Figure:
     """The table has a `panel` for each row. `count` is the column of fits behind a value, and `target` its ideal."""
-    scale, names = 100 if heading(measure).endswith("%") else 1, list(table["panel"].unique())
-    value, margin = scale * table[measure], 1.96 * scale * table[measure + "_mcse"]
+    scale = 100 if heading(measure).endswith("%") else 1
+    names = list(table["panel"].unique())
+    value = scale * table[measure]
+    margin = 1.96 * scale * table[measure + "_mcse"]
     least, most = (0, 100) if scale == 100 else (-np.inf, np.inf)  # A rate's bars end at 0% and 100%.
     table = table.assign(value=value, _below=np.minimum(margin, value - least), _above=np.minimum(margin, most - value))
     table = table.assign(few=(table[count] < 0.8 * table["n_done"]) | (table[count] < 20))
@@ -46,7 +50,8 @@ def across_design(study: Results, table: pd.DataFrame, measure: str, count: str,
         for axis in axes[1:]:
             axis.sharey(axes[0])
         figure.set_figheight(max(figure.get_figheight(), 4.5))
-        rest, facets = [], [()]
+        rest = []
+        facets = [()]
     else:
         ticks = levels.get(along, [""])
         table = table.assign(place=[ticks.index(value) for value in table[along]] if along else 0)

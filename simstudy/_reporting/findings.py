@@ -20,19 +20,20 @@ def band(level: float, count: Any) -> Any:
 
 
 def design(study: Results) -> list[str]:
-    spec, generate = study.spec, study.spec["generate"]
+    spec = study.spec
+    generate = study.spec["generate"]
     given = _settings(generate, "from", "function")
     origin = "from the model"
     if "from" in generate or "function" in generate:
         origin = f"from the fit in {generate['from']}" if "from" in generate else f"by {generate['function']}"
     sentences = [f"Data are drawn {origin}{', with ' + given if given else ''}."]
-    for section, opening in (("generate", "The design crosses"), ("fit", "Every data set is fitted with")):
+    for section, opening in (("generate", "The design crosses"), ("fit", "Every data set is fitted with each")):
         if factors := [
             f"{key} ({', '.join(_short(shown(key, v)) for v in values)})"
             for key, values in varied(spec, section).items()
         ]:
             opening = "The design varies" if section == "generate" and len(factors) == 1 else opening
-            sentences.append(f"{opening} {'each ' * (section == 'fit')}{_and(factors)}.")
+            sentences.append(f"{opening} {_and(factors)}.")
     if methods := [
         f"{name} ({_settings(keys) or 'the model itself'})" for name, keys in spec.get("methods", {}).items()
     ]:
@@ -86,11 +87,13 @@ def _failures(study: Results) -> Iterator[str]:
     yield totals(study)
     if len(failures := study.failures()):
         status = study.status()
-        worst, (state, message, count) = status["failed"].idxmax(), failures.iloc[0]
+        worst = status["failed"].idxmax()
+        (state, message, count) = failures.iloc[0]
         where = (
             f"Most failures ({status['failed'][worst]:,}) are{_where(study, study.cells.astype(object).loc[worst])}. "
         )
-        yield where * bool(study.factors) + f"The commonest reason ({count:,}, {state}): {message[:200].rstrip('.')}."
+        reason = f"The commonest reason ({count:,}, {state}): {message[:200].rstrip('.')}."
+        yield where + reason if study.factors else reason
 
 
 def _biases(study: Results, table: pd.DataFrame) -> Iterator[str]:
@@ -152,7 +155,9 @@ def _range(study: Results, rows: pd.DataFrame, name: str, opening: str) -> str:
 def _choices(study: Results) -> Iterator[str]:
     table = study.with_factors(study.choices).dropna(subset="bic_rate")
     generating = [name for name, (section, _) in study.sections.items() if section == "generate"]
-    for name in ("aic", "bic") * bool(len(table)):
+    if not len(table):
+        return
+    for name in ("aic", "bic"):
         best = table.groupby([table[factor] for factor in generating] or np.zeros(len(table)))[f"{name}_rate"].idxmax()
         favourites: dict[str, list[float]] = {}
         for _, row in table.loc[best].drop(columns=generating).iterrows():
@@ -179,7 +184,7 @@ def _where(study: Results, row: pd.Series) -> str:
         for name in study.factors
         if name in row
     ]
-    return f" at {', '.join(parts)}" * bool(parts)
+    return f" at {', '.join(parts)}" if parts else ""
 
 
 def _settings(section: dict[str, Any], *but: str) -> str:

@@ -6,7 +6,7 @@ import pandas as pd
 
 from fastfuzzy._support.documents import Table, number
 
-# A heading that ends in % is of a share.
+# A column whose heading ends in % holds a share, and is shown as a percentage.
 HEADINGS = {
     "parameter": "Parameter", "true": "True", "n_done": "Fits", "n_converged": "Converged", "n_used": "Fits used",
     "n_with_se": "With an interval", "mean": "Mean", "bias": "Bias", "relative_bias": "Relative bias %",
@@ -50,9 +50,11 @@ def readable(table: pd.DataFrame, factors: list[str], names: list[str] | None = 
     """The factors, any parameter, and those columns or all, each with its error beside it."""
     stubs = [name for name in (*factors, "parameter") if name in table]
     asked = [name for name in (table.columns if names is None else names) if name in table and name not in stubs]
-    shown, columns = [*stubs, *dict.fromkeys(name.removesuffix("_mcse") for name in asked)], []
+    shown = [*stubs, *dict.fromkeys(name.removesuffix("_mcse") for name in asked)]
+    columns = []
     for name in shown:
-        values, percent = table[name].tolist(), heading(name).endswith("%")
+        values = table[name].tolist()
+        percent = heading(name).endswith("%")
         if name + "_mcse" in table:
             columns.append([supported(*pair, percent) for pair in zip(values, table[name + "_mcse"], strict=True)])
         else:

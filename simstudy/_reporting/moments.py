@@ -33,7 +33,8 @@ class Moments(NamedTuple):
 
     def root_mean(self) -> Measure:
         """Of squared errors, the RMSE; of squared standard errors, the model SE. Its error is by the delta method."""
-        root, error = np.sqrt(self.average.clip(0)), self.mean().mcse
+        root = np.sqrt(self.average.clip(0))
+        error = self.mean().mcse
         return Measure(root, np.where(root > 0, ratio(error, 2 * root), error))
 
     def deviation(self) -> Measure:

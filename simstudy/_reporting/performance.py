@@ -29,8 +29,10 @@ class Fits:
     """What is counted once a fit, by cell; and how many rows there are, of which parameters and kinds."""
 
     def __init__(self, pieces: Pieces, level: float) -> None:
-        self.tally, self.reasons = Tally(), Counter[tuple[str, str]]()
-        self.rows, self.parameters = 0, dict[str, None]()
+        self.tally = Tally()
+        self.reasons = Counter[tuple[str, str]]()
+        self.rows = 0
+        self.parameters: dict[str, None] = {}
         self.kinds: dict[tuple[int, str], str] = {}  # By cell and parameter.
         for rows in pieces():
             self.rows += len(rows)
@@ -62,9 +64,12 @@ class Fits:
 def quantities(rows: pd.DataFrame) -> dict[str, Floats]:
     """What each row adds to its parameter's measures, with NaN where it does not count."""
     column = functools.cache(lambda name: rows[name].to_numpy(float))
-    true, used = column("true"), rows["usable"].to_numpy() & np.isfinite(column("estimate"))
+    true = column("true")
+    used = rows["usable"].to_numpy() & np.isfinite(column("estimate"))
     estimate = _if(used, column("estimate"))
-    error, centred, with_se = estimate - true, estimate - np.nan_to_num(true), used & ~np.isnan(column("lower"))
+    error = estimate - true
+    centred = estimate - np.nan_to_num(true)
+    with_se = used & ~np.isnan(column("lower"))
     found = {"true": true, "estimate": estimate, "error": error, "squared": error**2, "centred": centred}
     found |= {"centred_with_se": _if(with_se, centred), "variance": _if(with_se, column("se") ** 2)}
     found |= {name: _if(used, column(name)) for name in ("sigma_zero", "constraint_active", "n_quad_used")}
@@ -82,7 +87,8 @@ def quantities(rows: pd.DataFrame) -> dict[str, Floats]:
 
 def performance(pieces: Pieces, fits: Fits, extras: set[str]) -> pd.DataFrame:
     """A row for each cell and parameter. `extras` may hold "bootstrap", "profile" and "score"."""
-    slots, tally = Slots(), Tally()
+    slots = Slots()
+    tally = Tally()
     for rows in pieces():
         tally.add(slots.of(rows), quantities(rows))
     table = slots.table()
@@ -92,11 +98,10 @@ def performance(pieces: Pieces, fits: Fits, extras: set[str]) -> pd.DataFrame:
         counted = rows["usable"] & np.isfinite(rows["estimate"]) & rows["lower"].notna()
         tally.add(at, {"centre_covered": _if(counted, centre.between(rows["lower"], rows["upper"]))})
     cells = table["cell"].to_numpy()
-    of, of_fits = (
-        functools.partial(tally.moments, groups=table.index.to_numpy(np.int64)),
-        functools.partial(fits.tally.moments, groups=cells),
-    )
-    true, (done, converged) = of("true").average, fits.counts(cells)
+    of = functools.partial(tally.moments, groups=table.index.to_numpy(np.int64))
+    of_fits = functools.partial(fits.tally.moments, groups=cells)
+    true = of("true").average
+    (done, converged) = fits.counts(cells)
     counts = {
         "true": true,
         "n_done": done,

@@ -15,7 +15,8 @@ _COUNTS = {"coverage": "n_with_se", "bootstrap_coverage": "n_with_bootstrap", "p
 
 def figures(study: Results) -> Iterator[tuple[str, Figure]]:
     """Those that the study's factors and results allow, one at a time."""
-    summary, level = study.measures.join(study.cells, on="cell"), study.spec["level"]
+    summary = study.measures.join(study.cells, on="cell")
+    level = study.spec["level"]
     effects = summary[study.effects & summary["power"].notna()]
     if len(null := effects[effects["true"] == 0]):
         yield "false_positives", _by_parameter(study, null, "power", "n_with_se", 1 - level)

@@ -11,6 +11,7 @@ from scipy.special import ndtri
 
 from fastfuzzy._support.arrays import Ints
 from simstudy._storage.columns import MEANING
+from simstudy._storage.meanings import Meaning
 from simstudy._storage.old_meanings import OldMeanings
 from simstudy._storage.store import READ_SCHEMA, cell_numbers, read_parts
 
@@ -21,7 +22,8 @@ def pieces(folder: Path, manifest: dict[str, Any], quiet: bool) -> Iterator[pd.D
     """At least one piece, each sorted. `cell` is a place among the keys, and `first` marks each fit's first row."""
     keys = list(manifest["cells"])
     replications = manifest["study"]["replications"]
-    seen, waiting = np.zeros(len(keys) * replications // 8 + 1, dtype=np.uint8), list[Any]()
+    seen = np.zeros(len(keys) * replications // 8 + 1, dtype=np.uint8)
+    waiting: list[Any] = []
     for table in read_parts(folder, quiet=quiet):
         cell, replication = cell_numbers(table, keys), table["replication"].to_numpy()
         fit = np.where((cell >= 0) & (replication < replications), cell * replications + replication, -1)
@@ -58,7 +60,7 @@ def _with_old_meanings(rows: pd.DataFrame, old: OldMeanings) -> pd.DataFrame:
     slots = Slots().of(rows)
     firsts = np.unique(slots, return_index=True)[1]
     starts = np.append(np.flatnonzero(rows["first"]), len(rows))
-    found = {}
+    found: dict[int, Meaning] = {}
     for k in np.unique(np.searchsorted(starts, firsts, side="right")):
         at = slice(starts[k - 1], starts[k])
         fit = rows.iloc[at]

@@ -72,11 +72,13 @@ _OPEN_ROWS = 60
 
 
 def opening(study: Results) -> str:
-    title, missing = escape(str(study.spec.get("title", "Simulation study"))), study.totals()["missing"]
+    title = escape(str(study.spec.get("title", "Simulation study")))
+    missing = study.totals()["missing"]
+    notice = [f'<p class="partial">This study is partial: {missing:,} fits are missing.</p>'] if missing else []
     return "\n".join(
         [
             f"<h1>{title}</h1>",
-            *[f'<p class="partial">This study is partial: {missing:,} fits are missing.</p>'] * bool(missing),
+            *notice,
             f"<h2>Design</h2><p>{escape(' '.join(design(study)))}</p>",
             f"<h2>Findings</h2><ul>{''.join(f'<li>{escape(text)}</li>' for text in findings(study))}</ul>",
             f'<p class="note">{ERRORS}</p>',
@@ -87,7 +89,8 @@ def opening(study: Results) -> str:
 def page(study: Results) -> str:
     body = [opening(study), '<h2>Figures</h2><p class="note">Bars are 95% Monte Carlo intervals.</p>']
     for name, drawing in figures(study):
-        picture, caption = base64.b64encode(render(drawing)).decode(), escape(_CAPTIONS[name])
+        picture = base64.b64encode(render(drawing)).decode()
+        caption = escape(_CAPTIONS[name])
         body.append(
             f'<figure><img alt="{caption}" src="data:image/png;base64,{picture}">'
             f"<figcaption>{caption}</figcaption></figure>"
@@ -97,7 +100,7 @@ def page(study: Results) -> str:
         if len(table):
             content = Document([readable(table, study.factors, names)]).html()
             body.append(
-                f"<details{' open' * (len(table) <= _OPEN_ROWS)}><summary>{escape(caption)}</summary>"
+                f"<details{' open' if len(table) <= _OPEN_ROWS else ''}><summary>{escape(caption)}</summary>"
                 f'<div class="scroll">{content}</div></details>'
             )
     packages = ", ".join(f"{name} {version}" for name, version in study.manifest["packages"].items())
@@ -118,9 +121,10 @@ def _tables(study: Results) -> Iterator[tuple[str, pd.DataFrame, list[str] | Non
     yield "Likelihood-ratio tests", study.with_factors(study.tests), None
     yield "Choice by AIC and BIC", study.with_factors(study.choices), None
     yield "Paired differences", study.with_factors(study.paired()), None
-    for measure, name in (("bias", "bias"), ("rmse", "the RMSE"), ("coverage", "coverage")) * (len(study.factors) > 1):
-        shares = variation(summary, study.factors, measure)
-        yield f"What explains at least 5% of the variation in {name}", shares[shares["share"] >= 0.05], None
+    if len(study.factors) > 1:
+        for measure, name in (("bias", "bias"), ("rmse", "the RMSE"), ("coverage", "coverage")):
+            shares = variation(summary, study.factors, measure)
+            yield f"What explains at least 5% of the variation in {name}", shares[shares["share"] >= 0.05], None
     yield (
         "Fits",
         study.with_factors(study.measures.drop_duplicates("cell", keep="last").drop(columns="parameter")),

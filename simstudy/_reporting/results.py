@@ -23,6 +23,7 @@ from .reading import pieces
 
 _LEADING = ["replication", "parameter", "true", "estimate", "se", "status", "lower", "upper"]
 _COUNTS = ("planned", "done", "converged", "failed", "missing")
+_NEVER_BESIDE_A_FACTOR = {"share", "term", "noise", "count", "chosen"}
 # Cells that differ in one of these are the same model, so AIC and BIC do not choose between them.
 _NOT_THE_MODEL = ("method", "n_quad", "quadrature", "l1_bound", "sigma_max", "start", "profile", "scores")
 # The other kinds of parameter are intercepts, or have a range.
@@ -45,13 +46,7 @@ class Results:
     @functools.cached_property
     def sections(self) -> dict[str, tuple[str, str]]:
         """Each factor's section and key. One with the name of a result takes its section's name too."""
-        taken = {*BY_FIT, *BY_PARAMETER, *HEADINGS} - {
-            "share",
-            "term",
-            "noise",
-            "count",
-            "chosen",
-        }  # These never stand beside a factor.
+        taken = {*BY_FIT, *BY_PARAMETER, *HEADINGS} - _NEVER_BESIDE_A_FACTOR
         return {f"{at[0]}_{name}" if name in taken else name: at for name, at in factor_sections(self.spec).items()}
 
     @property
@@ -74,7 +69,9 @@ class Results:
         if self._only_piece is not None:
             yield self._only_piece
             return
-        quiet, self._read, count = self._read, True, 0
+        quiet = self._read
+        self._read = True
+        count = 0
         for rows in pieces(self.folder, self.manifest, quiet):
             count += 1
             yield rows
@@ -82,10 +79,8 @@ class Results:
 
     def matching(self, factors: dict[str, Any]) -> np.ndarray:
         """Which cells have those values."""
-        aliases, found = (
-            dict(zip(factor_sections(self.spec), self.factors, strict=True)),
-            np.ones(len(self.cells), dtype=bool),
-        )
+        aliases = dict(zip(factor_sections(self.spec), self.factors, strict=True))
+        found = np.ones(len(self.cells), dtype=bool)
         for given, value in factors.items():
             if (name := aliases.get(given, given)) not in self.sections:
                 raise InputError(f"{name!r} is not a factor of this study.{checks.suggestion(name, self.factors)}")
@@ -158,7 +153,8 @@ class Results:
         return self.with_factors(self.measures)
 
     def status(self) -> pd.DataFrame:
-        planned, (done, converged) = self.spec["replications"], self.fits.counts(np.arange(len(self.cells)))
+        planned = self.spec["replications"]
+        (done, converged) = self.fits.counts(np.arange(len(self.cells)))
         cells = self.cells.rename(columns={name: f"generate_{name}" for name in _COUNTS})
         return cells.assign(
             planned=planned, done=done, converged=converged, failed=done - converged, missing=planned - done
@@ -193,7 +189,9 @@ class Results:
 
     def paired(self, reference: str | None = None) -> pd.DataFrame:
         """Against the named or first method at the same other factors, or else the first way of fitting."""
-        names, ways, cells = list(self.spec.get("methods", [])), len(variants(self.spec)), np.arange(len(self.cells))
+        names = list(self.spec.get("methods", []))
+        ways = len(variants(self.spec))
+        cells = np.arange(len(self.cells))
         if reference is not None and not names:
             raise InputError("reference names a method, but this study has no [methods].")
         step = ways // len(names) if len(names) > 1 else 1
@@ -209,7 +207,8 @@ class Results:
         return table
 
     def _joiner(self) -> comparisons.Joiner:
-        ways, replications = len(variants(self.spec)), self.spec["replications"]
+        ways = len(variants(self.spec))
+        replications = self.spec["replications"]
         return functools.partial(comparisons.together, ways=ways, replications=replications, rows=self.fits.rows)
 
     def selection(self, columns: list[str] | None, parameter: str | None) -> pd.DataFrame:

@@ -50,9 +50,8 @@ def exported(
     if checks.choice("format", format, FORMATS) == "csv":
         return str(csv_text(table))
     shown = readable(table, factors, columns)
-    if (
-        format == "latex" and factors and "parameter" in table and set(factors) <= set(table)
-    ):  # The factors' columns would leave no room.
+    if format == "latex" and factors and "parameter" in table and set(factors) <= set(table):
+        # Columns for the factors would not fit on a page, so each condition becomes a group of rows.
         groups = [
             ", ".join(map(" = ".join, zip(shown.header[: len(factors)], row, strict=False))) for row in shown.rows
         ]
@@ -74,7 +73,8 @@ class Study:
     _attached: Attachments
 
     def __repr__(self) -> str:
-        conditions, replications = len(self._results.cells), self._results.spec["replications"]
+        conditions = len(self._results.cells)
+        replications = self._results.spec["replications"]
         return f"<Study in {self.folder}: {conditions} conditions × {replications:,} replications>"
 
     def _repr_html_(self) -> str:
@@ -111,11 +111,9 @@ class Study:
     def findings(self) -> Summary:
         """The design and the main findings in words, on one screen."""
         results = self._results
-        title, design, found = (
-            str(results.spec.get("title", "Simulation study")),
-            " ".join(findings.design(results)),
-            findings.findings(results),
-        )
+        title = str(results.spec.get("title", "Simulation study"))
+        design = " ".join(findings.design(results))
+        found = findings.findings(results)
         listed = [
             line for text in found for line in textwrap.wrap(text, 100, initial_indent="- ", subsequent_indent="  ")
         ]

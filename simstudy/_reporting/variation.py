@@ -16,14 +16,17 @@ def variation(table: pd.DataFrame, factors: list[str], measure: str) -> pd.DataF
     for parameter, rows in table[np.isfinite(table[measure].astype(float))].groupby("parameter", sort=False):
         varied = [name for name in factors if rows[name].nunique() > 1]
         terms = [list(term) for order in (1, 2) for term in itertools.combinations(varied, order)]
-        values, errors = rows[measure].to_numpy(float), rows[measure + "_mcse"].fillna(0).to_numpy()
+        values = rows[measure].to_numpy(float)
+        errors = rows[measure + "_mcse"].fillna(0).to_numpy()
         if not terms or not np.ptp(values):
             continue
         # The first column is what was found; the others move each value by its own Monte Carlo error.
         noise = np.random.default_rng(0).standard_normal((len(values), _DRAWS + 1)) * np.sign(np.arange(_DRAWS + 1))
         groups = [rows.groupby(term, sort=False).ngroup().to_numpy() for term in terms]
         shares = _shares(values[:, None] + errors[:, None] * noise, groups)
-        names = [" × ".join(term) for term in terms] + ["higher interactions"] * (len(varied) > 2)
+        names = [" × ".join(term) for term in terms]
+        if len(varied) > 2:
+            names.append("higher interactions")
         from_noise = min(1.0, float(np.mean(errors**2) / values.var(ddof=1)))
         found += [
             (parameter, name, each[0], each[1:].std(), from_noise) for name, each in zip(names, shares, strict=False)

@@ -41,7 +41,8 @@ def _now() -> float:
 
 def call_method(function: Function, frame: "pd.DataFrame", seed: int) -> dict[str, Any]:
     """The stored columns for the user's method. It gets its own copy of the data, and an `rng` if it takes one."""
-    frame, extra = frame.copy(), {"rng": np.random.default_rng(seed)} if function.takes_rng else {}
+    frame = frame.copy()
+    extra = {"rng": np.random.default_rng(seed)} if function.takes_rng else {}
     with function.surroundings():
         began = _now()
         table = function.call(frame, **extra)

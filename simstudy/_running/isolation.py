@@ -75,7 +75,8 @@ class Caller:
             if not self.retrying:
                 advice = "If the data set is the cause, --retry-failed stores such a fit as failed."
                 raise NoResult(f"{str(fault).rstrip('.')}. {advice}") from None
-        try:  # The first may have been the signal that cancels a job.
+        # Try once more, since the first fault may have come from the signal that cancels a job.
+        try:
             return self._call(job, function, *arguments)
         except Doubtful as fault:
             raise Failed(str(fault)) from None
@@ -103,7 +104,8 @@ class Caller:
             except OutOfTime:
                 raise ChildProcessError(f"{function.path} was still loading after {seconds:.0f} seconds.") from None
             except NoResult as cause:
-                if child.killed:  # An exception is reported when this process meets it.
+                # Only a crash is reported here. An exception is raised again when this process loads the file.
+                if child.killed:
                     raise InputError(f"{function.path} cannot be loaded. {cause}") from None
         _seen_to_load.add((function.path, function.text))
 
@@ -206,7 +208,8 @@ class _Children:
     """This process's children, by run. Each serves one thread at a time."""
 
     def __init__(self) -> None:
-        self._lock, self._dismissed = threading.Lock(), set[str]()
+        self._lock = threading.Lock()
+        self._dismissed: set[str] = set()
         self._idle: dict[str, list[_Child]] = {}
         self._busy: dict[_Child, str] = {}
 
@@ -245,7 +248,8 @@ def serve() -> None:
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     sys.stdout = sys.stderr
-    signal.signal(signal.SIGINT, signal.SIG_DFL)  # So any KeyboardInterrupt is the function's own.
+    # With the default handler, a KeyboardInterrupt can only have been raised by the user's function.
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
     answers.write(_READY)
     answers.flush()
     threading.Thread(target=_end_with, args=(os.getppid(),), daemon=True).start()

@@ -18,7 +18,8 @@ from .fitting import Fitted
 
 
 def describe(cell: Cell, fitted: Fitted, data: DataSet) -> dict[str, Any]:
-    fit, on_boundary = fitted.fit, np.zeros(fitted.fit.parameters.size, dtype=bool)
+    fit = fitted.fit
+    on_boundary = np.zeros(fitted.fit.parameters.size, dtype=bool)
     on_boundary[fit.diagnosis.on_boundary] = True
     record = {
         "estimate": fit.limiting_theta if fit.diagnosis.usable else fit.theta,
@@ -101,7 +102,8 @@ def _bootstrap(options: Resampling, fit: Fit, seed: int) -> dict[str, Any]:
     from fastfuzzy._for_studies.measuring import Resampler, bootstrap_moments
 
     replicates = Resampler.of(fit, options.n, options.kind, seed, None, 1, False).run()
-    usable, ends = replicates.usable, replicates.intervals(options.level, options.method)
+    usable = replicates.usable
+    ends = replicates.intervals(options.level, options.method)
     return {
         "bootstrap_se": bootstrap_moments(usable, replicates.estimate)[1],
         "bootstrap_lower": ends[:, 0],
@@ -113,7 +115,8 @@ def _bootstrap(options: Resampling, fit: Fit, seed: int) -> dict[str, Any]:
 def _profile(cell: Cell, fit: Fit) -> dict[str, Any]:
     from fastfuzzy._for_studies.measuring import profile_intervals
 
-    table, ends = fit.parameters, np.full((fit.parameters.size, 2), np.nan)
+    table = fit.parameters
+    ends = np.full((fit.parameters.size, 2), np.nan)
     names = [name for name in cell.profile if name in table.names] if isinstance(cell.profile, list) else None
     wanted = positions(table.names, names)
     wanted = wanted[~np.isin(wanted, list(table.fixed))]
@@ -126,7 +129,9 @@ def _scores(fitted: Fitted, data: DataSet, level: float) -> dict[str, Any]:
     from fastfuzzy._for_studies.measuring import posteriors
     from fastfuzzy._for_studies.tables import true_column
 
-    fit, table, rater = fitted.fit, fitted.fit.parameters, fitted.fit.observed.sample.rater
+    fit = fitted.fit
+    table = fitted.fit.parameters
+    rater = fitted.fit.observed.sample.rater
     if isinstance(data.source, Simulator):
         known = data.source.generator.traits(data.content)
     else:
@@ -140,7 +145,8 @@ def _scores(fitted: Fitted, data: DataSet, level: float) -> dict[str, Any]:
         if name in known:
             true = np.bincount(rater, known[name][fitted.used]) / np.bincount(rater)
             true, score = true - true.mean(), score - score.mean()
-            spread, errors = np.sqrt((true**2).sum() * (score**2).sum()), np.abs(score - true)
+            spread = np.sqrt((true**2).sum() * (score**2).sum())
+            errors = np.abs(score - true)
             correlation = (true * score).sum() / spread if spread > 1e-12 else 0.0
             found[:, j] = correlation, np.sqrt(np.mean(errors**2)), np.mean(errors <= ndtri((1 + level) / 2) * sd)
     return dict(zip(("score_correlation", "score_rmse", "score_coverage"), found, strict=True))

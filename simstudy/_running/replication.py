@@ -24,14 +24,18 @@ from .records import describe, ratio_test
 
 T = TypeVar("T")
 
-_TRIALS = 3  # One data set can fail a test that suits the models.
+# A test is tried on several data sets, since it can fail on one even though it suits the models.
+_TRIALS = 3
 _FITTING_PER_DRAW = 10
 _NO_PARAMETER = parameter_columns(("",), None)  # A failure that names no parameter still has a row.
 
 
 def replicate(condition: Condition, work: Work, caller: Caller, seconds: float) -> Outcome:
     """Fit the cells listed for each replication, until that many seconds have passed."""
-    began, fits, no_result, tried = Clock.now(), list[dict[str, Any]](), list[str](), 0
+    began = Clock.now()
+    fits: list[dict[str, Any]] = []
+    no_result: list[str] = []
+    tried = 0
     with one_native_thread(), contextlib.suppress(OutOfTime):
         for fit in _fits(condition, work, caller, began + seconds):
             tried += 1

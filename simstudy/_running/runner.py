@@ -35,7 +35,9 @@ if TYPE_CHECKING:
     from simstudy._reporting.study import Study
 
 _BYTES_A_ROW = 20
-_SECONDS_TO_START, _SECONDS_TO_HAND_IN, _LONGEST_TRIAL = 15.0, 1.0, 120.0
+_SECONDS_TO_START = 15.0
+_SECONDS_TO_HAND_IN = 1.0
+_LONGEST_TRIAL = 120.0
 
 
 def run(
@@ -71,7 +73,8 @@ def run(
     """
     deadline = time.time() + (math.inf if max_time is None else duration("max_time", max_time))
     limit = math.inf if max_call_time is None else duration("max_call_time", max_call_time)
-    part, folder = _shard(shard), Path(out)
+    part = _shard(shard)
+    folder = Path(out)
     plain = check_jobs(n_jobs) == 1 and scheduler is None and max_time is None
     with Caller(limit=limit, retrying=retry_failed) as caller:
         study, conditions = prepare(spec, folder, replications, caller, max(deadline - time.time(), _SECONDS_TO_START))
@@ -80,12 +83,13 @@ def run(
         keys = [cell.key for condition in conditions for cell in condition.cells]
         done, failures = progress_of(folder, keys, study["replications"], retrying=retry_failed, repair=True)
         tasks = Tasks(conditions, done, part, failures)
-        functions, received = list(study["attached"].functions.values()), 0
+        functions = list(study["attached"].functions.values())
+        received = 0
         check_output(folder, _bytes_needed(conditions, tasks.missing), folder=True)
         if tasks.missing:
             with calling(functions, plain, caller, folder.absolute() / f".calling-{part[0]}") as tasks.caller:
                 waiting = max_time is not None or any(map(tasks.caller.sends, functions))
-                # Local workers are sure to start, so even the shortest run does something, unless a function hangs.
+                # A run waits past its deadline for local workers' first results, but not long if a function may hang.
                 patience = 0 if scheduler else _SECONDS_TO_START if functions else math.inf
                 pool = engine(n_jobs, scheduler, tasks.caller, waiting)
                 received = _work_through(tasks, Writer(folder, retry_failed), pool, deadline, patience, progress)
@@ -100,7 +104,7 @@ def prepare(
 ) -> tuple[dict[str, Any], list[Condition]]:
     """The study and its conditions, after every check that writes nothing. The user's code may take `seconds`."""
     study = read_spec(spec, replications)
-    # Loading may well take longer than a call.
+    # Loading a function's file may take longer than the limit on one call.
     loading = min(seconds, max(caller.limit, _LONGEST_TRIAL))
     for function in study["attached"].functions.values():
         caller.try_loading(function, loading)
@@ -128,7 +132,7 @@ def _report_unfinished(tasks: Tasks, received: int, may_hang: bool) -> None:
     advice = (
         f"with {tasks.total - tasks.missing:,} of {tasks.total:,} fits saved. Run the same command again to resume."
     )
-    hint = " If a function hangs, --max-call-time stores those fits as failed." * may_hang
+    hint = " If a function hangs, --max-call-time stores those fits as failed." if may_hang else ""
     if received:
         raise Stopped(received, f"Stopped {advice}{hint}")
     if tasks.no_result:
@@ -148,7 +152,8 @@ def _as_begun(
     offset = [k for k, each in enumerate(conditions) if isinstance(each.source, Simulator) and each.source.offset]
     if not offset or not (folder / "manifest.json").exists():
         return study, conditions
-    stored, earlier = read_manifest(folder)["cells"], study | {"keep_average": False}
+    stored = read_manifest(folder)["cells"]
+    earlier = study | {"keep_average": False}
     planned = plan(earlier)
     if not any(cell.key in stored for k in offset for cell in planned[k].cells):
         return study, conditions

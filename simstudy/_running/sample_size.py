@@ -30,7 +30,9 @@ if TYPE_CHECKING:
     from fastfuzzy import Result
     from simstudy._reporting.study import Study
 
-_FEWEST, _RESPONSES_FOR_INFORMATION, _MOST_ROUNDS = 10, 250_000, 5
+_FEWEST = 10
+_RESPONSES_FOR_INFORMATION = 250_000
+_MOST_ROUNDS = 5
 _AROUND = (0.5, 0.75, 1.0, 1.3, 1.7)
 
 
@@ -62,7 +64,8 @@ class Power:
     curve: pd.DataFrame
 
     def __repr__(self) -> str:
-        check, (fewest, most) = self.curve.set_index("n").loc[self.n], self.n_pilot
+        check = self.curve.set_index("n").loc[self.n]
+        (fewest, most) = self.n_pilot
         ends = (
             f"from {fewest:,.0f} to {most:,.0f}" if most < math.inf else f"{fewest:,.0f} or more, as it includes zero"
         )
@@ -86,7 +89,9 @@ class Power:
         """The simulated curve, beside the information's approximation."""
         from fastfuzzy._support.canvas import COLOURS, label, panels
 
-        (figure, (axis,)), curve, critical = panels(1, size=(6.0, 3.8)), self.curve, ndtri((1 + self.level) / 2)
+        (figure, (axis,)) = panels(1, size=(6.0, 3.8))
+        curve = self.curve
+        critical = ndtri((1 + self.level) / 2)
         sizes = np.linspace(0.8 * curve["n"].min(), 1.05 * curve["n"].max(), 100)
         shift = (critical + ndtri(self.target)) * np.sqrt(sizes / self.n_information)
         axis.plot(
@@ -149,14 +154,16 @@ def power(
     """
     from fastfuzzy import Result
 
-    level, replications = checks.confidence(level), checks.whole("replications", replications, 20, limits.REPLICATES)
+    level = checks.confidence(level)
+    replications = checks.whole("replications", replications, 20, limits.REPLICATES)
     target = checks.number("target", target, 1 - level, 0.999, above=True)
     given = Result.load(result) if isinstance(result, str | os.PathLike) else result
     if not isinstance(given, Result):
         raise InputError(f"The pilot must be a Result or a saved fit's path, not {type(given).__name__}.")
     result = _unconstrained(given)
     j = int(positions(list(result.params.index), [parameter])[0])
-    estimate, error = float(result.params.iloc[j]), float(result.bse.iloc[j])
+    estimate = float(result.params.iloc[j])
+    error = float(result.bse.iloc[j])
     effect = checks.number("effect", estimate if effect is None else effect, -limits.MAGNITUDE)
     generate = {"from": result, "set": {parameter: effect}}
     spec: dict[str, Any] = {
@@ -169,7 +176,7 @@ def power(
     critical = float(ndtri((1 + level) / 2))
     variance = _variance_of_one_rater(spec | {"generate": generate}, j, effect)
     n = first = math.ceil(variance * ((critical + ndtri(target)) / effect) ** 2)
-    sizes = set[int]()
+    sizes: set[int] = set()
     with tempfile.TemporaryDirectory() if out is None else contextlib.nullcontext(out) as folder:
 
         def simulated(more: list[float]) -> tuple["Study", pd.DataFrame]:
@@ -232,7 +239,8 @@ def _beyond_bounds(study: "Study", pilot: "Result", n: int) -> str:
     from fastfuzzy._for_studies.pilots import contents
 
     fit = contents(pilot)[0]
-    optimiser, table = fit.optimiser, fit.parameters
+    optimiser = fit.optimiser
+    table = fit.parameters
     if not optimiser.constrained:
         return ""
     rows = study.select(["estimate"], n=n)
@@ -249,7 +257,8 @@ def _beyond_bounds(study: "Study", pilot: "Result", n: int) -> str:
 def _variance_of_one_rater(spec: dict[str, Any], j: int, effect: float) -> float:
     """From the information of one very large simulated sample."""
     condition = plan(read_spec(spec))[0]
-    method, source = condition.cells[0].method, condition.source
+    method = condition.cells[0].method
+    source = condition.source
     assert isinstance(method, ArrayFit) and isinstance(source, Simulator)
     if j in method.fixed or method.parameters.low[j] >= 0:
         cause = (
@@ -264,7 +273,8 @@ def _variance_of_one_rater(spec: dict[str, Any], j: int, effect: float) -> float
         raise InputError("With an effect of zero, no n gives power.")
     n = max(2000, _RESPONSES_FOR_INFORMATION // source.generator.items // 4 ** (len(method.parameters.effects) - 1))
     large = replace(condition, source=replace(source, generator=replace(source.generator, n=n)))
-    fitted, name = fit_model(method, large.draw(0)), method.parameters.names[j]
+    fitted = fit_model(method, large.draw(0))
+    name = method.parameters.names[j]
     error = np.nan if name in fitted.lost else fitted.fit.errors[fitted.fit.parameters.names.index(name)]
     if not error > 0:
         cause = fitted.fit.message or "its column is constant or collinear among them"
@@ -280,19 +290,20 @@ def _curve(rows: pd.DataFrame) -> pd.DataFrame:
 
 def _crossing(curve: pd.DataFrame, target: float, replications: int) -> tuple[int, tuple[int, int]]:
     """Where a probit regression on √n reaches the target, with the delta method's interval."""
-    roots, share = (
-        np.sqrt(curve["n"].to_numpy(float)),
-        (curve["power"].to_numpy() * replications + 0.5) / (replications + 1),
-    )
-    x, line = np.column_stack([np.ones(len(roots)), roots]), ndtri(share)
+    roots = np.sqrt(curve["n"].to_numpy(float))
+    share = (curve["power"].to_numpy() * replications + 0.5) / (replications + 1)
+    x = np.column_stack([np.ones(len(roots)), roots])
+    line = ndtri(share)
     for _ in range(8):  # Fisher scoring.
-        fitted, density = ndtr(line), np.exp(-(line**2) / 2) / math.sqrt(2 * math.pi)
+        fitted = ndtr(line)
+        density = np.exp(-(line**2) / 2) / math.sqrt(2 * math.pi)
         weights = replications * density**2 / (fitted * (1 - fitted))
         covariance = np.linalg.inv(x.T @ (weights[:, None] * x))
         intercept, slope = coefficients = covariance @ (x.T @ (weights * (line + (share - fitted) / density)))
         line = (x @ coefficients).clip(-5, 5)
     root = (ndtri(target) - intercept) / slope if slope > 1e-9 else 0.0 if share.mean() > target else math.inf
-    root = min(max(root, roots.min() / 2), 2 * roots.max())  # A line is no guide far from its points.
+    # Do not extrapolate far beyond the sample sizes that were simulated.
+    root = min(max(root, roots.min() / 2), 2 * roots.max())
     half = min(1.96 * math.sqrt(np.array([1, root]) @ covariance @ np.array([1, root])) / max(slope, 1e-9), root)
     low, n, high = (max(_FEWEST, math.ceil(value**2)) for value in (root - half, root, root + half))
     return n, (low, high)

@@ -14,7 +14,9 @@ from simstudy._storage.shards import first_replication
 from .isolation import Caller
 from .outcome import Outcome, Work
 
-_TASK_SECONDS, _SCANNED_AT_ONCE, _MOST_REPLICATIONS = 0.5, 1000, 2000
+_TASK_SECONDS = 0.5
+_SCANNED_AT_ONCE = 1000
+_MOST_REPLICATIONS = 2000
 _BUDGET = 1.0  # The seconds after which a task begins no further fit.
 
 
@@ -43,10 +45,11 @@ class Tasks:
         shard: tuple[int, int],
         failures: dict[str, np.ndarray],
     ) -> None:
-        self.caller, self.no_result = Caller(), Counter[str]()
+        self.caller = Caller()
+        self.no_result = Counter[str]()
         self.total = self.missing = 0
         self._conditions = {condition.number: condition for condition in conditions}
-        # By how often their fits have been tried.
+        # The conditions that wait, grouped by how often their fits have been tried.
         self._waiting = defaultdict[int, deque[tuple[Condition, Iterator[tuple[int, list[int]]]]]](deque)
         self._sizes: dict[int, int] = {}
         for condition in conditions:

@@ -12,7 +12,9 @@ _CLOCKS = (r"(?P<d>\d+)-(?P<h>\d+)(?::(?P<m>\d+)(?::(?P<s>\d+))?)?", r"(?:(?P<h>
 
 def duration(name: str, value: str | float, bare: str = "s") -> float:
     """Seconds, from text such as 90s or 1h30m, from any of Slurm's forms, or from a number in the unit `bare`."""
-    text, number, seconds = str(value).strip().lower(), r"\d+(?:\.\d+)?", 0.0
+    text = str(value).strip().lower()
+    number = r"\d+(?:\.\d+)?"
+    seconds = 0.0
     if clock := next(filter(None, (re.fullmatch(form, text) for form in _CLOCKS)), None):
         seconds = sum(float(amount or 0) * _UNITS[unit] for unit, amount in clock.groupdict().items())
     elif re.fullmatch(rf"({number}\s*[dhms]\s*)+", text):

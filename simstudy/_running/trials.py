@@ -14,7 +14,10 @@ from simstudy._design.functions import Function
 from .isolation import Caller
 from .replication import replicate
 
-_SECONDS_OF_TRIALS, _LONGEST_CALL, _MOST_ROUNDS, _FEWEST_CONDITIONS = 20.0, 120.0, 5, 5
+_SECONDS_OF_TRIALS = 20.0
+_LONGEST_CALL = 120.0
+_MOST_ROUNDS = 5
+_FEWEST_CONDITIONS = 5
 
 
 def warm_up(conditions: list[Condition]) -> None:
@@ -55,7 +58,8 @@ def seconds_a_fit(conditions: list[Condition], limit: float) -> tuple[float, int
     times: dict[int, list[float]] = {}
     with Caller(limit=min(limit, _LONGEST_CALL)) as caller:
         _fit_briefly(conditions[order[0]], list(conditions[order[0]].cells), caller)  # Loading takes time once only.
-        end, ways = time.monotonic() + _SECONDS_OF_TRIALS, len(conditions[0].cells)
+        end = time.monotonic() + _SECONDS_OF_TRIALS
+        ways = len(conditions[0].cells)
         for replication, k in ((replication, k) for replication in range(_MOST_ROUNDS) for k in order):
             if time.monotonic() > end and len(times) >= min(_FEWEST_CONDITIONS, len(order)):
                 break

@@ -32,7 +32,8 @@ BY_PARAMETER: dict[str, Any] = {
     "bootstrap_se": math.nan,
     "bootstrap_lower": math.nan,
     "bootstrap_upper": math.nan,
-    "lower": math.nan,  # Only of a method's own interval. Wald intervals are worked out on reading.
+    # Only a method's own interval is stored. Wald intervals are worked out on reading.
+    "lower": math.nan,
     "upper": math.nan,
     "profile_lower": math.nan,
     "profile_upper": math.nan,

@@ -17,7 +17,9 @@ from simstudy._design.spec import factor_sections
 
 from .version_2 import began_with
 
-_NAME, _FORMAT, _VERSION = "manifest.json", "simstudy-folder", 3
+_NAME = "manifest.json"
+_FORMAT = "simstudy-folder"
+_VERSION = 3
 _SECTION = {"vary?": {str: list}}
 _SHAPE = {
     "packages": {"fastfuzzy": str, "numpy": str},
@@ -71,7 +73,8 @@ def claim(folder: Path, spec: dict[str, Any], conditions: list[Condition]) -> No
     _warn_of_changed_constants(folder, old.get("fingerprints", {}), new["fingerprints"])
     # A job that still has an older, smaller version of the study must not shrink the folder's.
     kept = new if new["cells"].keys() >= old["cells"].keys() else old
-    replications, known = max(spec["replications"], old["study"]["replications"]), old.get("fingerprints", {})
+    replications = max(spec["replications"], old["study"]["replications"])
+    known = old.get("fingerprints", {})
     merged = kept | {
         "version": _VERSION,
         "packages": old["packages"],
@@ -98,7 +101,8 @@ def check_claim(folder: Path, spec: dict[str, Any], conditions: list[Condition])
 
 
 def _manifest(spec: dict[str, Any], conditions: list[Condition]) -> dict[str, Any]:
-    cells, functions = [cell for condition in conditions for cell in condition.cells], _functions(conditions)
+    cells = [cell for condition in conditions for cell in condition.cells]
+    functions = _functions(conditions)
     fingerprints = {function: fingerprint(function) for function in set(functions.values())}
     return {
         "format": _FORMAT,
@@ -123,7 +127,8 @@ def _refuse_another(folder: Path, old: dict[str, Any], new: dict[str, Any], func
                 f"{folder} holds a different study: the source of the function {function.name}, or of something that "
                 "it uses, has changed. Restore it, or use another folder."
             )
-    cells, seed = new["cells"].keys(), new["study"]["seed"]
+    cells = new["cells"].keys()
+    seed = new["study"]["seed"]
     if cells >= old["cells"].keys() or cells <= old["cells"].keys():
         return
     cause = (

@@ -16,7 +16,9 @@ from .manifest import read_manifest
 from .store import finished
 
 MOST_SHARDS = 100_000
-_NAME, _FORMAT, _VERSION = "shards.json", "simstudy-shards", 1
+_NAME = "shards.json"
+_FORMAT = "simstudy-shards"
+_VERSION = 1
 _SHAPE = {"shards": int, "arrays": [int], "time?": (str, type(None)), "job_name?": (str, type(None))}
 
 

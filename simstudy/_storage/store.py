@@ -25,16 +25,20 @@ SCHEMA = pa.schema([(name, pa.scalar(blank).type) for name, blank in STORED.item
 _TEXTS = [field.name for field in SCHEMA if field.type == pa.string()]
 READ_SCHEMA = pa.schema([f.with_type(pa.dictionary(pa.int32(), f.type)) if f.name in _TEXTS else f for f in SCHEMA])
 _FIRST_COLUMNS = {"cell", "replication", "status", "parameter", "true", "estimate", "se"}
-_SECONDS_BETWEEN_WRITES, _FITS_A_PART, _ROWS_A_PART = 2.0, 4000, 200_000
+_SECONDS_BETWEEN_WRITES = 2.0
+_FITS_A_PART = 4000
+_ROWS_A_PART = 200_000
 # Readers keep the first copy of a fit, by the parts' names. Each retry counts down from here, so that it comes first.
-_RETRY, _MOST_RETRIES = "0-retry-", 999_999
+_RETRY = "0-retry-"
+_MOST_RETRIES = 999_999
 
 
 class Writer:
     """Rewrites its current part every few seconds until it is full. So little is ever unsaved, and files stay few."""
 
     def __init__(self, folder: Path, superseding: bool = False) -> None:
-        self._folder, self._prefix = folder.absolute() / "parts", ""
+        self._folder = folder.absolute() / "parts"
+        self._prefix = ""
         self._folder.mkdir(exist_ok=True)
         if superseding:
             earlier = [path.name.split("-")[2] for path in self._folder.glob(f"{_RETRY}{'[0-9]' * 6}-*")]
@@ -46,12 +50,14 @@ class Writer:
     def _begin_part(self) -> None:
         self._path = self._folder / f"{self._prefix}{uuid.uuid4().hex}.parquet"
         self._tables: list[Any] = []
-        self._fits, self._unsaved = 0, False
+        self._fits = 0
+        self._unsaved = False
 
     def add(self, columns: dict[str, Any], fits: int) -> None:
         texts = {name: _storable(columns[name]) for name in ("message", "parameter")}
         self._tables.append(pa.table(columns | texts, schema=self._schema))
-        self._fits, self._unsaved = self._fits + fits, True
+        self._fits = self._fits + fits
+        self._unsaved = True
         self.flush_if_due()
 
     def flush_if_due(self) -> None:
@@ -61,10 +67,13 @@ class Writer:
     def flush(self) -> None:
         if not self._unsaved:
             return
-        table, content = pa.concat_tables(self._tables).combine_chunks(), pa.BufferOutputStream()
+        table = pa.concat_tables(self._tables).combine_chunks()
+        content = pa.BufferOutputStream()
         pq.write_table(table, content, write_page_checksum=True)
         write_atomically(self._path, content.getvalue().to_pybytes())
-        self._tables, self._unsaved, self._written = [table], False, time.monotonic()
+        self._tables = [table]
+        self._unsaved = False
+        self._written = time.monotonic()
         if self._fits >= _FITS_A_PART or len(table) >= _ROWS_A_PART:
             self._begin_part()
 
@@ -107,7 +116,8 @@ def _completed(table: Any) -> Any:
     present = set(table.column_names)
     if not present >= _FIRST_COLUMNS:
         raise KeyError
-    if "usable" not in present:  # In version 1, only a fit that converged was.
+    # In version 1, a fit was usable only if it converged.
+    if "usable" not in present:
         table = table.append_column("usable", pc.equal(table["status"].cast(pa.string()), "converged"))
     for name, blank in STORED.items():
         if name not in present and name != "usable":
@@ -147,7 +157,8 @@ def progress_of(
 
     With `repair`, damaged parts are reported and set aside.
     """
-    done, failures = np.zeros((len(keys), replications), bool), np.zeros((len(keys), replications), np.uint16)
+    done = np.zeros((len(keys), replications), bool)
+    failures = np.zeros((len(keys), replications), np.uint16)
     for table in read_parts(folder, set_aside=repair, quiet=not repair):
         cell, replication = cell_numbers(table, keys), table["replication"].to_numpy()
         wanted = (cell >= 0) & (replication < replications)

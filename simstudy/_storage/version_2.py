@@ -45,7 +45,8 @@ def _parts(value: Any, home: str, mutable: bool, seen: set[int]) -> Iterator[str
     elif inspect.ismethod(value):
         inner = [value.__func__, value.__self__]
     elif inspect.isfunction(value):
-        code, cells = value.__code__, [cell.cell_contents for cell in value.__closure__ or ()]
+        code = value.__code__
+        cells = [cell.cell_contents for cell in value.__closure__ or ()]
         names = [name for each in codes(code) for name in each.co_names if name in value.__globals__]
         inner = [*map(value.__globals__.get, names), *cells, value.__defaults__, *(value.__kwdefaults__ or {}).values()]
         try:

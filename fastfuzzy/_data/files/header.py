@@ -83,7 +83,8 @@ def _has_two_rows(rows: list[list[str]]) -> bool:
     starts = [k for k, question in enumerate(upper) if question]
     questions = [range(start, stop) for start, stop in itertools.pairwise([*starts, len(upper)])]
     divided = [[lower[k] for k in own] for own in questions if any(lower[k] for k in own[1:])]
-    if _numbers_in(lower):  # Parts may be numbered, but so may answers be.
+    # Numbers in the lower row are names only if they count each question's parts from 1.
+    if _numbers_in(lower):
         counts = all(parts == [str(k + 1) for k in range(len(parts))] for parts in divided if _numbers_in(parts))
         return counts and _numbers_in(lower) == sum(map(_numbers_in, divided))
     # A row of data would answer the undivided questions as the other rows do.
@@ -97,7 +98,9 @@ def _is_placeholder(part: str) -> bool:
 
 def _joined(upper: list[str], lower: list[str]) -> list[str]:
     """A part's own name where that is enough, and otherwise "question - part"."""
-    names, question, uses = [], "", Counter([*upper, *lower])
+    names = []
+    question = ""
+    uses = Counter([*upper, *lower])
     for above, part in zip(upper, lower, strict=True):
         question = above or question
         if not part or (above and _is_placeholder(part)):

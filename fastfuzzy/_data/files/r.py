@@ -88,7 +88,8 @@ def _frame(columns: dict[str, Any], attributes: Any) -> pd.DataFrame:
 
 def _factor(values: Any, attributes: dict[str, Any], keep_na: bool) -> pd.Categorical:
     levels = [("NA" if keep_na else None) if pd.isna(level) else str(level) for level in attributes["levels"].tolist()]
-    codes = np.maximum(np.ma.filled(values, 0), 0)  # They count from 1.
+    # R counts levels from 1, so 0 can stand for a missing value.
+    codes = np.maximum(np.ma.filled(values, 0), 0)
     return pd.Categorical(
         np.array([None, *levels], dtype=object)[codes],
         [level for level in dict.fromkeys(levels) if level is not None],

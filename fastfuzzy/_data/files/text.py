@@ -55,10 +55,13 @@ def _from_code_page(raw: bytes, advice: str) -> str:
 def split(text: str, separator: str | None) -> tuple[list[list[str]], list[int], str]:
     """The rows, the line on which each starts, and the separator. A line with no cells at all is no row."""
     if declared := re.match(r'"?sep=(.)"?[;,\t]*(?=\n)', text):  # Excel's hint
-        separator, text = separator or declared[1], text[declared.end() :]
+        separator = separator or declared[1]
+        text = text[declared.end() :]
     separator = separator or _find_separator(text[:1_000_000])
     reader = _reader(text, separator)
-    rows, lines, line = [], [], 1
+    rows = []
+    lines = []
+    line = 1
     try:
         for row in reader:
             if any(cell.strip() for cell in row) or (len(row) > 1 and separator != " "):

@@ -87,7 +87,8 @@ def _parquet(raw: bytes) -> pd.DataFrame:
 
     table = pyarrow.parquet.ParquetFile(pyarrow.BufferReader(raw)).read()
     frame = table.to_pandas(integer_object_nulls=True)  # Through floats, long identifiers would merge.
-    frame.attrs = {}  # They would describe the file that the table was first read from.
+    # Stored attributes would describe the file that the table was first read from, and not this one.
+    frame.attrs = {}
     if unlisted := [name for name in frame.index.names if name is not None and name not in frame.columns]:
         frame = frame.reset_index(unlisted)
     for field in table.schema:
@@ -115,7 +116,8 @@ def _with_factors(frame: pd.DataFrame, described: Any) -> pd.DataFrame:
 
 def _stata(raw: bytes) -> pd.DataFrame:
     with pd.read_stata(io.BytesIO(raw), iterator=True) as reader:
-        frame, labelled = reader.read(convert_categoricals=False), reader.value_labels()
+        frame = reader.read(convert_categoricals=False)
+        labelled = reader.value_labels()
         # pandas has no public way to say which variable has which labels, short of converting them.
         sets = dict(zip(frame.columns, getattr(reader, "_lbllist", frame.columns), strict=True))
     return with_labels(frame, {name: labelled[key] for name, key in sets.items() if key in labelled})

@@ -108,7 +108,8 @@ def array(request: Request, tasks: list[int], shards: int, minutes: float) -> st
     words = ["run", request.source, "--out", os.path.abspath(request.out), "--jobs", str(request.cpus)]
     for name, value in (("--replications", request.replications), ("--max-call-time", request.max_call_time)):
         words += [] if value is None else [name, str(value)]
-    words += ["--retry-failed"] * request.retry_failed
+    if request.retry_failed:
+        words.append("--retry-failed")
     indices = as_ranges(tasks) + (f"%{request.max_running}" if request.max_running else "")
     body = [
         "# Submit this again to resume, whole or in part (sbatch --array=3,7): the shard total is written out.",

@@ -16,8 +16,12 @@ from simstudy._storage.store import finished
 from . import commands, scripts
 from .scripts import Request, clock
 
-_USUAL_SHARDS, _USUAL_MINUTES, _USUAL_NAME = 10, 60, "simstudy"
-_MINUTES_OF_WORK, _SAFETY, _MINUTES_TO_START = 25, 2, 5
+_USUAL_SHARDS = 10
+_USUAL_MINUTES = 60
+_USUAL_NAME = "simstudy"
+_MINUTES_OF_WORK = 25
+_SAFETY = 2
+_MINUTES_TO_START = 5
 _MINUTES_TO_COMPILE = (15, 60)  # The least and the most for the first and last jobs.
 
 
@@ -40,8 +44,10 @@ class Submission:
             self._study, self._conditions = prepare(request.study, out, request.replications, caller)
         if request.replications is None and (out / "manifest.json").exists():
             planned = read_manifest(out)["study"]["replications"]
-            if planned > self._study["replications"]:  # Or the folder could never be finished.
-                request, self._study["replications"] = replace(request, replications=planned), planned
+            # Take the folder's larger number of replications, or its study could never be finished.
+            if planned > self._study["replications"]:
+                request = replace(request, replications=planned)
+                self._study["replications"] = planned
         keys = [cell.key for condition in self._conditions for cell in condition.cells]
         self._done = finished(out, keys, self._study["replications"], retrying=request.retry_failed)
         self._earlier = earlier = read_submission(out)
@@ -50,7 +56,8 @@ class Submission:
         if request.job_name == _USUAL_NAME:
             request = replace(request, job_name=earlier.job_name or _USUAL_NAME)
         self._request = request
-        self._shards, self._minutes = request.shards or self._earlier.shards, request.minutes
+        self._shards = request.shards or self._earlier.shards
+        self._minutes = request.minutes
         if propose:
             tell(self._propose())
         self._shards = self._shards or _USUAL_SHARDS
@@ -60,15 +67,17 @@ class Submission:
                 f"{request.array_size:,} shards, not {self._shards:,}. If your cluster allows more, say so with "
                 "--array-size."
             )
-        self.shards, self.minutes = min(self._shards, request.array_size), self._minutes or _USUAL_MINUTES
+        self.shards = min(self._shards, request.array_size)
+        self.minutes = self._minutes or _USUAL_MINUTES
 
     def _propose(self) -> str:
         from simstudy._running.trials import seconds_a_fit
 
-        request, missing = self._request, sum(int((~stored).sum()) for stored in self._done.values())
+        request = self._request
+        missing = sum(int((~stored).sum()) for stored in self._done.values())
         seconds, timed = seconds_a_fit(self._conditions, request.call_limit)
         most = max(1, min(request.array_size, len(self._conditions) * self._study["replications"]))
-        # Shards that have finished take no part of what is missing.
+        # The missing fits are shared among the unfinished shards only.
         busy = self._shards and max(1, len(self._unfinished(self._shards)))
         shards, self._minutes = proposal(seconds * missing, request.cpus, busy, self._minutes, most)
         self._shards = self._shards or shards
@@ -87,19 +96,22 @@ class Submission:
         return scripts.array(self._request, list(range(self.shards)), self.shards, self.minutes)
 
     def _make_log_folder(self) -> None:
-        if self._request.logs:  # Slurm makes none, and its jobs then fail without a word.
+        # Slurm does not create the folder for logs, and without it the jobs fail with no message.
+        if self._request.logs:
             self._request.logs.mkdir(parents=True, exist_ok=True)
 
     def submit(self) -> list[str]:
         """Returns what was done, in sentences."""
         commands.require_slurm()
-        request, queued = self._request, commands.queued(self._earlier.arrays)
+        request = self._request
+        queued = commands.queued(self._earlier.arrays)
         if queued and self.shards != self._earlier.shards:
             raise InputError(
                 f"Job {min(queued)} is still running this study in {self._earlier.shards} shards. Keep that number, or "
                 "cancel the job first."
             )
-        lacking, taken = self._unfinished(self.shards), {task for tasks in queued.values() for task in tasks}
+        lacking = self._unfinished(self.shards)
+        taken = {task for tasks in queued.values() for task in tasks}
         if not lacking:
             return [self._report_here()]
         waiting = [f"Still in the queue: shards {as_ranges(sorted(taken))}."] if taken else []
