@@ -8,6 +8,7 @@ import json
 import re
 from typing import Any
 
+from fastfuzzy import InputError
 from simstudy._design.spec import combinations, variants
 
 from .meanings import UNKNOWN, Meaning
@@ -54,7 +55,10 @@ class OldMeanings:
     def _generated(self, given: dict[str, Any]) -> dict[str, Meaning]:
         """All of a pilot's parameters, or else the covariates that the study names."""
         if "from" in given:
-            names = list(json.loads(self._pilots[given["from"]])["params"])
+            try:
+                names = list(json.loads(self._pilots[given["from"]])["params"].keys())
+            except (KeyError, TypeError, ValueError, AttributeError):
+                raise InputError("The study's manifest is damaged: the pilot that it names cannot be read.") from None
             return dict(zip(names, _in_order(names), strict=True))
         covariates = given.get("covariates")
         return dict.fromkeys(covariates, _EFFECT) if isinstance(covariates, dict) else {}
