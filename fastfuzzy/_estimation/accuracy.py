@@ -30,7 +30,7 @@ class _Trial(NamedTuple):
 
     points: int
     of_points: float
-    bound: float  # That plus two SDs over resamples of the raters, which luck cannot make small.
+    bound: float  # That plus two SDs over resamples of the raters, since their errors may cancel by luck.
     of_series: float
     scatter: float  # One such SD.
 
@@ -50,7 +50,8 @@ def exact_by_rater(likelihood: Likelihood, x: Floats) -> tuple[Floats, float]:
     """
     best = likelihood.default
     agreement = 1e-5 if best.dimensions == 1 else tolerance(best) / best.raters
-    for points in best.integration.ladder[:: 3 if best.dimensions == 1 else 1][best.dimensions > 1 :]:
+    ladder = best.integration.ladder
+    for points in ladder[::3] if best.dimensions == 1 else ladder[1:]:
         (values, errors), (between, _) = (best.by_rater(x, best.rule(points, offset)) for offset in (0.0, 0.5))
         gaps = np.abs(values - between)
         if (gaps.max() if best.dimensions == 1 else np.average(gaps, weights=best.design.weights)) < agreement:
@@ -63,16 +64,15 @@ def _trial(likelihood: Likelihood, x: Floats, points: int, exact: Floats | None)
     values, series = likelihood.by_rater(x, likelihood.rule(points))
     errors = (values - likelihood.by_rater(x, likelihood.rule(points, 0.5))[0]) / 2 if exact is None else values - exact
     weighted = likelihood.design.weights * errors
-    error, scatter = abs(float(weighted.sum())), math.sqrt(weighted @ errors)
+    error = abs(float(weighted.sum()))
+    scatter = math.sqrt(weighted @ errors)
     return _Trial(points, error, error + 2 * scatter, float(likelihood.design.weights @ series), scatter)
 
 
 def _trials(likelihood: Likelihood, x: Floats, least: int) -> Iterator[_Trial]:
     """Each H on the ladder from `least` on. Gauss-Hermite's points are judged by a rule of another kind."""
-    rungs, exact = (
-        likelihood.integration.ladder,
-        None if likelihood.integration.evenly_spaced else exact_by_rater(likelihood, x)[0],
-    )
+    rungs = likelihood.integration.ladder
+    exact = None if likelihood.integration.evenly_spaced else exact_by_rater(likelihood, x)[0]
     for points in rungs[min(bisect.bisect_left(rungs, least), len(rungs) - 1) :]:
         yield _trial(likelihood, x, points, exact)
 
@@ -88,7 +88,7 @@ def choose(likelihood: Likelihood, x: Floats, least: int = 0) -> Accuracy:
         return Accuracy(max(least, likelihood.integration.ladder[0]), 0.0, True)
     if unresolvable(likelihood, x):
         return Accuracy(likelihood.integration.ladder[-1 if likelihood.dimensions == 1 else 0], math.nan, False)
-    # Where the derivatives are not the rule's own, a few raters may not use up all that a thousand are allowed.
+    # Where the gradient is not exactly the rule's own, a small sample is held to a share of the tolerance.
     share = 1 if likelihood.integration.additive_trait else min(1.0, 0.04 + likelihood.raters / 250)
     allowed = share * 1e-6 * max(likelihood.raters, 1000) / 2
     # The information is a difference of terms that many responses make large, and a grid's error is magnified in it.
@@ -108,7 +108,8 @@ def choose(likelihood: Likelihood, x: Floats, least: int = 0) -> Accuracy:
 
 def assess(likelihood: Likelihood, x: Floats, points: int, loglike: float) -> Accuracy:
     """The error of the log-likelihood that this H gave, and whether it is small enough to go unremarked."""
-    sigma, automatic = likelihood.sigma(x), likelihood.spec.n_quad is None
+    sigma = likelihood.sigma(x)
+    automatic = likelihood.spec.n_quad is None
     if sigma == 0:
         # Every rule is exact here. But one point cannot see σ at all, so its σ = 0 means nothing.
         blind = points == 1 and likelihood.integration.quadrature == GAUSS_HERMITE
@@ -116,7 +117,7 @@ def assess(likelihood: Likelihood, x: Floats, points: int, loglike: float) -> Ac
     if sigma > LARGEST_SIGMA:
         return Accuracy(points, math.nan, False)
     allowed = (1 if automatic else COARSE) * tolerance(likelihood)
-    if not (automatic or likelihood.integration.evenly_spaced):  # Rules of two kinds do not agree by being wrong alike.
+    if not (automatic or likelihood.integration.evenly_spaced):  # Rules of two kinds are unlikely to share an error.
         default = likelihood.default
         gap = abs(loglike - default.evaluate(x, default.rule(default.integration.ladder[0]))[0])
         if gap < allowed / 4:
@@ -141,7 +142,8 @@ def posterior(likelihood: Likelihood, x: Floats, rough: bool = False) -> Floats:
 
     The fit's own rule is not used: a few points can give the integral and still say little of the posterior's spread.
     """
-    best, moments = likelihood.default, np.zeros((len(likelihood.design.weights), 2 * likelihood.dimensions))
+    best = likelihood.default
+    moments = np.zeros((len(likelihood.design.weights), 2 * likelihood.dimensions))
     if rough:
         best, rule = likelihood.sketch
     else:

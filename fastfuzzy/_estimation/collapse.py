@@ -35,12 +35,15 @@ def collapse(sample: Sample, levels: int, by_item: bool) -> tuple[Cells, Ints]:
     if len(kind) == raters:
         place: Ints = np.empty(raters, dtype=np.int64)
         place[sample.rater] = kind
-        starts, rows, counts = np.arange(len(examples) + 1), examples, np.ones(len(examples), dtype=np.int64)
+        starts = np.arange(len(examples) + 1)
+        rows = examples
+        counts = np.ones(len(examples), dtype=np.int64)
     else:
         pairs, counts_of_pairs = np.unique(sample.rater * len(examples) + kind, return_counts=True)
         owner, kinds = np.divmod(pairs, len(examples))
         place, starts, kept = _distinct_raters(owner, kinds * (counts_of_pairs.max() + 1) + counts_of_pairs, raters)
-        rows, counts = examples[kinds[kept]], counts_of_pairs[kept]
+        rows = examples[kinds[kept]]
+        counts = counts_of_pairs[kept]
     marks = [values[rows] for values in (item, *sample.marks)]
     return Cells(
         starts, np.bincount(place, sample.weights).astype(float), marks, counts, sample.covariates[rows]
@@ -49,12 +52,14 @@ def collapse(sample: Sample, levels: int, by_item: bool) -> tuple[Cells, Ints]:
 
 def pattern_code(levels: int, item: Ints, marks: Sequence[Ints]) -> Ints:
     """Numbers that are in the order of the items and then of each mark, and are equal only for equal responses."""
-    code, bound = np.empty(marks[0].shape, dtype=np.int64), int(item.max()) + 1
+    code = np.empty(marks[0].shape, dtype=np.int64)
+    bound = int(item.max()) + 1
     code[:] = item
     for mark in marks:
         if levels * bound > _LARGEST_CODE:
             kinds, numbers = np.unique(code, return_inverse=True)
-            code, bound = numbers.reshape(code.shape), len(kinds)
+            code = numbers.reshape(code.shape)
+            bound = len(kinds)
         code *= levels
         code += mark
         bound *= levels

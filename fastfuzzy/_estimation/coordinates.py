@@ -12,7 +12,8 @@ from fastfuzzy._support.arrays import Floats, Ints
 from fastfuzzy._support.workers import one_native_thread
 
 # A column is constant, or collinear with earlier ones, if less than this share of its length is its own.
-_CONSTANT, _COLLINEAR = 1e-13, 1e-7
+_CONSTANT = 1e-13
+_COLLINEAR = 1e-7
 
 
 class Whitening(NamedTuple):
@@ -74,7 +75,8 @@ class Coordinates:
 
     def _excess_jacobian(self, x: Floats) -> Floats:
         """The excess is linear in the slopes and in λ, so a step of 1 gives those derivatives exactly."""
-        table, excess = self.parameters, self._excess(x)
+        table = self.parameters
+        excess = self._excess(x)
         matrix = np.zeros((len(excess), table.size))
         matrix[:, table.beta] = np.kron(self._excess_loadings(x), self.origin)
         own_slopes = table.slope.start + table.measurement.slopes.ravel()[self.alpha_nodes]
@@ -87,7 +89,8 @@ class Coordinates:
 
     def bend(self, x: Floats, gradient: Floats) -> Floats:
         """What the curving adds to the Hessian when the α are the variables. It is 0 at a free maximum."""
-        table, matrix = self.parameters, np.zeros((len(x), len(x)))
+        table = self.parameters
+        matrix = np.zeros((len(x), len(x)))
         for j in (*range(table.size)[table.beta], *range(table.size)[table.cross]):
             change = self._excess_jacobian(x + (np.arange(table.size) == j)) - self._excess_jacobian(x)
             matrix[j] = matrix[:, j] = gradient[table.alpha] @ change
@@ -107,7 +110,8 @@ class Coordinates:
 
     @functools.cached_property
     def _regressions(self) -> list[_Regression]:
-        table, means = self.parameters, self.traits.means
+        table = self.parameters
+        means = self.traits.means
         means = np.repeat(means, len(self.alpha_traits) // len(means), axis=0)
         found = [
             _Regression(table.betas(trait), table.alpha, means * (self.alpha_traits == trait)[:, None], self.traits)
@@ -123,11 +127,13 @@ class Coordinates:
         """theta = linear_map · x, for the parameters whose link is linear."""
         matrix = np.eye(self.parameters.size)
         for at, intercepts, means, whitening in self._regressions:
-            matrix[intercepts, at], matrix[at, at] = -means @ whitening.whitener, whitening.whitener
+            matrix[intercepts, at] = -means @ whitening.whitener
+            matrix[at, at] = whitening.whitener
         return matrix
 
     def standardise(self, covariates: Floats, item: Ints) -> Floats:
-        result, count = np.empty(covariates.shape), len(self.traits.whitener)
+        result = np.empty(covariates.shape)
+        count = len(self.traits.whitener)
         result[:, :count] = self.traits.apply(covariates[:, :count], item)
         if len(self.width.whitener):
             result[:, count:] = self.width.apply(covariates[:, count:], item)
@@ -183,7 +189,8 @@ class Coordinates:
     def natural_covariance(self, x: Floats, covariance: Floats) -> Floats:
         """jacobian · covariance · jacobian′, without multiplying by the identity that is the α's own part."""
         first = self.parameters.beta.start
-        columns, result = self.jacobian(x)[:, first:], np.empty_like(covariance)
+        columns = self.jacobian(x)[:, first:]
+        result = np.empty_like(covariance)
         # einsum, unlike BLAS, gives the same bits on any number of cores.
         right = np.einsum("ij,kj->ik", covariance[first:, first:], columns)
         right[:, :first] += covariance[first:, :first]
@@ -216,19 +223,28 @@ def find_coordinates(
     spec: Specification, parameters: Parameters, covariates: Floats, item: Ints, weights: Floats, shared: bool
 ) -> Coordinates:
     """With `shared`, every item is centred on the same mean, so that a rater's covariates stay alike."""
-    count, index = len(parameters.columns), spec.alpha_index(len(parameters.items))
-    traits = _whiten(covariates[:, :count], item * spec.by_item, weights, len(index) if spec.by_item else 1)
+    count = len(parameters.columns)
+    index = spec.alpha_index(len(parameters.items))
+    one_item = np.zeros_like(item)
+    traits = _whiten(
+        covariates[:, :count], item if spec.by_item else one_item, weights, len(index) if spec.by_item else 1
+    )
     curved = count and spec.alphas_keep_to_traits and not spec.unit_loadings
     if not spec.alphas_keep_to_traits:  # No α could make up for centring one trait's covariates.
         traits.means[:] = 0.0
     elif (shared or curved) and len(traits.means) > 1:
-        traits.means[:] = centred(covariates[:, :count], 0 * item, weights, 1)[0]
+        traits.means[:] = centred(covariates[:, :count], one_item, weights, 1)[0]
     alpha_traits = np.zeros(parameters.alpha.stop, dtype=np.int64)
     alpha_traits[index] = parameters.measurement.traits
     alpha_nodes = np.unique(index, return_index=True)[1] if curved else None
-    width = _whiten(covariates[:, count:], item * spec.width_by_item, weights, len(index) if spec.width_by_item else 1)
+    width = _whiten(
+        covariates[:, count:],
+        item if spec.width_by_item else one_item,
+        weights,
+        len(index) if spec.width_by_item else 1,
+    )
     if len(width.means) > 1:
-        width = width._replace(means=centred(covariates[:, count:], 0 * item, weights, 1)[0])
+        width = width._replace(means=centred(covariates[:, count:], one_item, weights, 1)[0])
     return Coordinates(traits, width, alpha_traits, parameters, alpha_nodes)
 
 
@@ -245,7 +261,8 @@ def _whiten(covariates: Floats, item: Ints, weights: Floats, items: int) -> Whit
     lacking = np.flatnonzero(constant | (np.abs(triangle.diagonal()) < _COLLINEAR * lengths))
     if not len(lacking):
         return Whitening(means, np.linalg.inv(triangle), triangle, ())
-    k, dependent = lacking[0], [int(lacking[0])]
+    k = lacking[0]
+    dependent = [int(lacking[0])]
     if not constant[k]:
         shares = np.linalg.solve(triangle[:k, :k], triangle[:k, k]) * lengths[:k] / lengths[k]
         dependent += np.flatnonzero(np.abs(shares) > 1e-5).tolist()

@@ -13,7 +13,8 @@ from .coordinates import Coordinates
 from .likelihood import Variation
 
 # Raters share tables if a unit has at least this many cells on average, and there are no more units than this.
-_CELLS_A_UNIT, _MOST_UNITS = 4, 8192
+_CELLS_A_UNIT = 4
+_MOST_UNITS = 8192
 
 
 class Units(NamedTuple):
@@ -35,9 +36,11 @@ def find_variation(cells: Cells) -> Variation:
 
 
 def find_units(coordinates: Coordinates, variation: Variation, covariates: Floats, item: Ints) -> Units:
-    standardised, items = coordinates.standardise(covariates, item), np.arange(item.max() + 1)
+    standardised = coordinates.standardise(covariates, item)
+    items = np.arange(item.max() + 1)
     if not (variation.columns.any() and variation.few):
-        return Units(standardised, item, items, np.zeros((len(items) * variation.few, covariates.shape[1])))
+        no_shifts = np.zeros((len(items) if variation.few else 0, covariates.shape[1]))
+        return Units(standardised, item, items, no_shifts)
     of_cells, examples = distinct_rows(item, covariates[:, variation.columns])
     typical = np.concatenate([coordinates.traits.means[0], coordinates.width.means[0]])
     shifts = coordinates.standardise(np.where(variation.columns, covariates[examples], typical), item[examples])

@@ -1,4 +1,4 @@
-"""Whether a point is a maximum, judged the same way whichever optimiser found it."""
+"""The optimality conditions at a point and the status that follows, whichever optimiser found the point."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -15,7 +15,7 @@ from fastfuzzy._support.workers import one_native_thread
 from .coordinates import Coordinates
 from .information import derivatives
 from .likelihood import Likelihood
-from .pins import pins_bend
+from .pins import pins_are_met, pins_at, pins_bend
 from .search import search_tolerance
 from .separation import (
     open_moves,
@@ -28,7 +28,10 @@ from .separation import (
 )
 
 CONVERGED = "converged"
-NOT_CONVERGED, SEPARATION, UNREACHED, SINGULAR = "not_converged", "separation", "unreached", "singular"
+NOT_CONVERGED = "not_converged"
+SEPARATION = "separation"
+UNREACHED = "unreached"
+SINGULAR = "singular"
 
 # A direction is flat if its standard error, for standardised covariates, is above 100 logits.
 _FLAT = 1e-4
@@ -116,7 +119,7 @@ def diagnose(
     face = _active_face(point)
     covariance, flat, concave = _invert(likelihood, x, rule, information, face.free, face.normals)
     optimal = face.holds and concave and bool(gradient @ covariance @ gradient <= point.slack)
-    verdict = _judge(point, face, flat, optimal)
+    verdict = _from_derivatives(point, face, flat, optimal)
     firm = optimal and not flat.size and rules_out_separation(likelihood, covariance, point.slack)
     if not firm:
         verdict = _with_separation(point, verdict, face.l1_binds)
@@ -132,7 +135,8 @@ def diagnose(
 
 def _bend_of_constraints(likelihood: Likelihood, optimiser: Optimiser, x: Floats, gradient: Floats) -> Floats:
     """In curved coordinates a constraint on α is curved too, and that takes from the information."""
-    coordinates, movable = likelihood.coordinates, likelihood.parameters.linear.copy()
+    coordinates = likelihood.coordinates
+    movable = likelihood.parameters.linear.copy()
     if l1_binds(coordinates, optimiser, coordinates.to_theta(x)):
         return coordinates.bend(x, gradient)
     slopes = likelihood.parameters.slope
@@ -150,30 +154,35 @@ def _without_derivatives(point: _Point, loglike: float) -> Diagnosis:
 
 
 def _active_face(point: _Point) -> _Face:
-    x, held, optimiser, coordinates = point.x, point.held, point.optimiser, point.likelihood.coordinates
-    parameters, fixed = coordinates.parameters, held == records.FIXED
+    x = point.x
+    held = point.held
+    optimiser = point.optimiser
+    coordinates = point.likelihood.coordinates
+    parameters = coordinates.parameters
+    fixed = held == records.FIXED
     idle = parameters.idle_angles(x)
     edge = (x == parameters.nearest_edges(x)) & ~fixed & ~idle
     level, edges_hold = _level_edges(point, edge)
     ceiling, ceilings_hold = _ceilings(point)
-    edge, holds = edge | ceiling, edges_hold and ceilings_hold
+    edge = edge | ceiling
+    holds = edges_hold and ceilings_hold
 
     # An unreached α is still searched if the spreads give it a value, or the L1 bound acts on it.
     moving = (held == records.UNREACHED) & ((x != 0) | optimiser.constrained)
-    free, on_boundary = ~(edge | ((held >= records.MINUS_INFINITY) & ~moving) | fixed | idle), edge.copy()
+    free = ~(edge | ((held >= records.MINUS_INFINITY) & ~moving) | fixed | idle)
+    on_boundary = edge.copy()
     if point.likelihood.dimensions > 1:  # A singular matrix holds all the correlations.
-        defined, at = ~parameters.undefined(x), parameters.corr
+        defined = ~parameters.undefined(x)
+        at = parameters.corr
         on_boundary[at] = (edge & defined)[at].any() & (defined & ~fixed)[at]
 
-    pinned = parameters.pinned
-    normals = coordinates.tangent(x)[pinned]
-    if coordinates.curved:
-        gaps = coordinates.to_theta(x)[pinned] - [parameters.fixed[j] for j in pinned]
-        holds = holds and bool((np.abs(gaps) < 1e-6 * coordinates.scales[pinned]).all())
+    normals = pins_at(point.likelihood, x)[0]
+    holds = holds and pins_are_met(coordinates, x)
     binds = optimiser.constrained and bool(l1_binds(coordinates, optimiser, coordinates.to_theta(x)))
     if binds:
         sides, multipliers_fit = _l1_face(coordinates, optimiser, x, point.gradient, point.information, point.slack)
-        normals, holds = np.vstack([normals, sides]), holds and multipliers_fit
+        normals = np.vstack([normals, sides])
+        holds = holds and multipliers_fit
         on_boundary[parameters.coefficients] = True
         on_boundary[list(parameters.fixed)] = False
     return _Face(free, normals, on_boundary, level, binds, holds)
@@ -183,13 +192,15 @@ def _level_edges(point: _Point, edge: Mask) -> tuple[Mask, bool]:
     """The edges with no curvature, and whether the others are maxima. The slope cannot say: at an edge it is 0."""
     if not edge.any():
         return edge, True
-    parameters, curvature = point.likelihood.parameters, point.information.diagonal().copy()
+    parameters = point.likelihood.parameters
+    curvature = point.information.diagonal().copy()
     curvature[point.likelihood.cusps(parameters.values(point.x))] = np.inf
     level = edge & (np.abs(curvature) <= max(_FLAT, 1e-6 * point.likelihood.raters))
     maxima = bool((curvature[edge & ~level] > 0).all())
     if edge[parameters.corr].sum() + (point.x[parameters.sigma] == 0).sum() > 1:
-        level[parameters.corr] = False  # One edge can leave another nothing to do.
-    for j in np.flatnonzero(level & (parameters.layout.links == records.ANGLE)):  # Or it can leave it very little.
+        level[parameters.corr] = False  # At one edge, a correlation at another may have no effect.
+    # An angle is not called undetermined if its two extremes give nearly the same correlations.
+    for j in np.flatnonzero(level & (parameters.layout.links == records.ANGLE)):
         opposite = np.where(np.arange(len(level)) == j, -point.x, point.x)
         level[j] = np.abs(parameters.values(opposite) - parameters.values(point.x)).max() > _SLIGHT_TURN
     return level, maxima
@@ -197,28 +208,31 @@ def _level_edges(point: _Point, edge: Mask) -> tuple[Mask, bool]:
 
 def _ceilings(point: _Point) -> tuple[Mask, bool]:
     """The σ and slopes that are at their ceiling, and whether each presses against it without passing it."""
-    x, highest, reached = point.x, point.optimiser.sigma_max, np.zeros(len(point.x), dtype=bool)
+    x = point.x
+    highest = point.optimiser.sigma_max
+    reached = np.zeros(len(point.x), dtype=bool)
     if not point.optimiser.constrained:
         return reached, True
-    parameters, sizes = point.likelihood.parameters, np.abs(x)
+    parameters = point.likelihood.parameters
+    sizes = np.abs(x)
     reached[parameters.capped] = sizes[parameters.capped] >= highest * (1 - 1e-7)
     reached[list(parameters.fixed)] = False
     pressing = np.sign(x) * point.gradient > -np.sqrt(point.slack * np.abs(point.information.diagonal()))
     return reached, bool((pressing & (sizes < highest * (1 + 1e-6)))[reached].all())
 
 
-def _judge(point: _Point, face: _Face, flat: Floats, optimal: bool) -> _Verdict:
+def _from_derivatives(point: _Point, face: _Face, flat: Floats, optimal: bool) -> _Verdict:
     """What the derivatives say. `flat` has a column for each direction in which the likelihood does not curve."""
     likelihood, x, held = point.likelihood, point.x, point.held
     status = limit_status(held) if optimal or held.max() == records.UNREACHED else NOT_CONVERGED
     vague = np.zeros(len(x), dtype=bool)
-    if flat.size and (optimal or _logits(likelihood, x * face.free) > _FAR):
+    if flat.size and (optimal or _logits(likelihood, np.where(face.free, x, 0.0)) > _FAR):
         vague = _moved_by(point, flat)
-        # Hesitation can give an α of a category that nobody chose a maximum far out, too shallow to tell
-        # from the limit.
+        # With spreads, the α of a category that nobody chose can peak far out, too gently to tell from its limit.
         if optimal and (distant := vague & _one_sided(likelihood) & (np.abs(x) > _FAR)).any():
             held = np.where(distant, np.where(x > 0, records.PLUS_INFINITY, records.MINUS_INFINITY), held)
-            status, vague = limit_status(held), vague & ~distant
+            status = limit_status(held)
+            vague = vague & ~distant
         if vague.any() and status != UNREACHED:
             status = SEPARATION if _logits(likelihood, flat @ (x @ flat)) > _FAR else SINGULAR
     if optimal and face.level.any() and not vague.any():  # The end of a ridge, as where α can match every frequency.
@@ -229,7 +243,8 @@ def _judge(point: _Point, face: _Face, flat: Floats, optimal: bool) -> _Verdict:
 def _moved_by(point: _Point, directions: Floats) -> Mask:
     """The parameters with a value that those directions change."""
     coordinates, parameters = point.likelihood.coordinates, point.likelihood.parameters
-    moves, angles = coordinates.tangent(point.x) @ directions, parameters.corr
+    moves = coordinates.tangent(point.x) @ directions
+    angles = parameters.corr
     moves[angles] = parameters.jacobian(point.x)[angles] @ directions  # Angles can turn and change nothing.
     loadings = np.abs(moves).max(axis=1) / coordinates.scales
     valued = (point.held < records.MINUS_INFINITY) & ~parameters.undefined(point.x)
@@ -243,8 +258,9 @@ def _with_separation(point: _Point, verdict: _Verdict, bounded: bool) -> _Verdic
         return _Verdict(SEPARATION, verdict.held, verdict.vague | infinite)
     if verdict.vague[point.likelihood.parameters.beta].any() and outlying(point.likelihood):
         return verdict._replace(status=NOT_CONVERGED)
-    # The programme knows nothing of a σ that runs away, and not all that binomial spreads can do.
-    exact, sigmas = not (bounded or point.likelihood.spec.spread.informs_traits), point.likelihood.parameters.capped
+    # The linear programme found no separation. That settles it, unless a σ ran away or spreads tell of the traits.
+    exact = not (bounded or point.likelihood.spec.spread.informs_traits)
+    sigmas = point.likelihood.parameters.capped
     if exact and verdict.status == SEPARATION and verdict.vague.any() and not verdict.vague[sigmas].any():
         return verdict._replace(status=SINGULAR)
     return verdict
@@ -262,13 +278,13 @@ def _with_runaway_sigma(point: _Point, verdict: _Verdict, covariance: Floats | N
 def _invert(
     likelihood: Likelihood, x: Floats, rule: Rule, information: Floats, free: Mask, normals: Floats
 ) -> tuple[Floats, Floats, bool]:
-    """Over the free variables and across the normals: the covariance, the flat directions, and
-    whether none bends up.
-    """
-    size, slight = len(x), max(_FLAT if likelihood.integration.additive_trait else 0.05, 1e-5 * likelihood.raters)
+    """The covariance, the flat directions, and whether the likelihood is concave, along the active face."""
+    size = len(x)
+    slight = max(_FLAT if likelihood.integration.additive_trait else 0.05, 1e-5 * likelihood.raters)
     if not len(normals):
         inner = information if free.all() else information[np.ix_(free, free)]
-        inverse, covariance = np.empty_like(inner), np.zeros((size, size))
+        inverse = np.empty_like(inner)
+        covariance = np.zeros((size, size))
         # No curvature is smaller than the reciprocal of a row's absolute sum in the inverse.
         if invert_information(inner, inverse) and np.abs(inverse).sum(axis=0).max(initial=0) * slight < 1:
             if free.all():
@@ -305,7 +321,8 @@ def _squeezed(likelihood: Likelihood, x: Floats, directions: Floats, curvatures:
 
 def _node_outcomes(likelihood: Likelihood) -> Floats:
     """For each parameter, how many cores went to 0 at its nodes; and in a second row, to 1."""
-    structure, size = likelihood.structure, likelihood.parameters.size
+    structure = likelihood.structure
+    size = likelihood.parameters.size
     counts = [(likelihood.core_counts @ made).ravel() for made in likelihood.outcomes]
     return np.array([np.bincount(structure.alpha_of.ravel(), each, size) for each in counts], dtype=float)
 
@@ -325,7 +342,8 @@ def _one_sided(likelihood: Likelihood) -> Mask:
 
 def _logits(likelihood: Likelihood, step: Floats) -> float:
     """How far a step in x moves a parameter or any response's x·β. For a rare level the second is much the larger."""
-    table, covariates = likelihood.parameters, likelihood.design.covariates[likelihood.cell_weights > 0]
+    table = likelihood.parameters
+    covariates = likelihood.design.covariates[likelihood.cell_weights > 0]
     of_traits, of_width = np.hsplit(covariates, [len(table.columns)])
     locations = [of_traits @ step[table.betas(trait)] for trait in range(len(table.traits))]
     return max(float(np.linalg.norm(step)), float(np.abs([*locations, of_width @ step[table.gamma]]).max()))
@@ -341,9 +359,11 @@ def _l1_face(
     count = coordinates.parameters.coefficients.stop
     theta, rows = coordinates.to_theta(x)[:count], coordinates.tangent(x)[:count]
     to_x = np.linalg.inv(coordinates.tangent(x))[:, :count]
-    score, noise = gradient @ to_x, np.sqrt(slack * (np.abs(((information @ to_x) * to_x).sum(axis=0)) + _FLAT))
+    score = gradient @ to_x
+    noise = np.sqrt(slack * (np.abs(((information @ to_x) * to_x).sum(axis=0)) + _FLAT))
     free = ~np.isin(np.arange(count), list(coordinates.parameters.fixed))
-    zero, active = free & (theta == 0), free & (theta != 0)
+    zero = free & (theta == 0)
+    active = free & (theta != 0)
     if not active.any():  # The fixed coefficients have used up the bound.
         return rows[zero], True
     price = np.average((score * np.sign(theta))[active], weights=noise[active] ** -2.0)

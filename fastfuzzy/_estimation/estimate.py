@@ -83,5 +83,5 @@ def to_natural(likelihood: Likelihood, x: Floats, diagnosis: Diagnosis, covarian
         [*parameters.fixed, *np.flatnonzero(parameters.undefined(x))],
     ):
         if len(lacking):
-            result[lacking], result[:, lacking] = np.nan, np.nan
+            result[lacking] = result[:, lacking] = np.nan
     return result

@@ -9,7 +9,8 @@ from .likelihood import Likelihood
 
 # With fewer adaptive points, the rule's own curvature is not that of the integral.
 _ENOUGH_POINTS = 16
-_FORWARD, _CENTRAL = 1e-5, 2e-4
+_FORWARD = 1e-5
+_CENTRAL = 2e-4
 # Two rules are as good as the same if no variable's maximum differs by more than this.
 _SAME = 1e-5
 # Interpolation's error changes smoothly with x, so this tolerance leaves differences of gradients five digits.
@@ -56,7 +57,8 @@ def _forward_differences(likelihood: Likelihood, x: Floats, rule: Rule) -> tuple
 
 def _differences(likelihood: Likelihood, x: Floats, rule: Rule) -> Floats | None:
     """The curvature of a rule whose points move with x, unless its gradient jumps, which would look like a bend."""
-    moving, moves = likelihood.anchored(), _CENTRAL * np.eye(len(x))
+    moving = likelihood.anchored()
+    moves = _CENTRAL * np.eye(len(x))
     here = moving.evaluate(x, rule, 1)[1]
     ahead, behind = (
         np.array([here - moving.evaluate(x + side * move, rule, 1)[1] for move in moves]) / (side * _CENTRAL)

@@ -27,7 +27,8 @@ _NEARLY = 1e-2
 # Holding fewer adaptive points than this in place would bias σ.
 _FEWEST_FROZEN = 8
 # A refit that moves this many logits, or whose variance is this large, may have separated.
-_FAR, _VAGUE = 4.0, 9.0
+_FAR = 4.0
+_VAGUE = 9.0
 
 
 class Defect(enum.Enum):

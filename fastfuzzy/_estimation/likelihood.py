@@ -98,7 +98,9 @@ class Likelihood:
     @functools.cached_property
     def core_counts(self) -> Floats:
         """How often each category was the core, by item."""
-        items, levels, design = len(self.structure.alpha_of), self.outcomes.shape[1], self.design
+        items = len(self.structure.alpha_of)
+        levels = self.outcomes.shape[1]
+        design = self.design
         category = self.spec.spread.categories(design.each(CORE))
         counts = np.bincount(design.each(ITEM) * levels + category, self.cell_weights, items * levels)
         return np.asarray(counts, dtype=float).reshape(items, levels)
@@ -196,7 +198,8 @@ class Likelihood:
     @functools.cached_property
     def uncentred(self) -> "Likelihood":
         """For curved coordinates: a copy whose x has the α themselves."""
-        whitening, covariates = self.coordinates.traits, self.design.covariates.copy()
+        whitening = self.coordinates.traits
+        covariates = self.design.covariates.copy()
         covariates[:, : len(whitening.whitener)] += self.coordinates.origin
         coordinates = replace(self.coordinates, traits=whitening._replace(means=0 * whitening.means), alpha_nodes=None)
         return replace(self, coordinates=coordinates, design=self.design._replace(covariates=covariates))
@@ -243,7 +246,8 @@ class Likelihood:
     ) -> tuple[float, Floats, Floats]:
         """The log-likelihood; from order 1 its gradient; and at order 2 the information."""
         size = len(x)
-        gradient, information = np.empty(size if order else 0), np.empty((size if order == 2 else 0, size))
+        gradient = np.empty(size if order else 0)
+        information = np.empty((size if order == 2 else 0, size))
         value = self.run(
             lambda function, problem: evaluate(function, problem, x, gradient, information),
             self.problem(rule, by_rater, engine),
@@ -267,7 +271,8 @@ class Likelihood:
 
     def score_products(self, x: Floats, rule: Rule) -> Floats:
         """Σ weight × score × score′ over the raters."""
-        result, step = np.zeros((len(x), len(x))), max(1, 2**22 // len(x))
+        result = np.zeros((len(x), len(x)))
+        step = max(1, 2**22 // len(x))
         for first in range(0, len(self.design.weights), step):
             raters = slice(first, first + step)
             scores = self.scores(x, rule, raters) * np.sqrt(self.design.weights[raters, None])

@@ -19,7 +19,8 @@ GAUSS_HERMITE_LADDERS = {
     3: (7, 9, 11, 13, 16, 19, 23, 28, 34, 42, 52),
     4: (7, 9, 11, 13, 15, 18, 21, 25),
 }
-LATTICE_LADDER, SERIES_LADDER = (4, 5, 6, 8, 11, 15, 20, 27), (10, 12, 15, 19, 24, 30)
+LATTICE_LADDER = (4, 5, 6, 8, 11, 15, 20, 27)
+SERIES_LADDER = (10, 12, 15, 19, 24, 30)
 _FULL_PRECISION = 1e-10
 
 
@@ -35,7 +36,9 @@ def gauss_hermite(points: int, adaptive: bool, dimensions: int) -> Rule:
     An adaptive rule leaves out the corners of the cube, beyond both the outermost point's distance and 6.5 SDs.
     """
     line, weights = roots_hermitenorm(points)
-    line, weights = line[weights > 1e-300], (weights / weights.sum())[weights > 1e-300]
+    representable = weights > 1e-300
+    line = line[representable]
+    weights = (weights / weights.sum())[representable]
     index = np.indices((len(line),) * dimensions).reshape(dimensions, -1).T
     distances = (line[index] ** 2).sum(axis=1)
     order = np.argsort(distances, kind="stable")
@@ -43,7 +46,7 @@ def gauss_hermite(points: int, adaptive: bool, dimensions: int) -> Rule:
     padding = (0, -len(index) % WIDTH)
     nodes = np.pad(line[index], (padding, (0, 0))).reshape(-1, WIDTH, dimensions).transpose(0, 2, 1).reshape(-1, WIDTH)
     log_weights = np.pad(np.log(weights)[index].sum(axis=1), padding, constant_values=-1e300).reshape(-1, WIDTH)
-    # The series only ever gives the metric of a search under this rule, so it passes no rater on.
+    # Under this rule the series gives only a search's metric, so no rater is sent from it to a product rule.
     tolerance = _FULL_PRECISION if dimensions == 1 else math.inf
     return Rule(np.ascontiguousarray(nodes), log_weights, adaptive, 0.0, 1.0, False, 0.0, tolerance)
 

@@ -34,10 +34,13 @@ def observe(spec: Specification, parameters: Parameters, sample: Sample) -> Obse
     shape = structure(spec, parameters, sample.items if spec.itemised else 1)
     most = 1 if len(sample.rater) == len(sample.weights) else int(np.bincount(sample.rater).max())
     cells, place = collapse(sample, spec.levels, spec.itemised)
-    lengths, variation = np.diff(cells.starts), find_variation(cells)
-    weights, constant = cells.weights.repeat(lengths) * cells.counts, not variation.columns.any()
+    lengths = np.diff(cells.starts)
+    variation = find_variation(cells)
+    weights = cells.weights.repeat(lengths) * cells.counts
+    constant = not variation.columns.any()
     coordinates = find_coordinates(spec, parameters, cells.covariates, cells.marks[ITEM], weights, constant)
-    design, raters = design_of(spec.levels, cells, coordinates, variation), float(cells.weights.sum())
+    design = design_of(spec.levels, cells, coordinates, variation)
+    raters = float(cells.weights.sum())
     likelihood = Likelihood(spec, shape, design, coordinates, raters, most, variation, float(lengths.mean()))
     return Observed(sample, likelihood, place)
 
@@ -75,9 +78,10 @@ class Stacker:
     @functools.cached_property
     def _by_rater(self) -> tuple[Ints | slice, Ints, Units]:
         """The template's rows in order of rater, and their items and units."""
-        rater, likelihood = self.template.rater, self.likelihood
+        rater = self.template.rater
+        likelihood = self.likelihood
         order = slice(None) if (rater[1:] >= rater[:-1]).all() else np.argsort(rater, kind="stable")
-        item = self.template.item[order] * likelihood.spec.itemised
+        item = self.template.item[order] if likelihood.spec.itemised else np.zeros_like(self.template.item)
         return (
             order,
             item,
@@ -92,14 +96,18 @@ class Stacker:
     def _repeated(self, count: int) -> tuple[Floats, Floats]:
         """The cells' counts and covariates for that many samples. Every batch takes its own from the same arrays."""
         covariates = self._by_rater[2].covariates
-        found, size = self._longest[0], count * len(covariates)
+        found = self._longest[0]
+        size = count * len(covariates)
         if len(found[0]) < size:
             found = self._longest[0] = np.ones(size), np.tile(covariates, (count, 1))
         return found[0][:size], found[1][:size]
 
     def stack(self, samples: Sequence[Sample]) -> tuple[Likelihood, Ints]:
         """Their likelihood, and the rater at which each one starts."""
-        likelihood, spec, template, count = self.likelihood, self.likelihood.spec, self.template, len(samples)
+        likelihood = self.likelihood
+        spec = self.likelihood.spec
+        template = self.template
+        count = len(samples)
         if self.merges:
             parts = [collapse(sample, spec.levels, spec.itemised)[0] for sample in samples]
             design = design_of(spec.levels, _joined(parts), likelihood.coordinates, likelihood.variation)
@@ -108,8 +116,10 @@ class Stacker:
         order, item, units = self._by_rater
         by_mark = zip(*(sample.marks for sample in samples), strict=True)
         marks = [np.array([own[order] for own in mark], dtype=np.int32) for mark in by_mark]
-        (given, patterns), (counts, covariates) = find_patterns(spec.levels, item, marks, units), self._repeated(count)
-        starts, weights = _starts(np.tile(np.bincount(template.rater), count)), np.tile(template.weights, count)
+        given, patterns = find_patterns(spec.levels, item, marks, units)
+        counts, covariates = self._repeated(count)
+        starts = _starts(np.tile(np.bincount(template.rater), count))
+        weights = np.tile(template.weights, count)
         design = Design(starts, weights, given, counts, covariates, patterns, units.shifts)
         return replace(likelihood, design=design), len(template.weights) * np.arange(count + 1)
 
@@ -131,10 +141,8 @@ def _joined(parts: Sequence[Cells]) -> Cells:
 def member_of(stacked: Likelihood, first: int, last: int) -> Likelihood:
     """Those raters of a stacked design, as a likelihood of their own."""
     design = stacked.design
-    own, starts = (
-        slice(design.starts[first], design.starts[last]),
-        design.starts[first : last + 1] - design.starts[first],
-    )
+    own = slice(design.starts[first], design.starts[last])
+    starts = design.starts[first : last + 1] - design.starts[first]
     by_cell = {name: getattr(design, name)[own] for name in ("given", "counts", "covariates")}
     design = design._replace(starts=starts, weights=design.weights[first:last], **by_cell)
     return replace(stacked, design=design)

@@ -13,7 +13,7 @@ from fastfuzzy._support import limits
 from fastfuzzy._support.arrays import Floats, Ints
 
 from .likelihood import Likelihood
-from .pins import along_surface, pins_at
+from .pins import along_surface, pins_are_curved, pins_at
 from .slope_signs import slope_signs
 from .starts import off_boundary
 
@@ -27,8 +27,8 @@ def make_search(
     likelihood: Likelihood, optimiser: Optimiser, start: Floats | None = None, inverse: Floats | None = None
 ) -> Search:
     """A search from x = `start` or from the data, with that first inverse Hessian or else the information's."""
-    parameters, linear_map = likelihood.parameters, likelihood.coordinates.linear_map
-    x, count = (_first_guess(likelihood) if start is None else start).copy(), parameters.coefficients.stop
+    parameters = likelihood.parameters
+    x = (_first_guess(likelihood) if start is None else start).copy()
     held: Ints = np.zeros(parameters.size, dtype=np.int64)
     if known := likelihood.spec.spread.limits(parameters, likelihood.design, likelihood.cell_weights > 0):
         held, stand_ins = known
@@ -36,10 +36,12 @@ def make_search(
             held[parameters.alpha] = FREE
         x = np.where(held == FREE, x, stand_ins)
     if others := [j for j in parameters.fixed if not parameters.linear[j]]:
-        x, held[others] = parameters.imposed(x), FIXED
+        x = parameters.imposed(x)
+        held[others] = FIXED
+    bounded = parameters.sigma.stop if optimiser.constrained else 0
     bounds = Bounds(
-        linear_map[: parameters.sigma.stop * optimiser.constrained].copy(),
-        count,
+        likelihood.coordinates.linear_map[:bounded].copy(),
+        parameters.coefficients.stop,
         optimiser.l1_bound,
         optimiser.sigma_max,
     )
@@ -66,12 +68,14 @@ def resumed(likelihood: Likelihood, optimiser: Optimiser, found: Solutions) -> S
 
     Where evaluations may be costly, its metric is the sketch's information, which halves their number.
     """
-    start, inverse = off_boundary(likelihood, found.x[0]), found.inverse
+    start = off_boundary(likelihood, found.x[0])
+    inverse = found.inverse
     if found.held.any() or found.status[0]:
         return make_search(likelihood, optimiser, start)
     if likelihood.integration.may_be_costly:
         sketch, rule = likelihood.sketch
-        information, exact = sketch.evaluate(start, rule, 2)[2], np.empty_like(inverse)
+        information = sketch.evaluate(start, rule, 2)[2]
+        exact = np.empty_like(inverse)
         if invert_information(information + LEAST_RIDGE * np.eye(len(start)), exact):
             inverse = exact
     return make_search(likelihood, optimiser, start, inverse)
@@ -79,13 +83,17 @@ def resumed(likelihood: Likelihood, optimiser: Optimiser, found: Solutions) -> S
 
 def solve_batch(likelihood: Likelihood, rule: Rule, search: Search, batch: Batch) -> Solutions:
     """Each x is left as the search found it, not yet canonical."""
-    fits, size, problem = len(batch.first_rater), len(search.start), likelihood.problem(likelihood.rough(rule))
+    fits = len(batch.first_rater)
+    size = len(search.start)
+    problem = likelihood.problem(likelihood.rough(rule))
     # Unless the gradient is the rule's own, the two disagree by about the rule's error.
     interpolation = problem.rule.tolerance * math.sqrt(min(likelihood.raters, 1e6)) if rule.tolerance < 1e-9 else 0.0
     noise = 1e-8 + interpolation if likelihood.integration.exact_gradient else 1e-4 * likelihood.raters
     led = likelihood.integration.quick_engine_can_lead(rule) and likelihood.anchors is None
     search = search._replace(noise=noise, metric_engine=likelihood.integration.quick_engine(), led=led)
-    x, held, status = np.empty((fits, size)), np.empty((fits, size), dtype=np.int64), np.empty(fits, dtype=np.int64)
+    x = np.empty((fits, size))
+    held = np.empty((fits, size), dtype=np.int64)
+    status = np.empty(fits, dtype=np.int64)
     out = Solutions(x, held, np.empty(fits), status, np.empty(fits), np.empty((size, size)))
     passes = 20 * len(batch.weights) // len(problem.design.weights)
     likelihood.run(lambda function, given: solve(function, summed(), given, search, batch, out), problem, passes)
@@ -109,10 +117,9 @@ def _solve_linear(likelihood: Likelihood, rule: Rule, search: Search, method: st
 
 
 def has_curved_constraints(likelihood: Likelihood, search: Search) -> bool:
-    """Whether a fixed α or the L1 bound is not linear in x, so that `solve_batch` cannot keep to it."""
-    parameters = likelihood.parameters
-    constrained = len(search.bounds.rows) > 0 or any(j < parameters.alpha.stop for j in parameters.fixed)
-    return likelihood.coordinates.curved and constrained
+    """Whether a pin or the L1 bound is not linear in x, so that `solve_batch` cannot keep to it."""
+    coordinates = likelihood.coordinates
+    return coordinates.curved and (len(search.bounds.rows) > 0 or pins_are_curved(coordinates))
 
 
 def solve_one(likelihood: Likelihood, rule: Rule, search: Search) -> Solutions:
@@ -125,7 +132,7 @@ def maximise(likelihood: Likelihood, rule: Rule, search: Search, method: str) ->
         return _solve_linear(likelihood, rule, search, method)
     loose = search._replace(bounds=search.bounds._replace(l1=limits.MAGNITUDE))
     found = _solve_linear(likelihood, rule, loose, method)
-    if any(j < likelihood.parameters.alpha.stop for j in likelihood.parameters.fixed):
+    if pins_are_curved(likelihood.coordinates):
         found = along_surface(likelihood, rule, loose, found)
     norm = np.abs(likelihood.coordinates.to_theta(found.x[0])[likelihood.parameters.coefficients]).sum()
     if not len(search.bounds.rows) or norm < search.bounds.l1:
@@ -134,7 +141,7 @@ def maximise(likelihood: Likelihood, rule: Rule, search: Search, method: str) ->
 
 
 def _on_l1_bound(likelihood: Likelihood, rule: Rule, search: Search, method: str, beyond: Floats) -> Solutions:
-    """Search without centring, where the bound is linear. It keeps the α small, so centring is not missed."""
+    """Search without centring, where the bound is linear. The bound keeps the α small, so they need no centring."""
     table, coordinates, uncentred = likelihood.parameters, likelihood.coordinates, likelihood.uncentred
     start = off_boundary(likelihood, beyond)
     start[table.beta] = 0.0

@@ -17,7 +17,8 @@ _MOST_ENTRIES = 4_000_000
 
 def slope_signs(likelihood: Likelihood) -> Floats:
     """Those of each trait's first principal component, which is turned to agree with any fixed slopes."""
-    table, residuals = likelihood.parameters, _residuals(likelihood)
+    table = likelihood.parameters
+    residuals = _residuals(likelihood)
     signs = np.ones(residuals.shape[1])
     fixed = np.array([table.fixed.get(j, 0.0) for j in range(table.size)[table.slope]])
     for trait in np.unique(table.measurement.traits):
@@ -30,12 +31,16 @@ def slope_signs(likelihood: Likelihood) -> Floats:
 
 def _residuals(likelihood: Likelihood) -> Floats:
     """By rater and slope: the outcomes at its nodes, less their shares of ones, times the root of the weight."""
-    design, slopes, (zeros, ones) = likelihood.design, likelihood.parameters.measurement.slopes, likelihood.outcomes
+    design = likelihood.design
+    slopes = likelihood.parameters.measurement.slopes
+    zeros, ones = likelihood.outcomes
     shares = (likelihood.core_counts @ ones) / np.maximum(likelihood.core_counts @ (zeros | ones), 1e-9)
-    raters, count = np.flatnonzero(design.weights), int(slopes.max()) + 1
+    raters = np.flatnonzero(design.weights)
+    count = int(slopes.max()) + 1
     raters = raters[:: 1 + len(raters) * max(count, slopes.size) // _MOST_ENTRIES]
     lengths = np.diff(design.starts)[raters]
-    cells, rows = runs(design.starts[raters], lengths), np.arange(len(raters)).repeat(lengths)
+    cells = runs(design.starts[raters], lengths)
+    rows = np.arange(len(raters)).repeat(lengths)
     item, core = design.each(ITEM)[cells], design.each(CORE)[cells]
     by_node = (ones[core] - shares[item] * (zeros | ones)[core]) * design.counts[cells, None]
     sums = np.bincount((rows[:, None] * count + slopes[item]).ravel(), by_node.ravel(), len(raters) * count)

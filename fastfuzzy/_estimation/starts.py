@@ -9,14 +9,15 @@ from fastfuzzy._support.arrays import Floats, Mask
 from .likelihood import Likelihood
 
 # A variable this close to a boundary is moved before a search; or this close, if it is to be moved only barely.
-_NEAR_EDGE, _BARELY_OFF = 0.05, 0.02
+_NEAR_EDGE = 0.05
+_BARELY_OFF = 0.02
 # Beyond this many logits, the likelihood has too little slope in an α for a search to bring it back.
 _FARTHEST_START = 12.0
 # The variance that is added to each random effect, so that the slopes at a singular covariance can be computed.
 _PROBE = 1e-6
 # The variance that is added along the direction that gains most, to start a new search.
 _RESTART = 0.05
-# A gain in log-likelihood below this, for each unit of variance and each rater, is none.
+# A gain in log-likelihood counts only if it exceeds this, for each unit of variance and each rater.
 _LEVEL = 2e-5
 # A slope that has run away is no place to start from.
 _STEEPEST_START = 5.0

@@ -20,7 +20,9 @@ from fastfuzzy._support.arrays import Floats
 @contextlib.contextmanager
 def threaded_address(problem: Problem, threads: int) -> Iterator[int]:
     """The address of a stand-in for the compiled likelihood of this problem, which gives the same bits."""
-    design, step, size = problem.design, problem.chunk, problem.structure.layout.size
+    design = problem.design
+    step = problem.chunk
+    size = problem.structure.layout.size
     chunks = [
         problem._replace(
             design=design._replace(starts=design.starts[i : i + step + 1], weights=design.weights[i : i + step]),
@@ -39,10 +41,8 @@ def threaded_address(problem: Problem, threads: int) -> Iterator[int]:
 
     def share(x_at: int, gradient_at: int, information_at: int) -> float:
         def one(chunk: Problem) -> tuple[Floats, ...]:
-            gradient, information = (
-                np.empty(size if gradient_at else 0),
-                np.empty((size if information_at else 0, size)),
-            )
+            gradient = np.empty(size if gradient_at else 0)
+            information = np.empty((size if information_at else 0, size))
             value = typed(compiled, chunk, vector_at(x_at, size), gradient, information)
             return np.array(value), gradient, information.ravel()
 

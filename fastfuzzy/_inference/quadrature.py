@@ -72,7 +72,9 @@ def check_quadrature(fit: Fit, n_quad: Sequence[int], rules: Sequence[str] | Non
         raise InputError(
             f"With accurate quadrature the fit does not converge: {explain(finest, best.x, best.diagnosis)}."
         )
-    exact, rows, skipped = accuracy.exact_by_rater(own, best.x), [], set()
+    exact = accuracy.exact_by_rater(own, best.x)
+    rows = []
+    skipped = set()
     for rule in dict.fromkeys(rules):
         for points in sizes:
             likelihood = own.with_rule(points, rule)

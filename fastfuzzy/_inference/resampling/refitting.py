@@ -142,7 +142,8 @@ class Refitter:
 
     def _lost_levels(self, weights: Floats) -> Mask:
         """For each row of weights, whether the raters that it keeps leave some coefficient with no estimate."""
-        likelihood, spec = self.likelihood, self.likelihood.spec
+        likelihood = self.likelihood
+        spec = self.likelihood.spec
         # The kernel looks within items, which is right only if each has an α of its own.
         shares_alpha = spec.itemised and not spec.by_item
         columns = 0 if likelihood.coordinates.traits.dependent or shares_alpha else likelihood.structure.layout.columns
@@ -151,7 +152,8 @@ class Refitter:
         return faults > 0
 
     def _replicates(self, members: Members, batch: Batch) -> Refits:
-        whole, count = members.whole, len(batch.first_rater)
+        whole = members.whole
+        count = len(batch.first_rater)
         refits = Refits.blank(count, len(self.centre), CONVERGED)
         if self.optimiser.method == "slsqp" or has_curved_constraints(whole, self.search):
             # The compiled batch cannot serve, so each member gets a full fit.
@@ -196,7 +198,8 @@ class Refitter:
         return HeldMaximum(loglike, sigma, found.x[0]), refitter
 
     def _held_search(self, held: Likelihood, j: int, value: float, start: Floats) -> Search:
-        parameters, inverse = self.likelihood.parameters, self.search.inverse
+        parameters = self.likelihood.parameters
+        inverse = self.search.inverse
         if len(inverse) and parameters.linear[j]:  # Start where the quadratic approximation is highest.
             row = held.coordinates.tangent(start)[j]
             move = inverse @ row * ((value - held.coordinates.to_theta(start)[j]) / (row @ inverse @ row))

@@ -35,7 +35,8 @@ def in_batches(
     done: int = 0,
 ) -> Iterator[T]:
     """`work` on each range that is not yet done, in order: on joblib's active backend, or else on threads."""
-    calls, early = [functools.partial(_tagged, work, part) for part in ranges if part.start >= done], dict[int, Any]()
+    calls = [functools.partial(_tagged, work, part) for part in ranges if part.start >= done]
+    early = dict[int, Any]()
     with reporting(label, ranges[-1].stop, progress, done) as shown:
         for part, result in filter(None, _on_backend(calls, n_jobs, shown)):
             shown.advance(len(part))
@@ -51,7 +52,8 @@ def _tagged(work: Callable[[range], T], part: range) -> tuple[range, T]:
 
 def _on_backend(calls: Sequence[Callable[[], T]], n_jobs: int | None, shown: Progress) -> Iterator[T | None]:
     backend, configured = joblib.parallel.get_active_backend(prefer="threads")
-    workers, kind = check_jobs(configured if n_jobs is None else n_jobs), type(backend).__name__
+    workers = check_jobs(configured if n_jobs is None else n_jobs)
+    kind = type(backend).__name__
     if kind in ("ThreadingBackend", "DaskDistributedBackend"):
         with threads(local_workers(workers)) if kind == "ThreadingBackend" else cluster(backend.client) as pool:
             yield from completed(pool, calls, shown)
@@ -131,7 +133,8 @@ class Resampler:
         progress: bool | None,
     ) -> "Resampler":
         n = checks.whole("n", n, 1, min(limits.REPLICATES, limits.DESIGN_ENTRIES // fit.parameters.size))
-        kind, seed = checks.choice("kind", kind, BOOTSTRAP_KINDS), checks.seed_or_entropy(seed)
+        kind = checks.choice("kind", kind, BOOTSTRAP_KINDS)
+        seed = checks.seed_or_entropy(seed)
         if kind == "parametric":
             require_simple_sample(fit, "A parametric bootstrap", "Use kind='case'.")
         if isinstance(fit, SurveyFit):
@@ -142,29 +145,33 @@ class Resampler:
 
     @property
     def batches(self) -> list[range]:
-        sample, likelihood = self.fit.observed.sample, self.fit.likelihood
+        sample = self.fit.observed.sample
+        likelihood = self.fit.likelihood
         rows = len(likelihood.design.weights) if self.kind == "case" else round(sample.weights[sample.rater].sum())
         return batches(self.n, rows, likelihood)
 
     def refits(self, done: int = 0) -> Iterator[Refits]:
-        fit, work = self.fit, functools.partial(self.refitter.case, self.cases, self.seed)
+        fit = self.fit
+        work = functools.partial(self.refitter.case, self.cases, self.seed)
         if self.kind == "parametric":
             stacker = Stacker.of(fit.likelihood, fit.observed.sample)
             work = functools.partial(self.refitter.parametric, fit.distribution, stacker, self.seed)
         return in_batches(work, self.batches, self.n_jobs, "Bootstrap", self.progress, done)
 
     def jackknife(self) -> Jackknife:
-        (weights, strata), likelihood = self.cases.jackknife_plan(), self.fit.likelihood
-        work, ranges = (
-            functools.partial(self.refitter.jackknife, self.cases),
-            batches(len(weights), len(likelihood.design.weights), likelihood),
+        weights, strata = self.cases.jackknife_plan()
+        likelihood = self.fit.likelihood
+        work = functools.partial(self.refitter.jackknife, self.cases)
+        ranges = batches(len(weights), len(likelihood.design.weights), likelihood)
+        refits = Refits.join(
+            list(in_batches(work, ranges, self.n_jobs, "Jackknife", None if self.progress else self.progress))
         )
-        refits = Refits.join(list(in_batches(work, ranges, self.n_jobs, "Jackknife", self.progress and None)))
         warn_of_failures(refits, "jackknife fits for BCa")
         return Jackknife(refits.theta, weights, strata)
 
     def replicates(self, refits: Refits) -> Replicates:
-        table, jackknife = self.fit.parameters, self.known_jackknife or self.jackknife
+        table = self.fit.parameters
+        jackknife = self.known_jackknife or self.jackknife
         described = (self.kind, self.seed, table.names, self.fit.limiting_theta, table.low, table.high)
         return Replicates(*described, refits, jackknife, self.origin, self.n)
 

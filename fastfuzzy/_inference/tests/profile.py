@@ -108,7 +108,8 @@ class Profile:
                 return None
             bend = (found - t) / t**2
             near = self._last.warm_end
-            previous, t = t, 2 * root / (1 + math.sqrt(1 + 4 * bend * root))
+            previous = t
+            t = 2 * root / (1 + math.sqrt(1 + 4 * bend * root))
             if abs(t - previous) * (abs(bend) + _LEAST_BEND) < _END_TOLERANCE:
                 return float(fit.theta[j] + t * fit.errors[j])
         return None
