@@ -51,6 +51,24 @@ def test_saved_fit_and_a_bootstrap_that_extends(tmp_path):
     assert_stored(fit.tidy(), "fit.csv", V2)
     assert_stored(stored.tidy(0.8, "bca"), "bootstrap.csv", V2)
     pd.testing.assert_frame_equal(fit.bootstrap(70, save=path).params[:60], stored.params, atol=5e-3)
+    assert [len(ff.Bootstrap.load(each).params) for each in tmp_path.iterdir()] == [70]
+
+
+@pytest.mark.parametrize("name", ["slider", "slider_scales", "styles"])
+def test_a_stored_bootstrap_resumes(name, tmp_path):
+    """The styles tree has scales and a cross-loading. No seed is given, so only the file can supply it."""
+    fit, path = ff.Result.load(V2 / "resuming" / f"{name}_fit.json"), tmp_path / "bootstrap.json"
+    content = json.loads((V2 / "resuming" / f"{name}_bootstrap.json").read_text())
+    content["llf"][0] = 1234.5  # A replicate that is fitted again would lose this mark.
+    path.write_text(json.dumps(content))
+    stored = ff.Bootstrap.load(path)
+
+    assert fit.bootstrap(6, stored.kind, save=path).llf[0] == 1234.5
+    extended = fit.bootstrap(8, stored.kind, save=path)
+    pd.testing.assert_frame_equal(extended.params[:6], stored.params, atol=5e-3)
+    assert len(ff.Bootstrap.load(path).params) == 8
+    assert json.loads(path.read_text())["fit"] == content["fit"]
+    assert list(tmp_path.iterdir()) == [path]
 
 
 def test_saved_fit_of_four_random_effects_by_a_product_rule():
