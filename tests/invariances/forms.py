@@ -2,8 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 import fastfuzzy as ff
 
 
@@ -35,20 +33,19 @@ def weighted(case):
 
 def mirrored(case):
     data, items = case.data, sorted(set(case.data.item))[::2]
-    turned = data.item.isin(items)
-    data = data.assign(
-        c=np.where(turned, case.options["levels"] + 1 - data.c, data.c),
-        l=np.where(turned, data.r, data.l),
-        r=np.where(turned, data.l, data.r),
-    )
+    if case.options["scale"]:
+        reflected = sum(case.options["scale"]) - data[case.marks[::-1]].set_axis(case.marks, axis=1)
+    else:
+        reflected = data.assign(c=case.options["levels"] + 1 - data.c, l=data.r, r=data.l)
+    data = data.assign(**{mark: data[mark].mask(data.item.isin(items), reflected[mark]) for mark in case.marks})
     return replace(case, data=data, options=case.options | {"reverse": items})
 
 
 def from_wide(case):
-    of_raters = [name for name in case.data if name not in ("c", "l", "r", "item", "what")]
-    wide = case.data.pivot(index=of_raters, columns="item", values=["c", "l", "r"])
+    of_raters = [name for name in case.data if name not in (*case.marks, "item", "what")]
+    wide = case.data.pivot(index=of_raters, columns="item", values=case.marks)
     wide.columns = [f"{item}_{mark}" for mark, item in wide.columns]
-    data = ff.to_long(wide.reset_index().sort_values("rater"), rater="rater")
+    data = ff.to_long(wide.reset_index().sort_values("rater"), rater="rater", marks=case.marks)
     return replace(case, data=data.assign(what=data.item.astype(str)))
 
 

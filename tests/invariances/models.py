@@ -1,4 +1,4 @@
-"""Random models and their data. A new option of `Model` is one more entry in MODELS."""
+"""Random models and their data. A new option of `Model`, or a new family, is one more entry in MODELS."""
 
 from dataclasses import dataclass, field
 
@@ -6,9 +6,14 @@ import numpy as np
 import pandas as pd
 
 import fastfuzzy as ff
+from tests.sliders import RESPONSES
 
 TRAITS = ["low", "high", "high"]
-# For each model: what to add to the arguments of `simulate`, and to those of `Model`.
+SCALES = dict(n=150, items=6, scales={"A": [1, 2, 3], "B": [4, 5, 6]}, slopes=1.3, sigma=1, corr=0.3)
+PATTERNS = {"A": "*q[123]*", "B": "*q[456]*"}
+SLIDER = dict(levels=None, scale=(-4, 20), resolution=2, precision=2.5, bend=0.6)
+WIDE = SLIDER | dict(omega=-1.5, width=[0.5, 0], width_bend=0.5)
+# For each model: what to add to the arguments of `simulate`, and to those of `Model`, which is also given the scale.
 MODELS = {
     "paper": (dict(items=1, n=200), dict(alpha="common")),
     "crisp": (dict(), dict(spread="none", alpha="item:node")),
@@ -16,13 +21,17 @@ MODELS = {
     "steps": (dict(width=[0.5, 0]), dict(spread="steps", width="x")),
     "own width": (dict(random_width=True, corr=0.3), dict(spread="steps", random_width=True)),
     "traits": (dict(traits=TRAITS, corr=0.3), dict(traits=TRAITS)),
-    "scales and slopes": (
-        dict(n=150, items=6, scales={"A": [1, 2, 3], "B": [4, 5, 6]}, slopes=1.3, sigma=1, corr=0.3),
-        dict(scales={"A": "*q[123]*", "B": "*q[456]*"}, slopes="item", alpha="item"),
-    ),
+    "scales and slopes": (SCALES, dict(scales=PATTERNS, slopes="item", alpha="item")),
     "cross-loading": (
         dict(items=8, tree="sides", traits="styles", cross_loading=0.7),
         dict(tree="sides", traits="styles", cross_loading=True, spread="none"),
+    ),
+    "points": (SLIDER | dict(shape="point"), dict()),
+    "triangles": (WIDE | dict(shape="triangle", lean=0.4, corr=0.3), dict(width="x")),
+    "trapezoids": (WIDE | dict(shape="trapezoid", top=-0.5, random_width=False), dict(width="x", random_width=False)),
+    "intervals on scales": (
+        WIDE | SCALES | dict(shape="interval"),
+        dict(width="x", scales=PATTERNS, slopes="item"),
     ),
 }
 
@@ -33,12 +42,17 @@ class Case:
 
     data: pd.DataFrame
     options: dict
+    response: str  # The left side of the formula.
     unit: float = 1.0  # x is the first form's times this, plus the origin.
     origin: float = 0.0
     item_names: dict = field(default_factory=dict)  # The first form's, by this form's.
 
+    @property
+    def marks(self):
+        return self.response.rpartition("(")[2].rstrip(")").split(", ")
+
     def fit(self, terms="x + group"):
-        return ff.Model(f"Fuzzy(c, l, r) ~ {terms}", self.data, **self.options).fit()
+        return ff.Model(f"{self.response} ~ {terms}", self.data, **self.options).fit()
 
 
 def random_case(name, seed=0):
@@ -52,4 +66,6 @@ def random_case(name, seed=0):
     data = data[rng.random(len(data)) > 0.05].assign(who=lambda rows: rows.rater, what=lambda rows: rows.item)
     twins = data[data.rater % 4 == 0]
     data = pd.concat([data, twins.assign(rater=twins.rater + 1000)], ignore_index=True)
-    return Case(data, dict(levels=values["levels"], rater="rater", item="item") | options)
+    scale = {key: values.get(key) for key in ("levels", "scale", "resolution")}
+    response = RESPONSES[values["shape"]] if "shape" in values else "Fuzzy(c, l, r)"
+    return Case(data, scale | dict(rater="rater", item="item") | options, response)

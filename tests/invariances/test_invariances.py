@@ -13,6 +13,7 @@ import simstudy
 
 from .forms import FORMS
 from .models import MODELS, random_case
+from .pairs import pairs
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastfuzzy.DataWarning")
 every_model = pytest.mark.parametrize("model", MODELS)
@@ -39,6 +40,7 @@ def _first(answer, model):
 
 def assert_same(found, expected, tolerance=2e-3):
     assert found.keys() == expected.keys()
+    assert any(pd.DataFrame(table).notna().any(axis=None) for table in expected.values())
     for name in expected:
         a, b = pd.DataFrame(found[name]).sort_index(), pd.DataFrame(expected[name]).sort_index()
         pd.testing.assert_frame_equal(
@@ -58,7 +60,7 @@ def in_first_form(case, params):
     for name in params:
         if name.startswith("alpha"):
             params[name] += case.origin * effect_of_x(case, params, name)
-        elif name.startswith("step"):
+        elif name.startswith(("step", "omega")):
             params[name] += case.origin * params.get("width~x", 0)
     params[slopes(params.columns)] *= case.unit
     return params.sort_index(axis=1)
@@ -91,17 +93,36 @@ def by_rater(case, table):
     return table.groupby(case.data.groupby("rater").who.first()).mean()
 
 
-def estimates(case, result):
+def maximum(case, result):
+    errors = result.bse[slopes(result.params.index)] * case.unit
+    return {
+        "params": in_first_form(case, result.params.to_frame().T),
+        "errors": errors,
+        "criteria": [result.llf, result.aic, result.bic, result.nobs],
+    }
+
+
+@every_model
+@every_form
+def test_estimates(model, form):
+    assert not fitted(model, form)[0].data.equals(fitted(model, None)[0].data)
+    assert_same(*both(maximum, model, form))
+
+
+def inferences(case, result):
     name, unit = slopes(result.params.index)[0], case.unit
     null, sigmas = case.fit("group"), result.params.filter(like="sigma").index
     return {
-        "params": in_first_form(case, result.params.to_frame().T),
-        "criteria": [result.llf, result.aic, result.bic, result.nobs],
         "z": [result.tidy(method=kind).set_index("parameter").z[name] for kind in ("wald", "sandwich")],
         "profile": unit * result.conf_int(method="profile", params=[name]),
         "compare": ff.compare(null, result)[["n_params", "bic", "lr", "df", "p_value"]].astype(float),
         "sigma": [list(result.test_sigma(name)) for name in sigmas[:1]],
     }
+
+
+@pairs(0)
+def test_intervals_and_tests(model, form):
+    assert_same(*both(inferences, model, form))
 
 
 def predictions(case, result):
@@ -119,33 +140,53 @@ def predictions(case, result):
     }
 
 
+@pairs(1)
+def test_predictions_and_scores(model, form):
+    assert_same(*both(predictions, model, form))
+
+
+def effect_sizes(case, result):
+    """Those of x are for one unit of it. Its points are left out, since they are not proportional to that unit."""
+    table = pd.DataFrame(result.effect_sizes()).drop(columns="trait")
+    of_x, odds = slopes(table.index), table.filter(like="odds_ratio").columns
+    table[odds] = np.log(table[odds])
+    linear = table.columns.difference(table.filter(like="points").columns)
+    return {"group": table.drop(of_x), "x": case.unit * table.loc[of_x, linear]}
+
+
+@pairs(2)
+def test_effect_sizes(model, form):
+    assert_same(*both(effect_sizes, model, form))
+
+
+def slider_discrepancies(case, found):
+    """What a slider's fit expects is simulated, so it is compared only where the draws are the same."""
+    tables = {name: getattr(found, name) for name in ("features", "positions", "widths", "along", "covariates")}
+    items = found.items.set_index([found.items.item.map(functools.partial(first_name, case)), "measure"])
+    return {name: table for name, table in (tables | {"items": items}).items() if len(table)}
+
+
 def discrepancies(case, result):
     found, name = result.goodness_of_fit(0), functools.partial(first_name, case)
+    if isinstance(found, ff.SliderGoodnessOfFit):
+        return {title: table.observed for title, table in slider_discrepancies(case, found).items()}
     tables = {
         "patterns": found.table.set_index(["c", "l", "r"])[["observed", "expected"]],
         "statistics": [found.statistic, found.crisp_observed, found.crisp_expected],
         "width": found.width.observed,
     }
     if len(found.items):
-        pairs = [
+        couples = [
             " ".join(sorted(map(name, pair))) for pair in zip(found.pairs["first"], found.pairs.second, strict=True)
         ]
         tables["items"] = found.items[["g2", "infit"]].set_axis(list(map(name, found.items.item)))
-        tables["pairs"] = found.pairs.q3.set_axis(pairs)
+        tables["pairs"] = found.pairs.q3.set_axis(couples)
     if len(found.cores):
         tables["cores"] = in_first_form(case, found.cores.set_index("parameter")[["cores"]].T)
     return tables
 
 
-@every_model
-@every_form
-@pytest.mark.parametrize("answer", [estimates, predictions])
-def test_fits_and_what_follows_from_them(answer, model, form):
-    assert_same(*both(answer, model, form))
-
-
-@every_model
-@every_form
+@pairs(3)
 def test_goodness_of_fit(model, form):
     assert_same(*both(discrepancies, model, form), 2e-3)
 
@@ -155,8 +196,7 @@ def replicates(case, result):
     return {kind: in_first_form(case, result.bootstrap(16, kind, seed=1).params) for kind in kinds}
 
 
-@every_model
-@every_form
+@pairs(4)
 def test_bootstraps(model, form):
     found, expected = both(replicates, model, form)
     for kind, params in expected.items():
@@ -171,17 +211,20 @@ def test_bootstraps(model, form):
 def refitted_tests(case, result):
     found = result.goodness_of_fit(4, seed=1)
     test = ff.bootstrap_test(case.fit("group"), result, 4, seed=1)
-    return {"bands": found.table[["lower", "upper"]], "width": found.width, "ratios": test.replicates}
+    if isinstance(found, ff.SliderGoodnessOfFit):
+        tables = slider_discrepancies(case, found)
+        bands = {title: table[["expected", "lower", "upper"]] for title, table in tables.items()}
+    else:
+        bands = {"patterns": found.table[["lower", "upper"]], "width": found.width}
+    return bands | {"ratios": test.replicates}
 
 
-@every_model
-@pytest.mark.parametrize("form", [form for form in FORMS if "parametric" in FORMS[form]])
+@pairs(0, forms=[form for form in FORMS if "parametric" in FORMS[form]])
 def test_tests_from_refits(model, form):
     assert_same(*both(refitted_tests, model, form), 1e-2)
 
 
-@every_model
-@every_form
+@pairs(5)
 def test_saving_and_loading(model, form, tmp_path):
     case, result = fitted(model, form)
     result.save(tmp_path / "fit.json")
@@ -201,8 +244,7 @@ def pilot_study(case, result):
     return in_first_form(case, rows[["true"]].T), case.unit * rows.se[list(changed)]
 
 
-@every_model
-@every_form
+@pairs(6)
 def test_a_pilots_study(model, form):
     (true, errors), (expected, expected_errors) = both(pilot_study, model, form)
     assert_same({"true": true}, {"true": expected})

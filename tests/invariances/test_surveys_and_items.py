@@ -31,7 +31,9 @@ def robust_answers(model, survey, form):
     return answers
 
 
-@pytest.mark.parametrize(("model", "survey"), [("crisp", "clusters"), ("paper", "weights"), ("own width", "both")])
+@pytest.mark.parametrize(
+    ("model", "survey"), [("crisp", "clusters"), ("paper", "weights"), ("own width", "both"), ("triangles", "both")]
+)
 @every_form
 def test_surveys(model, survey, form):
     found, expected = robust_answers(model, survey, form), robust_answers(model, survey, None)
