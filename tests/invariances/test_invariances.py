@@ -146,12 +146,11 @@ def test_predictions_and_scores(model, form):
 
 
 def effect_sizes(case, result):
-    """Those of x are for one unit of it. Its points are left out, since they are not proportional to that unit."""
+    """Those of x are proportional to its unit, once odds ratios are taken as logarithms."""
     table = pd.DataFrame(result.effect_sizes()).drop(columns="trait")
     of_x, odds = slopes(table.index), table.filter(like="odds_ratio").columns
     table[odds] = np.log(table[odds])
-    linear = table.columns.difference(table.filter(like="points").columns)
-    return {"group": table.drop(of_x), "x": case.unit * table.loc[of_x, linear]}
+    return {"group": table.drop(of_x), "x": case.unit * table.loc[of_x]}
 
 
 @pairs(2)
