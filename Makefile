@@ -14,8 +14,9 @@ demo: $(VENV)/has-core
 	@echo
 	@$(BIN)/simstudy summarize demo/study --table findings
 
+# The tests start many processes, which should neither parse the sources anew nor each start a thread for every core.
 test: $(VENV)/has-dev
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4
+	PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
 # A study on a real Slurm, which $(SLURM)/up starts on loopback. That needs root, and Debian's slurmctld, slurmd,
 # slurm-client, munge and iproute2.
