@@ -52,6 +52,7 @@ def test_replacing_a_file_that_is_held_open_is_retried(tmp_path, monkeypatch):
     monkeypatch.setattr(os, "replace", as_on_windows)
     files.write_atomically(tmp_path / "part", b"new")
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"new"]
+    assert refusals == []
 
 
 def test_without_the_compiler():

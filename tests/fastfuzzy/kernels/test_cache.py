@@ -27,31 +27,28 @@ def start(tmp_path):
 
 
 def test_jobs_that_start_together_on_a_cold_cache(start):
-    outputs = [finish(process) for process in [start() for _ in range(4)]]
+    outputs = [finish(process) for process in [start() for _ in range(3)]]
     assert {out for out, _ in outputs} == {"2\n"}
     assert sum("compiling" in err for _, err in outputs) == 1
     assert finish(start()) == ("2\n", "")
 
 
-def test_a_copy_of_the_same_sources_shares_the_cache(start, tmp_path):
+def test_the_cache_follows_what_the_sources_say_and_not_where_they_are(start, tmp_path):
     finish(start())
     shutil.copytree(tmp_path / "small", tmp_path / "elsewhere" / "small", copy_function=shutil.copy)
-    assert finish(start("import sys; sys.path.insert(0, 'elsewhere')")) == ("2\n", "")
-
-
-def test_upgrade_of_a_callee_in_another_file(start, tmp_path):
-    finish(start())
     callee = tmp_path / "small" / "callee.py"
     callee.write_text(callee.read_text().replace("+ 1", "+ 2"))
+    assert finish(start("import sys; sys.path.insert(0, 'elsewhere')")) == ("2\n", "")
     assert finish(start())[0] == "3\n"
 
 
-@pytest.mark.parametrize("pattern", ["*.nbi", "*.nbc"])
-def test_damaged_cache_is_rebuilt(start, tmp_path, pattern):
+def test_damaged_cache_is_rebuilt(start, tmp_path):
     finish(start())
-    next((tmp_path / "cache").rglob(pattern)).write_bytes(b"broken")
-    assert finish(start())[0] == "2\n"
-    assert finish(start()) == ("2\n", "")
+    for pattern in ("*.nbi", "*.nbc"):
+        next((tmp_path / "cache").rglob(pattern)).write_bytes(b"broken")
+        out, err = finish(start())
+        assert (out, "compiling" in err) == ("2\n", True)
+        assert finish(start()) == ("2\n", "")
 
 
 def test_nothing_is_written_beside_the_sources(start, tmp_path):

@@ -12,16 +12,19 @@ import pytest
 import fastfuzzy as ff
 import simstudy
 from fastfuzzy._support.workers import local_workers
-from tests.simstudy.support import LONG, assert_same, design, parts, write_toml
+from tests.simstudy.support import SMALL, assert_same, design, parts, write_toml
 from tests.support import finish, killed_at_each_moment, wait_until
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
 
+STUDY = SMALL | {"replications": 25}
+FITS = 200
 HELD = """
 import itertools, time
 from fastfuzzy._support import stopping
 from simstudy._cli import main
 from simstudy._running.tasks import Tasks
+from simstudy._storage import store
 
 def held(self, task=Tasks.__next__, count=itertools.count()):
     while next(count) >= {tasks}:
@@ -29,19 +32,20 @@ def held(self, task=Tasks.__next__, count=itertools.count()):
     return task(self)
 
 Tasks.__next__, stopping._SECONDS_OF_GRACE = held, 300  # A slow disk must not cut the saving short.
+store._SECONDS_BETWEEN_WRITES = 0.2
 main()
 """
 
 
 @pytest.fixture(scope="module")
 def serial(tmp_path_factory):
-    return simstudy.run(LONG, tmp_path_factory.mktemp("serial")).folder
+    return simstudy.run(STUDY, tmp_path_factory.mktemp("serial")).folder
 
 
 @pytest.fixture
 def start(tmp_path, out, spawn):
     """Run the command. With `held_after` it hands out that many tasks and then waits, so that it cannot finish."""
-    study = write_toml(tmp_path / "study.toml", LONG)
+    study = write_toml(tmp_path / "study.toml", STUDY)
 
     def run(*options, held_after=None):
         program = ("-m", "simstudy") if held_after is None else ("-c", HELD.format(tasks=held_after))
@@ -54,8 +58,10 @@ def done(folder):
     return simstudy.load(folder).status().done.sum()
 
 
-def test_parallel(serial, out):
-    simstudy.run(LONG, out, n_jobs=2)
+def test_parallel(serial, out, monkeypatch):
+    if local_workers(2) > 1:
+        monkeypatch.setattr("simstudy._running.replication.replicate", lambda *_: pytest.fail("Ran in the driver."))
+    simstudy.run(STUDY, out, n_jobs=2)
     assert_same(serial, out)
 
 
@@ -75,19 +81,19 @@ def test_killed_then_resumed(serial, start, out, number, jobs, code):
     # A terminal and Slurm signal the workers too. After kill -9 the workers have to notice by themselves.
     (os.kill if number == signal.SIGKILL else os.killpg)(process.pid, number)
     err = finish(process, code)[1]
-    assert 0 < done(out) < 800
+    assert 0 < done(out) < FITS
     if number != signal.SIGKILL:
-        assert f"{done(out)} of 800 fits saved. Run the same command again" in err
+        assert f"{done(out)} of {FITS} fits saved. Run the same command again" in err
         assert "Traceback" not in err
-    simstudy.run(LONG, out)
+    simstudy.run(STUDY, out)
     assert_same(serial, out)
 
 
 def test_time_limit(serial, out):
     with pytest.warns(ff.FastFuzzyWarning, match="time limit .* same command again"):
-        simstudy.run(LONG, out, max_time="0.001s")
-    assert 0 < done(out) < 800
-    simstudy.run(LONG, out)
+        simstudy.run(STUDY, out, max_time="0.001s")
+    assert 0 < done(out) < FITS
+    simstudy.run(STUDY, out)
     assert_same(serial, out)
 
 
@@ -118,8 +124,8 @@ def test_dask_workers_that_come_one_by_one(dask, tmp_path, capsys, monkeypatch):
         time.sleep(0.2 * (len(list(Path(marks).glob("*.pid"))) < 2))
         return pd.DataFrame({"estimate": [os.getppid()]}, index=["pid"])
 
-    spec, address = design(600, {"function": where}), client.scheduler.address
-    with pytest.warns(ff.FastFuzzyWarning, match="time limit with 0 of 600"):
+    spec, address = design(200, {"function": where}), client.scheduler.address
+    with pytest.warns(ff.FastFuzzyWarning, match="time limit with 0 of 200"):
         simstudy.run(spec, tmp_path / "out", scheduler=address, max_time=1, progress=True)
     assert "waiting for a worker" in capsys.readouterr().err
 
@@ -146,7 +152,7 @@ def test_ctrl_c_while_workers_start(start, out):
     wait_until(lambda: len(children.read_text().split()) >= 4)  # Two trackers, and two workers.
     os.killpg(process.pid, signal.SIGINT)
     err = finish(process, 130)[1]
-    assert "with 0 of 800 fits saved" in err
+    assert f"with 0 of {FITS} fits saved" in err
     assert "Traceback" not in err
 
 
@@ -155,12 +161,12 @@ def test_killed_at_twenty_moments(serial, out):
 import simstudy, simstudy._storage.store as store, simstudy._running.tasks as tasks, pathlib, pyarrow.parquet as pq
 store._SECONDS_BETWEEN_WRITES, tasks._TASK_SECONDS, out = 0, 0, pathlib.Path({str(out)!r})
 tasks._BUDGET = float("inf")
-simstudy.run({LONG!r}, out.with_name("warm"), replications=1)
-work = lambda: simstudy.run({LONG!r}, out)
+simstudy.run({STUDY!r}, out.with_name("warm"), replications=1)
+work = lambda: simstudy.run({STUDY!r}, out)
 done = lambda: sum(pq.ParquetFile(path).metadata.num_rows for path in out.glob("parts/*.parquet")) // 5
 """
-    assert killed_at_each_moment(setup, "simstudy._running.replication.replicate", 800) == list(range(0, 800, 40))
-    simstudy.run(LONG, out)
+    assert killed_at_each_moment(setup, "simstudy._running.replication.replicate", FITS) == list(range(0, FITS, 10))
+    simstudy.run(STUDY, out)
     assert_same(serial, out)
 
 

@@ -102,7 +102,15 @@ def test_a_replication_that_is_cut_short_loses_no_fit(tmp_path, monkeypatch):
     simstudy.run(spec, tmp_path / "whole")
     monkeypatch.setattr("simstudy._running.tasks._BUDGET", 0)
     monkeypatch.setattr(replication, "_FITTING_PER_DRAW", 0)
+    fits_by_task = []
+
+    def counted(tasks, outcome, record=Tasks.record):
+        fits_by_task.append(outcome.fits)
+        record(tasks, outcome)
+
+    monkeypatch.setattr(Tasks, "record", counted)
     simstudy.run(spec, tmp_path / "cut")
+    assert fits_by_task == [1] * 6
     assert_same(tmp_path / "whole", tmp_path / "cut")
 
 
@@ -186,6 +194,7 @@ def test_a_generator_that_exits_fails_all_of_that_replications_fits(tmp_path, ou
     study = simstudy.run(study_file(tmp_path, replications=4, methods=methods, **changes), out)
     crashed = study.estimates.query("message == 'generate crashed. Its process ended with exit code 7.'")
     assert set(crashed.groupby("replication").size()) == {2}
+    assert crashed.replication.nunique() < 4
     assert study.status().missing.sum() == 0
 
 

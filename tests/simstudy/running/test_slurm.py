@@ -12,7 +12,7 @@ import pytest
 
 import simstudy
 from simstudy._running.slurm.submitting import proposal
-from tests.simstudy.support import LONG, SMALL, assert_same, write_toml
+from tests.simstudy.support import LONG, SMALL, assert_same, design, write_toml
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="runs bash")
 
@@ -56,6 +56,8 @@ def bash(script, task=""):
 
 
 def test_the_chain_of_jobs_and_submitting_again(command, slurm, tmp_path):
+    study = design(n=60, levels=2, alpha=0.3)  # With few parameters, so that its report is quick to draw.
+    write_toml(tmp_path / "study.toml", study)
     options = "--max-running 2 --replications 6 --sbatch=--qos=long --setup 'echo set up' --logs 'a %b'"
     command(f"{SUBMIT} --shards 4 --time 3m --job-name fz {options}")
     waits, (first, array, last) = zip(*jobs(slurm), strict=True)
@@ -76,11 +78,11 @@ def test_the_chain_of_jobs_and_submitting_again(command, slurm, tmp_path):
     assert ("--array=0,3%2\n" in array, '/4"' in array, waits) == (True, True, ["--dependency=afterany:102:105"])
     assert {"#SBATCH --time=00:03:00", "#SBATCH --job-name=fz"} <= set(array.splitlines())
 
-    simstudy.run(SMALL, "out", replications=6)
+    simstudy.run(study, "out", replications=6)
     assert (bash(last).returncode, Path("out/report.html").exists()) == (0, True)
     assert "finished, so nothing was submitted" in command(f"{SUBMIT} {options}").out
     assert len(jobs(slurm)) == 6
-    assert_same("out", simstudy.run(SMALL, "local", replications=6).folder)
+    assert_same("out", simstudy.run(study, "local", replications=6).folder)
 
 
 @pytest.mark.parametrize(
