@@ -11,6 +11,7 @@ from tests.sliders import RESPONSES
 TRAITS = ["low", "high", "high"]
 SCALES = dict(n=150, items=6, scales={"A": [1, 2, 3], "B": [4, 5, 6]}, slopes=1.3, sigma=1, corr=0.3)
 PATTERNS = {"A": "*q[123]*", "B": "*q[456]*"}
+# Round marks are counted as the rater saw them. On this scale they are the same steps from either end.
 SLIDER = dict(levels=None, scale=(-4, 20), resolution=2, precision=2.5, bend=0.6)
 WIDE = SLIDER | dict(omega=-1.5, width=[0.5, 0], width_bend=0.5)
 # For each model: what to add to the arguments of `simulate`, and to those of `Model`, which is also given the scale.

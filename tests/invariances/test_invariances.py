@@ -185,7 +185,8 @@ def discrepancies(case, result):
     return tables
 
 
-@pairs(3)
+@every_model
+@every_form
 def test_goodness_of_fit(model, form):
     assert_same(*both(discrepancies, model, form), 2e-3)
 
@@ -243,7 +244,7 @@ def pilot_study(case, result):
     return in_first_form(case, rows[["true"]].T), case.unit * rows.se[list(changed)]
 
 
-@pairs(6)
+@pairs(3)
 def test_a_pilots_study(model, form):
     (true, errors), (expected, expected_errors) = both(pilot_study, model, form)
     assert_same({"true": true}, {"true": expected})

@@ -1,4 +1,4 @@
-"""Robust errors, DIF and information do not depend on the form in which the data are given."""
+"""Robust errors, DIF, information and the consensus do not depend on the form in which the data are given."""
 
 import functools
 from dataclasses import replace
@@ -7,6 +7,7 @@ import pytest
 
 from .forms import FORMS
 from .models import MODELS, random_case
+from .pairs import family_of, pairs
 from .test_invariances import assert_same, both, every_form, first_name, in_first_form, slopes
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastfuzzy.DataWarning")
@@ -52,3 +53,13 @@ def of_items(case, result):
 @every_form
 def test_dif_and_information(model, form):
     assert_same(*both(of_items, model, form), 1e-2)
+
+
+def consensus(case, result):
+    table = result.consensus()
+    return {"consensus": table.set_index(table.item.map(functools.partial(first_name, case))).select_dtypes("number")}
+
+
+@pairs(0, models=[name for name in MODELS if family_of(name) == "slider"])
+def test_consensus(model, form):
+    assert_same(*both(consensus, model, form))
