@@ -8,14 +8,14 @@ from ._api.simulation import simulate as simulate
 from ._data.discretize import discretize as discretize
 from ._data.files.read import read as read
 from ._data.wide import to_long as to_long
-from ._inference.goodness.categories import GoodnessOfFit as GoodnessOfFit
+from ._families.categories.goodness.check import GoodnessOfFit as GoodnessOfFit
+from ._families.slider.goodness.check import SliderGoodnessOfFit as SliderGoodnessOfFit
+from ._families.tree.matrices import tree_matrix as tree_matrix
 from ._inference.quadrature import QuadratureCheck as QuadratureCheck
 from ._inference.resampling.bootstrap import Bootstrap as Bootstrap
-from ._inference.sliders.goodness import SliderGoodnessOfFit as SliderGoodnessOfFit
 from ._inference.tests.bootstrap_test import BootstrapTest as BootstrapTest
 from ._inference.tests.comparison import SigmaTest as SigmaTest
 from ._inference.tests.hypotheses import WaldTest as WaldTest
-from ._model.trees import tree_matrix as tree_matrix
 from ._support.errors import ConvergenceWarning as ConvergenceWarning
 from ._support.errors import DataWarning as DataWarning
 from ._support.errors import FastFuzzyWarning as FastFuzzyWarning

@@ -16,17 +16,17 @@ from numpy.typing import ArrayLike
 from fastfuzzy._data.columns import MissingCodes, as_table, find_column
 from fastfuzzy._data.formula import ParsedFormula, parse_formula, parse_width
 from fastfuzzy._data.prepare import Roles, prepare
-from fastfuzzy._data.responses import declared_labels
 from fastfuzzy._estimation import accuracy
 from fastfuzzy._estimation.diagnosis import unreached
 from fastfuzzy._estimation.fit import fit_sample
 from fastfuzzy._estimation.information import derivatives
 from fastfuzzy._estimation.sample_likelihood import Observed, observe
+from fastfuzzy._families.categories.reader import declared_labels
+from fastfuzzy._families.tree.matrices import as_matrix
 from fastfuzzy._inference.dif.shifted_items import idle_item_effects
 from fastfuzzy._inference.robust import robust
 from fastfuzzy._model.options import ModelOptions
 from fastfuzzy._model.specification import L1_BOUND, SIGMA_MAX, TO_SLIDERS, Optimiser, specify
-from fastfuzzy._model.trees import as_matrix
 from fastfuzzy._support import checks
 from fastfuzzy._support.arrays import Floats, Mask
 from fastfuzzy._support.errors import DataWarning, InputError, QuadratureWarning, warn

@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from fastfuzzy._model.spreads import SPREADS
+from fastfuzzy._families.categories.spreads import SPREADS
 from fastfuzzy._support.errors import ConvergenceWarning, DataWarning
 from fastfuzzy._support.text import aligned
 

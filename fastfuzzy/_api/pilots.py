@@ -9,11 +9,11 @@ import pandas as pd
 from fastfuzzy._data.columns import find_column
 from fastfuzzy._data.prepare import Prepared
 from fastfuzzy._estimation.fit import Fit, require_maximum
+from fastfuzzy._families.tree.matrices import as_matrix
 from fastfuzzy._inference.robust import require_simple_sample
 from fastfuzzy._model.distribution import Distribution
 from fastfuzzy._model.generator import Generator, own_columns
 from fastfuzzy._model.populations import Resampled
-from fastfuzzy._model.trees import as_matrix
 from fastfuzzy._support.errors import InputError
 
 from .model import Result

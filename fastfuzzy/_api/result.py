@@ -26,13 +26,13 @@ from .simulation import random_generator
 if TYPE_CHECKING:
     from fastfuzzy._data.prepare import Prepared
     from fastfuzzy._estimation.fit import Fit
+    from fastfuzzy._families.categories.goodness.check import GoodnessOfFit
+    from fastfuzzy._families.slider.consensus import Consensus
+    from fastfuzzy._families.slider.goodness.check import SliderGoodnessOfFit
     from fastfuzzy._inference.dif.table import DifTable
     from fastfuzzy._inference.effects.sizes import EffectSizes
-    from fastfuzzy._inference.goodness.categories import GoodnessOfFit
     from fastfuzzy._inference.quadrature import QuadratureCheck
     from fastfuzzy._inference.resampling.bootstrap import Bootstrap
-    from fastfuzzy._inference.sliders.consensus import Consensus
-    from fastfuzzy._inference.sliders.goodness import SliderGoodnessOfFit
     from fastfuzzy._inference.tests.comparison import SigmaTest
     from fastfuzzy._inference.tests.hypotheses import WaldTest
 
@@ -237,7 +237,7 @@ class ResultBase:
 
         It is a DataFrame with a row an item, and its `summary()` is a table for a paper.
         """
-        from fastfuzzy._inference.sliders.consensus import consensus
+        from fastfuzzy._families.slider.consensus import consensus
 
         return consensus(self._fit, self._data, random_effect, level)
 
@@ -324,8 +324,8 @@ class ResultBase:
 
         For a slider it is by position, width, item and more. It has p-values from `n` parametric refits (0 for none).
         """
-        from fastfuzzy._inference.goodness.categories import goodness_of_fit as of_tree
-        from fastfuzzy._inference.sliders.goodness import goodness_of_fit as of_slider
+        from fastfuzzy._families.categories.goodness.check import goodness_of_fit as of_tree
+        from fastfuzzy._families.slider.goodness.check import goodness_of_fit as of_slider
 
         require_simple_sample(self._fit, "Goodness of fit", "To explore misfit, fit the model without.")
         return (of_slider if self._fit.spec.slider else of_tree)(self._fit, self._data, n, seed, n_jobs, progress)

@@ -16,9 +16,9 @@ from fastfuzzy._estimation.estimate import bounded_theta, to_natural
 from fastfuzzy._estimation.fit import Fit
 from fastfuzzy._estimation.sample_likelihood import Observed
 from fastfuzzy._estimation.separation import separated, separated_by_rater
+from fastfuzzy._families.tree.matrices import as_matrix
 from fastfuzzy._kernels.likelihood.records import MINUS_INFINITY
 from fastfuzzy._model.specification import Optimiser, Specification
-from fastfuzzy._model.trees import as_matrix
 from fastfuzzy._support import checks, limits
 from fastfuzzy._support.errors import ConvergenceWarning, DataWarning, InputError, warn
 from fastfuzzy._support.shapes import NOTHING, NUMBER

@@ -10,13 +10,13 @@ import pandas as pd
 from fastfuzzy._data.prepare import Prepared
 from fastfuzzy._estimation.accuracy import Accuracy
 from fastfuzzy._estimation.fit import Fit
+from fastfuzzy._families.tree.matrices import tree_name
 from fastfuzzy._inference.advice import about_loadings, items_differ, styles_on_one_trait, weak_sigmas
 from fastfuzzy._inference.robust import SurveyFit
 from fastfuzzy._inference.tables import display_order, grids, parameter_tables
 from fastfuzzy._inference.tests import wald
 from fastfuzzy._kernels.likelihood.records import LARGEST_SIGMA
 from fastfuzzy._model.specification import Specification
-from fastfuzzy._model.trees import tree_name
 from fastfuzzy._support.checks import counted, listing
 from fastfuzzy._support.documents import Document, Summary
 from fastfuzzy._support.errors import ConvergenceWarning, DataWarning, QuadratureWarning, warn

@@ -50,7 +50,7 @@ def text_list(given: Given) -> list[str]:
 
 def tree_argument(text: str, levels: int | None) -> Any:
     """A tree's name, its matrix, or the name of a file that holds the matrix, with or without names around it."""
-    from fastfuzzy._model.trees import TREES
+    from fastfuzzy._families.tree.matrices import TREES
 
     if text not in TREES and len(text) < 250 and Path(text).is_file():
         from fastfuzzy._data.columns import numbers

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fastfuzzy._model.sliders.shapes import scale_ends
+from fastfuzzy._families.slider.family import scale_ends
+from fastfuzzy._families.slider.reader import storage_error
 from fastfuzzy._support import checks, limits
 from fastfuzzy._support.errors import InputError
 
 from .columns import MissingCodes, as_table, find_column, refuse
-from .sliders import storage_error
 
 
 def discretize(

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from fastfuzzy._families.slider.reader import coarser_step
 from fastfuzzy._model.sample import Sample
 from fastfuzzy._model.specification import Specification
 from fastfuzzy._model.survey import Survey
@@ -23,7 +24,6 @@ from .design import Encoder, build_encoder
 from .items import reading_order
 from .roles import Roles
 from .rows import Columns, Selection, read_columns, select_rows
-from .sliders import coarser_step
 from .survey import survey_notes, survey_of
 from .value_labels import recoded_since, without_missing_labels
 

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fastfuzzy._families.categories.reader import read_responses
+from fastfuzzy._families.slider.reader import read_corners
 from fastfuzzy._model.specification import Specification
 from fastfuzzy._support import checks
 from fastfuzzy._support.arrays import Floats, Ints, Mask
@@ -15,9 +17,7 @@ from fastfuzzy._support.errors import DataWarning, InputError, warn
 
 from .columns import find_column, is_numeric, name_rows, numbers
 from .covariates import read_labels, read_variables
-from .responses import read_responses
 from .roles import Roles
-from .sliders import read_corners
 
 _NO_COLUMNS = pd.DataFrame()
 

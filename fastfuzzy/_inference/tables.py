@@ -9,7 +9,7 @@ import pandas as pd
 
 from fastfuzzy._data.prepare import Prepared
 from fastfuzzy._estimation.fit import Fit
-from fastfuzzy._model.trees import SCALE
+from fastfuzzy._families.tree.matrices import SCALE
 from fastfuzzy._support.arrays import Ints, Mask
 from fastfuzzy._support.documents import Table, decimals, number, p_value
 

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from fastfuzzy._families.categories.spreads import State
+from fastfuzzy._families.tree.probabilities import category_probabilities
 from fastfuzzy._kernels.likelihood.records import Structure
 from fastfuzzy._support.arrays import Floats, Ints, Mask
 
 from .correlations import root_of
 from .parameters import Parameters
-from .probabilities import category_probabilities
 from .sample import Sample
 from .specification import Specification, structure
-from .spreads import State
 
 _ROWS_AT_ONCE = 65536
 # Rows are drawn item by item, within stretches that have about this many for each item and so stay in the cache.

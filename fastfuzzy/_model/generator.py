@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fastfuzzy._families.slider.family import SHAPES as SLIDER_SHAPES
 from fastfuzzy._support import checks, limits
 from fastfuzzy._support.arrays import Floats, Ints, Mask
 from fastfuzzy._support.errors import InputError
@@ -17,7 +18,6 @@ from .options import ModelOptions, SimulationOptions
 from .parameters import Parameters
 from .populations import SHAPES, SYNONYMS, Listed, Population, Random, Resampled
 from .sample import Sample, check_simulation_size
-from .sliders import SHAPES as SLIDER_SHAPES
 from .specification import Specification, specify
 
 _KINDS = ("normal", "binary")

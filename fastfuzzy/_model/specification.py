@@ -8,18 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from fastfuzzy._kernels.likelihood.records import MOST_PRODUCT_EFFECTS, Structure
-from fastfuzzy._support import checks, limits
-from fastfuzzy._support.arrays import Ints, Mask
-from fastfuzzy._support.errors import InputError
-
-from .measurement import SLOPES, Measurement, Scales, assign_items, checked_scales
-from .options import ModelOptions
-from .parameters import WIDTH, Parameters, check_parameter_count
-from .sample import Sample
-from .sliders import Slider, make_slider
-from .spreads import SPREADS, Crisp, Spread
-from .trees import (
+from fastfuzzy._families.categories.spreads import SPREADS, Crisp, Spread
+from fastfuzzy._families.slider.family import Slider, make_slider
+from fastfuzzy._families.tree.matrices import (
     SCALE,
     Tree,
     direction_node,
@@ -31,6 +22,15 @@ from .trees import (
     styles_nodes,
     tree_name,
 )
+from fastfuzzy._kernels.likelihood.records import MOST_PRODUCT_EFFECTS, Structure
+from fastfuzzy._support import checks, limits
+from fastfuzzy._support.arrays import Ints, Mask
+from fastfuzzy._support.errors import InputError
+
+from .measurement import SLOPES, Measurement, Scales, assign_items, checked_scales
+from .options import ModelOptions
+from .parameters import WIDTH, Parameters, check_parameter_count
+from .sample import Sample
 
 ALPHAS = ("common", "node", "item", "item:node")
 EDGES = ("pool", "drop", "raise")

@@ -10,9 +10,8 @@ from typing import Any, ParamSpec
 
 import numpy as np
 
-from fastfuzzy._support.arrays import Floats
-
 from . import limits
+from .arrays import Floats
 from .errors import InputError, warn
 
 _Arguments = ParamSpec("_Arguments")

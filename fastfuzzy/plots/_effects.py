@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from fastfuzzy._data.columns import find_column
-from fastfuzzy._inference.sliders.stages import quantities
+from fastfuzzy._families.slider.stages import quantities
 from fastfuzzy._support.canvas import COLOURS, label, panels
 from fastfuzzy._support.checks import listing
 from fastfuzzy._support.errors import InputError

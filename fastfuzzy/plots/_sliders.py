@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from fastfuzzy._inference.sliders.consensus import item_label
+from fastfuzzy._families.slider.consensus import item_label
 from fastfuzzy._support.canvas import COLOURS, label, panels
 from fastfuzzy._support.errors import InputError
 
 if TYPE_CHECKING:
     from fastfuzzy._api.model import Model, Result
-    from fastfuzzy._model.sliders import Slider
+    from fastfuzzy._families.slider.family import Slider
 from ._labels import says_if_no_maximum
 
 _MOST_PANELS, _MOST_LINES, _MOST_NAMED_ITEMS, _MOST_CROSSES = 36, 250, 60, 60

@@ -14,13 +14,13 @@ from typing import NamedTuple
 import numpy as np
 
 from fastfuzzy._estimation.fit import Fit
+from fastfuzzy._families.slider.stages import Stages, quantities
+from fastfuzzy._families.slider.surface import Surface, within_reach
+from fastfuzzy._families.tree.probabilities import core_moments
 from fastfuzzy._inference.averaging import cases, directions
 from fastfuzzy._inference.robust import x_covariance
-from fastfuzzy._inference.sliders.stages import Stages, quantities
-from fastfuzzy._inference.sliders.surface import Surface, within_reach
 from fastfuzzy._model.distribution import Distribution
 from fastfuzzy._model.parameters import OMEGA
-from fastfuzzy._model.probabilities import core_moments
 from fastfuzzy._support.arrays import Floats
 
 from .covariate_changes import Design

@@ -12,11 +12,11 @@ from fastfuzzy._data.covariates import level_codes
 from fastfuzzy._data.prepare import Prepared
 from fastfuzzy._estimation.collapse import distinct_rows
 from fastfuzzy._estimation.fit import Fit
+from fastfuzzy._families.slider.quantities import expected
+from fastfuzzy._families.slider.stages import quantities
 from fastfuzzy._inference.averaging import directions, normal_points
 from fastfuzzy._inference.intervals import critical_value
 from fastfuzzy._inference.robust import least_df, x_covariance
-from fastfuzzy._inference.sliders.prediction import expected
-from fastfuzzy._inference.sliders.stages import quantities
 from fastfuzzy._model.distribution import Distribution
 from fastfuzzy._support import checks
 from fastfuzzy._support.arrays import Floats, Ints

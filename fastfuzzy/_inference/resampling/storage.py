@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from fastfuzzy._families.categories.spreads import Reach, Spread
 from fastfuzzy._inference.intervals import BOOTSTRAP_KINDS, Jackknife
 from fastfuzzy._model.parameters import Parameters
-from fastfuzzy._model.spreads import Reach, Spread
 from fastfuzzy._support import checks
 from fastfuzzy._support.arrays import Ints
 from fastfuzzy._support.export import number_json

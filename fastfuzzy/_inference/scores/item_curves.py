@@ -8,9 +8,9 @@ from scipy.special import expit
 
 from fastfuzzy._data.prepare import Prepared
 from fastfuzzy._estimation.fit import Fit, require_maximum
+from fastfuzzy._families.categories.spreads import State
 from fastfuzzy._inference.averaging import directions, normal_points
 from fastfuzzy._model.distribution import Distribution
-from fastfuzzy._model.spreads import State
 from fastfuzzy._support import checks
 from fastfuzzy._support.arrays import Floats
 from fastfuzzy._support.errors import InputError

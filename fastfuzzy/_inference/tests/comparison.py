@@ -11,9 +11,9 @@ from fastfuzzy._data.prepare import Prepared
 from fastfuzzy._estimation.coordinates import centred
 from fastfuzzy._estimation.diagnosis import NOT_CONVERGED
 from fastfuzzy._estimation.fit import Fit, fit_sample, require_maximum
+from fastfuzzy._families.tree.matrices import tree_name
 from fastfuzzy._model.parameters import CROSS_LOADING, WIDTH
 from fastfuzzy._model.specification import Optimiser, Specification
-from fastfuzzy._model.trees import tree_name
 from fastfuzzy._support import checks
 from fastfuzzy._support.arrays import Floats, Ints
 from fastfuzzy._support.errors import ConvergenceWarning, InputError, warn

@@ -6,7 +6,7 @@ from numba.core.runtime import _nrt_python, rtsys
 
 import fastfuzzy as ff
 from fastfuzzy._estimation.search import make_search, maximise
-from fastfuzzy._inference.goodness.without_spreads import refitting
+from fastfuzzy._families.categories.goodness.without_spreads import refitting
 from fastfuzzy._inference.resampling.cases import stream
 from fastfuzzy._inference.resampling.refitting import Refitter
 from tests.support import model_of, quiet, survey

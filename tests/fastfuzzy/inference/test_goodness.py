@@ -4,9 +4,9 @@ import pytest
 import fastfuzzy as ff
 from fastfuzzy._estimation.fit import fit_sample
 from fastfuzzy._estimation.sample_likelihood import Stacker, observe
-from fastfuzzy._inference.goodness.discrepancies import measure
-from fastfuzzy._inference.goodness.patterns import PatternCounter
-from fastfuzzy._inference.goodness.without_spreads import CoreRefitter, fit_cores
+from fastfuzzy._families.categories.goodness.discrepancies import measure
+from fastfuzzy._families.categories.goodness.patterns import PatternCounter
+from fastfuzzy._families.categories.goodness.without_spreads import CoreRefitter, fit_cores
 from tests import reference
 from tests.support import driving_fit, model_of, quiet, survey
 

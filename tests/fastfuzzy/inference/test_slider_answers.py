@@ -9,11 +9,11 @@ import pytest
 from scipy.special import expit, roots_hermitenorm
 
 import fastfuzzy as ff
-from fastfuzzy._inference.sliders import stages
-from fastfuzzy._inference.sliders.prediction import expected
+from fastfuzzy._families.slider import stages
+from fastfuzzy._families.slider.family import SHAPES as SLIDERS
+from fastfuzzy._families.slider.quantities import expected
+from fastfuzzy._families.slider.thresholds import Thresholds
 from fastfuzzy._model.sample import unweighted
-from fastfuzzy._model.sliders import SHAPES as SLIDERS
-from fastfuzzy._model.sliders.thresholds import Thresholds
 from tests.sliders import SHAPES, drawn, model
 from tests.support import quiet
 

@@ -4,11 +4,11 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from fastfuzzy._model.trees import make_tree, splits
 from fastfuzzy._support.canvas import COLOURS, label, panels
 from fastfuzzy._support.errors import InputError
+from fastfuzzy.plots._labels import wrapped
 
-from ._labels import wrapped
+from .matrices import make_tree, splits
 
 
 def tree(tree: Any, levels: int | None = None) -> Figure:

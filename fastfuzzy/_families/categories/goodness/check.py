@@ -12,6 +12,7 @@ from fastfuzzy._data.prepare import Prepared
 from fastfuzzy._estimation.fit import Fit, require_maximum
 from fastfuzzy._estimation.sample_likelihood import Stacker, member_of
 from fastfuzzy._inference.advice import lack_of_maximum
+from fastfuzzy._inference.goodness.calibration import flagged, quantiles, two_sided_p, upper_p, verdict
 from fastfuzzy._inference.resampling.cases import stream
 from fastfuzzy._inference.resampling.refitting import Refits, Refitter, batches
 from fastfuzzy._inference.resampling.resampler import in_batches, warn_of_failures
@@ -24,7 +25,6 @@ from fastfuzzy._support.arrays import Floats, Ints
 from fastfuzzy._support.documents import Document, Summary, plain_table
 from fastfuzzy._support.text import figure, frame_lines
 
-from .calibration import flagged, quantiles, two_sided_p, upper_p, verdict
 from .discrepancies import MOST_PAIRED_ITEMS, Discrepancies, measure
 from .findings import findings
 from .patterns import PatternCounter

@@ -11,7 +11,7 @@ from fastfuzzy._support.documents import Document, Summary, Table, number
 from fastfuzzy._support.errors import InputError
 from fastfuzzy._support.text import aligned, printable
 
-from .prediction import expected
+from .quantities import expected
 from .stages import quantities
 
 _HEADINGS = {

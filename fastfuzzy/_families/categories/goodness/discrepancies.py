@@ -7,8 +7,8 @@ import numpy as np
 from fastfuzzy._estimation.accuracy import posterior
 from fastfuzzy._estimation.likelihood import Likelihood
 from fastfuzzy._estimation.sample_likelihood import observe
+from fastfuzzy._families.tree.probabilities import core_moments
 from fastfuzzy._model.distribution import Distribution
-from fastfuzzy._model.probabilities import core_moments
 from fastfuzzy._model.sample import Sample
 from fastfuzzy._support.arrays import Floats, Ints
 

@@ -9,9 +9,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from fastfuzzy._inference.sliders.goodness import SliderGoodnessOfFit, worst
 from fastfuzzy._support.canvas import COLOURS, label, panels
 from fastfuzzy._support.text import figure as as_text
+
+from .check import SliderGoodnessOfFit, worst
 
 _MOST_NAMED = 3
 _OF_BANDS = {

@@ -11,10 +11,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
+from fastfuzzy._families.slider.family import Slider
 from fastfuzzy._model.distribution import Distribution
-from fastfuzzy._model.sliders import Slider
-from fastfuzzy._model.sliders.thresholds import Thresholds
 from fastfuzzy._support.arrays import Floats, Ints
+
+from .thresholds import Thresholds
 
 # The most groups in a stage that grows, and in each half of the positions.
 _GROUPS, _POSITION_GROUPS = 128, 48

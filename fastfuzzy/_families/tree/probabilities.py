@@ -8,7 +8,7 @@ import numpy as np
 
 from fastfuzzy._support.arrays import Floats
 
-from .trees import Tree
+from .matrices import Tree
 
 
 @functools.lru_cache(maxsize=64)

@@ -8,17 +8,16 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from fastfuzzy._families.slider.goodness.check import SliderGoodnessOfFit
+from fastfuzzy._families.slider.goodness.figure import slider_goodness
 from fastfuzzy._inference.advice import NO_MAXIMUM
-from fastfuzzy._inference.sliders.goodness import SliderGoodnessOfFit
 from fastfuzzy._inference.tables import worst_rows
 from fastfuzzy._support.canvas import COLOURS, label, panels
 from fastfuzzy._support.text import figure as as_text
-
-from ._labels import add_to_title, wrapped
-from ._slider_goodness import slider_goodness
+from fastfuzzy.plots._labels import add_to_title, wrapped
 
 if TYPE_CHECKING:
-    from fastfuzzy._inference.goodness.categories import GoodnessOfFit
+    from .check import GoodnessOfFit
 
 _MOST_PATTERNS, _MOST_ROWS = 60, 20
 

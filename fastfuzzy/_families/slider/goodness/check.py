@@ -10,8 +10,8 @@ import pandas as pd
 from fastfuzzy._data.prepare import Prepared
 from fastfuzzy._estimation.fit import Fit, require_maximum
 from fastfuzzy._estimation.sample_likelihood import Stacker
+from fastfuzzy._families.categories.goodness.patterns import deviance
 from fastfuzzy._inference.goodness.calibration import quantiles, too_far_out, two_sided_p, upper_p, verdict
-from fastfuzzy._inference.goodness.patterns import deviance
 from fastfuzzy._inference.resampling.cases import stream
 from fastfuzzy._inference.resampling.refitting import Refits, Refitter, batches
 from fastfuzzy._inference.resampling.resampler import in_batches, warn_of_failures

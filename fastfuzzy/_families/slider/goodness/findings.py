@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from fastfuzzy._estimation.fit import Fit
-from fastfuzzy._model.sliders import Slider
+from fastfuzzy._families.slider.family import Slider
 from fastfuzzy._support.checks import listing
 
 from .tallies import round_number

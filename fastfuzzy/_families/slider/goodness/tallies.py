@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logit
 
+from fastfuzzy._families.slider.family import Slider
 from fastfuzzy._model.distribution import Distribution
 from fastfuzzy._model.sample import Sample, unweighted
-from fastfuzzy._model.sliders import Slider
 from fastfuzzy._support.arrays import Floats, Ints, Mask
 
 from .levels import Levels

@@ -10,11 +10,11 @@ from fastfuzzy._estimation.fit import Fit
 from fastfuzzy._inference.intervals import critical_value
 from fastfuzzy._inference.robust import least_df, x_covariance
 from fastfuzzy._model.distribution import Distribution
-from fastfuzzy._model.sliders.thresholds import Thresholds
 from fastfuzzy._support.arrays import Floats, Ints
 
 from .stages import CHANCES, Stages, quantities
 from .surface import Kernel, Surface, within_reach
+from .thresholds import Thresholds
 
 _STEP = 1e-6
 _ROWS_AT_ONCE = 5000

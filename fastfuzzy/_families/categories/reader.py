@@ -8,16 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fastfuzzy._data.cells import MISSING, to_number
+from fastfuzzy._data.columns import ORIGIN, MissingCodes, distinct_texts, is_mostly_numbers, is_numeric, refuse
+from fastfuzzy._data.value_labels import non_answers
 from fastfuzzy._model.specification import TO_SLIDERS
 from fastfuzzy._support import limits
 from fastfuzzy._support.arrays import Floats, Mask
 from fastfuzzy._support.checks import listing
 from fastfuzzy._support.errors import DataWarning, InputError, warn
 from fastfuzzy._support.names import spelling
-
-from .cells import MISSING, to_number
-from .columns import ORIGIN, MissingCodes, distinct_texts, is_mostly_numbers, is_numeric, refuse
-from .value_labels import non_answers
 
 _CODE_ADVICE = " If that is a missing-value code, declare it with missing= (--missing)."
 _COUNTED = re.compile(r"\d|^\W*\w\b")  # A level that is numbered or lettered sorts as it should.

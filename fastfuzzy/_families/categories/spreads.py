@@ -8,15 +8,14 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from scipy.special import comb
 
+from fastfuzzy._families.tree.matrices import Tree
+from fastfuzzy._families.tree.probabilities import leftward
 from fastfuzzy._kernels.likelihood import records
 from fastfuzzy._kernels.likelihood.records import CORE, LEFT, RIGHT, Design
+from fastfuzzy._model.blocks import LINKS, Block
+from fastfuzzy._model.parameters import WIDTH, Parameters
 from fastfuzzy._support.arrays import Floats, Ints, Mask
 from fastfuzzy._support.errors import InputError
-
-from .blocks import LINKS, Block
-from .parameters import WIDTH, Parameters
-from .probabilities import leftward
-from .trees import Tree
 
 _CERTAIN = 500.0  # Log odds beyond which nothing changes, and the odds could overflow.
 

@@ -6,9 +6,8 @@ from matplotlib.figure import Figure
 
 from fastfuzzy._api.model import Model, Result
 from fastfuzzy._support.canvas import COLOURS, label, panels
-
-from ._labels import category_names, wrapped
-from ._sliders import slider_responses
+from fastfuzzy.plots._labels import category_names, wrapped
+from fastfuzzy.plots._sliders import slider_responses
 
 _MOST_PATTERNS = 40
 

@@ -5,10 +5,9 @@ from collections.abc import Iterator, Mapping
 import pandas as pd
 
 from fastfuzzy._estimation.fit import Fit
-from fastfuzzy._model.trees import has_direction
+from fastfuzzy._families.tree.matrices import has_direction
+from fastfuzzy._inference.goodness.calibration import FAMILY_LEVEL
 from fastfuzzy._support.checks import listing
-
-from .calibration import FAMILY_LEVEL
 
 _STEPS = "spread='steps' (--spread steps)"
 _LAST_RESORT = "further covariates, and report method='sandwich' (--intervals sandwich)"

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import bdtrc
 
-from fastfuzzy._model.sliders.shapes import SLACK, Slider
+from fastfuzzy._data.columns import MissingCodes, refuse
 from fastfuzzy._support.arrays import Floats, Mask
 from fastfuzzy._support.errors import InputError
 
-from .columns import MissingCodes, refuse
+from .family import SLACK, Slider
 
 _ORDERS = {
     "Bounds": " The order is Bounds(lower, core, upper); for spreads use Fuzzy(core, left, right).",

@@ -6,18 +6,18 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from fastfuzzy._families.categories.spreads import Spread, WidthChoices
+from fastfuzzy._families.tree.matrices import Tree
 from fastfuzzy._kernels.likelihood import records
 from fastfuzzy._kernels.likelihood.records import CORE, ITEM, LEFT, RIGHT, TOP_WIDTH, Design
 from fastfuzzy._model.blocks import LINKS, ROOT_SINE, Block
 from fastfuzzy._model.parameters import OMEGA, WIDTH, Parameters
-from fastfuzzy._model.spreads import Spread, WidthChoices
-from fastfuzzy._model.trees import Tree
 from fastfuzzy._support import checks, limits
 from fastfuzzy._support.arrays import Floats, Ints, Mask
 from fastfuzzy._support.errors import InputError
 
-from .drawing import position_at, side_at, top_at
-from .starting import Measured, guess
+from .draws import position_at, side_at, top_at
+from .moments import Measured, guess
 from .thresholds import Thresholds
 
 # In steps: what a value may be off by, through being held in binary, and still count as on a border or an end.

@@ -1,0 +1,1 @@
+"""What the families for a few ordered categories share."""

@@ -1,0 +1,1 @@
+"""Measures of fit for categories: patterns, items, pairs of items, widths, and the cores alone."""

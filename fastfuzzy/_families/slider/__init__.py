@@ -1,0 +1,1 @@
+"""Marks on a continuous scale. docs/sliders.md describes the model."""

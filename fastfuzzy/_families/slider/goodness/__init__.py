@@ -1,0 +1,1 @@
+"""A slider's measures of fit."""
