@@ -8,8 +8,8 @@ from ._api.simulation import simulate as simulate
 from ._data.discretize import discretize as discretize
 from ._data.files.read import read as read
 from ._data.wide import to_long as to_long
-from ._families.categories.goodness.check import GoodnessOfFit as GoodnessOfFit
-from ._families.slider.goodness.check import SliderGoodnessOfFit as SliderGoodnessOfFit
+from ._families.categories.goodness.report import GoodnessOfFit as GoodnessOfFit
+from ._families.slider.goodness.report import SliderGoodnessOfFit as SliderGoodnessOfFit
 from ._families.tree.matrices import tree_matrix as tree_matrix
 from ._inference.quadrature import QuadratureCheck as QuadratureCheck
 from ._inference.resampling.bootstrap import Bootstrap as Bootstrap

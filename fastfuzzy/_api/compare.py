@@ -72,17 +72,18 @@ class Comparison(pd.DataFrame):
 def _described(result: Result) -> str:
     """What the formula does not say."""
     spec, table = result._fit.spec, result._fit.parameters
-    traits = [f"{len(spec.trait_names)} traits"] * (len(spec.trait_names) > 1) + ["random width"] * spec.random_width
-    traits += table.names[table.gamma]
-    traits += [f"{name} fixed at {value:g}" for name, value in table.fixed_by_name.items()]
-    if spec.slider:
-        return ", ".join([f"slider of {spec.spread.title}", f"alpha {spec.alpha}", *traits])
-    return ", ".join([f"{spec.family} tree", f"alpha {spec.alpha}", f"spread {spec.spread.name}", *traits])
+    parts = [spec.family.words.brief.format(alpha=spec.alpha)]
+    if len(spec.trait_names) > 1:
+        parts.append(f"{len(spec.trait_names)} traits")
+    if spec.random_width:
+        parts.append("random width")
+    parts += table.names[table.gamma]
+    return ", ".join([*parts, *(f"{name} fixed at {value:g}" for name, value in table.fixed_by_name.items())])
 
 
 def _criteria(result: Result, raters: int) -> dict[str, Any]:
     fit = result._fit
-    row = {"formula": result.model.formula, "tree": fit.spec.family, "n_params": fit.n_params}
+    row = {"formula": result.model.formula, "tree": fit.spec.family.name, "n_params": fit.n_params}
     return row | {
         "nobs": fit.nobs,
         "llf": result.llf,

@@ -13,20 +13,20 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from fastfuzzy._data.columns import MissingCodes, as_table, find_column
-from fastfuzzy._data.formula import ParsedFormula, parse_formula, parse_width
+from fastfuzzy._data.columns import MissingCodes, as_table
+from fastfuzzy._data.formula import parse_formula, parse_width
 from fastfuzzy._data.prepare import Roles, prepare
+from fastfuzzy._data.reader import Reader
 from fastfuzzy._estimation import accuracy
 from fastfuzzy._estimation.diagnosis import unreached
 from fastfuzzy._estimation.fit import fit_sample
 from fastfuzzy._estimation.information import derivatives
 from fastfuzzy._estimation.sample_likelihood import Observed, observe
-from fastfuzzy._families.categories.reader import declared_labels
-from fastfuzzy._families.tree.matrices import as_matrix
+from fastfuzzy._families.choice import family_type, specify
 from fastfuzzy._inference.dif.shifted_items import idle_item_effects
 from fastfuzzy._inference.robust import robust
-from fastfuzzy._model.options import ModelOptions
-from fastfuzzy._model.specification import L1_BOUND, SIGMA_MAX, TO_SLIDERS, Optimiser, specify
+from fastfuzzy._model.options import L1_BOUND, SIGMA_MAX, ModelOptions
+from fastfuzzy._model.specification import Optimiser
 from fastfuzzy._support import checks
 from fastfuzzy._support.arrays import Floats, Mask
 from fastfuzzy._support.errors import DataWarning, InputError, QuadratureWarning, warn
@@ -39,29 +39,6 @@ from .result import ResultBase
 from .summary import quadrature_complaint, warn_about
 
 _BRIEF_FIT = 50_000  # Responses × categories, below which watching a fit would be much of its time.
-
-
-def _categories(
-    given: dict[str, Any], parsed: ParsedFormula, data: pd.DataFrame, codes: MissingCodes
-) -> tuple[str, ...]:
-    """The categories' labels, if they have any, checked against `levels` or `scale`."""
-    levels, labels, lowest = given["levels"], given["labels"], given["lowest"]
-    if given["scale"] is not None:
-        if labels is not None or lowest != 1:
-            option = "lowest" if labels is None else "labels"
-            raise InputError(f"{option} is for categories, and scale for a slider. Leave one of them out.")
-        return ()
-    if parsed.kind in ("Interval", "Trapezoid"):
-        raise InputError(f"{parsed.kind}(…) needs scale=. {TO_SLIDERS}")
-    core = find_column(data, parsed.response[parsed.kind == "Bounds"])
-    labels = declared_labels(data, core, labels, codes, levels, lowest)
-    if levels is None and not labels:
-        raise InputError(
-            f"Give levels (--levels), the number of categories on the scale. It is never guessed. {TO_SLIDERS}"
-        )
-    if labels and levels not in (None, len(labels)):
-        raise InputError(f"levels is {levels!r}, but the categories are {len(labels)}: {checks.listing(labels)}.")
-    return labels
 
 
 class _BriefSignature(inspect.Signature):
@@ -171,7 +148,8 @@ class Model:
         given = dict(locals())
         parsed, data = parse_formula(formula), as_table(data)
         codes = MissingCodes(missing, data)
-        labels = _categories(given, parsed, data, codes)
+        reader: Reader = family_type(ModelOptions.among(given)).reader()
+        labels = reader.labels(given, parsed, data, codes)
         options = ModelOptions.among(given | {"levels": len(labels) or levels})
         spec = specify(options, parsed.kind, item is not None)
         if spec.itemised and item is None:
@@ -183,25 +161,24 @@ class Model:
             parsed, rater, item, weights, lowest, codes, parse_width(width), labels, reverse, cluster, sampling_weights
         )
         self._data = prepare(data, self._spec, roles)
-        if scale is not None and len(self._data.sample.rater) > len(self._data.raters):
+        if spec.family.usually_random_width and len(self._data.sample.rater) > len(self._data.raters):
             self._spec = specify(options, parsed.kind, item is not None, repeated=True).for_response(parsed.kind)
         self._spec = self._spec.for_items(self._data.items)
-        self._recipe = saving.Recipe.of(given, data, roles, self._spec)
+        self._recipe = saving.Recipe.of(given | spec.family.options, data, roles, self._spec)
         self._parameters = self._spec.parameters(
             self._data.items, self._data.encoder.names, self._data.width_encoder.names
         )
         self._observed = observe(self._spec, self._parameters, self._data.sample)
         if self._spec.scales and roles.crossed_item(data):
             self._observed = self._observed.holding(idle_item_effects(self._spec, self._parameters, self._data.sample))
-        self.formula, slider = formula, self._spec.slider
-        self.levels = None if slider else spec.levels
-        self.scale = (slider.low, slider.high) if slider else None
-        self.resolution = slider.resolution if slider else None
+        own = self._recipe.options
+        self.formula, self.levels, self.resolution = formula, own["levels"], own["resolution"]
+        self.scale = None if own["scale"] is None else tuple(own["scale"])
 
     __signature__ = _BriefSignature(list(inspect.signature(__init__).parameters.values())[1:])
 
     def __repr__(self) -> str:
-        scale = self._spec.spread.title if self._spec.slider else f"{self.levels} levels"
+        scale = self._spec.family.words.scale
         return f"<Model {self.formula!r}: {self.nobs:,} raters, {scale}, {self._parameters.size} parameters>"
 
     @property
@@ -221,8 +198,8 @@ class Model:
 
     @property
     def tree(self) -> Floats:
-        """The tree's matrix; see `tree_matrix`. A slider has no tree, and its matrix is empty."""
-        return np.empty((0, 0)) if self._spec.slider else as_matrix(self._spec.stated_tree)
+        """The tree's matrix; see `tree_matrix`. It is empty for a model that has no tree."""
+        return self._spec.family.matrix
 
     def loglike(self, theta: ArrayLike) -> float:
         """The log-likelihood at theta, in the order of `param_names` and in natural units."""
@@ -268,10 +245,10 @@ class Model:
         theta = None if start is None else self._parameters.checked("start", start, self._unreached)
         observed = self._observed.holding({} if fixed is None else self._parameters.checked_fixed(fixed))
         work = len(observed.likelihood.design.given) * (self._spec.depth + 1)
-        brief = (observed.likelihood.simple or self._spec.slider is not None) and work < _BRIEF_FIT
+        brief = self._spec.effects <= 2 and not self._spec.ties_traits and work < _BRIEF_FIT
         with counting("Fit", False if brief and progress is None else progress):
             fit = robust(fit_sample(observed, optimiser, theta, local_workers(n_jobs)), self._data.survey)
-        warn_about(fit, self._recipe.options["tree"])
+        warn_about(fit)
         return Result(self.formula, fit, self._data, self)
 
     @functools.cached_property
@@ -285,7 +262,7 @@ class Model:
             self._spec.n_quad,
         )
         coordinates = likelihood.coordinates
-        if self._spec.spread.count_impossible(self._spec.levels, self._parameters, theta, self._data.sample.marks):
+        if self._spec.family.count_impossible(self._parameters, theta, self._data.sample.marks):
             return -np.inf, np.full(len(theta), np.nan), np.full((len(theta), len(theta)), np.nan)
         theta = self._parameters.off_edges(theta) if order == 2 else theta
         natural, point = likelihood.natural, coordinates.natural_point(theta)

@@ -5,7 +5,6 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from fastfuzzy._families.categories.spreads import SPREADS
 from fastfuzzy._support.errors import ConvergenceWarning, DataWarning
 from fastfuzzy._support.text import aligned
 
@@ -77,7 +76,7 @@ def _cores_by_node(data: pd.DataFrame) -> list[str]:
 
 def _by_spread(data: pd.DataFrame) -> list[tuple[object, ...]]:
     rows = []
-    for spread in SPREADS:
+    for spread in ("binomial", "reach", "steps", "none"):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DataWarning)  # The paper's spreads pool the rows that its tables drop.
             fit = Model("Fuzzy(c, l, r) ~ sex + das", data, 4, alpha="common", spread=spread).fit()

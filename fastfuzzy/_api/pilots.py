@@ -9,7 +9,6 @@ import pandas as pd
 from fastfuzzy._data.columns import find_column
 from fastfuzzy._data.prepare import Prepared
 from fastfuzzy._estimation.fit import Fit, require_maximum
-from fastfuzzy._families.tree.matrices import as_matrix
 from fastfuzzy._inference.robust import require_simple_sample
 from fastfuzzy._model.distribution import Distribution
 from fastfuzzy._model.generator import Generator, own_columns
@@ -45,10 +44,7 @@ def read_pilot(name: str, text: str) -> Pilot:
     spec, table, roles = replace(fit.spec, lowest=1), fit.parameters, data.roles
     truth = Distribution(spec, spec.parameters(table.items, table.columns, data.width_encoder.names), fit.theta)
     options = vars(fit.optimiser) | {
-        "levels": spec.levels,
-        "tree": as_matrix(spec.stated_tree).tolist(),
         "alpha": spec.alpha,
-        "spread": spec.spread.name,
         "traits": result.model._recipe.options["traits"],
         "scales": result.model._recipe.options["scales"],
         "slopes": spec.slopes,
@@ -58,7 +54,7 @@ def read_pilot(name: str, text: str) -> Pilot:
         "quadrature": spec.quadrature,
         "fixed": table.fixed_by_name,
     }
-    options |= spec.spread.options
+    options |= spec.family.options
     used = [find_column(data.rows, variable) for variable in (*roles.formula.variables, *roles.width.variables)]
     rows = data.rows[list(dict.fromkeys(used))].reset_index(drop=True)
     if clash := own_columns(spec).intersection(rows.columns) - {roles.item}:

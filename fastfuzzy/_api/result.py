@@ -26,11 +26,9 @@ from .simulation import random_generator
 if TYPE_CHECKING:
     from fastfuzzy._data.prepare import Prepared
     from fastfuzzy._estimation.fit import Fit
-    from fastfuzzy._families.categories.goodness.check import GoodnessOfFit
-    from fastfuzzy._families.slider.consensus import Consensus
-    from fastfuzzy._families.slider.goodness.check import SliderGoodnessOfFit
     from fastfuzzy._inference.dif.table import DifTable
     from fastfuzzy._inference.effects.sizes import EffectSizes
+    from fastfuzzy._inference.goodness.report import Report
     from fastfuzzy._inference.quadrature import QuadratureCheck
     from fastfuzzy._inference.resampling.bootstrap import Bootstrap
     from fastfuzzy._inference.tests.comparison import SigmaTest
@@ -232,14 +230,14 @@ class ResultBase:
 
         return predict(self._fit, self._data, data, random_effect, level)
 
-    def consensus(self, *, random_effect: str = "zero", level: float = 0.95) -> Consensus:
+    def consensus(self, *, random_effect: str = "zero", level: float = 0.95) -> pd.DataFrame:
         """Each item's typical response on a slider: the columns of `predict`, at the item's mean covariates.
 
         It is a DataFrame with a row an item, and its `summary()` is a table for a paper.
         """
-        from fastfuzzy._families.slider.consensus import consensus
+        from fastfuzzy._inference.effects.quantities import quantities_of
 
-        return consensus(self._fit, self._data, random_effect, level)
+        return quantities_of(self._fit.distribution).consensus(self._fit, self._data, random_effect, level)
 
     def scores(self, data: pd.DataFrame | None = None) -> pd.DataFrame:
         """Each rater's posterior `mean` and `sd` of the random effect, and `trait`, which adds the rater's mean x·β.
@@ -319,16 +317,16 @@ class ResultBase:
 
     def goodness_of_fit(
         self, n: int = 500, *, seed: int | None = None, n_jobs: int | None = None, progress: bool | None = None
-    ) -> GoodnessOfFit | SliderGoodnessOfFit:
+    ) -> Report:
         """Where the model fails: by pattern, item, pair of items and width, and against the cores alone.
 
         For a slider it is by position, width, item and more. It has p-values from `n` parametric refits (0 for none).
+        The result is a `GoodnessOfFit`, or a `SliderGoodnessOfFit`.
         """
-        from fastfuzzy._families.categories.goodness.check import goodness_of_fit as of_tree
-        from fastfuzzy._families.slider.goodness.check import goodness_of_fit as of_slider
+        from fastfuzzy._inference.goodness.driver import goodness_of_fit
 
         require_simple_sample(self._fit, "Goodness of fit", "To explore misfit, fit the model without.")
-        return (of_slider if self._fit.spec.slider else of_tree)(self._fit, self._data, n, seed, n_jobs, progress)
+        return goodness_of_fit(self._fit, self._data, n, seed, n_jobs, progress)
 
     def dif(self, group: str | ArrayLike, anchors: str | Sequence[Any] | None = None) -> DifTable:
         """Test each item for differential functioning: a shift between groups, beyond their difference in the traits.

@@ -16,7 +16,6 @@ from fastfuzzy._estimation.estimate import bounded_theta, to_natural
 from fastfuzzy._estimation.fit import Fit
 from fastfuzzy._estimation.sample_likelihood import Observed
 from fastfuzzy._estimation.separation import separated, separated_by_rater
-from fastfuzzy._families.tree.matrices import as_matrix
 from fastfuzzy._kernels.likelihood.records import MINUS_INFINITY
 from fastfuzzy._model.specification import Optimiser, Specification
 from fastfuzzy._support import checks, limits
@@ -65,13 +64,10 @@ class Recipe(NamedTuple):
         data, columns = roles.apply_value_labels(data)[0], roles.columns(data)
         options = {name: value for name, value in given.items() if name not in ("self", "data")}
         options |= {
-            "levels": spec.levels,
-            "tree": given["tree"] if isinstance(given["tree"], str) else as_matrix(spec.stated_tree),
             "scales": {name: list(items) for name, items in spec.scales} or None,
             "alpha": spec.alpha,
             "random_width": spec.random_width,
         }
-        options |= spec.spread.options
         if isinstance(missing := options["missing"], Mapping):
             options["missing"] = {
                 key: codes for name, codes in missing.items() if (key := find_column(data, name)) in columns
@@ -133,7 +129,7 @@ def load(path: Path, raw: bytes | None, build: Callable[[Recipe], tuple[T, Obser
             Accuracy(**content["quadrature"] | {"error": _number(content["quadrature"]["error"])}),
         )
         if content["version"] == 1 and not (
-            likelihood.spec.n_quad or likelihood.spec.quadrature or likelihood.on_one_grid
+            likelihood.spec.n_quad or likelihood.spec.quadrature or likelihood.integration.on_one_grid
         ):
             # Its H counted adaptive points, which are no longer the default rule.
             accuracy = accuracy._replace(points=choose(likelihood, x).points)

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from fastfuzzy._data.frames import as_frame, true_column
-from fastfuzzy._model.generator import make_generator
+from fastfuzzy._families.choice import make_generator
 from fastfuzzy._model.options import SimulationOptions
 from fastfuzzy._support import checks
 

@@ -10,8 +10,7 @@ import pandas as pd
 from fastfuzzy._data.prepare import Prepared
 from fastfuzzy._estimation.accuracy import Accuracy
 from fastfuzzy._estimation.fit import Fit
-from fastfuzzy._families.tree.matrices import tree_name
-from fastfuzzy._inference.advice import about_loadings, items_differ, styles_on_one_trait, weak_sigmas
+from fastfuzzy._inference.advice import about_the_model, weak_sigmas
 from fastfuzzy._inference.robust import SurveyFit
 from fastfuzzy._inference.tables import display_order, grids, parameter_tables
 from fastfuzzy._inference.tests import wald
@@ -24,7 +23,6 @@ from fastfuzzy._support.text import aligned, figure, printable
 
 # Past this many parameters, a model with scales or slopes shows them by item.
 _MOST_ROWS = 40
-_SPREADS = {"none": "no spreads", "steps": "spreads that grow in steps", "reach": "spreads of limited reach"}
 _INTERVALS = {
     "wald": "Intervals are Wald's.",
     "sandwich": "Standard errors and intervals are robust, with raters as clusters.",
@@ -73,11 +71,8 @@ def _problems(fit: Fit) -> list[tuple[str, type[Warning]]]:
     return problems
 
 
-def warn_about(fit: Fit, tree: object) -> None:
-    """`tree` is as the user gave it, since with three levels the styles tree is also the nested one."""
-    if isinstance(tree, str) and tree == "styles" and (message := styles_on_one_trait(fit.spec)):
-        warn(message)
-    for message in about_loadings(fit):
+def warn_about(fit: Fit) -> None:
+    for message in about_the_model(fit):
         warn(message)
     for message, category in _problems(fit):
         warn(message, category)
@@ -106,21 +101,17 @@ def notes(fit: Fit, data: Prepared) -> list[str]:
         found.append(f"With a sigma of 0, {listing(np.array(table.names)[undefined])} can have no value.")
     if fixed := fit.parameters.fixed:
         found.append(f"Fixed: {listing(f'{fit.parameters.names[j]} = {fixed[j]:g}' for j in sorted(fixed))}.")
-    styles = styles_on_one_trait(fit.spec) if tree_name(fit.spec.tree) == "styles" else ""
-    return found + weak_sigmas(fit) + about_loadings(fit) + [note for note in (styles, items_differ(fit)) if note]
+    return found + weak_sigmas(fit) + about_the_model(fit) + fit.spec.family.advice(fit)
 
 
 def _model(spec: Specification) -> tuple[str, dict[str, str], str]:
     """Its title, its lines of the summary's head, and the same in words."""
-    alpha = "one α" if spec.alpha == "common" else f"α by {spec.alpha.replace(':', ' and ')}"
-    if slider := spec.slider:
-        scale = f"{slider.low:g} to {slider.high:g} by {slider.resolution:g}"
-        head = {"Scale": scale, "Alpha": spec.alpha, "Shape": slider.name}
-        return "Fuzzy rating slider model", head, f"a slider of {slider.title}, and {alpha}"
-    head = {"Tree": f"{spec.family}, {spec.levels} levels", "Alpha": spec.alpha, "Spread": spec.spread.name}
-    spreads = _SPREADS.get(spec.spread.name, f"{spec.spread.name} spreads")
-    in_words = f"a {spec.family} tree of {spec.levels} levels, {alpha}, and {spreads}"
-    return "Fuzzy rating tree model", head, in_words
+    words, alpha = spec.family.words, "one α" if spec.alpha == "common" else f"α by {spec.alpha.replace(':', ' and ')}"
+    return (
+        words.heading,
+        dict([words.scale_line, ("Alpha", spec.alpha), words.spread_line]),
+        words.full.format(alpha=alpha),
+    )
 
 
 def summarise(fit: Fit, data: Prepared, formula: str, level: float, method: str) -> Summary:
@@ -158,7 +149,7 @@ def summarise(fit: Fit, data: Prepared, formula: str, level: float, method: str)
     head, *body = aligned([name.rjust(9) for name in header], rows)
     width = max(78, len(head))
     lines = [title.center(width).rstrip(), "=" * width, f"Formula:     {printable(formula)}"]
-    if len(set(by_node := spec.node_traits[: len(spec.stated_tree[0])])) > 1:
+    if len(set(by_node := spec.node_traits)) > 1:
         lines.append(f"Traits:      {printable(', '.join(by_node))} (by node)")
     if spec.scales:
         sizes = ", ".join(f"{name} ({counted(len(items), 'item')})" for name, items in spec.scales)

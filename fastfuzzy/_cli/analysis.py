@@ -59,7 +59,7 @@ def fit(
     for part in [sizes, *tests]:
         if summary and part is not None:
             summary = summary.followed_by(part.summary())
-    typical = result.consensus(level=level) if result._fit.spec.slider and result.usable else None
+    typical = result.consensus(level=level) if "consensus" in result._fit.spec.family.offers and result.usable else None
     if as_json:
         _print_json(
             _described(result)
@@ -88,13 +88,13 @@ def fit(
 
 def _figures(result: "Result") -> list[str]:
     """Those that the fit has."""
-    slider = result._fit.spec.slider
+    offered = result._fit.spec.family.offers
     applies = {
-        "tree": not slider,
+        "tree": "tree" in offered,
         "effects": result._data.sample.covariates.size,
         "information": result.usable,
-        "consensus": slider and result.usable,
-        "raters": slider and slider.has_width,
+        "consensus": "consensus" in offered and result.usable,
+        "raters": "raters" in offered,
     }
     return ["responses", "coefficients", "scores", *(name for name in applies if applies[name])]
 

@@ -50,9 +50,9 @@ def text_list(given: Given) -> list[str]:
 
 def tree_argument(text: str, levels: int | None) -> Any:
     """A tree's name, its matrix, or the name of a file that holds the matrix, with or without names around it."""
-    from fastfuzzy._families.tree.matrices import TREES
+    from fastfuzzy._families.choice import NAMED
 
-    if text not in TREES and len(text) < 250 and Path(text).is_file():
+    if text not in NAMED and len(text) < 250 and Path(text).is_file():
         from fastfuzzy._data.columns import numbers
         from fastfuzzy._data.files.read import read
 

@@ -185,3 +185,13 @@ def _split_codes(codes: Any) -> tuple[Floats, frozenset[str]]:
     given = np.ravel(np.array(codes, dtype=object)).tolist()
     texts = [code for code in given if isinstance(code, str) and to_number(code.strip()) is None]
     return checks.floats("missing", [code for code in given if code not in texts]), frozenset(map(spelling, texts))
+
+
+def storage_error(values: Floats, low: float, high: float) -> Floats:
+    """What each value may be off by, if it has been held in single precision.
+
+    The value tells that, since readers and joins widen the type. Whole numbers and sixteenths are taken as exact.
+    """
+    with np.errstate(over="ignore"):
+        single = (values.astype(np.float32) == values) & (values * 16 % 1 != 0)
+    return single * float(np.finfo(np.float32).eps) * max(abs(low), abs(high))

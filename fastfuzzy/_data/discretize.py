@@ -6,12 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fastfuzzy._families.slider.family import scale_ends
-from fastfuzzy._families.slider.reader import storage_error
 from fastfuzzy._support import checks, limits
 from fastfuzzy._support.errors import InputError
 
-from .columns import MissingCodes, as_table, find_column, refuse
+from .columns import MissingCodes, as_table, find_column, refuse, storage_error
 
 
 def discretize(
@@ -40,7 +38,7 @@ def discretize(
         A copy of the data with the core (1…M) and the left and right spreads added.
     """
     data, levels = as_table(data), checks.whole("levels", levels, 2, limits.LEVELS)
-    ends = scale_ends(scale)
+    ends = checks.scale_ends(scale)
     if isinstance(columns, str) or len(columns) not in (2, 3, 4):
         raise InputError(
             "columns must name the 2 ends of an interval, the 3 corners of a triangle or the 4 of a trapezoid, "

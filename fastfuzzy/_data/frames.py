@@ -12,9 +12,9 @@ from fastfuzzy._model.specification import Specification
 
 def as_frame(drawn: Drawn, spec: Specification, names: Sequence[str]) -> pd.DataFrame:
     """A missing response keeps its row."""
-    sample, spread = drawn.sample, spec.spread
-    values = spread.values(spread.response, spec.levels, 1, np.array(sample.marks), np.zeros(1, dtype=bool))
-    columns: dict[str, Any] = dict(zip(spread.columns, values, strict=True))
+    sample, family = drawn.sample, spec.family
+    values = family.values(family.response, 1, np.array(sample.marks), np.zeros(1, dtype=bool))
+    columns: dict[str, Any] = dict(zip(family.columns, values, strict=True))
     if drawn.answered is not None:
         columns = {name: np.where(drawn.answered, marks, np.nan) for name, marks in columns.items()}
     columns |= dict(zip(names, sample.covariates.T, strict=False))

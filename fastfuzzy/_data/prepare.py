@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from fastfuzzy._families.slider.reader import coarser_step
 from fastfuzzy._model.sample import Sample
 from fastfuzzy._model.specification import Specification
 from fastfuzzy._model.survey import Survey
@@ -22,6 +21,7 @@ from .columns import ORIGIN, find_column, is_numeric, name_rows
 from .covariates import level_codes, warn_of_near_twins
 from .design import Encoder, build_encoder
 from .items import reading_order
+from .reader import reader_of
 from .roles import Roles
 from .rows import Columns, Selection, read_columns, select_rows
 from .survey import survey_notes, survey_of
@@ -117,9 +117,12 @@ def prepare(data: pd.DataFrame, spec: Specification, roles: Roles, fitted: Prepa
 
     names, variables = list(items.names), columns.covariates if used.all() else columns.covariates[used]
     order = _item_order(data, roles, items) if fitted is None else fitted.item_order
-    suspected = _suspicions(spec, roles, sample, variables, names, order) if fitted is None else []
-    if spec.slider and fitted is None:
-        suspected += coarser_step(spec.slider, columns.marks[:, used])
+    suspected = []
+    if fitted is None:
+        factors = roles.formula.declared_factors | roles.width.declared_factors
+        suspected += suspicions.undeclared_codes(variables.drop(columns=list(factors)) if factors else variables)
+        suspected += reader_of(spec).suspicions(spec, roles, sample, names, columns.marks[:, used])
+        suspected += _about_items(spec, roles, sample, names, order)
     _warn(suspected)
     return Prepared(
         roles=roles,
@@ -240,22 +243,15 @@ def _warn_of_repeats(data: pd.DataFrame, used: Mask, sample: Sample) -> None:
         warn(f"A rater answers the same item again in {name_rows(data, repeated)}. Every answer is used.", DataWarning)
 
 
-def _suspicions(
-    spec: Specification, roles: Roles, sample: Sample, variables: pd.DataFrame, items: list[Any], order: Ints
-) -> list[str]:
-    factors = roles.formula.declared_factors | roles.width.declared_factors
-    found = suspicions.undeclared_codes(variables.drop(columns=list(factors)) if factors else variables)
-    found += suspicions.many_levels(len(spec.tree))
+def _about_items(spec: Specification, roles: Roles, sample: Sample, items: list[Any], order: Ints) -> list[str]:
     if sample.items == 1:
-        return found
-    if spec.alpha != "item:node" and not spec.slider:
-        found += suspicions.shorter_scales(sample, spec.levels, items, roles.lowest)
-    found += [suspicions.ITEMS_WITHOUT_RATERS] * (roles.rater is None)
+        return []
+    found = [suspicions.ITEMS_WITHOUT_RATERS] if roles.rater is None else []
     if spec.scales:
         return found + suspicions.reverse_keyed_in_scales(sample, items, spec.for_items(items).scale_of)
-    found += suspicions.reverse_keyed(sample, items) if roles.rater is not None else []
-    traits = [spec.trait_names[trait] for trait in spec.trait_of[: len(spec.stated_tree[0])]]
-    return found + suspicions.traits_meant_for_items(traits, [items[j] for j in order])
+    if roles.rater is not None:
+        found += suspicions.reverse_keyed(sample, items)
+    return found + suspicions.traits_meant_for_items(spec.node_traits, [items[j] for j in order])
 
 
 def _notes(data: pd.DataFrame, selection: Selection, backwards: list[Any]) -> list[str]:

@@ -7,8 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fastfuzzy._families.categories.reader import read_responses
-from fastfuzzy._families.slider.reader import read_corners
 from fastfuzzy._model.specification import Specification
 from fastfuzzy._support import checks
 from fastfuzzy._support.arrays import Floats, Ints, Mask
@@ -17,6 +15,7 @@ from fastfuzzy._support.errors import DataWarning, InputError, warn
 
 from .columns import find_column, is_numeric, name_rows, numbers
 from .covariates import read_labels, read_variables
+from .reader import reader_of
 from .roles import Roles
 
 _NO_COLUMNS = pd.DataFrame()
@@ -26,7 +25,7 @@ _NO_COLUMNS = pd.DataFrame()
 class Columns:
     """The checked values of every row given."""
 
-    marks: Floats  # The core from 0, left and right; or a slider's four corners, in steps.
+    marks: Floats  # As the family's reader gives them.
     variables: pd.DataFrame
     widths: pd.DataFrame
     rater: pd.Categorical | None
@@ -61,12 +60,7 @@ def read_columns(data: pd.DataFrame, spec: Specification, roles: Roles) -> Colum
     response = [find_column(data, name) for name in roles.formula.response]
     if reused := set(response).intersection(find_column(data, name) for name in roles.covariates):
         raise InputError(f"Column {reused.pop()!r} is part of the response, so it cannot be a covariate too.")
-    if spec.slider:
-        marks, absent = read_corners(data, roles.formula.kind, response, spec.slider, roles.missing)
-    else:
-        marks, absent = read_responses(
-            data, roles.formula.kind, response, spec.levels, roles.lowest, roles.labels, roles.missing
-        )
+    marks, absent = reader_of(spec).read(data, spec, roles, response)
     variables = read_variables(data, roles.formula, roles.missing)
     widths = read_variables(data, roles.width, roles.missing) if roles.width.variables else _NO_COLUMNS
     rater = None if roles.rater is None else read_labels(data, find_column(data, roles.rater))
@@ -102,10 +96,10 @@ def select_rows(data: pd.DataFrame, spec: Specification, columns: Columns, backw
     weightless = ~incomplete & ((columns.weights == 0) | (columns.sampling_weights == 0))
     used = ~incomplete & ~weightless
     mirrored = columns.item.isin(backwards) & used if columns.item is not None and backwards else np.zeros(1, bool)
-    marks = spec.spread.marks(spec.levels, np.where(used, columns.marks, 0.0), mirrored)
-    if not spec.spread.fuzzy:
+    marks = spec.family.marks(np.where(used, columns.marks, 0.0), mirrored)
+    if not spec.family.fuzzy:
         marks[1:] = 0
-    edge = spec.edge_rows(*marks[:3])
+    edge = spec.family.edge_rows(*marks[:3])
     if spec.edges == "drop":
         used &= ~edge
 

@@ -10,7 +10,6 @@ import pandas as pd
 from scipy.special import ndtri
 
 from fastfuzzy._model.sample import Sample
-from fastfuzzy._model.specification import TO_SLIDERS
 from fastfuzzy._support.arrays import Floats
 from fastfuzzy._support.checks import counted, listing
 from fastfuzzy._support.names import spelling
@@ -25,7 +24,6 @@ _USUAL_CODES = [
 # The chance of a warning about keying where all the items are unrelated.
 _FALSE_ALARMS = 1e-5
 _MOST_PAIRED_ITEMS, _MOST_RATERS = 200, 5000
-_MOST_CATEGORIES = 40
 # Names for a trait that show it to be meant for nodes, and names for a column that identifies people.
 _OF_NODES = re.compile(r"node|mid|neutral|side|direction|extrem|intens|style|^[me]rs$")
 _OF_PEOPLE = re.compile(
@@ -101,33 +99,6 @@ def summaries_among_items(items: pd.DataFrame, named: Sequence[Any]) -> list[str
     return [
         f"items= (--items) also matches {listing(map(repr, suspects))}, which looks like a summary of the other items "
         "and would count their answers twice. List the items, or use a narrower pattern."
-    ]
-
-
-def many_levels(levels: int) -> list[str]:
-    """So many categories are more likely a slider's steps."""
-    if levels <= _MOST_CATEGORIES:
-        return []
-    return [f"A tree of {levels} categories has {levels - 1} nodes, and seldom a finite maximum. {TO_SLIDERS}"]
-
-
-def shorter_scales(sample: Sample, levels: int, items: Sequence[Any], lowest: int) -> list[str]:
-    """Items whose answers stop at a category beyond which the other items say that many should go on."""
-    counts = np.bincount(sample.item * levels + sample.core, sample.weights[sample.rater], sample.items * levels)
-    counts = counts.reshape(-1, levels).astype(float)
-    short = np.zeros(sample.items, dtype=bool)
-    for table in (counts, counts[:, ::-1]):
-        rows, last = np.arange(len(table)), levels - 1 - (table[:, ::-1] > 0).argmax(axis=1)
-        others = table.sum(axis=0) - table
-        beyond = others.sum(axis=1) - others.cumsum(axis=1)[rows, last]
-        short |= table[rows, last] * beyond > 20 * (others[rows, last] + 1)
-    short &= counts.sum(axis=1) >= 20  # A few answers can stop anywhere.
-    used = {j: np.flatnonzero(counts[j]) + lowest for j in np.flatnonzero(short).tolist()}
-    if not used:
-        return []
-    return [
-        f"The answers to {listing(f'item {items[j]} run only from {own[0]} to {own[-1]}' for j, own in used.items())}, "
-        "unlike the others'. If it has a shorter scale, use alpha='item:node'."
     ]
 
 

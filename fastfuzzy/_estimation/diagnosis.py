@@ -259,7 +259,7 @@ def _with_separation(point: _Point, verdict: _Verdict, bounded: bool) -> _Verdic
     if verdict.vague[point.likelihood.parameters.beta].any() and outlying(point.likelihood):
         return verdict._replace(status=NOT_CONVERGED)
     # The linear programme found no separation. That settles it, unless a σ ran away or spreads tell of the traits.
-    exact = not (bounded or point.likelihood.spec.spread.informs_traits)
+    exact = not (bounded or point.likelihood.spec.family.informs_traits)
     sigmas = point.likelihood.parameters.capped
     if exact and verdict.status == SEPARATION and verdict.vague.any() and not verdict.vague[sigmas].any():
         return verdict._replace(status=SINGULAR)
@@ -330,7 +330,7 @@ def _node_outcomes(likelihood: Likelihood) -> Floats:
 def unreached(likelihood: Likelihood) -> Mask:
     """The α whose nodes no core passes, and the ω of items that never had room to widen."""
     parameters = likelihood.parameters
-    if limits := likelihood.spec.spread.limits(parameters, likelihood.design, likelihood.cell_weights > 0):
+    if limits := likelihood.spec.family.limits(parameters, likelihood.design, likelihood.cell_weights > 0):
         return limits[0] == records.UNREACHED
     return ~_node_outcomes(likelihood).any(axis=0) & (np.arange(parameters.size) < parameters.alpha.stop)
 

@@ -44,7 +44,7 @@ class Fit(Estimate):
     def idle(self) -> Mask:
         """The α that do not affect the likelihood. Binomial spreads can give a value to one that no core reaches."""
         unreached = self.diagnosis.held == records.UNREACHED
-        if not self.spec.spread.informs_traits:
+        if not self.spec.family.informs_traits:
             return unreached
         return unreached & (self.x == 0) & (not self.optimiser.constrained)
 
@@ -112,7 +112,7 @@ def _check_columns(likelihood: Likelihood) -> None:
     """Refuse constant and collinear covariates, by name."""
     table, coordinates = likelihood.parameters, likelihood.coordinates
     spec, where_constant = likelihood.spec, {True: "within each item", False: "in the rows used"}
-    of_width = "ω" if spec.slider else "step"
+    of_width = spec.family.words.width_intercept
     regressions = (
         (coordinates.traits.dependent, table.beta, table.columns, "α", where_constant[spec.by_item]),
         (
@@ -143,7 +143,7 @@ def _check_fixed(observed: Observed, optimiser: Optimiser) -> None:
     if not parameters.fixed:
         return
     theta = parameters.values(parameters.imposed(parameters.start))
-    if count := spec.spread.count_impossible(spec.levels, parameters, theta, sample.marks):
+    if count := spec.family.count_impossible(parameters, theta, sample.marks):
         raise InputError(f"At the fixed values, {counted(count, 'response')} would have probability zero.")
     norm = parameters.fixed_norm
     sigmas = [abs(value) for j, value in parameters.fixed.items() if parameters.block_of(j).kind in ("sigma", "slope")]

@@ -69,7 +69,7 @@ def choose_integration(spec: Specification, layout: Layout, most_responses: int,
     dimensions = len(layout.factor)
     additive_trait = len(layout.betas) == 1 and not spec.slopes
     on_one_grid = additive_trait and not covariates_vary
-    single_shortcut = on_one_grid and most_responses == 1 and not spec.slider
+    single_shortcut = on_one_grid and most_responses == 1 and bool(spec.family.paths)
 
     if spec.quadrature:
         quadrature = spec.quadrature
@@ -106,6 +106,6 @@ def choose_integration(spec: Specification, layout: Layout, most_responses: int,
 
 
 def _grid_points(spec: Specification, most_responses: int) -> int:
-    curvature = most_responses * spec.depth / (3 if spec.spread.informs_traits else 6) + 4
+    curvature = most_responses * spec.depth / (3 if spec.family.informs_traits else 6) + 4
     # Many responses are never all at their steepest together.
     return math.ceil(rules.GRID_SPAN * math.sqrt(min(curvature, 0.8 * curvature + 3)) / 1.2)

@@ -157,8 +157,9 @@ def are_as_expected(members: Members, found: Solutions, expected: Expected) -> M
     lacking = found.held >= MINUS_INFINITY
     passed = (found.status == bfgs.CONVERGED) & (found.variance < _VAGUE)
     passed &= np.array([whole.sigma(x) for x in found.x]) <= expected.largest_sigma
-    # What the kernels put for an infinite α need not be far from a slider's thresholds.
-    settled = lacking & (expected.held >= MINUS_INFINITY) if whole.spec.slider else lacking
+    # What the kernels put for an infinite α need not be far from the thresholds, if there are any.
+    has_thresholds = whole.spec.family.farthest_threshold(whole.parameters, expected.centre) > 0
+    settled = lacking & (expected.held >= MINUS_INFINITY) if has_thresholds else lacking
     passed &= np.where(lacking, settled, np.abs(found.x - expected.centre) < _FAR).all(axis=1)
     for b in np.flatnonzero(passed & nearly_certain(expected.likelihood, found.x, lacking)).tolist():
         own = members.member(b)
@@ -171,4 +172,4 @@ def are_as_expected(members: Members, found: Solutions, expected: Expected) -> M
 
 def may_have_two_modes(likelihood: Likelihood) -> bool:
     """One rater whose posterior has two can upset an adaptive rule, so the fit's H need not suit a replicate."""
-    return likelihood.integration.can_jump and likelihood.spec.spread.fuzzy
+    return likelihood.integration.can_jump and likelihood.spec.family.fuzzy

@@ -25,7 +25,8 @@ from fastfuzzy._kernels.likelihood.records import (
 from fastfuzzy._kernels.likelihood.total import evaluate, summed
 from fastfuzzy._kernels.vectors.jit import Addressed
 from fastfuzzy._model.parameters import Parameters
-from fastfuzzy._model.specification import ADAPTIVE, Specification, structure
+from fastfuzzy._model.specification import ADAPTIVE, Specification
+from fastfuzzy._model.structure import structure
 from fastfuzzy._support.arrays import Floats, Mask
 from fastfuzzy._support.stopping import Abandoned, Switch, current_switch, interruptibly, on_main_thread
 
@@ -87,13 +88,13 @@ class Likelihood:
         return weigh_cells(self.design, self.design.weights)
 
     def cusps(self, theta: Floats) -> list[int]:
-        """See `Spread.cusps`."""
-        return self.spec.spread.cusps(self.parameters, theta, self.design, self.cell_weights > 0)
+        """See `Family.cusps`."""
+        return self.spec.family.cusps(self.parameters, theta, self.design, self.cell_weights > 0)
 
     @functools.cached_property
     def outcomes(self) -> Mask:
-        """See `Spread.outcomes`."""
-        return self.spec.spread.outcomes(self.spec.tree)
+        """See `Family.outcomes`."""
+        return self.spec.family.outcomes
 
     @functools.cached_property
     def core_counts(self) -> Floats:
@@ -101,7 +102,7 @@ class Likelihood:
         items = len(self.structure.alpha_of)
         levels = self.outcomes.shape[1]
         design = self.design
-        category = self.spec.spread.categories(design.each(CORE))
+        category = self.spec.family.classes(design.each(CORE))
         counts = np.bincount(design.each(ITEM) * levels + category, self.cell_weights, items * levels)
         return np.asarray(counts, dtype=float).reshape(items, levels)
 
@@ -122,14 +123,6 @@ class Likelihood:
         return choose_integration(
             self.spec, self.structure.layout, self.most_responses, bool(self.variation.columns.any())
         )
-
-    @property
-    def simple(self) -> bool:
-        return self.integration.additive_trait
-
-    @property
-    def on_one_grid(self) -> bool:
-        return self.integration.on_one_grid
 
     @property
     def quadrature(self) -> str:

@@ -9,7 +9,8 @@ import numpy as np
 from fastfuzzy._kernels.likelihood.records import ITEM, Design
 from fastfuzzy._model.parameters import Parameters
 from fastfuzzy._model.sample import Sample, unweighted
-from fastfuzzy._model.specification import Specification, structure
+from fastfuzzy._model.specification import Specification
+from fastfuzzy._model.structure import structure
 from fastfuzzy._support.arrays import Floats, Ints
 
 from .collapse import Cells, collapse

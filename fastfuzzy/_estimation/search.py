@@ -14,7 +14,6 @@ from fastfuzzy._support.arrays import Floats, Ints
 
 from .likelihood import Likelihood
 from .pins import along_surface, pins_are_curved, pins_at
-from .slope_signs import slope_signs
 from .starts import off_boundary
 
 
@@ -28,9 +27,10 @@ def make_search(
 ) -> Search:
     """A search from x = `start` or from the data, with that first inverse Hessian or else the information's."""
     parameters = likelihood.parameters
-    x = (_first_guess(likelihood) if start is None else start).copy()
+    family = likelihood.spec.family
+    x = family.first_guess(parameters, likelihood.design, likelihood.cell_weights) if start is None else start.copy()
     held: Ints = np.zeros(parameters.size, dtype=np.int64)
-    if known := likelihood.spec.spread.limits(parameters, likelihood.design, likelihood.cell_weights > 0):
+    if known := family.limits(parameters, likelihood.design, likelihood.cell_weights > 0):
         held, stand_ins = known
         if optimiser.constrained:  # The bound keeps every α finite.
             held[parameters.alpha] = FREE
@@ -47,20 +47,12 @@ def make_search(
     )
     inverse = np.empty((0, len(x))) if inverse is None else inverse.copy()
     pins, targets = pins_at(likelihood, x)
-    from_data = start is None and not likelihood.spec.slider  # A slider's first guess is complete, and close.
+    from_data = start is None and family.starts_in_kernel
     # Where traits are tied, evaluations are costly, and the rule's own error moves the maximum by more than this.
     tolerance = search_tolerance(likelihood) * (
         100 if likelihood.spec.ties_traits and not likelihood.spec.n_quad else 1
     )
     return Search(x, from_data, inverse, held, pins, targets, bounds, tolerance, 0.0, 0, False)
-
-
-def _first_guess(likelihood: Likelihood) -> Floats:
-    spec = likelihood.spec
-    x = spec.spread.first_guess(spec.levels, likelihood.parameters, likelihood.design, likelihood.cell_weights)
-    if spec.slopes and not spec.slider:
-        x[likelihood.parameters.slope] *= slope_signs(likelihood)
-    return x
 
 
 def resumed(likelihood: Likelihood, optimiser: Optimiser, found: Solutions) -> Search:

@@ -84,15 +84,16 @@ def nearly_certain(likelihood: Likelihood, x: Floats, lacking: Mask) -> Mask:
     table, found = likelihood.parameters, np.zeros(len(x), dtype=bool)
     of_traits, of_width = np.hsplit(likelihood.design.covariates, [len(table.columns)])
     regressions = [(table.alpha, of_traits, table.betas(trait)) for trait in range(len(table.traits))]
-    if likelihood.spec.slider:  # Its logits also have thresholds, and `separated` is quick for it.
-        return found | bool(likelihood.design.covariates.size)
-    regressions += [(table.width_intercepts, of_width, table.gamma)] if likelihood.spec.spread.has_width else []
+    if not len(x):
+        return found
+    thresholds = likelihood.spec.family.farthest_threshold(table, x[0])
+    regressions += [(table.width_intercepts, of_width, table.gamma)] if likelihood.spec.family.has_width else []
     if not likelihood.spec.unit_loadings:  # Rows of x are scaled to stand for their steepest nodes.
         steepest = np.abs(x[:, table.slope]).max(axis=1, initial=1) * (1 + np.abs(x[:, table.cross]).sum(axis=1))
         x = x.copy()
         x[:, table.beta] *= steepest[:, None]
     for intercepts, covariates, slopes in regressions:
-        largest = np.abs(x[:, intercepts] * ~lacking[:, intercepts]).max(axis=1)
+        largest = np.abs(np.where(lacking, 0.0, x)[:, intercepts]).max(axis=1) + thresholds
         # The first bound is loose, but needs no pass over the data for each row of x.
         extremes = np.array([np.abs(column).max(initial=0) for column in covariates.T])
         doubtful = largest + np.abs(x[:, slopes]) @ extremes > _CERTAIN
@@ -108,9 +109,9 @@ def separated(likelihood: Likelihood, x: Floats, lacking: Mask, bounded: bool = 
     """
     found = np.zeros(len(x), dtype=bool)
     if not bounded:
-        doubtful = likelihood.spec.spread.informs_traits and not out_of_range(likelihood, x)
+        doubtful = likelihood.spec.family.informs_traits and not out_of_range(likelihood, x)
         found |= _undetermined(likelihood, _node_choices(likelihood, x, lacking)[0], x, doubtful)
-    if likelihood.spec.spread.has_width:
+    if likelihood.spec.family.has_width:
         found |= _undetermined(likelihood, _width_choices(likelihood, lacking), x, False)
     return found & ~lacking
 
@@ -160,7 +161,7 @@ def open_moves(likelihood: Likelihood, x: Floats, directions: Floats) -> Floats:
     """For each direction, the sum of the squares by which it moves the logits of choices that are not certain at x."""
     nothing, total = np.zeros(len(x), dtype=bool), np.zeros(directions.shape[1])
     every = [_node_choices(likelihood, x, nothing)[0]]
-    every += [_width_choices(likelihood, nothing)] if likelihood.spec.spread.has_width else []
+    every += [_width_choices(likelihood, nothing)] if likelihood.spec.family.has_width else []
     for choices in every:
         uncertain = choices.logits(x) < _CERTAIN
         total += [np.square(choices.logits(direction)[uncertain]).sum() for direction in directions.T]
@@ -173,11 +174,11 @@ def _node_choices(likelihood: Likelihood, x: Floats, lacking: Mask) -> tuple[Cho
     A binomial spread needs an unsure rater. So a response with one may not move, and has rows of both signs.
     """
     spec, table, design = likelihood.spec, likelihood.parameters, likelihood.design
-    items, made = design.each(ITEM), likelihood.outcomes.transpose(1, 2, 0)[spec.spread.categories(design.each(CORE))]
+    items, made = design.each(ITEM), likelihood.outcomes.transpose(1, 2, 0)[spec.family.classes(design.each(CORE))]
     alphas = likelihood.structure.alpha_of[items]
     cell, node, outcome = np.nonzero(made & (~lacking[alphas] & (likelihood.cell_weights > 0)[:, None])[:, :, None])
     signs = 2.0 * outcome - 1
-    if spec.spread.informs_traits:
+    if spec.family.informs_traits:
         again = (design.each(LEFT) + design.each(RIGHT))[cell] > 0
         cell, node, signs = np.append(cell, cell[again]), np.append(node, node[again]), np.append(signs, -signs[again])
     item, count, loadings = items[cell], len(table.columns), table.loadings(x)
@@ -191,7 +192,7 @@ def _node_choices(likelihood: Likelihood, x: Floats, lacking: Mask) -> tuple[Cho
 
 def _width_choices(likelihood: Likelihood, lacking: Mask) -> Choices:
     spec, table, design = likelihood.spec, likelihood.parameters, likelihood.design
-    made = spec.spread.width_choices(spec.levels, table, design, likelihood.cell_weights > 0)
+    made = spec.family.width_choices(table, design, likelihood.cell_weights > 0)
     count, kept = len(made.cells), ~lacking[made.intercepts]
     places = np.column_stack([made.intercepts, made.shifts, np.tile(np.arange(table.size)[table.gamma], (count, 1))])
     values = np.column_stack([np.ones(count), made.amounts, design.covariates[made.cells, len(table.columns) :]])
@@ -204,7 +205,7 @@ def _undetermined(likelihood: Likelihood, choices: Choices, x: Floats, doubtful:
     A binomial spread's probability is not monotone, so there it is `doubtful`, and counts only if x has run that way.
     """
     table, coordinates = likelihood.parameters, likelihood.coordinates
-    if not len(choices.places) or (likelihood.spec.slider and _held_from_both_sides(choices, table.size)):
+    if not len(choices.places) or _held_from_both_sides(choices, table.size):
         return np.zeros(table.size, dtype=bool)
     pins = coordinates.tangent(x)[list(table.fixed)] / coordinates.scales[list(table.fixed), None]
     apart = _separated_choices(choices, pins)

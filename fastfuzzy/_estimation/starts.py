@@ -40,7 +40,7 @@ def off_boundary(likelihood: Likelihood, x: Floats, also: Mask | None = None, ba
         betas = x[parameters.beta].reshape(len(parameters.traits), -1)
         typical = np.median(likelihood.design.covariates[:, : len(parameters.columns)] @ betas.T, axis=0)
         limit = _FARTHEST_START + np.abs(parameters.loadings(x) @ typical).max()
-        limit += likelihood.spec.spread.farthest_threshold(parameters, x)
+        limit += likelihood.spec.family.farthest_threshold(parameters, x)
         x[parameters.alpha] = np.clip(x[parameters.alpha], -limit, limit)
     return x
 

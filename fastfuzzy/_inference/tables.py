@@ -9,7 +9,7 @@ import pandas as pd
 
 from fastfuzzy._data.prepare import Prepared
 from fastfuzzy._estimation.fit import Fit
-from fastfuzzy._families.tree.matrices import SCALE
+from fastfuzzy._model.measurement import SCALE
 from fastfuzzy._support.arrays import Ints, Mask
 from fastfuzzy._support.documents import Table, decimals, number, p_value
 
@@ -107,8 +107,3 @@ def parameter_tables(caption: str, tidy: pd.DataFrame, level: float, extras: Seq
         )
     header = ["Parameter", "Estimate", "SE", f"{100 * level:g}% interval", *(headings[name] for name in extras)]
     return [Table(caption, header, rows, tidy[~in_grid])] * bool(rows) + tables
-
-
-def worst_rows(table: pd.DataFrame, most: int) -> pd.DataFrame:
-    """The rows that fit worst, in their own order."""
-    return table.sort_values(["flagged", "p_value"], ascending=[False, True])[:most].sort_index()

@@ -1,1 +1,1 @@
-"""The model's terms: trees, spread models, parameters, samples and draws."""
+"""The model's terms: parameters, samples, draws, and what a family must know."""

@@ -1,25 +1,21 @@
 """A model at given parameter values, and draws from it. The order of the draws is part of the stored formats."""
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from fastfuzzy._families.categories.spreads import State
-from fastfuzzy._families.tree.probabilities import category_probabilities
-from fastfuzzy._kernels.likelihood.records import Structure
 from fastfuzzy._support.arrays import Floats, Ints, Mask
 
 from .correlations import root_of
-from .parameters import Parameters
+from .family import Inputs
+from .parameters import OMEGA, Parameters
 from .sample import Sample
-from .specification import Specification, structure
+from .specification import Specification
 
 _ROWS_AT_ONCE = 65536
-# Rows are drawn item by item, within stretches that have about this many for each item and so stay in the cache.
-_NEIGHBOURS = 128
-_FAR = 100.0  # Logits.
+_CLEARANCE = 50.0  # Logits.
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +34,21 @@ class Distribution:
     def alpha(self) -> Floats:
         """A row an item, or one for all, and a column a node."""
         return self.theta[self.spec.alpha_index(len(self.parameters.items))]
+
+    @functools.cached_property
+    def intercept_places(self) -> Ints:
+        """Where the inputs' intercepts are, with the rows of `alpha`. The width's is last, if it has an ω."""
+        places = self.spec.alpha_index(len(self.parameters.items))
+        if OMEGA not in self.parameters.at:
+            return places
+        return np.column_stack([places, self.parameters.omega_places(np.arange(len(places)))])
+
+    @functools.cached_property
+    def intercepts(self) -> Floats:
+        """With the rows of `alpha`, and a column for each input."""
+        found = np.zeros((len(self.alpha), self.spec.nodes + 1))
+        found[:, : self.intercept_places.shape[1]] = self.theta[self.intercept_places]
+        return found
 
     @property
     def own(self) -> Floats:
@@ -58,13 +69,18 @@ class Distribution:
 
     def loadings(self, item: int) -> Floats:
         """Turns the predictors into the item's inputs, which are its nodes' logits apart from α, and then its width."""
-        return self._loadings[item * self.spec.itemised]
+        return self._loadings[self.spec.item_rows(item)]
+
+    @property
+    def _nodes_are_traits(self) -> bool:
+        """Whether each node's input is one trait, and the same one for every item."""
+        return self.spec.unit_loadings and not self.spec.scales
 
     def node_inputs(self, predictors: Floats, item: Ints) -> Floats:
         """Each node's logit apart from α, with a column for each of the predictors' columns and its item."""
-        if self.spec.unit_loadings and not self.spec.scales:
+        if self._nodes_are_traits:
             return predictors[list(self.spec.trait_of)]
-        return np.einsum("rnd,dr->nr", self._loadings[item * self.spec.itemised, :-1], predictors)
+        return np.einsum("rnd,dr->nr", self._loadings[self.spec.item_rows(item), :-1], predictors)
 
     def alike(self, items: Ints) -> list[Ints]:
         """Those items, in groups that have the same loadings, whatever the parameters' values."""
@@ -83,6 +99,20 @@ class Distribution:
         """Items × traits: whether the item depends on the trait."""
         return np.array([self.loadings(j)[:-1, :-1].any(axis=0) for j in range(items)])
 
+    def at_limits(self, theta: Floats, covariates: Floats) -> "Distribution":
+        """The distribution at another theta, in which an intercept may be infinite or have no value.
+
+        An infinite one gets a number that is far beyond every threshold, and every trait at those covariates.
+        """
+        finite = replace(self, theta=np.where(np.isfinite(theta), theta, 0.0))
+        if not np.isinf(theta).any():
+            return finite
+        table = self.parameters
+        traits = np.abs(finite.predictors(covariates)).max() + 5 * table.sigmas(finite.theta).max()
+        far = _CLEARANCE + traits * np.abs(finite._loadings).sum(axis=-1).max()
+        far += self.spec.family.farthest_threshold(table, table.variables(finite.theta))
+        return replace(self, theta=np.nan_to_num(theta, posinf=far, neginf=-far))
+
     def named(self) -> dict[str, float]:
         return dict(zip(self.parameters.names, self.theta.tolist(), strict=True))
 
@@ -99,10 +129,6 @@ class Distribution:
             values[-1] += coefficient * column
         return values
 
-    def state(self, logits: Floats, width: Floats) -> State:
-        """At those logits, with a row a node and a column a case."""
-        return State(self.spec.tree, *category_probabilities(self.spec.tree, logits), width)
-
     def respond(self, template: Sample, rng: np.random.Generator, standard: Floats | None = None) -> Sample:
         """The template's raters, covariates and items, with new responses.
 
@@ -118,42 +144,10 @@ class Distribution:
     def effects(self, standard: Floats) -> Floats:
         return np.einsum("dk,kn->dn", self.factor, standard)  # BLAS would round differently with more threads.
 
-    @property
-    def _drawn_by_node(self) -> bool:
-        """Whether each node's input is drawn as a trait of its own."""
-        return bool(self.spec.scales) or not self.spec.unit_loadings
-
-    @functools.cached_property
-    def _structure(self) -> Structure:
-        table = self.spec.parameters(self.parameters.items, (), limited=False)
-        shape = structure(self.spec, table, len(self.alpha))
-        sites = range(self.spec.nodes) if self._drawn_by_node else self.spec.trait_of
-        return shape._replace(site_of=np.tile(sites, (len(self.alpha), 1)))
-
-    def _near_zero(self, traits: Floats, item: Ints) -> tuple[Floats, Floats]:
-        """α and the traits, with each item's median trait moved to its α if a covariate's origin has put it far out.
-
-        The kernels take the exponential of each apart, so they cannot add a huge trait to an α that makes up for it.
-        """
-        if np.abs(traits).max() < _FAR:
-            return self.alpha, traits
-        medians = np.zeros((len(self.alpha), len(traits)))
-        for each in np.unique(item):
-            medians[each] = np.median(traits[:, item == each], axis=1)
-        return self.alpha + medians[:, self._structure.site_of[0]], traits - medians[item].T
-
     def _marks(self, predictors: Floats, item: Ints, rng: np.random.Generator) -> Ints:
-        if slider := self.spec.slider:
-            location = self.alpha[item, 0] + self.node_inputs(predictors, item)[0]
-            return slider.respond(self.parameters, self.theta, location, predictors[-1], item, rng)
-        from fastfuzzy._kernels.likelihood.drawing import draw_marks  # Only here, so that planning needs no Numba.
-
-        spread, levels, marks = self.spec.spread, self.spec.levels, np.empty((3, len(item)), dtype=np.int64)
-        uniforms, items = rng.random((spread.uniforms(levels), len(item))), len(self.alpha)
-        stretches = np.arange(0, len(item) // _NEIGHBOURS + 1, items, dtype=np.int16).repeat(_NEIGHBOURS * items)
-        order = np.argsort(stretches[: len(item)] + item.astype(np.int16), kind="stable")
-        sites = self.node_inputs(predictors, item) if self._drawn_by_node else predictors[:-1]
-        alpha, traits = map(np.ascontiguousarray, self._near_zero(sites, item))
-        draw_marks(self._structure, alpha.ravel(), item.copy(), order, traits, uniforms, spread.reach(self.own), marks)
-        spread.widen(levels, self.own, marks, predictors[-1], rng)
-        return marks
+        if self._nodes_are_traits:
+            sites, site_of = predictors[:-1], self.spec.trait_of
+        else:
+            sites, site_of = self.node_inputs(predictors, item), tuple(range(self.spec.nodes))
+        inputs = Inputs(self.alpha, item, sites, site_of, predictors[-1])
+        return self.spec.family.draw(self.parameters, self.theta, inputs, rng)

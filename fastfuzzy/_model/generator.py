@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastfuzzy._families.slider.family import SHAPES as SLIDER_SHAPES
 from fastfuzzy._support import checks, limits
 from fastfuzzy._support.arrays import Floats, Ints, Mask
 from fastfuzzy._support.errors import InputError
@@ -14,21 +13,17 @@ from fastfuzzy._support.errors import InputError
 from .centring import keeping_average
 from .correlations import is_possible, matrix_of, root_of
 from .distribution import Distribution
-from .options import ModelOptions, SimulationOptions
-from .parameters import Parameters
+from .options import SimulationOptions
 from .populations import SHAPES, SYNONYMS, Listed, Population, Random, Resampled
 from .sample import Sample, check_simulation_size
-from .specification import Specification, specify
+from .specification import Specification
 
 _KINDS = ("normal", "binary")
-_OF_TREES = ("reach", "spread", "step", "further")
-# A slider's parameters and their defaults, which are near those of real raters.
-_OF_SLIDERS = {"omega": -3, "precision": 5, "bend": 0.9, "width_precision": 4, "width_bend": 0.9, "lean": 0, "top": 0}
 
 
 def own_columns(spec: Specification) -> set[str]:
     """Those of simulated data, so no covariate may have these names."""
-    return {*spec.spread.columns, "rater", "item"}
+    return {*spec.family.columns, "rater", "item"}
 
 
 class Drawn(NamedTuple):
@@ -56,7 +51,7 @@ class Generator:
         template, sources = self.population.draw(self.n, rng)
         standard = SHAPES[self.shape](rng, (len(self.truth.factor), self.n))
         sample = self.truth.respond(template, rng, standard)
-        sample = sample if self.truth.spec.spread.fuzzy else self.truth.spec.recorded(sample)
+        sample = sample if self.truth.spec.family.fuzzy else self.truth.spec.recorded(sample)
         answered = rng.random(len(sources)) >= self.missing if self.missing else None
         return Drawn(sample, answered, standard, sources)
 
@@ -80,12 +75,9 @@ class Generator:
         return dict(zip(self.truth.parameters.effects, values, strict=False))
 
 
-def make_generator(options: SimulationOptions) -> Generator:
-    """Check the arguments of `simulate`."""
-    items = checks.whole("items", options.items, 1, limits.ITEMS)
-    spec = _specification(options) if options.scale is None else _slider_specification(options, items)
-    alpha = _alpha_matrix(options.alpha, items, len(spec.stated_tree[0]))
-    alpha = np.broadcast_to(alpha, (items, 1)) if spec.slider else alpha
+def generator_of(spec: Specification, options: SimulationOptions, items: int) -> Generator:
+    """Check the values among the arguments of `simulate`. Their shapes decide the kinds of α and of slopes."""
+    alpha = spec.family.true_alpha(_alpha_matrix(options.alpha, items, spec.stated_node_count), items)
     spec, slopes = _with_slopes(spec.for_items(range(1, items + 1)), options.slopes, items)
     gamma = np.ravel(checks.floats("width", () if options.width is None else _by_covariate(options.width, options)))
     beta = _beta_matrix(
@@ -97,12 +89,12 @@ def make_generator(options: SimulationOptions) -> Generator:
     by_item, by_node = (size > 1 for size in alpha.shape)
     spec = replace(spec, alpha=("item:node" if by_node else "item") if by_item else ("node" if by_node else "common"))
     table = spec.parameters(range(1, items + 1), names, names[: len(gamma)], limited=False)
-    given = _each("sigma", checks.by_labels(options.sigma, table.effects), len(table.effects))
+    given = checks.each("sigma", checks.by_labels(options.sigma, table.effects), len(table.effects))
     sigmas = [checks.number("sigma", value, 0) for value in given.tolist()]
     corr = _correlations(
         checks.by_labels(checks.by_labels(options.corr, table.effects), table.effects, -1), len(sigmas)
     )
-    own = _slider_values(options, spec, table) if spec.slider else _spread_values(options, spec.spread.name)
+    own = spec.family.true_values(options, table)
     if spec.slopes:
         if set(sigmas[: len(table.traits)]) != {1}:
             raise InputError("With slopes, each trait's sigma is 1. Scale the slopes instead.")
@@ -115,58 +107,11 @@ def make_generator(options: SimulationOptions) -> Generator:
     return Generator(truth, n, items, population, names).departing(options.effects, options.missing)
 
 
-def _specification(options: SimulationOptions) -> Specification:
-    """The model that the options call for, apart from the shape of α."""
-    if others := options.given("shape", *_OF_SLIDERS):
-        raise InputError(f"{others[0]} is for a slider. In place of levels, give its ends, as in scale=(0, 100).")
-    reach, spread = checks.number("reach", options.reach, 0, 1, above=True), options.spread
-    stepped = options.random_width is True or any(
-        value is not None for value in (options.step, options.further, options.width)
-    )
-    spread = ("steps" if stepped else "reach" if reach < 1 else "binomial") if spread is None else spread
-    checks.choice("spread", spread, ("binomial", "reach", "steps"))
-    if (stepped and spread != "steps") or (reach < 1 and spread != "reach"):
-        raise InputError(
-            "reach goes with spread='reach'; step, further, width and random_width go with spread='steps'."
-        )
-    # Here these are values, and not the choices that they are to `Model`.
-    choices = {"alpha": "node", "width": None, "slopes": None, "cross_loading": options.cross_loading is not None}
-    return specify(ModelOptions.among(vars(options) | choices | {"spread": spread}))
-
-
-def _slider_specification(options: SimulationOptions, items: int) -> Specification:
-    if others := options.given(*_OF_TREES, "cross_loading"):
-        raise InputError(f"{others[0]} is for categories, and scale for a slider. Leave one of them out.")
-    shape = checks.choice("shape", "triangle" if options.shape is None else options.shape, tuple(SLIDER_SHAPES))
-    choices = {"alpha": None, "slopes": None, "cross_loading": False, "spread": "binomial"}
-    return specify(ModelOptions.among(vars(options) | choices), SLIDER_SHAPES[shape].response, items > 1, items > 1)
-
-
-def lacked_by(shape: Any) -> list[str]:
-    """The parameters of sliders that this shape does not have."""
-    kind = SLIDER_SHAPES[checks.choice("shape", shape, tuple(SLIDER_SHAPES))]
-    own = [block.kind for block in kind(0, 1, 2).blocks()]
-    return [name for name in (*_OF_SLIDERS, "width") if name not in own]
-
-
-def _slider_values(options: SimulationOptions, spec: Specification, table: Parameters) -> list[float]:
-    """The slider's own parameters, apart from the width's coefficients."""
-    if lacking := options.given(*lacked_by(spec.spread.name)):
-        raise InputError(f"shape={spec.spread.name!r} has no parameter {lacking[0]}.")
-    values = []
-    for block in (block for block in table.blocks if block.kind in _OF_SLIDERS):
-        given = checks.by_labels(getattr(options, block.kind), table.items)
-        for value in _each(block.kind, _OF_SLIDERS[block.kind] if given is None else given, len(block.names)).tolist():
-            block.check(block.kind, value, "the simulation")
-            values.append(value)
-    return values
-
-
 def _with_slopes(spec: Specification, slopes: Any, items: int) -> tuple[Specification, Floats]:
     """The model that their shape calls for, and their values in its order."""
     if slopes is None:
         return spec, np.empty(0)
-    values, nodes = checks.floats("slopes", checks.by_labels(slopes, range(1, items + 1))), len(spec.stated_tree[0])
+    values, nodes = checks.floats("slopes", checks.by_labels(slopes, range(1, items + 1))), spec.stated_node_count
     if items == 1:
         raise InputError("slopes needs several items.")
     if values.shape == (items, nodes):
@@ -187,14 +132,6 @@ def _raters(n: Any, x: tuple[str, ...] | Floats) -> int:
     return count
 
 
-def _spread_values(options: SimulationOptions, spread: str) -> list[float]:
-    """The spread model's parameters, apart from the width's coefficients."""
-    if spread != "steps":
-        return [float(options.reach)] * (spread == "reach")
-    step = _each("step", 0.0 if options.step is None else options.step, 2)
-    return [*step, checks.number("further", 0.3 if options.further is None else options.further, 0)]
-
-
 def _population(x: tuple[str, ...] | Floats, items: int, balance: Any, corr: Any) -> Population:
     kinds = x if isinstance(x, tuple) else ()
     binary, shares = np.array([kind == "binary" for kind in kinds], dtype=bool), np.full(len(kinds), 0.5)
@@ -208,19 +145,12 @@ def _population(x: tuple[str, ...] | Floats, items: int, balance: Any, corr: Any
         raise InputError("balance needs a covariate of the kind 'binary'.")
     if not independent and len(kinds) < 2:
         raise InputError("covariate_corr needs several covariates of the kinds 'normal' or 'binary'.")
-    shares[binary] = _each("balance", balance, binary.sum())
+    shares[binary] = checks.each("balance", balance, binary.sum())
     if not ((shares > 0) & (shares < 1)).all():
         raise InputError(f"balance is the share of raters with a 1, so it must lie between 0 and 1, not {balance!r}.")
     return Random(
         kinds, items, shares, root_of(matrix_of(_correlations(corr, len(kinds), "covariate_corr"), len(kinds)))
     )
-
-
-def _each(name: str, value: Any, count: int) -> Floats:
-    values = np.ravel(checks.floats(name, value))
-    if len(values) not in (1, count):
-        raise InputError(f"{name} must be one number{f' or {count}' * (count > 1)}, not {value!r}.")
-    return np.resize(values, count)
 
 
 def _by_covariate(values: Any, options: SimulationOptions) -> Any:
@@ -235,7 +165,7 @@ def _beta_matrix(beta: Any, traits: int, widths: int) -> Floats:
     values = np.atleast_2d(checks.floats("beta", () if beta is None else beta))
     values = values if values.size else np.zeros((1, widths))
     if values.ndim != 2 or len(values) not in (1, traits) or values.shape[1] > limits.PARAMETERS:
-        several = f", or a row of those for each of the {traits} traits" * (traits > 1)
+        several = f", or a row of those for each of the {traits} traits" if traits > 1 else ""
         raise InputError(f"beta must be a flat list of at most {limits.PARAMETERS:,} numbers{several}.")
     if widths not in (0, values.shape[1]):
         raise InputError(f"width must have a coefficient for each of the {values.shape[1]} covariates, not {widths}.")
@@ -246,7 +176,7 @@ def _correlations(corr: Any, size: int, name: str = "corr") -> Floats:
     values, pairs = checks.floats(name, corr), size * (size - 1) // 2
     if size == 1 and values.any():
         raise InputError("corr needs several traits, or random_width.")
-    found = values[np.triu_indices(size, 1)] if values.shape == (size, size) else _each(name, corr, pairs)
+    found = values[np.triu_indices(size, 1)] if values.shape == (size, size) else checks.each(name, corr, pairs)
     matrix = matrix_of(found, size)
     if not is_possible(matrix) or (size > 1 and values.shape == matrix.shape and not np.allclose(values, matrix)):
         raise InputError(f"{name} is not a correlation matrix, or the entries of one: {corr!r}.")

@@ -11,6 +11,7 @@ from fastfuzzy._support.errors import InputError
 from fastfuzzy._support.names import choose
 
 SLOPES = ("item", "item:node")
+SCALE = "scale"  # The trait of which each scale has its own.
 # Each scale's name, and its items or the patterns that choose them.
 Scales: TypeAlias = tuple[tuple[str, tuple[Any, ...]], ...]
 
@@ -67,3 +68,26 @@ def assign_items(scales: Scales, items: Sequence[Any]) -> tuple[Scales, tuple[in
         if len(own) > 1:
             raise InputError(f"Item {item} is in the scales {listing(chosen[k][0] for k in own)}. Keep it in one.")
     return chosen, tuple(own[0] for own in homes)
+
+
+def make_traits(traits: Any, nodes: int, scales: Sequence[str] = ()) -> tuple[tuple[str, ...], tuple[int, ...]]:
+    """The traits' names, in order of their first node, and each node's trait, which for `scale` is the first scale."""
+    if traits is None:
+        return tuple(scales) or ("trait",), (0,) * nodes
+    if isinstance(traits, str) and traits == "node":
+        traits = [f"node{n + 1}" for n in range(nodes)]
+    listed = isinstance(traits, Sequence | np.ndarray) and not isinstance(traits, str)
+    if not listed or len(traits) != nodes or not all(isinstance(name, str) and name.strip() for name in traits):
+        raise InputError(
+            f"traits must be 'node', 'styles', or a list with a name for each of the tree's {nodes} nodes, "
+            f"not {traits!r}."
+        )
+    names = tuple(dict.fromkeys(map(str, traits)))
+    if not scales:
+        return names, tuple(map(names.index, traits))
+    if SCALE not in names:
+        raise InputError(f"With scales, traits must call some node's trait {SCALE!r}, as traits='styles' does.")
+    if clash := set(scales) & set(names) - {SCALE}:
+        raise InputError(f"A scale cannot be called {min(clash)!r}, which is a trait that all scales share.")
+    names = tuple(each for name in names for each in (scales if name == SCALE else [name]))
+    return names, tuple(names.index(scales[0] if name == SCALE else name) for name in traits)

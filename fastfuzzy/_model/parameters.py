@@ -33,7 +33,7 @@ _LEAST_SIGMA, _LEAST_EIGENVALUE = 2e-6, 1e-3
 
 
 class Parameters:
-    """The blocks in theta's order: α, β, slopes, σ, correlations, the cross-loading, then the spread model's own.
+    """The blocks in theta's order: α, β, slopes, σ, correlations, the cross-loading, then the family's own.
 
     Nothing else counts positions. `effects` names the random effects: the traits, and then the width if
     `random_width`. With slopes, a trait's σ is 1 and is no parameter; its place lies past the end of theta.
@@ -190,6 +190,15 @@ class Parameters:
         for at, link in self._curved:
             links[at] = link.natural
         return self.layout._replace(links=links)
+
+    def alpha_places(self, item: Ints) -> Ints:
+        """Where the α of each of those items is, in a family that has one node."""
+        return item if self.alpha.stop > 1 else np.zeros_like(item)
+
+    def omega_places(self, item: Ints) -> Ints:
+        """Where the ω of each of those items is."""
+        at = self.at[OMEGA]
+        return at.start + item if at.stop - at.start > 1 else np.full_like(item, at.start)
 
     def betas(self, trait: int) -> slice:
         return slice(self.beta.start + trait * len(self.columns), self.beta.start + (trait + 1) * len(self.columns))

@@ -2,6 +2,7 @@
 
 import io
 import math
+import textwrap
 from pathlib import Path
 from typing import Any
 
@@ -71,3 +72,15 @@ def figure_format(path: Path) -> str:
 
 def save(figure: Figure, path: Path) -> None:
     write_atomically(path, render(figure, figure_format(path)))
+
+
+def wrapped(text: object, width: int) -> str:
+    return "\n".join(map(label, textwrap.wrap(str(text), width, break_long_words=False)))
+
+
+def add_to_title(figure: Figure, line: str) -> None:
+    """`line` is wrapped to the figure's width, and the figure grows to make room for it."""
+    if line:
+        lines = textwrap.wrap(line, int(11.5 * figure.get_figwidth()))
+        figure.suptitle("\n".join([*figure.get_suptitle().splitlines(), *lines]), fontsize="medium")
+        figure.set_figheight(figure.get_figheight() + 0.17 * len(lines))

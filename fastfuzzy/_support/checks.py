@@ -5,7 +5,7 @@ import functools
 import inspect
 import math
 import numbers
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, ParamSpec
 
 import numpy as np
@@ -100,6 +100,15 @@ def floats(name: str, value: Any) -> Floats:
     return array
 
 
+def each(name: str, value: Any, count: int) -> Floats:
+    """That many numbers, of which one may be given for all."""
+    values = np.ravel(floats(name, value))
+    if len(values) not in (1, count):
+        several = f" or {count}" if count > 1 else ""
+        raise InputError(f"{name} must be one number{several}, not {value!r}.")
+    return np.resize(values, count)
+
+
 def by_labels(value: Any, labels: Iterable[Any], axis: int = 0) -> Any:
     """A Series or DataFrame that has just those labels on that axis, in their order. Anything else is left as it is."""
     if not hasattr(value, "reindex"):
@@ -113,3 +122,11 @@ def by_labels(value: Any, labels: Iterable[Any], axis: int = 0) -> Any:
 def seed_or_entropy(seed: Any) -> int:
     """The seed, or a fresh one for None, so that it can always be recorded."""
     return int(np.random.default_rng().integers(2**53)) if seed is None else whole("seed", seed, 0, 2**128)
+
+
+def scale_ends(scale: Any) -> tuple[float, float]:
+    ends = floats("scale", scale) if not isinstance(scale, Mapping | str) else np.empty(0)
+    if ends.shape != (2,) or ends[0] >= ends[1]:
+        hint = " To put items in scales, use scales= (--scales)." if isinstance(scale, Mapping) else ""
+        raise InputError(f"scale must be the low end and then the high end, such as (0, 100), not {scale!r}.{hint}")
+    return float(ends[0]), float(ends[1])

@@ -12,23 +12,16 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from fastfuzzy._data.columns import find_column
-from fastfuzzy._families.slider.stages import quantities
-from fastfuzzy._support.canvas import COLOURS, label, panels
+from fastfuzzy._families.figures import CHANCE, figures_of
+from fastfuzzy._support.canvas import COLOURS, add_to_title, label, panels
 from fastfuzzy._support.checks import listing
 from fastfuzzy._support.errors import InputError
 from fastfuzzy._support.names import choose
 
-from ._labels import add_to_title, category_names, level_name, says_if_no_maximum, wrapped
+from ._labels import level_name, says_if_no_maximum
 
 if TYPE_CHECKING:
     from fastfuzzy._api.model import Result
-
-_OF_SLIDERS = {
-    "position": "Expected position",
-    "width": "Expected width",
-    "no_width": "Chance of no width",
-    "touches_end": "Chance of touching an end",
-}
 
 
 @says_if_no_maximum
@@ -61,10 +54,11 @@ def effects(
         _keep_to_item(result, item, grids, typical)
     along, group = _axis_and_curves(grids, x, by)
     mirrored = _mirrored_items(result, item, grids, typical, (along, group))
-    titles = _titles(result, bool(mirrored) and all(mirrored.values()))
-    slider = result._fit.spec.slider
-    columns = min(math.ceil(math.sqrt(1.5 * len(titles))), 6)
-    figure, axes = panels(len(titles), columns=columns, size=(2.9, 2.4), sharey=not slider and "left" not in titles)
+    figures, all_mirrored = figures_of(result._fit.spec), bool(mirrored) and all(mirrored.values())
+    shown = figures.panels(result._data, all_mirrored)
+    all_chances = all(panel.limits == CHANCE for panel in shown.values())
+    columns = min(math.ceil(math.sqrt(1.5 * len(shown))), 6)
+    figure, axes = panels(len(shown), columns=columns, size=(2.9, 2.4), sharey=all_chances)
     both = random_effect == "zero" and bool(result._fit.distribution.factor.any())
     curves = [{}] if group is None else [{group: value} for value in grids[group]]
     has_intervals = False
@@ -74,14 +68,13 @@ def effects(
             table = result.predict(rows, random_effect=kind, level=level if main else None)
             has_intervals |= bool(table.filter(regex="_lower$").notna().any(axis=None))
             place = np.arange(len(rows)) + min(0.13, 0.55 / len(curves)) * (k - (len(curves) - 1) / 2)
-            for axis, name in zip(axes, titles, strict=True):
+            for axis, name in zip(axes, shown, strict=True):
                 _draw_curve(axis, place if isinstance(grids[along], list) else None, rows[along], table, name, k)
-    for axis, name in zip(axes, titles, strict=True):
-        axis.set(title=titles[name], xlabel=label(along))
+    for axis, name in zip(axes, shown, strict=True):
+        axis.set(title=shown[name].title, xlabel=label(along))
         if isinstance(grids[along], list):
             _name_levels(axis, [_value_name(result, along, value) for value in grids[along]])
-        if name != "position":
-            axis.set_ylim(0, None if slider or name in ("left", "right") else 1.02)
+        axis.set_ylim(*shown[name].limits)
     names = [] if group is None else [f"{group} = {_value_name(result, group, v)}" for v in grids[group]]
     _add_legend(figure, names, both, isinstance(grids[along], list))
     held = [
@@ -95,7 +88,8 @@ def effects(
     add_to_title(figure, whom + f", with {100 * level:g}% intervals" * has_intervals)
     marks = "Hollow marks" if isinstance(grids[along], list) else "Dashed lines"
     add_to_title(figure, f"{marks} show the average over all raters instead" * both)
-    add_to_title(figure, label(_about_mirroring(mirrored, bool(slider))))
+    if keyed := listing(name for name in mirrored if mirrored[name]):
+        add_to_title(figure, label(figures.about_mirroring(keyed, all_mirrored)))
     add_to_title(figure, label("Held at " + ", ".join(held)) * bool(held))
     return figure
 
@@ -122,16 +116,6 @@ def _mirrored_items(
     return {name: name in data.reversed_items for name in shown}
 
 
-def _about_mirroring(mirrored: dict[Any, bool], slider: bool) -> str:
-    if not (names := listing(name for name in mirrored if mirrored[name])):
-        return ""
-    if slider:
-        return f"Reversed, so the position is mirrored: {names}"
-    if all(mirrored.values()):
-        return f"Reversed: {names}. The chances are named by the answers as given; all else is mirrored"
-    return f"Reversed, so each panel shows the opposite answer: {names}"
-
-
 def _value_name(result: Result, variable: Any, value: Any) -> str:
     data = result._data
     mirrored = variable == data.roles.item and value in data.reversed_items
@@ -149,18 +133,6 @@ def _axis_and_curves(grids: dict[Any, Any], x: str | None, by: str | None) -> tu
     if group is not None and group not in few:
         raise InputError(f"by must be a factor other than x with at most {len(COLOURS)} levels, and {group!r} is not.")
     return along, group
-
-
-def _titles(result: Result, mirrored: bool) -> dict[str, str]:
-    """A title for each column of the predictions that gets a panel."""
-    if slider := result._fit.spec.slider:
-        return {name: _OF_SLIDERS[name] for name in quantities(slider) if name in _OF_SLIDERS}
-    categories = range(result._data.roles.lowest, result._data.roles.lowest + result._fit.spec.levels)
-    own = result._fit.spec.spread.predicted(categories)
-    names = category_names(result._data, len(categories))[:: -1 if mirrored else 1]
-    names = [f"“{name}”" if result._data.roles.labels else f"category {name}" for name in names]
-    titles = {f"pi[{m}]": wrapped(f"Chance of {name}", 26) for m, name in zip(categories, names, strict=True)}
-    return titles | {name: own[name] for name in sorted(own, key=lambda name: name == "xi") if own[name]}
 
 
 def _draw_curve(axis: Axes, places: Any, values: pd.Series, table: pd.DataFrame, name: str, number: int) -> None:

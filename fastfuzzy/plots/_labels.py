@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import textwrap
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec
 
@@ -14,7 +13,7 @@ from fastfuzzy._data.columns import find_column
 from fastfuzzy._data.value_labels import coding_of
 from fastfuzzy._inference.advice import lack_of_maximum
 from fastfuzzy._support.arrays import Floats
-from fastfuzzy._support.canvas import label
+from fastfuzzy._support.canvas import add_to_title
 from fastfuzzy._support.prose import parameter_in_words, term_in_words
 
 if TYPE_CHECKING:
@@ -22,10 +21,6 @@ if TYPE_CHECKING:
     from fastfuzzy._data.prepare import Prepared
 
 _Options = ParamSpec("_Options")
-
-
-def category_names(data: Prepared, levels: int) -> list[str]:
-    return list(data.roles.labels) or [str(data.roles.lowest + m) for m in range(levels)]
 
 
 def level_name(data: Prepared, variable: Any, value: Any) -> str:
@@ -53,18 +48,6 @@ def estimates_title(ends: Floats, level: float, method: str) -> str:
     if not np.isfinite(ends).any():
         return "Estimates, which have no intervals"
     return f"Estimates with {100 * level:g}% {method.replace('wald', 'Wald')} intervals"
-
-
-def wrapped(text: object, width: int) -> str:
-    return "\n".join(map(label, textwrap.wrap(str(text), width, break_long_words=False)))
-
-
-def add_to_title(figure: Figure, line: str) -> None:
-    """`line` is wrapped to the figure's width, and the figure grows to make room for it."""
-    if line:
-        lines = textwrap.wrap(line, int(11.5 * figure.get_figwidth()))
-        figure.suptitle("\n".join([*figure.get_suptitle().splitlines(), *lines]), fontsize="medium")
-        figure.set_figheight(figure.get_figheight() + 0.17 * len(lines))
 
 
 def says_if_no_maximum(

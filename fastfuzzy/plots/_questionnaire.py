@@ -68,7 +68,7 @@ def _by_item(axis: Axes, result: Result, title: str, places: Ints, values: Float
     order, nodes = item_order(result._fit, data), np.unique(places[0], return_index=True)[1].tolist()
     by_trait = title == "Slope" and spec.slopes == "item"
     for k, n in enumerate(nodes):
-        name = spec.node_traits[n] if by_trait else f"Node {spec.stated_nodes[n] + 1}"
+        name = spec.node_traits[n] if by_trait else f"Node {spec.family.stated_nodes[n] + 1}"
         heights = np.arange(len(order)) + 0.7 * ((k + 0.5) / len(nodes) - 0.5)
         _draw(axis, heights, values[places[order, n]], k, label(name))
     for last in np.flatnonzero(np.diff(np.take(spec.scale_of, order))) if spec.scales else ():

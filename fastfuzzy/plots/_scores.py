@@ -59,7 +59,7 @@ def _draw_items(axis: Axes, result: Result, trait: int, items: Ints) -> None:
     with np.errstate(divide="ignore", invalid="ignore"):
         thresholds = (-fit.limiting_theta[alphas] / fit.parameters.loadings(fit.theta)[..., trait])[items]
     by_node = spec.by_node or spec.slopes == "item:node"
-    nodes = np.flatnonzero(fit.parameters.measurement.traits[items[0], : len(spec.stated_tree[0])] == trait)
+    nodes = np.flatnonzero(fit.parameters.measurement.traits[items[0], : spec.stated_node_count] == trait)
     nodes = nodes if by_node else nodes[:1]
     for k, n in enumerate(nodes):
         places = np.arange(len(names)) + 0.5 * ((k + 0.5) / len(nodes) - 0.5)

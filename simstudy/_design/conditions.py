@@ -76,10 +76,7 @@ class Cell:
         """What its likelihood is of. Only fits that agree in this can be compared by AIC or BIC."""
         if isinstance(self.method, Function):
             return ""
-        spec = self.method.spec
-        if spec.slider:
-            return spec.spread.title
-        return f"{spec.levels} levels, " + (f"spreads, edges {spec.edges}" if spec.spread.fuzzy else "cores")
+        return self.method.spec.family.recording(self.method.spec.edges)
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fastfuzzy import InputError
-from fastfuzzy._for_studies.drawing import ModelOptions, Optimiser, Random, Resampled, Specification, specify
+from fastfuzzy._for_studies.drawing import ModelOptions, Optimiser, Random, Resampled, specify
 from fastfuzzy._support import checks
 
 from .conditions import ArrayFit, Predictors, TableFit
@@ -28,37 +28,34 @@ def make_method(source: Simulator | OwnGenerator, values: dict[str, Any]) -> Arr
     optimiser = Optimiser(values["method"], values["l1_bound"], values["sigma_max"])
     if isinstance(source, Simulator):
         return _array_fit(source, values, optimiser)
-    if values["scale"] is not None:
-        from fastfuzzy._for_studies.tables import parse_formula
+    return _table_fit(values)
 
-        if values["formula"] is None:
-            raise InputError("formula is required, to fit a slider to a function's data.")
-        kind = parse_formula(values["formula"]).kind
-        return TableFit(specify(ModelOptions.among(values), kind).for_response(kind), values)
-    if values["levels"] is None:
+
+def _table_fit(values: dict[str, Any]) -> TableFit:
+    """Without a formula, the function's data have the columns c, l and r."""
+    if values["levels"] is None and values["scale"] is None:
         raise InputError("levels is required, here or in [generate], to fit the model to a function's data.")
-    values["random_width"] = values["random_width"] or False
-    spec = _specification(values)
-    if values["formula"] is not None:
-        from fastfuzzy._for_studies.tables import parse_formula
+    if values["formula"] is None:
+        spec = specify(ModelOptions.among(values))
+        if spec.family.columns != ("c", "l", "r"):
+            raise InputError(f"formula is required, to fit a {spec.family.name} to a function's data.")
+        return TableFit(spec, values)
+    from fastfuzzy._for_studies.tables import parse_formula
 
-        spec = spec.for_response(parse_formula(values["formula"]).kind)
-    return TableFit(spec, values)
-
-
-def _specification(values: dict[str, Any]) -> Specification:
-    return specify(ModelOptions.among(values))
+    kind = parse_formula(values["formula"]).kind
+    return TableFit(specify(ModelOptions.among(values), kind).for_response(kind), values)
 
 
 def _array_fit(source: Simulator, values: dict[str, Any], optimiser: Optimiser) -> ArrayFit:
     generator, truth = source.generator, source.generator.truth
     formula = None if values["formula"] is None else _read_formula(values["formula"], source)
-    kind = formula[0] if formula else truth.spec.spread.response
-    widened = kind != "plain" if truth.spec.slider else values["spread"] == "steps"
-    own_width = widened and truth.spec.random_width if values["random_width"] is None else values["random_width"]
-    if _slider_of(values) != _slider_of(source.options):
+    kind = formula[0] if formula else truth.spec.family.response
+    if _scale_of(values) != _scale_of(source.options):
         raise InputError("scale and resolution must be as generated. To fit another scale, use a function.")
-    spec = specify(ModelOptions.among(values | {"random_width": own_width}), kind)
+    spec = specify(ModelOptions.among(values), kind)
+    widened = spec.family.has_width
+    if values["random_width"] is None and widened and truth.spec.random_width:
+        spec = specify(ModelOptions.among(values | {"random_width": True}), kind)
     if spec.levels < truth.spec.levels:
         raise InputError(f"levels is {spec.levels}, but the data are generated with {truth.spec.levels}.")
     grouped = checks.choice("rater", values["rater"], ("rater", "none")) == "rater"
@@ -73,7 +70,7 @@ def _array_fit(source: Simulator, values: dict[str, Any], optimiser: Optimiser) 
         terms, spec = formula[1], spec.for_response(kind)
     if values["width"] is not None:
         width = _read_formula(f"{_responses(source)[0]} ~ " + values["width"].strip().removeprefix("~"), source)[1]
-    if spec.spread.fuzzy and not truth.spec.spread.fuzzy:
+    if spec.family.fuzzy and not truth.spec.family.fuzzy:
         raise InputError('The pilot does not model spreads, so none are generated, and spread must be "none".')
     parameters = spec.parameters(truth.parameters.items, terms.columns, width.columns)
     start = None if values["start"] is None else parameters.checked("start", values["start"])
@@ -81,22 +78,22 @@ def _array_fit(source: Simulator, values: dict[str, Any], optimiser: Optimiser) 
     return ArrayFit(spec, optimiser, start, fixed, (terms, width), grouped, parameters, true)
 
 
-def _slider_of(values: dict[str, Any]) -> tuple[Any, Any]:
+def _scale_of(values: dict[str, Any]) -> tuple[Any, Any]:
     return values.get("scale"), values.get("resolution")
 
 
 def _responses(source: Simulator) -> list[str]:
     """The left sides that a formula may have: the marks as they are generated, or else the core alone."""
-    spread = source.generator.truth.spec.spread
-    cores = [name for name in spread.columns if name in ("c", "core")]
-    return cores if spread.response == "plain" else [f"{spread.response}({', '.join(spread.columns)})", *cores]
+    family = source.generator.truth.spec.family
+    cores = [name for name in family.columns if name in ("c", "core")]
+    return cores if family.response == "plain" else [f"{family.response}({', '.join(family.columns)})", *cores]
 
 
 def _generated_terms(source: Simulator, widened: bool) -> tuple[Predictors, Predictors]:
     """The covariates of the generating traits and width. A pilot's width has columns of its own, after the traits'."""
     table, population = source.generator.truth.parameters, source.generator.population
-    widths = tuple(name.removeprefix("width~") for name in table.names[table.gamma]) * widened
-    first = len(table.columns) * isinstance(population, Resampled)
+    widths = tuple(name.removeprefix("width~") for name in table.names[table.gamma]) if widened else ()
+    first = len(table.columns) if isinstance(population, Resampled) else 0
     return (
         Predictors("", table.columns, tuple((k,) for k in range(len(table.columns)))),
         Predictors("", widths, tuple((first + k,) for k in range(len(widths)))),

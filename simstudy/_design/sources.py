@@ -14,10 +14,10 @@ from fastfuzzy._for_studies.drawing import (
     Generator,
     SimulationOptions,
     check_simulation_size,
-    lacked_by,
+    family_type,
     make_generator,
-    make_tree,
     positions,
+    simulated_model,
 )
 from fastfuzzy._support import checks, limits
 
@@ -49,7 +49,7 @@ class Simulator:
         if self.rows is None:
             return as_frame(drawn, spec, self.generator.names)
         rows = self.rows.iloc[drawn.sources].reset_index(drop=True)
-        frame = as_frame(drawn, spec, ())[list(spec.spread.columns)].join(rows)
+        frame = as_frame(drawn, spec, ())[list(spec.family.columns)].join(rows)
         if "item" in rows or len(frame) > self.generator.n:
             frame.insert(len(frame.columns) - ("item" in rows), "rater", drawn.sample.rater + 1)
         return frame
@@ -103,9 +103,9 @@ def make_source(given: dict[str, Any], attached: Attachments, keep_average: bool
     generator = _changed(
         _generator({k: v for k, v in values.items() if k not in ("from", "set", "function")}), values["set"]
     )
-    spec, same = generator.truth.spec, {name: values[name] for name in ("levels", "tree", "traits", "scales")}
+    spec, same = generator.truth.spec, {name: values[name] for name in ("traits", "scales")}
     same |= {"slopes": spec.slopes, "cross_loading": spec.cross_loading}
-    return Simulator(generator, same | {"alpha": spec.alpha, "spread": spec.spread.name} | spec.spread.options)
+    return Simulator(generator, same | {"alpha": spec.alpha} | spec.family.options)
 
 
 @functools.lru_cache(maxsize=4)
@@ -128,23 +128,23 @@ def _changed(generator: Generator, values: Any) -> Generator:
 
 
 def _generator(values: dict[str, Any]) -> Generator:
-    on_slider = values["scale"] is not None
-    if (values["levels"] is None and not on_slider) or (
+    if (values["levels"] is None and values["scale"] is None) or (
         values["n"] is None and not isinstance(values["covariates"], dict)
     ):
         raise InputError("n and levels are required, or for a slider n and scale.")
+    options = SimulationOptions.among(values)
+    values = values | dict.fromkeys(family_type(options).idle_options(options))
     if isinstance(ramp := values["alpha"], dict):
         if not {"from", "to"} <= set(ramp) <= {"from", "to", "over"}:
             raise InputError(
                 f'As a table, alpha is {{ from = 1.0, to = -0.5 }}, with over = "item" if wanted, not {ramp}.'
             )
         ends = [checks.number(f"alpha's {end!r}", ramp[end], -limits.MAGNITUDE) for end in ("from", "to")]
-        overs = ("item",) if on_slider else ("node", "item")
+        model = simulated_model(SimulationOptions.among(values))
+        overs = ("node", "item") if model.family.alpha_by_node else ("item",)
         if checks.choice("alpha's 'over'", ramp.get("over", overs[0]), overs) == "node":
-            alpha = np.linspace(ends[0], ends[1], len(make_tree(values["tree"], values["levels"])[0]))[None]
+            alpha = np.linspace(ends[0], ends[1], model.stated_node_count)[None]
         else:
             alpha = np.linspace(ends[0], ends[1], checks.whole("items", values["items"], 1, limits.ITEMS))[:, None]
         values = values | {"alpha": alpha}
-    if on_slider and values["shape"] is not None:  # So that shape can be a factor.
-        values = values | dict.fromkeys(lacked_by(values["shape"]))
     return make_generator(SimulationOptions.among(values))

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fastfuzzy._for_studies.drawing import Distribution, Parameters, Specification, make_tree
+from fastfuzzy._for_studies.drawing import Distribution, Parameters, Specification
 from fastfuzzy._support.arrays import Floats, Ints
 
 
@@ -20,7 +20,7 @@ def true_values(truth: Distribution, spec: Specification, parameters: Parameters
     if nodes is None:
         return true
     _fill(true, spec.alpha_index(len(parameters.items)), truth.alpha[:, nodes])
-    if spec.slider and spec.spread.has_width:
+    if spec.family.width_follows_alpha and spec.family.has_width:
         omegas = np.arange(parameters.size)[parameters.width_intercepts]
         _fill(true, omegas, truth.theta[truth.parameters.width_intercepts])
     if spec.slopes and _same_traits(truth, parameters, nodes):
@@ -30,11 +30,8 @@ def true_values(truth: Distribution, spec: Specification, parameters: Parameters
 
 def _same_nodes(generated: Specification, fitted: Specification) -> list[int] | None:
     """For each fitted node, the generating node that makes the same choice, if there is one."""
-    if generated.tree == fitted.tree:
-        return list(range(fitted.nodes))
-    if (generated.tree, fitted.tree) == (make_tree("styles", generated.levels), make_tree("sides", generated.levels)):
-        return list(generated.with_sides().stated_nodes)
-    return None
+    family = generated.family.recast(fitted.family)
+    return list(family.stated_nodes) if family.same_nodes(fitted.family) else None
 
 
 def _same_traits(truth: Distribution, parameters: Parameters, nodes: list[int] | None) -> bool:
@@ -48,7 +45,7 @@ def _by_name(
     truth: Distribution, spec: Specification, parameters: Parameters, nodes: list[int] | None
 ) -> dict[str, float]:
     values, table = truth.named(), truth.parameters
-    known = dict(truth.spec.spread.implied()) | values
+    known = dict(truth.spec.family.implied()) | values
     if nodes is not None:
         known = {"cross_loading": 0.0} | known
     if set(table.traits) == set(parameters.traits) and len(table.traits) > 1:
@@ -59,7 +56,7 @@ def _by_name(
             known |= {f"{trait}~{name}": values[name] for name in table.columns}
             known |= {f"sigma[{trait}]": values.get("sigma", np.nan)}
             known |= {f"corr[{trait},{other}]": 1.0 for other in parameters.traits}
-    if truth.spec.spread.has_width:
+    if truth.spec.family.has_width:
         known = {"sigma[width]": 0.0} | dict.fromkeys(parameters.names[parameters.gamma], 0.0) | known
     return known
 

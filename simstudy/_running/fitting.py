@@ -37,7 +37,7 @@ def fit_model(method: ArrayFit | TableFit, data: DataSet) -> Fitted:
 
 def _fit_arrays(method: ArrayFit, data: DataSet) -> Fitted:
     sample, answered, spec = _with_design(method, data), data.content.answered, method.spec
-    edge, used = spec.edge_rows(sample.core, sample.left, sample.right), answered
+    edge, used = spec.family.edge_rows(sample.core, sample.left, sample.right), answered
     if answered is not None:
         if not answered.any():
             raise InputError("Every response is missing.")
@@ -93,7 +93,7 @@ def _fit_table(method: TableFit, data: DataSet) -> Fitted:
     }
     reserved = ("c", "l", "r", "rater", "item", *roles.values())
     covariates = [f"`{name}`" for name in frame if name not in reserved and not str(name).startswith("true_trait")]
-    response = "Fuzzy(c, l, r)" if method.spec.spread.fuzzy else "c"
+    response = "Fuzzy(c, l, r)" if method.spec.family.fuzzy else "c"
     formula = values["formula"] or f"{response} ~ {' + '.join(covariates) or 1}"
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FastFuzzyWarning)  # What they say is stored in columns.

@@ -77,9 +77,9 @@ def ratio_test(null: Fitted, full: Fitted) -> dict[str, float] | None:
     small, large = null.fit, full.fit
     if not (small.diagnosis.usable and large.diagnosis.usable):
         return {}
-    if small.spec.spread.fuzzy != large.spec.spread.fuzzy:
+    if small.spec.family.fuzzy != large.spec.family.fuzzy:
         return None
-    if null.edge_rows > full.edge_rows and large.spec.spread.contains(small.spec.spread):
+    if null.edge_rows > full.edge_rows and large.spec.family.contains(small.spec.family):
         return {"lr": np.inf, "lr_p": 0.0}  # The null gives those responses no probability.
     rows = len(small.observed.sample.core)
     if rows != len(large.observed.sample.core) or not nested(small, large, np.arange(rows)):

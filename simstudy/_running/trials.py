@@ -43,8 +43,7 @@ def _kind(cell: Cell) -> str:
     settings: Any = (
         (method.optimiser, method.grouped, method.parameters.names) if isinstance(method, ArrayFit) else method.values
     )
-    spec = vars(method.spec) | {"spread": method.spec.spread.name}
-    return repr((spec, settings, cell.resampling and cell.resampling.kind, bool(cell.profile), cell.scores))
+    return repr((method.spec, settings, cell.resampling and cell.resampling.kind, bool(cell.profile), cell.scores))
 
 
 def _fit_briefly(condition: Condition, cells: list[Cell], caller: Caller) -> None:

@@ -2,24 +2,71 @@
 
 import re
 import shlex
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from fastfuzzy._data.cells import MISSING, to_number
-from fastfuzzy._data.columns import ORIGIN, MissingCodes, distinct_texts, is_mostly_numbers, is_numeric, refuse
+from fastfuzzy._data.columns import (
+    ORIGIN,
+    MissingCodes,
+    distinct_texts,
+    find_column,
+    is_mostly_numbers,
+    is_numeric,
+    refuse,
+)
+from fastfuzzy._data.formula import ParsedFormula
+from fastfuzzy._data.reader import Reader, refuse_valid_codes
+from fastfuzzy._data.roles import Roles
 from fastfuzzy._data.value_labels import non_answers
-from fastfuzzy._model.specification import TO_SLIDERS
+from fastfuzzy._model.sample import Sample
+from fastfuzzy._model.specification import Specification
 from fastfuzzy._support import limits
 from fastfuzzy._support.arrays import Floats, Mask
 from fastfuzzy._support.checks import listing
 from fastfuzzy._support.errors import DataWarning, InputError, warn
 from fastfuzzy._support.names import spelling
 
+from .options import TO_SLIDERS
+from .suspicions import many_levels, shorter_scales
+
 _CODE_ADVICE = " If that is a missing-value code, declare it with missing= (--missing)."
 _COUNTED = re.compile(r"\d|^\W*\w\b")  # A level that is numbered or lettered sorts as it should.
+
+
+class CategoryReader(Reader):
+    """Gives the core, counted from 0, and the left and right spreads."""
+
+    def labels(
+        self, given: Mapping[str, Any], formula: ParsedFormula, data: pd.DataFrame, missing: MissingCodes
+    ) -> tuple[str, ...]:
+        if formula.kind in ("Interval", "Trapezoid"):
+            raise InputError(f"{formula.kind}(…) needs scale=. {TO_SLIDERS}")
+        core, levels = find_column(data, formula.response[formula.kind == "Bounds"]), given["levels"]
+        labels = declared_labels(data, core, given["labels"], missing, levels, given["lowest"])
+        if levels is None and not labels:
+            raise InputError(
+                f"Give levels (--levels), the number of categories on the scale. It is never guessed. {TO_SLIDERS}"
+            )
+        if labels and levels not in (None, len(labels)):
+            raise InputError(f"levels is {levels!r}, but the categories are {len(labels)}: {listing(labels)}.")
+        return labels
+
+    def read(
+        self, data: pd.DataFrame, spec: Specification, roles: Roles, names: Sequence[Hashable]
+    ) -> tuple[Floats, Mask]:
+        return read_responses(data, roles.formula.kind, names, spec.levels, roles.lowest, roles.labels, roles.missing)
+
+    def suspicions(
+        self, spec: Specification, roles: Roles, sample: Sample, items: Sequence[Any], read: Floats
+    ) -> list[str]:
+        found = many_levels(spec.levels)
+        if sample.items > 1 and spec.alpha != "item:node":
+            found += shorter_scales(sample, spec.levels, items, roles.lowest)
+        return found
 
 
 def declared_labels(
@@ -136,11 +183,7 @@ def _checked(
     highest = lowest + levels - 1
     for k, (name, values) in enumerate(zip(names, marks, strict=True)):
         low, high = (0, levels - 1) if kind == "Fuzzy" and k else (lowest, highest)
-        if clash := [code for code in missing.of(name) if low <= code <= high and code.is_integer()]:
-            raise InputError(
-                f"The missing-value code {clash[0]:g} is also a valid value of {name!r}. Give the codes by column, "
-                "as in missing={'age': [0]} (--missing age=0)."
-            )
+        refuse_valid_codes(name, [code for code in missing.of(name) if low <= code <= high and code.is_integer()])
         advice = f" {TO_SLIDERS} Or bin the ratings first, with ff.discretize (--discretize)."
         refuse(data, name, values % 1 > 0, values, "has fractions", advice)
         if kind != "Fuzzy" or not k:

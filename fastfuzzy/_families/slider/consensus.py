@@ -6,13 +6,12 @@ import pandas as pd
 from fastfuzzy._data.prepare import Prepared
 from fastfuzzy._estimation.coordinates import centred
 from fastfuzzy._estimation.fit import Fit, require_maximum
+from fastfuzzy._inference.effects.prediction import column_names, expected
 from fastfuzzy._support import checks
 from fastfuzzy._support.documents import Document, Summary, Table, number
-from fastfuzzy._support.errors import InputError
 from fastfuzzy._support.text import aligned, printable
 
-from .quantities import expected
-from .stages import quantities
+from .scale import Scale
 
 _HEADINGS = {
     "position": "Position",
@@ -42,28 +41,28 @@ class Consensus(pd.DataFrame):
 
 
 def item_label(row: dict[str, object]) -> str:
-    return printable("All" if row["item"] is None else str(row["item"])) + " (reversed)" * bool(row.get("reversed"))
+    return printable("All" if row["item"] is None else str(row["item"])) + (
+        " (reversed)" if row.get("reversed") else ""
+    )
 
 
-def consensus(fit: Fit, data: Prepared, random_effect: str, level: float) -> Consensus:
-    if not (slider := fit.spec.slider):
-        raise InputError(
-            "consensus is for sliders, which are fitted with scale= (--scale). For categories, use predict."
-        )
+def consensus(slider: Scale, fit: Fit, data: Prepared, random_effect: str, level: float) -> Consensus:
     average = checks.choice("random_effect", random_effect, ("zero", "average")) == "average"
     level, sample = checks.confidence(level), data.sample
     require_maximum(fit, "A consensus")
-    weights, names = sample.weights[sample.rater], quantities(slider)
+    weights = sample.weights[sample.rater]
     covariates = centred(sample.covariates, sample.item, weights, sample.items)[0]
-    values = expected(fit, covariates, np.arange(sample.items) * fit.spec.itemised, average, level)
-    columns = dict(zip([name + ending for ending in ("", "_lower", "_upper") for name in names], values, strict=True))
+    values = expected(fit, covariates, fit.spec.item_rows(np.arange(sample.items)), average, level)
+    columns = dict(zip(column_names(fit, level), values, strict=True))
     about = {"item": data.items} | ({"reversed": data.mirrored} if data.mirrored.any() else {})
     table = Consensus(pd.DataFrame(about | columns).iloc[data.item_order].reset_index(drop=True))
 
     whose = "averaged over raters" if average else "of a typical rater, whose random effects are zero"
     notes = [f"These are the expected marks {whose}. The brackets hold {100 * level:g}% confidence intervals."]
-    notes += ["The covariates are at their means among the item's responses."] * bool(covariates.size)
-    notes += ["Reversed items are shown mirrored."] * bool(data.mirrored.any())
+    if covariates.size:
+        notes.append("The covariates are at their means among the item's responses.")
+    if data.mirrored.any():
+        notes.append("Reversed items are shown mirrored.")
     if not fit.spec.by_item and sample.items > 1:
         notes.append("The items share one alpha. For each to have its own consensus, give alpha='item' (--alpha item).")
     if not fit.converged:

@@ -2,9 +2,32 @@
 
 import numpy as np
 
+from fastfuzzy._model.family import Inputs
+from fastfuzzy._model.parameters import Parameters
 from fastfuzzy._support.arrays import Floats, Ints
 
+from .scale import Scale
 from .thresholds import Thresholds
+
+
+def slider_marks(scale: Scale, table: Parameters, theta: Floats, inputs: Inputs, rng: np.random.Generator) -> Ints:
+    """The noise is drawn for the positions, the tops, and then each side."""
+    thresholds, count = scale.thresholds(table, theta), len(inputs.item)
+    location = inputs.alpha[inputs.item, 0] + inputs.sites[inputs.site_of[0]]
+    marks = np.zeros((4 if scale.has_top else 3, count), dtype=np.int64)
+    marks[0] = position_at(thresholds, location + rng.logistic(size=count), scale.parts)
+    if not scale.has_width:
+        return marks
+    width = inputs.width + theta[table.omega_places(inputs.item)]
+    if scale.has_top:
+        marks[3] = top_at(thresholds, marks[0], width + thresholds.top + rng.logistic(size=count))
+    if scale.has_sides:
+        _, first, last, _ = scale.corners(marks)
+        marks[1] = side_at(thresholds, first, width - thresholds.lean + rng.logistic(size=count), -1)
+        marks[2] = side_at(thresholds, last, width + thresholds.lean + rng.logistic(size=count), 1)
+        if thresholds.bend == 1:
+            marks[1:3, scale.leaves_an_end(marks[0], marks[1], marks[2])] = 0
+    return marks
 
 
 def position_at(thresholds: Thresholds, logit: Floats, parts: int) -> Ints:

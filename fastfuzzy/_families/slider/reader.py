@@ -1,17 +1,23 @@
 """Marks on a slider, checked against the declared scale."""
 
 import itertools
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 from scipy.special import bdtrc
 
-from fastfuzzy._data.columns import MissingCodes, refuse
+from fastfuzzy._data.columns import MissingCodes, refuse, storage_error
+from fastfuzzy._data.formula import ParsedFormula
+from fastfuzzy._data.reader import Reader, refuse_valid_codes
+from fastfuzzy._data.roles import Roles
+from fastfuzzy._model.sample import Sample
+from fastfuzzy._model.specification import Specification
 from fastfuzzy._support.arrays import Floats, Mask
 from fastfuzzy._support.errors import InputError
 
-from .family import SLACK, Slider
+from .scale import SLACK, Scale
 
 _ORDERS = {
     "Bounds": " The order is Bounds(lower, core, upper); for spreads use Fuzzy(core, left, right).",
@@ -23,18 +29,30 @@ _CORNERS = {1: [0, 0, 0, 0], 2: [0, 0, 1, 1], 3: [0, 1, 1, 2], 4: [0, 1, 2, 3]}
 _ROUND_NUMBERS = np.array([1, 2, 2.5, 5])
 
 
-def storage_error(values: Floats, low: float, high: float) -> Floats:
-    """What each value may be off by, if it has been held in single precision.
+class SliderReader(Reader):
+    """Gives the four corners, in steps."""
 
-    The value tells that, since readers and joins widen the type. Whole numbers and sixteenths are taken as exact.
-    """
-    with np.errstate(over="ignore"):
-        single = (values.astype(np.float32) == values) & (values * 16 % 1 != 0)
-    return single * float(np.finfo(np.float32).eps) * max(abs(low), abs(high))
+    def labels(
+        self, given: Mapping[str, Any], formula: ParsedFormula, data: pd.DataFrame, missing: MissingCodes
+    ) -> tuple[str, ...]:
+        if given["labels"] is not None or given["lowest"] != 1:
+            option = "lowest" if given["labels"] is None else "labels"
+            raise InputError(f"{option} is for categories, and scale for a slider. Leave one of them out.")
+        return ()
+
+    def read(
+        self, data: pd.DataFrame, spec: Specification, roles: Roles, names: Sequence[Hashable]
+    ) -> tuple[Floats, Mask]:
+        return read_corners(data, roles.formula.kind, names, cast(Scale, spec.family), roles.missing)
+
+    def suspicions(
+        self, spec: Specification, roles: Roles, sample: Sample, items: Sequence[Any], read: Floats
+    ) -> list[str]:
+        return coarser_step(cast(Scale, spec.family), read)
 
 
 def read_corners(
-    data: pd.DataFrame, kind: str, names: Sequence[Hashable], slider: Slider, missing: MissingCodes
+    data: pd.DataFrame, kind: str, names: Sequence[Hashable], slider: Scale, missing: MissingCodes
 ) -> tuple[Floats, Mask]:
     """Four rows of corners, in steps but not yet rounded. Also which of the columns' values are missing."""
     given = np.array([missing.numbers(data, name) for name in names])
@@ -44,11 +62,7 @@ def read_corners(
     for k, (name, values) in enumerate(zip(names, given, strict=True)):
         is_spread = kind == "Fuzzy" and k > 0
         least, most = (0, slider.high - slider.low) if is_spread else (slider.low, slider.high)
-        if clash := [code for code in missing.of(name) if least <= code <= most]:
-            raise InputError(
-                f"The missing-value code {clash[0]:g} is also a valid value of {name!r}. Give the codes by column, "
-                "as in missing={'age': [0]} (--missing age=0)."
-            )
+        refuse_valid_codes(name, [code for code in missing.of(name) if least <= code <= most])
         if not is_spread:
             advice = " Is scale= right? If that is a missing-value code, declare it with missing= (--missing)."
             refuse(data, name, (values < low) | (values > high), values, f"is off {scale}", advice)
@@ -67,7 +81,7 @@ def read_corners(
     return np.maximum.accumulate(steps)[_CORNERS[len(names)]], np.isnan(given)
 
 
-def coarser_step(slider: Slider, corners: Floats) -> list[str]:
+def coarser_step(slider: Scale, corners: Floats) -> list[str]:
     """A warning if most of the marks that are not at an end sit on a step that is coarser than the resolution."""
     distinct = np.diff(corners, axis=0, prepend=-1) > 0
     marks = corners[distinct & (corners > SLACK) & (corners < slider.steps - SLACK)]
@@ -90,7 +104,7 @@ def coarser_step(slider: Slider, corners: Floats) -> list[str]:
     return found
 
 
-def _coarser_grids(slider: Slider) -> list[tuple[float, float]]:
+def _coarser_grids(slider: Scale) -> list[tuple[float, float]]:
     """Each one's number of steps, and how far below the scale it starts, as a share of the scale.
 
     First come the divisions of the scale into few steps or round ones, and then the multiples of round numbers.

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from fastfuzzy._families.slider.family import Slider
 from fastfuzzy._model.distribution import Distribution
 from fastfuzzy._support.arrays import Floats, Ints
 
+from .scale import Scale
 from .thresholds import Thresholds
 
 # The most groups in a stage that grows, and in each half of the positions.
@@ -24,10 +24,12 @@ _SINGLE = 40
 CHANCES = ("no_width", "touches_end")
 
 
-def quantities(slider: Slider) -> list[str]:
+def quantities(slider: Scale) -> list[str]:
     """The names of what is expected. All but the CHANCES are lengths."""
-    marks = ["low", "high", *["top_low", "top_high"] * (slider.has_top and slider.has_sides)]
-    return ["position", *[*marks, "width", "no_width"] * slider.has_width, "touches_end"]
+    if not slider.has_width:
+        return ["position", "touches_end"]
+    top = ["top_low", "top_high"] if slider.has_top and slider.has_sides else []
+    return ["position", "low", "high", *top, "width", "no_width", "touches_end"]
 
 
 def _cuts(counts: Ints, most: int) -> Ints:
@@ -82,29 +84,26 @@ class _Side(NamedTuple):
 class Stages:
     """A slider's stages at some parameter values."""
 
-    slider: Slider
+    slider: Scale
     curves: Thresholds
 
     @classmethod
-    def of(cls, distribution: Distribution) -> "Stages":
-        assert distribution.spec.slider
-        return cls(
-            distribution.spec.slider, distribution.spec.slider.thresholds(distribution.parameters, distribution.theta)
-        )
+    def of(cls, slider: Scale, distribution: Distribution) -> "Stages":
+        return cls(slider, slider.thresholds(distribution.parameters, distribution.theta))
 
     @functools.cached_property
     def _cuts(self) -> Ints:
-        return _position_cuts(self.slider.levels(()))
+        return _position_cuts(self.slider.levels)
 
     @functools.cached_property
     def between_positions(self) -> Floats:
         """The thresholds between the groups of positions."""
-        return self.curves.of_position((self._cuts[1:-1] - 0.5) / (1 + self.slider.has_top))
+        return self.curves.of_position((self._cuts[1:-1] - 0.5) / self.slider.parts)
 
     @property
     def positions(self) -> Floats:
         """The groups' centres."""
-        return (self._cuts[:-1] + self._cuts[1:] - 1) / 2 / (1 + self.slider.has_top)
+        return (self._cuts[:-1] + self._cuts[1:] - 1) / 2 / self.slider.parts
 
     def position_chances(self, logits: Floats) -> Floats:
         """With a row for each logit, and a column for each group of positions."""

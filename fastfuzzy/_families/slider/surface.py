@@ -11,7 +11,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.polynomial import polynomial
 
-from fastfuzzy._inference.averaging import directions, normal_points
+from fastfuzzy._inference.averaging import normal_points
 from fastfuzzy._support.arrays import Floats, Ints
 
 from .stages import Stages
@@ -37,9 +37,8 @@ class Kernel(NamedTuple):
     weights: Floats
 
     @classmethod
-    def of(cls, factor: Floats) -> "Kernel":
-        """`factor` turns independent standard effects into the two logits."""
-        root = factor @ directions(factor).T
+    def of(cls, root: Floats) -> "Kernel":
+        """`root` turns at most two independent standard effects into the two logits."""
         points, weights = normal_points(root, 2) if root.shape[1] < 2 else _plane(root)
         if not len(points):
             return cls(np.ones((1, 1)))

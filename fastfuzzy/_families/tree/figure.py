@@ -1,28 +1,39 @@
 """A tree, drawn from its root down."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 from matplotlib.figure import Figure
 
-from fastfuzzy._support.canvas import COLOURS, label, panels
-from fastfuzzy._support.errors import InputError
-from fastfuzzy.plots._labels import wrapped
+from fastfuzzy._data.prepare import Prepared
+from fastfuzzy._families.categories.figures import CategoryFigures
+from fastfuzzy._model.paths import Paths, splits
+from fastfuzzy._model.specification import Specification
+from fastfuzzy._support.canvas import COLOURS, label, panels, wrapped
 
-from .matrices import make_tree, splits
+from .matrices import make_tree
 
 
-def tree(tree: Any, levels: int | None = None) -> Figure:
-    """The tree of a Model or Result, or one given as to `tree_matrix`. A shared node appears in each branch."""
-    model = getattr(tree, "model", tree)
-    if hasattr(model, "_spec"):
-        if model._spec.slider:
-            raise InputError("A slider has no tree to draw. Use plots.responses or plots.consensus.")
-        matrix, lowest, spec = model._spec.stated_tree, model._data.roles.lowest, model._spec
-        traits = [f"\n{label(name)}" * (len(set(spec.node_traits)) > 1) for name in spec.node_traits]
-        labels = model._data.roles.labels
-    else:
-        matrix, lowest = make_tree(tree, len(tree) if levels is None and not isinstance(tree, str) else levels), 1
-        traits, labels = [""] * len(matrix[0]), ()
+@dataclass(frozen=True)
+class TreeFigures(CategoryFigures):
+    """Those of any categories, and the tree itself."""
+
+    matrix: Paths
+
+    def tree(self, spec: Specification, data: Prepared) -> Figure:
+        several = len(set(spec.node_traits)) > 1
+        traits = [f"\n{label(name)}" if several else "" for name in spec.node_traits]
+        return _drawn(self.matrix, data.roles.lowest, traits, data.roles.labels)
+
+
+def bare_tree(tree: Any, levels: int | None) -> Figure:
+    """One that is given as to `tree_matrix`, and belongs to no model."""
+    matrix = make_tree(tree, len(tree) if levels is None and not isinstance(tree, str) else levels)
+    return _drawn(matrix, 1, [""] * len(matrix[0]), ())
+
+
+def _drawn(matrix: Paths, lowest: int, traits: Sequence[str], labels: Sequence[str]) -> Figure:
     table, nodes, _ = splits(matrix)
     levels = len(matrix)
     figure, (axis,) = panels(1, size=(min(1.0 + 0.9 * levels, 30), min(2.0 + 0.35 * levels, 20)))

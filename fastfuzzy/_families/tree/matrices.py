@@ -1,20 +1,15 @@
-"""Trees as matrices: the built-in ones, the check of a user's own, and the form that kernels walk."""
+"""Trees as matrices: the built-in ones, and the check of a user's own."""
 
 import itertools
-from collections import deque
-from collections.abc import Sequence
 from fractions import Fraction
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
+from fastfuzzy._model.paths import SKIP, Paths
 from fastfuzzy._support import checks, limits
-from fastfuzzy._support.arrays import Floats, Ints
+from fastfuzzy._support.arrays import Floats
 from fastfuzzy._support.errors import InputError
-
-# One row a category and one entry a node: 1, 0 or SKIP. Being tuples, trees can be compared and cached.
-Tree: TypeAlias = tuple[tuple[int, ...], ...]
-SKIP = -1
 
 
 def tree_matrix(tree: Any, levels: int) -> Floats:
@@ -25,27 +20,27 @@ def tree_matrix(tree: Any, levels: int) -> Floats:
     return as_matrix(make_tree(tree, levels))
 
 
-def as_matrix(tree: Tree) -> Floats:
+def as_matrix(tree: Paths) -> Floats:
     matrix = np.array(tree, dtype=float)
     return np.where(matrix == SKIP, np.nan, matrix)
 
 
-def make_tree(tree: Any, levels: Any) -> Tree:
+def make_tree(tree: Any, levels: Any) -> Paths:
     levels = checks.whole("levels", levels, 2, limits.LEVELS)
     if not isinstance(tree, str):
         return _checked(tree, levels)
     return _BUILT_IN[checks.choice("tree", tree, TREES)](levels)
 
 
-def tree_name(tree: Tree) -> str:
+def tree_name(tree: Paths) -> str:
     return next((name for name, build in _BUILT_IN.items() if tree == build(len(tree))), "custom")
 
 
-def _linear(levels: int) -> Tree:
+def _linear(levels: int) -> Paths:
     return tuple(tuple(1 if n < m else 0 if n == m else SKIP for n in range(levels - 1)) for m in range(levels))
 
 
-def _nested(levels: int) -> Tree:
+def _nested(levels: int) -> Paths:
     half = _linear(levels // 2)
     unvisited = (SKIP,) * (levels // 2 - 1)
     lower, upper = [(0, *row, *unvisited) for row in half], [(1, *unvisited, *row) for row in half]
@@ -55,7 +50,7 @@ def _nested(levels: int) -> Tree:
     return (*[(1, *row) for row in lower], middle, *[(1, *row) for row in upper])
 
 
-def _styles(levels: int) -> Tree:
+def _styles(levels: int) -> Paths:
     """The middle or not, if there is one; the side; and then, on nodes that both sides share, how far out."""
     outward = _linear(levels // 2)
     sides = [*[(0, *row) for row in reversed(outward)], *[(1, *row) for row in outward]]
@@ -65,7 +60,7 @@ def _styles(levels: int) -> Tree:
     return (*rows[: levels // 2], (0,) + (SKIP,) * (levels // 2), *rows[levels // 2 :])
 
 
-def _sides(levels: int) -> Tree:
+def _sides(levels: int) -> Paths:
     """As the styles tree, but the lower side has its own nodes, and then the upper side."""
     first, unvisited = direction_node(levels) + 1, (SKIP,) * (levels // 2 - 1)
     return tuple(
@@ -76,7 +71,6 @@ def _sides(levels: int) -> Tree:
 
 _BUILT_IN = {"linear": _linear, "nested": _nested, "styles": _styles, "sides": _sides}
 TREES = tuple(_BUILT_IN)
-SCALE = "scale"  # The trait of which each scale has its own.
 
 
 def direction_node(levels: int) -> int:
@@ -84,7 +78,7 @@ def direction_node(levels: int) -> int:
     return levels % 2
 
 
-def has_direction(tree: Tree) -> bool:
+def has_direction(tree: Paths) -> bool:
     return tree in (_styles(len(tree)), _sides(len(tree)))
 
 
@@ -100,34 +94,6 @@ def styles_nodes(levels: int) -> tuple[int, ...]:
     return (*range(count), *range(direction_node(levels) + 1, count))
 
 
-def make_traits(traits: Any, tree: Tree, scales: Sequence[str] = ()) -> tuple[tuple[str, ...], tuple[int, ...]]:
-    """The traits' names, in order of their first node, and each node's trait, which for `scale` is the first scale."""
-    nodes = len(tree[0])
-    if traits is None:
-        return tuple(scales) or ("trait",), (0,) * nodes
-    if isinstance(traits, str) and traits == "styles":
-        if not has_direction(tree):
-            raise InputError("traits='styles' needs tree='styles' or 'sides'. Otherwise, name each node's trait.")
-        traits = (["middle"] * direction_node(len(tree)) + [SCALE] + ["extreme"] * nodes)[:nodes]
-    if isinstance(traits, str) and traits == "node":
-        traits = [f"node{n + 1}" for n in range(nodes)]
-    listed = isinstance(traits, Sequence | np.ndarray) and not isinstance(traits, str)
-    if not listed or len(traits) != nodes or not all(isinstance(name, str) and name.strip() for name in traits):
-        raise InputError(
-            f"traits must be 'node', 'styles', or a list with a name for each of the tree's {nodes} nodes, "
-            f"not {traits!r}."
-        )
-    names = tuple(dict.fromkeys(map(str, traits)))
-    if not scales:
-        return names, tuple(map(names.index, traits))
-    if SCALE not in names:
-        raise InputError(f"With scales, traits must call some node's trait {SCALE!r}, as traits='styles' does.")
-    if clash := set(scales) & set(names) - {SCALE}:
-        raise InputError(f"A scale cannot be called {min(clash)!r}, which is a trait that all scales share.")
-    names = tuple(each for name in names for each in (scales if name == SCALE else [name]))
-    return names, tuple(names.index(scales[0] if name == SCALE else name) for name in traits)
-
-
 def _entry(value: Any) -> int:
     if str(value).strip().casefold() in ("na", "nan", "none", "<na>", ""):
         return SKIP
@@ -136,7 +102,7 @@ def _entry(value: Any) -> int:
     raise InputError(f"A tree's entries must be 1, 0 or NA, not {value!r}.")
 
 
-def _checked(matrix: Any, levels: int) -> Tree:
+def _checked(matrix: Any, levels: int) -> Paths:
     table = np.array(matrix, dtype=object)
     if table.ndim != 2 or len(table) != levels:
         raise InputError(
@@ -160,34 +126,3 @@ def _checked(matrix: Any, levels: int) -> Tree:
         if set(column) == {SKIP}:
             raise InputError(f"No row of the tree uses node {node}.")
     return tree
-
-
-def splits(tree: Tree) -> tuple[Ints, Ints, int]:
-    """The tree as (parent, 0-child, 1-child) slots, the node at each split, and the number of slots.
-
-    Categories are slots 0 to M − 1 and the root is slot M. A shared node has a split in each branch. Where no node is
-    common to all the remaining rows, the slot is split several times, and slot M + 1 takes the empty branches.
-    """
-    root, sink = len(tree), len(tree) + 1
-    found, nodes, slots = [], [], sink + 1
-    paths = {m: {n: entry for n, entry in enumerate(row) if entry != SKIP} for m, row in enumerate(tree)}
-    waiting = deque([(root, list(paths))])
-    while waiting:
-        parent, rows = waiting.popleft()
-        while rows:
-            node = int(np.bincount([n for m in rows for n in paths[m]]).argmax())
-            branches = [[m for m in rows if paths[m].get(node) == outcome] for outcome in (0, 1)]
-            rows = [m for m in rows if node not in paths[m]]
-            children = []
-            for branch in branches:
-                for m in branch:
-                    del paths[m][node]
-                if branch and paths[branch[0]]:
-                    waiting.append((slots, branch))
-                    children.append(slots)
-                    slots += 1
-                else:
-                    children.append(branch[0] if branch else sink)
-            found.append((parent, *children))
-            nodes.append(node)
-    return np.array(found, dtype=np.int64), np.array(nodes, dtype=np.int64), slots

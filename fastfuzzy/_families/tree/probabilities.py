@@ -6,42 +6,40 @@ import sys
 
 import numpy as np
 
+from fastfuzzy._model.paths import Paths
 from fastfuzzy._support.arrays import Floats
-
-from .matrices import Tree
 
 
 @functools.lru_cache(maxsize=64)
-def _operators(tree: Tree) -> tuple[Floats, Floats, Floats]:
+def _operators(tree: Paths) -> tuple[Floats, Floats]:
     matrix = np.array(tree)
-    return (matrix == 1).astype(float), (matrix == 0).astype(float), np.tri(len(tree), k=-1)
+    return (matrix == 1).astype(float), (matrix == 0).astype(float)
 
 
-def category_probabilities(tree: Tree, logits: Floats) -> tuple[Floats, Floats]:
+def category_probabilities(tree: Paths, logits: Floats) -> tuple[Floats, Floats]:
     """π (levels × n) and ξ (n), from each node's η + α (nodes × n)."""
-    ones, zeros, _ = _operators(tree)
+    ones, zeros = _operators(tree)
     surprise = np.log1p(np.exp(-np.abs(logits)))
     log_pi = ones @ (np.minimum(logits, 0) - surprise) + zeros @ (np.minimum(-logits, 0) - surprise)
     pi = np.exp(log_pi)
     return pi, np.minimum((pi * log_pi).sum(axis=0) / -math.log(len(tree)), 1.0)
 
 
-def core_moments(tree: Tree, logits: Floats) -> tuple[Floats, Floats]:
-    """The mean and variance of the core, counted from 0. They need no logarithms."""
-    ones, zeros, _ = _operators(tree)
+def core_probabilities(tree: Paths, logits: Floats) -> Floats:
+    """π alone, which needs no logarithms."""
+    ones, zeros = _operators(tree)
     odds = np.exp(np.minimum(logits, 700))
     no = 1 / (1 + odds)
     yes, pi = odds * no, np.ones((len(tree), logits.shape[1]))
     for chances, visits in ((yes, ones), (no, zeros)):
         for category, node in np.argwhere(visits).tolist():
             pi[category] *= chances[node]
-    mean, square = np.arange(len(tree), dtype=float) ** np.array([[1], [2]]) @ pi
-    return mean, square - mean**2
+    return pi
 
 
-def leftward(tree: Tree, pi: Floats) -> Floats:
+def leftward(pi: Floats) -> Floats:
     """s for every possible core (levels × n)."""
-    lower = _operators(tree)[2]
+    lower = np.tri(len(pi), k=-1)
     below, above = lower @ pi, lower.T @ pi
     s = below / np.maximum(below + above, sys.float_info.min)
     s[-1] = 1.0

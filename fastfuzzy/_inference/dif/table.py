@@ -163,8 +163,8 @@ def _method(fit: Fit, data: Prepared, groups: Groups, table: pd.DataFrame, given
         f"{table.flagged.sum()} of {counted(table.p_value.notna().sum(), 'item')} flagged at {SIZE:.0%}, by "
         f"{'robust ' * bool(data.survey)}Wald tests with Holm's adjustment. The anchors were {anchors}.",
     ]
-    if fit.spec.slider and fit.spec.slider.has_width:
-        notes.append("Only positions are tested. An item may still draw wider answers from one group.")
+    if untested := fit.spec.family.words.dif:
+        notes.append(untested)
     notes += ["For these tests, each item has its own alpha."] * (not fit.spec.by_item)
     return notes + ["These tests are made without the fit's bounds."] * fit.held_back
 

@@ -1,7 +1,7 @@
 """The change in the covariates that each coefficient's effect in points stands for.
 
-Both ends of a move must describe a possible rater. So where several terms read one variable, it is the variable that
-moves, and all of those terms follow it. A column that cannot move in that way, such as a product, has no move.
+Both ends of a change must describe a possible rater. So where several terms read one variable, it is the variable that
+moves, and all of those terms follow it. A column that cannot move in that way, such as a product, has no such change.
 """
 
 from collections import Counter
@@ -18,11 +18,11 @@ from fastfuzzy._estimation.collapse import distinct_rows
 from fastfuzzy._support.arrays import Floats, Ints
 from fastfuzzy._support.errors import InputError
 
-_NUDGE = 0.002  # In SDs of a covariate: the move over which its slope is taken.
+_NUDGE = 0.002  # In SDs of a covariate: the change over which its slope is taken.
 
 
-class Move(NamedTuple):
-    """The values of some columns before and after, and the move's length. Each has an entry for every distinct row."""
+class Change(NamedTuple):
+    """Some columns' values before and after, and the change's length. Each has an entry for every distinct row."""
 
     columns: Ints
     ends: tuple[Floats, Floats]
@@ -31,12 +31,12 @@ class Move(NamedTuple):
 
 
 class Design(NamedTuple):
-    """The distinct rows of the data, and a move for each column of the covariates that has one."""
+    """The distinct rows of the data, and a change for each column of the covariates that has one."""
 
     items: Ints
     covariates: Floats
     frequencies: Floats
-    moves: list[Move | None]
+    changes: list[Change | None]
 
 
 def design_of(data: Prepared, itemised: bool) -> Design:
@@ -45,13 +45,13 @@ def design_of(data: Prepared, itemised: bool) -> Design:
     number, rows = distinct_rows(items, np.column_stack([sample.covariates, *codes]))
     frequencies = np.bincount(number, sample.weights[sample.rater]).astype(float)
     covariates, variables = sample.covariates[rows], data.variables.iloc[rows].reset_index(drop=True)
-    moves: list[Move | None] = []
+    changes: list[Change | None] = []
     for encoder in data.encoders:
-        first = len(moves)
+        first = len(changes)
         own = covariates[:, first : first + len(encoder.names)]
-        for move in _Formula(encoder, data.roles.missing, variables, own, frequencies).moves():
-            moves.append(move and move._replace(columns=move.columns + first))
-    return Design(items[rows], covariates, frequencies, moves)
+        for change in _Formula(encoder, data.roles.missing, variables, own, frequencies).changes():
+            changes.append(change and change._replace(columns=change.columns + first))
+    return Design(items[rows], covariates, frequencies, changes)
 
 
 class _Term(NamedTuple):
@@ -78,7 +78,7 @@ def _is_dummy(values: Any) -> Any:
 
 
 class _Formula:
-    """The moves of one formula's columns: the trait's, or the width's."""
+    """The changes of one formula's columns: the trait's, or the width's."""
 
     def __init__(self, encoder: Any, missing: Any, variables: pd.DataFrame, matrix: Floats, weights: Floats) -> None:
         self.encoder, self.missing, self.variables = encoder, missing, variables
@@ -88,7 +88,7 @@ class _Formula:
         uses = Counter(name for term in self.terms for name in term.variables)
         self.shared = {name for name in uses if uses[name] > 1}
 
-    def moves(self) -> Iterator[Move | None]:
+    def changes(self) -> Iterator[Change | None]:
         for column, term in enumerate(self.term_of):
             rivals = self._rivals(column)
             if len(term.columns) > 1 and not self._has_reference(term):
@@ -117,18 +117,18 @@ class _Formula:
     def _nudge(self, values: Floats) -> float:
         return _NUDGE * (float(np.sqrt(np.cov(values, aweights=self.weights, ddof=0))) or 1.0)
 
-    def _of_column(self, column: int, rivals: list[int]) -> Move:
+    def _of_column(self, column: int, rivals: list[int]) -> Change:
         """Between its two values if it has only those, or else a little around its own."""
         own, rows = self.matrix[:, column], len(self.matrix)
         if len(values := np.unique(own)) != 2:
             nudge = self._nudge(own)
-            return Move(
+            return Change(
                 np.array([column]), (own[:, None] - nudge, own[:, None] + nudge), np.full(rows, 2 * nudge), False
             )
         start, end = (np.broadcast_to([value] + [0.0] * len(rivals), (rows, 1 + len(rivals))) for value in values)
-        return Move(np.array([column, *rivals]), (start, end), np.full(rows, values[1] - values[0]), False)
+        return Change(np.array([column, *rivals]), (start, end), np.full(rows, values[1] - values[0]), False)
 
-    def _of_variable(self, column: int, term: _Term) -> Move | None:
+    def _of_variable(self, column: int, term: _Term) -> Change | None:
         (name,) = term.variables
         try:
             start, end = (
@@ -141,7 +141,7 @@ class _Formula:
         if not ((length > 0).all() or (length < 0).all()):
             return None
         changed = np.flatnonzero(((start != self.matrix) | (end != self.matrix)).any(axis=0))
-        return Move(changed, (start[:, changed], end[:, changed]), length, True)
+        return Change(changed, (start[:, changed], end[:, changed]), length, True)
 
     def _ends(self, name: str, column: int, term: _Term) -> list[dict[str, Any]]:
         """The variables' values before and after. They are the same if the column does not say which to compare."""

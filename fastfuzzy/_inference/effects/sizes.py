@@ -16,8 +16,9 @@ from fastfuzzy._support.errors import InputError
 from fastfuzzy._support.text import aligned, printable
 from fastfuzzy._support.workers import one_native_thread
 
-from .answer_changes import Effect, effects_of, points
-from .covariate_changes import Move, design_of
+from .answer_changes import Effect, effects_of, in_points
+from .covariate_changes import Change, design_of
+from .delta import Delta
 
 _HEADINGS = {"odds_ratio": "Odds ratio", "sds": "SDs of the trait", "points": "Points of the scale"}
 
@@ -48,8 +49,7 @@ def effect_sizes(fit: Fit, data: Prepared, level: float) -> EffectSizes:
         raise InputError("The model has no covariates, so it has no effects. Add some to the formula, as in y ~ group.")
     require_maximum(fit, "An effect size")
     places = [effect.position for effect in effects]
-    # A fixed σ or slope, or one on a boundary, counts as known, as it does for the other standard errors.
-    covariance, known = np.nan_to_num(fit.covariance), fit.errors[places] > 0
+    known = fit.errors[places] > 0
     own_df = fit.df[places] if isinstance(fit, SurveyFit) else np.inf
 
     def columns(name: str, values: Floats, errors: Floats, df: Floats | float) -> dict[str, Floats]:
@@ -57,8 +57,8 @@ def effect_sizes(fit: Fit, data: Prepared, level: float) -> EffectSizes:
         return {name: values, f"{name}_lower": lower, f"{name}_upper": upper}
 
     def by_delta(pairs: list[tuple[float, Floats]]) -> tuple[Floats, Floats]:
-        variances = [max(float(gradient @ covariance @ gradient), 0.0) for _, gradient in pairs]
-        return np.array([value for value, _ in pairs]), np.sqrt(variances)
+        values, gradients = map(np.array, zip(*pairs, strict=True))
+        return values, Delta(fit).errors(gradients @ fit.likelihood.coordinates.jacobian(fit.x))
 
     log_odds = columns("odds_ratio", *by_delta([_log_odds_ratio(fit, effect) for effect in effects]), own_df)
     with np.errstate(over="ignore"):
@@ -66,12 +66,12 @@ def effect_sizes(fit: Fit, data: Prepared, level: float) -> EffectSizes:
     found |= columns("sds", *by_delta([_in_sds(fit, effect) for effect in effects]), least_df(fit))
     design = design_of(data, fit.spec.itemised)
     with one_native_thread():
-        found |= columns("points", *points(fit, design, effects), least_df(fit))
+        found |= columns("points", *in_points(fit, design, effects), least_df(fit))
     traits = [(*table.traits, WIDTH)[effect.predictor] for effect in effects]
     index = pd.Index([table.names[j] for j in places], name="parameter")
     result = EffectSizes({"trait": traits, "estimate": fit.theta[places]} | found, index)
-    moves = [design.moves[effect.column] for effect in effects]
-    result.attrs = {"level": level, "notes": _notes(fit, data, result, known, moves)}
+    changes = [design.changes[effect.column] for effect in effects]
+    result.attrs = {"level": level, "notes": _notes(fit, data, result, known, changes)}
     return result
 
 
@@ -98,14 +98,14 @@ def _in_sds(fit: Fit, effect: Effect) -> tuple[float, Floats]:
     return beta / sigma, gradient
 
 
-def _notes(fit: Fit, data: Prepared, sizes: pd.DataFrame, known: np.ndarray, moves: list[Move | None]) -> list[str]:
+def _notes(fit: Fit, data: Prepared, sizes: pd.DataFrame, known: np.ndarray, changes: list[Change | None]) -> list[str]:
     spec, table = fit.spec, fit.parameters
-    odds = "a higher position" if spec.slider else "a yes at each of the trait's decisions"
+    slopes = ", at the mean of the trait’s slopes" if spec.slopes else ""
     notes = [
         "Each row is for one unit more of its covariate, or for its level against the reference.",
-        f"The odds ratio is for {odds}, between raters who are otherwise alike"
-        f"{', at the mean of the trait’s slopes' * bool(spec.slopes)}. An SD is that of raters with the same "
-        "covariates. Points are the change in the expected answer, averaged over raters and items.",
+        f"The odds ratio is for {spec.family.words.odds}, between raters who are otherwise alike{slopes}. An SD is "
+        "that of raters with the same covariates. Points are the change in the expected answer, averaged over "
+        "raters and items.",
     ]
     if len(table.traits) > 1:
         notes.append("Points count only the change through the row's own trait, on the items that measure it.")
@@ -115,7 +115,7 @@ def _notes(fit: Fit, data: Prepared, sizes: pd.DataFrame, known: np.ndarray, mov
         notes.append(
             "For the width, the odds are of a wider response, and points are the added width at the same position."
         )
-    notes += _about_terms(sizes.index, moves)
+    notes += _about_terms(sizes.index, changes)
     if sizes.sds.isna().any():
         notes.append(f"There is no SD for {_listed(sizes.index[sizes.sds.isna()])}: raters do not vary in that way.")
     if fit.held_back:
@@ -127,7 +127,7 @@ def _notes(fit: Fit, data: Prepared, sizes: pd.DataFrame, known: np.ndarray, mov
     return notes
 
 
-def _about_terms(names: pd.Index, moves: list[Move | None]) -> list[str]:
+def _about_terms(names: pd.Index, changes: list[Change | None]) -> list[str]:
     """For the rows that are more than a covariate of its own, or a level against a reference."""
     notes = []
     if len(
@@ -139,12 +139,12 @@ def _about_terms(names: pd.Index, moves: list[Move | None]) -> list[str]:
             f"There is no reference level for {_listed(coded)}. Such a row is for one unit of its contrast, which "
             "is not the difference between two levels."
         )
-    if len(shared := names[[move is not None and move.shared for move in moves]]):
+    if len(shared := names[[change is not None and change.shared for change in changes]]):
         notes.append(
             f"For {_listed(shared)}, points are the average effect of the variable, with its interactions and powers "
             "following it. The odds ratio and SDs are for the coefficient alone, as if those other terms stayed at 0."
         )
-    if len(lacking := names[[move is None for move in moves]]):
+    if len(lacking := names[[change is None for change in changes]]):
         notes.append(
             f"There are no points for {_listed(lacking)}: no change in a rater moves such a term alone. "
             "Use predict to compare chosen values."

@@ -56,3 +56,8 @@ def verdict(findings: Sequence[str], replicates: int) -> list[str]:
         return ["What the model misses:", *(f"- {finding}" for finding in findings)]
     fewest = round(1 / FAMILY_LEVEL) - 1
     return ["Nothing is flagged." if replicates >= fewest else f"Flags need at least {fewest} refits."]
+
+
+def deviance(observed: Floats, expected: Floats) -> Floats:
+    """G² over the last axis."""
+    return 2 * (observed * np.log(np.maximum(observed, 1e-300) / np.maximum(expected, 1e-300))).sum(axis=-1)

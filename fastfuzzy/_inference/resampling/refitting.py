@@ -122,7 +122,7 @@ class Refitter:
     def of_samples(self, stacker: Stacker, samples: Sequence[Sample]) -> Refits:
         """Samples drawn from the fit, so that none has lost a level or holds a response that it cannot produce."""
         spec = self.likelihood.spec
-        return self.of_stack(*stacker.stack(samples if spec.spread.fuzzy else list(map(spec.recorded, samples))))
+        return self.of_stack(*stacker.stack(samples if spec.family.fuzzy else list(map(spec.recorded, samples))))
 
     def of_stack(self, whole: Likelihood, edges: Ints) -> Refits:
         batch = Batch(edges[:-1], edges, whole.design.weights)

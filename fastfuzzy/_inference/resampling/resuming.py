@@ -25,7 +25,20 @@ from .refitting import Refits
 from .resampler import Replicates, Resampler, warn_of_failures
 
 _SECONDS_BETWEEN_WRITES, _WORK_PER_WRITE, _BYTES_A_NUMBER = 2.0, 10, 22
-# Stored fingerprints of models without these must stay as they are.
+# What a fingerprint holds of a model, in this order. Saved bootstraps depend on it, so a new field is one of those
+# that are recorded only if they are used.
+_RECORDED = (
+    "tree",
+    "alpha",
+    "spread",
+    "edges",
+    "n_quad",
+    "quadrature",
+    "trait_names",
+    "trait_of",
+    "random_width",
+    "lowest",
+)
 _RECORDED_IF_USED = ("scales", "scale_of", "slopes", "cross_loading", "sides_alike")
 _TRIES_AT_THE_LOCK = 3000
 
@@ -94,8 +107,8 @@ def _turn_at(path: Path) -> Iterator[None]:
 def fingerprint(fit: Fit, strata: Ints | None) -> str:
     """Of the data, the model and the optimiser."""
     sample, table = fit.observed.sample, fit.parameters
-    spec = {name: value for name, value in vars(fit.spec).items() if value or name not in _RECORDED_IF_USED}
-    spec |= {"spread": fit.spec.spread.title}
+    known = vars(fit.spec) | fit.spec.family.identity
+    spec = {name: known[name] for name in (*_RECORDED, *filter(known.get, _RECORDED_IF_USED))}
     options = (spec, fit.optimiser, table.names, sorted(table.fixed.items()))
     digest = hashlib.sha256(repr(options).encode())
     if isinstance(fit, SurveyFit):

@@ -8,9 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from fastfuzzy._families.categories.spreads import Reach, Spread
 from fastfuzzy._inference.intervals import BOOTSTRAP_KINDS, Jackknife
-from fastfuzzy._model.parameters import Parameters
 from fastfuzzy._support import checks
 from fastfuzzy._support.arrays import Ints
 from fastfuzzy._support.export import number_json
@@ -87,11 +85,9 @@ def load(path: Path) -> tuple[str, Replicates, Ints]:
             )
             jackknife = functools.partial(Jackknife, values, weights, strata)
         theta = array(content["estimate"], len(names))
-        if content["version"] == 1:  # It says only whether there is ρ.
-            table = Parameters(
-                names[: names.index("sigma")], (), (Reach() if content["has_reach"] else Spread()).blocks()
-            )
-            content |= {"low": table.low, "high": table.high}
+        if content["version"] == 1:  # It has no ranges. Its parameters end with σ, and then ρ if it has that.
+            ranges = [(-np.inf, np.inf)] * names.index("sigma") + [(0.0, np.inf)]
+            content["low"], content["high"] = zip(*ranges, *([(0.0, 1.0)] if content["has_reach"] else []), strict=True)
         low, high, seed = array(content["low"], len(names)), array(content["high"], len(names)), int(content["seed"])
         order = np.arange(len(names))[content.get("order", slice(None))]
         if sorted(order) != list(range(len(names))):

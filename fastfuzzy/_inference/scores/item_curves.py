@@ -4,12 +4,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit
 
 from fastfuzzy._data.prepare import Prepared
 from fastfuzzy._estimation.fit import Fit, require_maximum
-from fastfuzzy._families.categories.spreads import State
 from fastfuzzy._inference.averaging import directions, normal_points
+from fastfuzzy._inference.effects.quantities import quantities_of
 from fastfuzzy._model.distribution import Distribution
 from fastfuzzy._support import checks
 from fastfuzzy._support.arrays import Floats
@@ -21,43 +20,25 @@ _STEP = 1e-4
 _SDS, _POINTS, _MOST_POINTS = 4, 81, 10_000
 
 
-def _state(distribution: Distribution, item: int, inputs: Floats) -> State:
-    return distribution.state(inputs[:-1] + distribution.alpha[item * distribution.spec.itemised, :, None], inputs[-1])
-
-
-def _cores(distribution: Distribution, item: int, inputs: Floats) -> tuple[Floats, Floats]:
-    """The values that a core, or the middle of a slider's top, can take; and their probabilities, with a row each."""
-    if not (slider := distribution.spec.slider):
-        return np.arange(float(distribution.spec.levels)), _state(distribution, item, inputs).pi
-    positions, location = (
-        np.linspace(0, slider.steps, distribution.spec.levels),
-        inputs[0] + distribution.alpha[item * distribution.spec.itemised],
+def _inputs(distribution: Distribution, item: int, predictors: Floats) -> Floats:
+    return (
+        distribution.loadings(item) @ predictors + distribution.intercepts[distribution.spec.item_rows(item), :, None]
     )
-    thresholds = slider.thresholds(distribution.parameters, distribution.theta).of_position(
-        (positions[1:] + positions[:-1]) / 2
-    )
-    return slider.in_units(positions), np.diff(expit(thresholds[:, None] - location), axis=0, prepend=0, append=1)
 
 
 def expected_core(distribution: Distribution, item: int, predictors: Floats) -> Floats:
     """Up to a constant, for each column of the predictors, averaged over the random effects."""
-    factor = distribution.input_factor(item)
+    factor, quantities = distribution.input_factor(item), quantities_of(distribution)
     factor[-1] = 0.0  # The width does not move the core.
     root = factor @ directions(factor).T
-    points, weights = normal_points(root, len(distribution.spec.tree))
-    each = (
-        _cores(distribution, item, own[:, None] + root @ points) for own in (distribution.loadings(item) @ predictors).T
-    )
+    points, weights = normal_points(root, distribution.spec.family.outcomes.shape[1])
+    located = _inputs(distribution, item, predictors).T
+    each = (quantities.cores(distribution, own[:, None] + root @ points) for own in located)
     return np.array([values @ probabilities @ weights for values, probabilities in each])
 
 
 def _probabilities(distribution: Distribution, item: int, predictors: Floats) -> Floats:
-    """Of each response that tells of the traits, with a row for each column of the predictors."""
-    inputs, spread = distribution.loadings(item) @ predictors, distribution.spec.spread
-    if not spread.informs_traits:
-        return _cores(distribution, item, inputs)[1].T
-    tables = spread.expected(distribution.own, _state(distribution, item, inputs), np.ones(1))
-    return np.hstack([table.reshape(len(table), -1) for table in tables])
+    return quantities_of(distribution).telling(distribution, _inputs(distribution, item, predictors))
 
 
 def _information(distribution: Distribution, item: int, trait: int, predictors: Floats) -> Floats:

@@ -51,7 +51,7 @@ def scores(fit: Fit, data: Prepared, new: pd.DataFrame | None = None) -> pd.Data
 
 def _warn_of_unknown_categories(fit: Fit, data: Prepared) -> None:
     sample = data.sample
-    rows = fit.unknown_categories[sample.item * fit.spec.itemised, fit.spec.spread.categories(sample.core)]
+    rows = fit.unknown_categories[fit.spec.item_rows(sample.item), fit.spec.family.classes(sample.core)]
     if rows.any():
         raters = data.raters[np.unique(sample.rater[rows])]
         warn(
@@ -65,7 +65,7 @@ def _warn_of_unknown_widths(fit: Fit, data: Prepared, seen: Observed) -> None:
     design, held = seen.likelihood.design, fit.diagnosis.held
     if not held[fit.parameters.width_intercepts].any():
         return
-    made = fit.spec.spread.width_choices(fit.spec.levels, fit.parameters, design, seen.likelihood.cell_weights > 0)
+    made = fit.spec.family.width_choices(fit.parameters, design, seen.likelihood.cell_weights > 0)
     allowed = np.where(made.signs > 0, PLUS_INFINITY, MINUS_INFINITY)
     cells = made.cells[(held[made.intercepts] >= MINUS_INFINITY) & (held[made.intercepts] != allowed)]
     if len(raters := data.raters[np.isin(seen.places, design.starts.searchsorted(cells, side="right") - 1)]):
@@ -83,7 +83,7 @@ def simulate(fit: Fit, data: Prepared, rng: np.random.Generator) -> pd.DataFrame
     roles, (template, rows) = data.roles, unweighted(sample)
     drawn = fit.distribution.respond(template, rng)
     frame, mirrored = data.rows.iloc[rows].copy(), data.mirrored[template.item]
-    marks = fit.spec.spread.values(roles.formula.kind, fit.spec.levels, roles.lowest, np.array(drawn.marks), mirrored)
+    marks = fit.spec.family.values(roles.formula.kind, roles.lowest, np.array(drawn.marks), mirrored)
     for k, (name, values) in enumerate(zip(roles.formula.response, marks, strict=False)):
         labelled = roles.labels and (k == 0 or roles.formula.kind == "Bounds")
         frame[find_column(frame, name)] = (

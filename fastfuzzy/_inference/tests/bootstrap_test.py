@@ -40,7 +40,7 @@ def ratio_test(
 ) -> BootstrapTest:
     """`order` lines the rival's rows up with the null's."""
     n, seed = checks.whole("n", n, 1, limits.REPLICATES), checks.seed_or_entropy(seed)
-    if rival.spec.spread.name == "binomial" != null.spec.spread.name:
+    if rival.spec.family.has_edges and not null.spec.family.has_edges:
         raise InputError(
             "The first model can draw responses that the second cannot produce. Give them the other way round."
         )

@@ -11,7 +11,6 @@ from fastfuzzy._data.prepare import Prepared
 from fastfuzzy._estimation.coordinates import centred
 from fastfuzzy._estimation.diagnosis import NOT_CONVERGED
 from fastfuzzy._estimation.fit import Fit, fit_sample, require_maximum
-from fastfuzzy._families.tree.matrices import tree_name
 from fastfuzzy._model.parameters import CROSS_LOADING, WIDTH
 from fastfuzzy._model.specification import Optimiser, Specification
 from fastfuzzy._support import checks
@@ -123,15 +122,10 @@ def _statistic(small: Fit, large: Fit) -> float:
     return statistic
 
 
-def _on_one_tree(small: Specification, large: Specification) -> Specification:
-    """The small model, on the sides tree if it has the styles tree and the large one has the sides."""
-    return small.with_sides() if (tree_name(small.tree), tree_name(large.tree)) == ("styles", "sides") else small
-
-
 def _same_traits(small: Specification, large: Specification) -> bool:
     """Whether they have the same traits in the same order, whatever those are called."""
     scales = [spec.scale_of if len(spec.scales) > 1 else () for spec in (small, large)]
-    return _on_one_tree(small, large).trait_of == large.trait_of and scales[0] == scales[1]
+    return small.recast(large).trait_of == large.trait_of and scales[0] == scales[1]
 
 
 def _restrictions(small: Fit, large: Fit) -> dict[str, float]:
@@ -144,7 +138,7 @@ def _restrictions(small: Fit, large: Fit) -> dict[str, float]:
         ).names[own.beta.start : own.corr.stop]
         zeros = [*table.names[table.beta], *table.names[table.gamma], CROSS_LOADING]
     lacked = dict.fromkeys([*zeros, *[f"sigma[{WIDTH}]"] * large.spec.random_width], 0.0)
-    lacked |= small.spec.spread.implied()
+    lacked |= small.spec.family.implied()
     values = {name: value for name, value in lacked.items() if name not in names}
     values |= {names[j]: value for j, value in own.fixed.items()}
     # With a σ of 0, any correlation will do.
@@ -182,18 +176,11 @@ def difference(a: Fit, first: Prepared, b: Fit, second: Prepared) -> str:
         return f"they use different rows ({len(first.rows):,} and {len(second.rows):,})"
     if first.used.shape == second.used.shape and set(first.rows.index) != set(second.rows.index):
         return "they use different rows"
-    if bool(a.spec.slider) != bool(b.spec.slider) and (
-        a.spec.levels != b.spec.levels or any(data.sample.top is not None for data in (first, second))
-    ):
-        slider, tree = (a.spec, b.spec) if a.spec.slider else (b.spec, a.spec)
-        return f"one is of marks on a slider ({slider.spread.title}) and the other of {tree.levels} categories"
-    if a.spec.slider and b.spec.slider and a.spec.spread.name != b.spec.spread.name:
-        return f"the responses have different shapes ({a.spec.spread.title}; {b.spec.spread.title})"
-    if a.spec.levels != b.spec.levels and a.spec.slider and b.spec.slider:
-        return f"their steps differ ({a.spec.spread.title}; {b.spec.spread.title})"
+    if cause := a.spec.family.difference(b.spec.family) or b.spec.family.difference(a.spec.family):
+        return cause
     if a.spec.levels != b.spec.levels:
         return f"their scales differ ({a.spec.levels} and {b.spec.levels} levels)"
-    if a.spec.spread.fuzzy != b.spec.spread.fuzzy:
+    if a.spec.family.fuzzy != b.spec.family.fuzzy:
         return "the response is recorded differently, with spreads in one and without in the other"
     x, y = (np.array([*s.marks, s.weights[s.rater]]) for s in (first.sample, second.sample))
     if np.array_equal(x, y[:, row_order(second, first)]):
@@ -205,8 +192,10 @@ def difference(a: Fit, first: Prepared, b: Fit, second: Prepared) -> str:
 
 def nested(small: Fit, large: Fit, order: np.ndarray) -> bool:
     """Whether the large model can give every distribution that the small one can."""
-    a, b = _on_one_tree(small.spec, large.spec), large.spec
-    if small.parameters.free >= large.parameters.free or a.tree != b.tree or not b.spread.contains(a.spread):
+    a, b = small.spec.recast(large.spec), large.spec
+    if small.parameters.free >= large.parameters.free or not (
+        b.family.same_nodes(a.family) and b.family.contains(a.family)
+    ):
         return False
     values = _restrictions(small, large)
     if any(values.get(large.parameters.names[j]) != value for j, value in large.parameters.fixed.items()):
@@ -226,14 +215,14 @@ def nested(small: Fit, large: Fit, order: np.ndarray) -> bool:
         if a.by_node and a.nodes > 1:
             return False
         columns = np.hstack([columns, np.eye(inner.items)[inner.item]])  # Covariates might stand in for the items' α.
-        if a.width_by_item and a.spread.has_width:
+        if a.width_by_item and a.family.has_width:
             widths = np.hstack([widths, np.eye(inner.items)[inner.item]])
     return _spans(offered, columns, groups) and _spans(offered_widths, widths, groups * b.width_by_item)
 
 
 def _loadings_nested(small: Fit, large: Fit, inner: Ints, outer: Ints) -> bool:
     """For the traits, slopes and cross-loadings. `inner` and `outer` are each row's item in the two fits."""
-    a, b, table = _on_one_tree(small.spec, large.spec), large.spec, large.parameters
+    a, b, table = small.spec.recast(large.spec), large.spec, large.parameters
     own, offered = a.measurement(len(small.parameters.items)), table.measurement
     inner, outer = np.unique([inner * a.itemised, outer * b.itemised], axis=1)
     if a.cross_loading > b.cross_loading or not _determines(offered.traits[outer], own.traits[inner]):

@@ -30,7 +30,7 @@ _vector, _matrix, _list, _table = np.empty(1), np.empty((1, 1)), np.empty(1, np.
 _LAYOUT = Layout(0, 0, 0, 0, 0, 0, 0, 0, _list, _list, _table, _table, _table)
 _EXAMPLE = Problem(
     Design(_list, _vector, _list, _vector, _matrix, _table, _matrix),
-    Structure(_table, _table, _table, _table, _table, _matrix, _list, 0, 0, 0, 0, False, False, _LAYOUT),
+    Structure(_table, _table, _table, _table, _table, _table, _matrix, _list, 0, 0, 0, 0, 0, False, False, _LAYOUT),
     Rule(_matrix, _matrix, False, 0.0, 0.0, False, 0.0, 0.0),
     ByRater(_vector, _vector, _matrix, _matrix, _matrix),
     0, 0, _list, _list, _table, False,

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 from fastfuzzy._support.arrays import Floats, Ints
 
-# A tree's spread models, and then the shapes on a slider.
+# The families, and their variants: the spread models of categories, and then the shapes on a slider.
+TREE, SLIDER = range(2)
 CRISP, BINOMIAL, REACH, STEPS, POINT, TRIANGLE, INTERVAL, TRAPEZOID = range(8)
 # What the engines are given for a variable x: x; x, whose sign means nothing; 1 / (1 + x²); ln x²; ln x; for a
 # partial correlation of sin(πx / 2), the entries of the traits' Cholesky factor; e^x; sin²(πx / 2); and x².
@@ -12,8 +13,6 @@ LINEAR, MAGNITUDE, FRACTION, SQUARE, LOGARITHM, ANGLE, EXPONENTIAL, SINE, POWER 
 
 # Columns of Design.patterns. ITEM is a row of Structure.alpha_of, CORE counts from 0, and only sliders have TOP_WIDTH.
 ITEM, CORE, LEFT, RIGHT, UNIT, TOP_WIDTH, PATTERN_COLUMNS = range(7)
-# Entries of Structure.slider. Each item's ω comes last.
-PRECISION, BEND, WIDTH_PRECISION, WIDTH_BEND, LEAN, TOP, OMEGAS = range(7)
 # Columns of Structure.splits.
 PARENT, ZERO_CHILD, ONE_CHILD, NODE, SPLIT_COLUMNS = range(5)
 # Columns of Layout.mixes.
@@ -60,7 +59,7 @@ class Layout(NamedTuple):
     beta: int  # Where that block begins. α begins at 0.
     sigma: int
     loading: int  # The end of the correlations, and the place of the cross-loading if there is one.
-    own: int  # The spread model's parameters.
+    own: int  # The family's parameters.
     size: int  # Of x.
     extent: int  # Of the point.
     columns: int  # The covariates of a trait. The others are the width's.
@@ -73,21 +72,26 @@ class Layout(NamedTuple):
 
 
 class Structure(NamedTuple):
-    """The tree, also as probability flowing between slots: one for each category, then the root, then the rest."""
+    """The model. If its family has paths, they are here as a tree, and as probability that flows between slots.
+
+    There is a slot for each category, then the root, and then the rest.
+    """
 
     splits: Ints  # A parent comes before its children.
     tree: Ints  # A row a category and a column a node: 1, 0, or −1 where it is not visited.
+    outcomes: Ints  # A row a core, and two columns a node: whether the core wants that logit low, and high.
     alpha_of: Ints  # By item and node: where its α is,
     slope_of: Ints  # where its slope is, or −1,
     site_of: Ints  # and its site.
     log_choose: Floats  # ln C(n, k), for n and k below the number of levels.
-    slider: Ints  # Where a slider's own parameters are, or −1 for those that its shape lacks.
+    places: Ints  # Where the family's rows find its own parameters.
     levels: int  # The values that a core can take.
     nodes: int
     slots: int
-    spread: int
+    family: int
+    variant: int
     binomial: bool  # Whether the spreads depend on the categories' probabilities.
-    whole: bool  # Whether each item has all its nodes on one site.
+    whole: bool  # Whether a core can be one row: the family has paths, and each item has all its nodes on one site.
     layout: Layout
 
 

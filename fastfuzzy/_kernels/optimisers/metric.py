@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from fastfuzzy._kernels.likelihood.pointers import call
-from fastfuzzy._kernels.likelihood.records import POINT, Problem
+from fastfuzzy._kernels.likelihood.records import Problem
 from fastfuzzy._kernels.likelihood.total import part_of
 from fastfuzzy._kernels.vectors.jit import entry, inner, outer
 from fastfuzzy._kernels.vectors.matrices import invert
@@ -58,7 +58,7 @@ def confine(objective: Objective, x: Floats, inverse: Floats) -> None:
 @inner
 def _pins_down_one_trait(problem: Problem) -> bool:
     structure, starts = problem.structure, problem.design.starts
-    simple = len(structure.layout.betas) == 1 and structure.slope_of[0, 0] < 0 and structure.spread < POINT
+    simple = len(structure.layout.betas) == 1 and structure.slope_of[0, 0] < 0 and structure.whole
     tabulated = len(problem.design.shifts) > 0  # Without tables, it would cost more than a sample's scores.
     return simple and tabulated and starts[-1] - starts[0] >= _MANY_RESPONSES * len(problem.design.weights)
 

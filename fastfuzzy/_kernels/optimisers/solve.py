@@ -6,7 +6,6 @@ from typing import NamedTuple
 from fastfuzzy._kernels.likelihood.records import (
     BOUNDARY,
     FREE,
-    POINT,
     Bounds,
     Problem,
 )
@@ -89,7 +88,7 @@ def _solve(objective: Objective, leader: Objective, search: Search, x: Floats, m
     outcomes = node_outcomes(counts, structure)
     for j in range(len(x)):
         x[j], held[j] = search.start[j], search.held[j]
-    if search.from_data and structure.spread < POINT:  # A slider's start comes from its data already.
+    if search.from_data:
         start_from_data(member.design, structure, counts, outcomes, held, x)
     if len(search.pins):
         _meet_pins(search, x)

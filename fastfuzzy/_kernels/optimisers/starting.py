@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastfuzzy._kernels.likelihood.records import CORE, ITEM, POINT, Design, Structure
+from fastfuzzy._kernels.likelihood.records import CORE, ITEM, Design, Structure
 from fastfuzzy._kernels.likelihood.responses.tree import (
     TRAIT_ROWS,
     Logits,
@@ -51,20 +51,14 @@ def core_counts(design: Design, structure: Structure) -> Floats:
 
 @outer
 def node_outcomes(counts: Floats, structure: Structure) -> Floats:
-    """For each α, how many responses went to 0 at its nodes, and how many to 1.
-
-    A slider's position stops before a threshold unless it is at the top, and passes one unless it is at the bottom.
-    """
+    """For each α, how many responses want it low, and how many want it high."""
     outcomes = floats(2 * structure.layout.beta).reshape(structure.layout.beta, 2)
     for item in range(len(counts)):
         for m in range(structure.levels):
             for n in range(structure.nodes):
-                own = outcomes[structure.alpha_of[item, n]]
-                if structure.spread >= POINT:
-                    own[0] += counts[item, m] * (m < structure.levels - 1)
-                    own[1] += counts[item, m] * (m > 0)
-                elif structure.tree[m, n] >= 0:
-                    own[structure.tree[m, n]] += counts[item, m]
+                for side in range(2):
+                    if structure.outcomes[m, 2 * n + side]:
+                        outcomes[structure.alpha_of[item, n], side] += counts[item, m]
     return outcomes
 
 

@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import fastfuzzy as ff
-from fastfuzzy._inference.effects.answer_changes import effects_of, points
+from fastfuzzy._inference.effects.answer_changes import effects_of, in_points
 from fastfuzzy._inference.effects.covariate_changes import design_of
 from fastfuzzy._inference.robust import x_covariance
 from fastfuzzy._model.sample import unweighted
@@ -46,7 +46,7 @@ def fitted(request):
 
 def test_points_are_the_change_in_simulated_responses(fitted):
     fit, table = fitted._fit, fitted.effect_sizes()
-    sample, unit = fit.observed.sample, fit.spec.slider.resolution if fit.spec.slider else 1
+    sample, unit = fit.observed.sample, getattr(fit.spec.family, "resolution", 1)
     sample, _ = unweighted(replace(sample, weights=sample.weights * (60_000 // len(sample.item))))
     for name, (position, predictor, column) in zip(table.index, effects_of(fit), strict=True):
         binary, of_width = name.endswith("x1"), table.trait[name] == "width"
@@ -73,9 +73,9 @@ def test_the_errors_of_points_are_the_delta_method(fitted):
     along = replace(fit, diagnosis=replace(fit.diagnosis, covariance=np.outer(direction, direction)))
     moved = [fit.x + step * direction for step in (1e-6, -1e-6)]
     above, below = (
-        points(replace(fit, x=x, theta=fit.likelihood.coordinates.to_theta(x)), design, effects)[0] for x in moved
+        in_points(replace(fit, x=x, theta=fit.likelihood.coordinates.to_theta(x)), design, effects)[0] for x in moved
     )
-    assert points(along, design, effects)[1] == pytest.approx(np.abs(above - below) / 2e-6, rel=1e-3)
+    assert in_points(along, design, effects)[1] == pytest.approx(np.abs(above - below) / 2e-6, rel=1e-3)
 
 
 def test_odds_ratios_and_sds(result):

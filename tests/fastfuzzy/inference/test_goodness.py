@@ -100,9 +100,10 @@ def test_each_replicates_cores_borrow_its_own_sigma():
     fit = model_of(survey(400)).fit()._fit
     samples = [fit.distribution.respond(fit.observed.sample, np.random.default_rng(seed)) for seed in range(6)]
     refits = [fit_sample(observe(fit.spec, fit.parameters, sample), fit.optimiser) for sample in samples]
-    theta, failed = CoreRefitter.of(fit, fit_cores(fit))(samples, np.array([refit.theta for refit in refits]))
-    assert failed == 0
-    assert theta == pytest.approx(np.array([fit_cores(refit).theta for refit in refits]), abs=fit.errors[-1] / 3)
+    theta = CoreRefitter.of(fit, fit_cores(fit.spec.family, fit))(samples, np.array([refit.theta for refit in refits]))
+    assert theta == pytest.approx(
+        np.array([fit_cores(fit.spec.family, refit).theta for refit in refits]), abs=fit.errors[-1] / 3
+    )
     assert np.ptp(theta[:, -1]) > fit.errors[-1]
 
 
@@ -117,7 +118,7 @@ def test_a_replicate_is_measured_as_the_data_would_be():
     fit = model_of(survey(80, items=4).sample(frac=1, random_state=0), alpha="item").fit()._fit
     stacker = Stacker.of(fit.likelihood, fit.observed.sample)
     sample = fit.distribution.respond(stacker.template, np.random.default_rng(0))
-    counter, stacked = PatternCounter.of(fit.spec, sample), stacker.stack([sample])[0]
+    counter, stacked = PatternCounter.of(fit.spec.family, sample), stacker.stack([sample])[0]
     quick, plain = (measure(counter, sample, fit.distribution, each) for each in (stacked, None))
     assert not stacker.merges
     assert np.concatenate(quick) == pytest.approx(np.concatenate(plain), abs=1e-7)

@@ -9,10 +9,9 @@ import pytest
 from scipy.special import expit, roots_hermitenorm
 
 import fastfuzzy as ff
-from fastfuzzy._families.slider import stages
-from fastfuzzy._families.slider.family import SHAPES as SLIDERS
-from fastfuzzy._families.slider.quantities import expected
+from fastfuzzy._families.slider import scale, stages
 from fastfuzzy._families.slider.thresholds import Thresholds
+from fastfuzzy._inference.effects.prediction import expected
 from fastfuzzy._model.sample import unweighted
 from tests.sliders import SHAPES, drawn, model
 from tests.support import quiet
@@ -74,9 +73,11 @@ def test_predictions_are_sums_over_every_response(shape, random_effect):
 @pytest.mark.parametrize("shape", SHAPES)
 @pytest.mark.parametrize("bend", [0.0, 1.0])
 def test_grouping_the_steps_changes_little(shape, bend, monkeypatch):
+    slider = scale.Scale(0.0, 1.0, 601, scale.SHAPES[shape])
+
     def means():
         stages._position_cuts.cache_clear()
-        own = stages.Stages(SLIDERS[shape](0.0, 1.0, 601), Thresholds(601, 6, bend, 4, 0.9, 0.3, -0.4))
+        own = stages.Stages(slider, Thresholds(601, 6, bend, 4, 0.9, 0.3, -0.4))
         return own.position_chances(np.array([-18.0, -5, 0, 9])) @ own.given_positions(np.array([-14.0, -3, 3]))
 
     grouped = means()
@@ -84,7 +85,7 @@ def test_grouping_the_steps_changes_little(shape, bend, monkeypatch):
     monkeypatch.setattr(stages, "_POSITION_GROUPS", 1000)
     exact = means()
     stages._position_cuts.cache_clear()
-    whole = np.where(np.isin(stages.quantities(SLIDERS[shape]), stages.CHANCES), 1, 601)[:, None, None]
+    whole = np.where(np.isin(stages.quantities(slider), stages.CHANCES), 1, 601)[:, None, None]
     assert 0 < (np.abs(grouped - exact) / whole).max() < 5e-4
 
 
@@ -94,7 +95,7 @@ def test_ten_thousand_steps_against_simulation(shape):
     result = model(drawn(shape, 100, corr=-0.5, **options), shape, "1", width=None, **options).fit()
     template = dataclasses.replace(result._data.sample, weights=np.full(100, 500.0))
     sample = result._fit.distribution.respond(unweighted(template)[0], np.random.default_rng(1))
-    marks = pd.DataFrame(described(*result._fit.spec.slider.corners(sample.marks) / 100, 0, 100)).groupby(sample.item)
+    marks = pd.DataFrame(described(*result._fit.spec.family.corners(sample.marks) / 100, 0, 100)).groupby(sample.item)
     found = result.consensus(random_effect="average")
     names = [name for name in marks.mean() if name in found]
     assert ((found[names] - marks.mean()[names]).abs() < 4 * marks.sem()[names] + 5e-5).all(axis=None)
@@ -115,7 +116,7 @@ def test_intervals_are_the_delta_methods(shape, options, average):
         shares = expected(dataclasses.replace(fit, theta=theta), *rows, average, None) / whole
         return np.log(shares / (1 - shares))
 
-    whole = np.where(np.isin(stages.quantities(fit.spec.slider), stages.CHANCES), 1, 100)[:, None]
+    whole = np.where(np.isin(stages.quantities(fit.spec.family), stages.CHANCES), 1, 100)[:, None]
     slopes = np.array([logits(fit.theta + 1e-6 * step) - logits(fit.theta) for step in np.eye(len(fit.theta))]) / 1e-6
     errors = np.sqrt(np.einsum("iqr,ij,jqr->qr", slopes, result.cov_params().fillna(0).to_numpy(), slopes))
     found = result.predict({"x1": [-1, 2], "item": [1, 4]}, random_effect="average" if average else "zero")
@@ -165,7 +166,7 @@ def test_categories_have_no_consensus(result):
 
 
 def test_a_core_at_an_end_has_no_width_when_the_bend_is_one():
-    own = stages.Stages(SLIDERS["triangle"](0.0, 1.0, 4), Thresholds(4, 1.5, 1.0, 1.2, 1.0))
+    own = stages.Stages(scale.Scale(0.0, 1.0, 4, scale.SHAPES["triangle"]), Thresholds(4, 1.5, 1.0, 1.2, 1.0))
     no_width = own.given_positions(np.zeros(1))[list(stages.quantities(own.slider)).index("no_width"), :, 0]
     assert no_width[[0, -1]] == pytest.approx(1, abs=1e-12)
     assert (no_width[1:-1] < 0.9).all()

@@ -113,3 +113,16 @@ def test_a_covariate_whose_effect_is_missed_is_named():
     result = model(drawn("interval", 80, width=[1.0]), "interval", width=None).fit()
     found = " ".join(result.goodness_of_fit(19, seed=1).findings)
     assert "The mean width changes by +" in found and "Try 'x1' in width=" in found
+
+
+@pytest.mark.filterwarnings("ignore::fastfuzzy.FastFuzzyWarning")
+@pytest.mark.parametrize("precision", [60, 95])
+def test_an_item_at_an_end_stays_there_in_every_refit_however_precise_the_marks(precision):
+    data = ff.simulate(80, scale=(0, 100), shape="point", items=4, precision=precision, sigma=2, seed=1)
+    data.loc[data.item == 1, "core"] = 0
+    result = ff.Model("core ~ 1", data, scale=(0, 100), rater="rater", item="item").fit()
+    check = result.goodness_of_fit(39, seed=1)
+    first = check.items[check.items.item == 1].set_index("measure")
+    assert first.loc["touches_end", ["observed", "expected", "lower", "upper"]].tolist() == [80] * 4
+    assert not first.flagged.any()
+    assert any("has no finite maximum" in note for note in check.notes)

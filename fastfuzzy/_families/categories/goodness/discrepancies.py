@@ -7,12 +7,13 @@ import numpy as np
 from fastfuzzy._estimation.accuracy import posterior
 from fastfuzzy._estimation.likelihood import Likelihood
 from fastfuzzy._estimation.sample_likelihood import observe
-from fastfuzzy._families.tree.probabilities import core_moments
+from fastfuzzy._families.categories.base import CategoryModel
+from fastfuzzy._inference.goodness.calibration import deviance
 from fastfuzzy._model.distribution import Distribution
 from fastfuzzy._model.sample import Sample
 from fastfuzzy._support.arrays import Floats, Ints
 
-from .patterns import PatternCounter, deviance
+from .patterns import PatternCounter
 
 MOST_PAIRED_ITEMS = 200
 _ENTRIES_AT_ONCE = 25_000  # Responses × levels, so that the work stays in the processor's cache.
@@ -40,10 +41,10 @@ def measure(
     if len(sample.rater) == len(sample.weights):
         return Discrepancies(*counts, nothing, nothing, nothing)
     widths = np.bincount(sample.rater, sample.left + sample.right) / np.bincount(sample.rater)
-    spread = (
-        np.sqrt(np.cov(widths, aweights=sample.weights, ddof=0))[None] if distribution.spec.spread.fuzzy else nothing
+    spread = np.sqrt(np.cov(widths, aweights=sample.weights, ddof=0))[None] if counter.family.fuzzy else nothing
+    infit, pairs = (
+        _residuals(counter.family, sample, distribution, likelihood) if sample.items > 1 else (nothing, nothing)
     )
-    infit, pairs = _residuals(sample, distribution, likelihood) if sample.items > 1 else (nothing, nothing)
     return Discrepancies(*counts, infit, pairs, spread)
 
 
@@ -56,8 +57,10 @@ def _scores(sample: Sample, distribution: Distribution, likelihood: Likelihood |
     return posterior(likelihood, likelihood.coordinates.from_theta(distribution.theta), rough=True)[places, :, 0]
 
 
-def _residuals(sample: Sample, distribution: Distribution, likelihood: Likelihood | None) -> tuple[Floats, Floats]:
-    mean, variances = _given_scores(sample, distribution, _scores(sample, distribution, likelihood))
+def _residuals(
+    family: CategoryModel, sample: Sample, distribution: Distribution, likelihood: Likelihood | None
+) -> tuple[Floats, Floats]:
+    mean, variances = _given_scores(family, sample, distribution, _scores(sample, distribution, likelihood))
     residuals, weights = sample.core - mean, sample.weights[sample.rater]
     infit = np.bincount(sample.item, weights * residuals**2) / np.maximum(
         np.bincount(sample.item, weights * variances), 1e-12
@@ -75,13 +78,11 @@ def _residuals(sample: Sample, distribution: Distribution, likelihood: Likelihoo
     return infit, np.where((counts > 2) & np.isfinite(pairs), pairs, np.nan)[np.triu_indices(sample.items, 1)]
 
 
-def _given_scores(sample: Sample, distribution: Distribution, scores: Floats) -> Floats:
+def _given_scores(family: CategoryModel, sample: Sample, distribution: Distribution, scores: Floats) -> Floats:
     """Each core's mean and variance, if the raters' random effects were their scores."""
     moments, size = np.empty((2, len(sample.rater))), _ENTRIES_AT_ONCE // distribution.spec.levels
     for rows in (slice(first, first + size) for first in range(0, len(sample.rater), size)):
         predictors = distribution.predictors(sample.covariates[rows], scores.T.take(sample.rater[rows], axis=1))
-        alpha = distribution.alpha.T.take(sample.item[rows] * distribution.spec.itemised, axis=1)
-        moments[:, rows] = core_moments(
-            distribution.spec.tree, distribution.node_inputs(predictors, sample.item[rows]) + alpha
-        )
+        alpha = distribution.alpha.T.take(distribution.spec.item_rows(sample.item[rows]), axis=1)
+        moments[:, rows] = family.core_moments(distribution.node_inputs(predictors, sample.item[rows]) + alpha)
     return moments

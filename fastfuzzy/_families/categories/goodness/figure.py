@@ -2,32 +2,21 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from fastfuzzy._families.slider.goodness.check import SliderGoodnessOfFit
-from fastfuzzy._families.slider.goodness.figure import slider_goodness
-from fastfuzzy._inference.advice import NO_MAXIMUM
-from fastfuzzy._inference.tables import worst_rows
-from fastfuzzy._support.canvas import COLOURS, label, panels
+from fastfuzzy._inference.goodness.report import worst_rows
+from fastfuzzy._support.canvas import COLOURS, label, panels, wrapped
 from fastfuzzy._support.text import figure as as_text
-from fastfuzzy.plots._labels import add_to_title, wrapped
-
-if TYPE_CHECKING:
-    from .check import GoodnessOfFit
 
 _MOST_PATTERNS, _MOST_ROWS = 60, 20
 
 
-def goodness_of_fit(fit: GoodnessOfFit | SliderGoodnessOfFit) -> Figure:
-    """Observed against expected counts of each pattern, with bands; then the items, their
-    pairs, and the cores alone. A slider has its own measures.
-    """
-    if isinstance(fit, SliderGoodnessOfFit):
-        return slider_goodness(fit)
+def category_goodness(fit: Any) -> Figure:
+    """Of a `GoodnessOfFit`."""
     table = fit.table.loc[fit.table[["observed", "expected"]].max(axis=1).nlargest(_MOST_PATTERNS).index].sort_index()
     drawings = [
         (_items, fit.items.dropna(subset="infit") if "infit" in fit.items else []),
@@ -71,7 +60,6 @@ def goodness_of_fit(fit: GoodnessOfFit | SliderGoodnessOfFit) -> Figure:
         xlabel=("Core, left spread, right spread" if fuzzy else "Category") + some, ylabel="Responses", title=title
     )
     axis.legend(frameon=False)
-    add_to_title(figure, next((note for note in fit.notes if note.startswith(NO_MAXIMUM)), ""))
     return figure
 
 

@@ -1,11 +1,11 @@
-"""What a tree's flagged measures of fit mean, in words, and which option to try next."""
+"""What flagged measures of fit mean, in words, and which option to try next."""
 
 from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
 from fastfuzzy._estimation.fit import Fit
-from fastfuzzy._families.tree.matrices import has_direction
+from fastfuzzy._families.categories.base import CategoryModel
 from fastfuzzy._inference.goodness.calibration import FAMILY_LEVEL
 from fastfuzzy._support.checks import listing
 
@@ -14,17 +14,19 @@ _LAST_RESORT = "further covariates, and report method='sandwich' (--intervals sa
 _MOST_NAMED = 6
 
 
-def findings(fit: Fit, patterns_p: float, crisp_p: float, tables: Mapping[str, pd.DataFrame]) -> Iterator[str]:
+def findings(
+    family: CategoryModel, fit: Fit, patterns_p: float, crisp_p: float, tables: Mapping[str, pd.DataFrame]
+) -> Iterator[str]:
     """A sentence or two for each kind of measure that is flagged. `tables` are those of `GoodnessOfFit`."""
     spec, flags = fit.spec, {name: table[table.flagged] for name, table in tables.items() if "flagged" in table}
     if crisp_p <= FAMILY_LEVEL:
         yield f"The number of crisp responses is not what the model expects. Try {_for_spreads(fit)}."
     if patterns_p <= FAMILY_LEVEL:
-        option = _for_spreads(fit) if spec.spread.informs_traits and (spec.by_node or crisp_p <= FAMILY_LEVEL) else ""
-        what = "response patterns" if spec.spread.fuzzy else "categories"
-        yield f"The {what} are not used as the model expects. Try {option or _for_cores(fit)}."
+        option = _for_spreads(fit) if spec.family.informs_traits and (spec.by_node or crisp_p <= FAMILY_LEVEL) else ""
+        what = "response patterns" if spec.family.fuzzy else "categories"
+        yield f"The {what} are not used as the model expects. Try {option or _for_cores(family, fit)}."
     if len(items := flags.get("items", ())):
-        yield from _items(fit, pd.DataFrame(items))
+        yield from _items(family, fit, pd.DataFrame(items))
     if len(pairs := flags.get("pairs", pd.DataFrame())):
         names = listing((f"{a} with {b}" for a, b in zip(pairs["first"], pairs["second"], strict=True)), _MOST_NAMED)
         yield f"The traits do not explain how some items go together: {names}. Try {_for_pairs(fit)}."
@@ -34,20 +36,24 @@ def findings(fit: Fit, patterns_p: float, crisp_p: float, tables: Mapping[str, p
             option = _for_widths(fit) if more else _for_spreads(fit)
             yield f"Raters differ {'more' if more else 'less'} in width than the model expects. Try {option}."
     if len(cores := flags.get("cores", pd.DataFrame())):
-        option = _STEPS if spec.spread.informs_traits else "spread='none' (--spread none), and report both fits"
+        option = _STEPS if spec.family.informs_traits else "spread='none' (--spread none), and report both fits"
         yield f"The spreads move {listing(cores.parameter, _MOST_NAMED)} away from what the cores say. Try {option}."
 
 
-def _items(fit: Fit, flagged: pd.DataFrame) -> Iterator[str]:
+def _items(family: CategoryModel, fit: Fit, flagged: pd.DataFrame) -> Iterator[str]:
     spec = fit.spec
     none = pd.Series(False, flagged.index)
     loose, tight = (
         (flagged.infit > flagged.upper, flagged.infit < flagged.lower) if "infit" in flagged else (none, none)
     )
-    slopes = _for_cores(fit) if spec.slopes or not (spec.by_item and spec.by_node) else "slopes='item' (--slopes item)"
-    own_width = spec.spread.has_width and spec.by_item and spec.by_node
-    of_patterns = "the item as a factor in width= (--width)" if own_width else _for_cores(fit)
-    if spec.spread.informs_traits and spec.by_item and spec.by_node:
+    slopes = (
+        _for_cores(family, fit)
+        if spec.slopes or not (spec.by_item and spec.by_node)
+        else "slopes='item' (--slopes item)"
+    )
+    own_width = spec.family.has_width and spec.by_item and spec.by_node
+    of_patterns = "the item as a factor in width= (--width)" if own_width else _for_cores(family, fit)
+    if spec.family.informs_traits and spec.by_item and spec.by_node:
         of_patterns = _STEPS
     for rows, sentence in (
         (loose, f"follow the raters' scores less than expected. Try reverse= (--reverse) if so worded, or {slopes}."),
@@ -63,37 +69,25 @@ def _repeated(fit: Fit) -> bool:
     return len(sample.rater) > len(sample.weights)
 
 
-def _for_cores(fit: Fit) -> str:
+def _for_cores(family: CategoryModel, fit: Fit) -> str:
     """The first option, from the cheapest on, that the model does not have yet."""
     spec, several = fit.spec, fit.observed.sample.items > 1
     alpha = "item:node" if several else "node"
     if (several and not spec.by_item) or (spec.nodes > 1 and not spec.by_node):
         return f"alpha='{alpha}' (--alpha {alpha})"
-    if several and _repeated(fit):
-        if styles := _for_styles(fit):
-            return styles
-        if spec.slopes != "item:node":
-            return "slopes='item:node' (--slopes item:node)"
-    if spec.spread.has_width:
+    if several and _repeated(fit) and (richer := family.richer_models(spec.trait_of, spec.cross_loading, spec.slopes)):
+        return richer[0]
+    if spec.family.has_width:
         return width_covariates(fit)
     return _LAST_RESORT
 
 
-def _for_styles(fit: Fit) -> str:
-    spec = fit.spec
-    if spec.levels > 2 and len(set(spec.trait_of)) == 1:
-        return "tree='sides' with traits='styles' (--tree sides --traits styles)"
-    if spec.levels > 3 and has_direction(spec.tree) and not spec.cross_loading:
-        return "tree='sides', traits='styles' and cross_loading=True (--tree sides --traits styles --cross-loading)"
-    return ""
-
-
 def _for_spreads(fit: Fit) -> str:
-    return _for_widths(fit) if fit.spec.spread.has_width else _STEPS
+    return _for_widths(fit) if fit.spec.family.has_width else _STEPS
 
 
 def _for_widths(fit: Fit) -> str:
-    if not fit.spec.spread.has_width:
+    if not fit.spec.family.has_width:
         return "spread='steps' with random_width=True (--spread steps --random-width)"
     if _repeated(fit) and not fit.spec.random_width:
         return "random_width=True (--random-width)"
@@ -102,7 +96,7 @@ def _for_widths(fit: Fit) -> str:
 
 def width_covariates(fit: Fit) -> str:
     gamma = fit.parameters.gamma
-    return "further " * (gamma.stop > gamma.start) + "covariates in width= (--width)"
+    return ("further " if gamma.stop > gamma.start else "") + "covariates in width= (--width)"
 
 
 def _for_pairs(fit: Fit) -> str:

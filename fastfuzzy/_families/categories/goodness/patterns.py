@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fastfuzzy._estimation.collapse import distinct_rows
+from fastfuzzy._families.categories.base import CategoryModel
 from fastfuzzy._inference.averaging import directions, population
 from fastfuzzy._model.distribution import Distribution
 from fastfuzzy._model.sample import Sample
-from fastfuzzy._model.specification import Specification
 from fastfuzzy._support.arrays import Floats, Ints
 
 _ENTRIES_AT_ONCE = 50_000  # Cases × levels², so that the work stays in the processor's cache.
@@ -28,18 +28,20 @@ class _Audience(NamedTuple):
 class PatternCounter:
     """The patterns that the model can produce, and who answered each item."""
 
-    spec: Specification
+    family: CategoryModel
     patterns: Ints  # core, left, right; in increasing order.
     audiences: list[_Audience]
 
     @classmethod
-    def of(cls, spec: Specification, sample: Sample) -> "PatternCounter":
-        patterns = np.indices((spec.levels,) * 3).reshape(3, -1)
+    def of(cls, family: CategoryModel, sample: Sample) -> "PatternCounter":
+        patterns = np.indices((family.levels,) * 3).reshape(3, -1)
         core, left, right = patterns
         possible = (
-            (left <= core) & (core + right < spec.levels) & ~spec.spread.impossible(spec.levels, core, left, right)
+            (left <= core)
+            & (core + right < family.levels)
+            & ~family.spread.impossible(family.levels, core, left, right)
         )
-        return cls(spec, patterns[:, possible].T, _audiences(sample))
+        return cls(family, patterns[:, possible].T, _audiences(sample))
 
     @property
     def crisp(self) -> np.ndarray:
@@ -48,21 +50,21 @@ class PatternCounter:
     @functools.cached_property
     def _places(self) -> Ints:
         """Each pattern's place, by core, left and right."""
-        places = np.zeros((self.spec.levels,) * 3, dtype=np.int32)
+        places = np.zeros((self.family.levels,) * 3, dtype=np.int32)
         places[tuple(self.patterns.T)] = np.arange(len(self.patterns))
         return places
 
     @functools.cached_property
     def _entries(self) -> Ints:
         """Each pattern's place among the spread model's tables, when those are laid end to end."""
-        (core, left, right), cores = self.patterns.T, np.arange(self.spec.levels)
-        rights = self.spec.levels - cores
-        sizes = (cores + 1) * rights if self.spec.spread.fuzzy else np.ones_like(cores)
+        (core, left, right), cores = self.patterns.T, np.arange(self.family.levels)
+        rights = self.family.levels - cores
+        sizes = (cores + 1) * rights if self.family.spread.fuzzy else np.ones_like(cores)
         return (sizes.cumsum() - sizes)[core] + left * rights[core] + right
 
     def observed(self, sample: Sample) -> Floats:
         """Items × patterns."""
-        levels, count = self.spec.levels, len(self.patterns)
+        levels, count = self.family.levels, len(self.patterns)
         places = sample.item * count + self._places.take((sample.core * levels + sample.left) * levels + sample.right)
         return np.bincount(places, sample.weights[sample.rater], sample.items * count).astype(float).reshape(-1, count)
 
@@ -74,21 +76,21 @@ class PatternCounter:
             for items in distribution.alike(audience.items):
                 locations, factor = distribution.loadings(items[0]) @ predictors, distribution.input_factor(items[0])
                 root = factor @ directions(factor).T
-                inputs, weights = population(locations, audience.frequencies, root, self.spec.levels)
+                inputs, weights = population(locations, audience.frequencies, root, self.family.levels)
                 counts[items] = self._summed(
-                    distribution, distribution.alpha[items if self.spec.itemised else [0]], inputs, weights
+                    distribution, distribution.alpha[items if distribution.spec.itemised else [0]], inputs, weights
                 )
         return counts
 
     def _summed(self, distribution: Distribution, alpha: Floats, inputs: Floats, weights: Floats) -> Floats:
         """For each row of α, the patterns' probabilities at those inputs, weighted and summed."""
-        counts, cases = np.zeros((len(alpha), len(self.patterns))), max(128, _ENTRIES_AT_ONCE // self.spec.levels**2)
+        counts, cases = np.zeros((len(alpha), len(self.patterns))), max(128, _ENTRIES_AT_ONCE // self.family.levels**2)
         for items in _runs(len(alpha), max(1, cases // len(weights))):
             for points in _runs(len(weights), cases):
                 logits = inputs[:-1, None, points] + alpha[items].T[:, :, None]
                 widths = inputs[-1:, points].repeat(logits.shape[1], axis=0)
-                state = distribution.state(logits.reshape(len(logits), -1), widths.ravel())
-                tables = self.spec.spread.expected(distribution.own, state, weights[points])
+                state = self.family.state(logits.reshape(len(logits), -1), widths.ravel())
+                tables = self.family.spread.expected(distribution.own, state, weights[points])
                 counts[items] += np.concatenate([t.reshape(len(t), -1) for t in tables], axis=1)[:, self._entries]
         return counts
 
@@ -106,8 +108,3 @@ def _audiences(sample: Sample) -> list[_Audience]:
     for item in range(sample.items):
         groups.setdefault(covariates[item].tobytes() + frequencies[item].tobytes(), []).append(item)
     return [_Audience(np.array(items), covariates[items[0]], frequencies[items[0]]) for items in groups.values()]
-
-
-def deviance(observed: Floats, expected: Floats) -> Floats:
-    """G² over the last axis."""
-    return 2 * (observed * np.log(np.maximum(observed, 1e-300) / np.maximum(expected, 1e-300))).sum(axis=-1)

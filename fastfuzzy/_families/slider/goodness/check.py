@@ -1,121 +1,30 @@
 """Goodness of fit for a slider: observed beside expected, judged against refits of draws from the fit."""
 
 import warnings
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from fastfuzzy._data.prepare import Prepared
-from fastfuzzy._estimation.fit import Fit, require_maximum
-from fastfuzzy._estimation.sample_likelihood import Stacker
-from fastfuzzy._families.categories.goodness.patterns import deviance
-from fastfuzzy._inference.goodness.calibration import quantiles, too_far_out, two_sided_p, upper_p, verdict
-from fastfuzzy._inference.resampling.cases import stream
-from fastfuzzy._inference.resampling.refitting import Refits, Refitter, batches
-from fastfuzzy._inference.resampling.resampler import in_batches, warn_of_failures
-from fastfuzzy._kernels.optimisers.limits import LIMIT
+from fastfuzzy._estimation.fit import Fit
+from fastfuzzy._families.slider.scale import Scale
+from fastfuzzy._inference.goodness.calibration import deviance, quantiles, too_far_out, two_sided_p, upper_p
+from fastfuzzy._inference.goodness.driver import Check, Outcome, Replicate
 from fastfuzzy._model.distribution import Distribution
-from fastfuzzy._model.sample import unweighted
-from fastfuzzy._support import checks, limits
+from fastfuzzy._model.sample import Sample, unweighted
 from fastfuzzy._support.arrays import Floats, Mask
-from fastfuzzy._support.documents import Document, Summary, plain_table
-from fastfuzzy._support.text import figure, frame_lines
 
 from .findings import findings
 from .levels import levels_of
 from .measures import COUNTS, Measures, measures
+from .report import SliderGoodnessOfFit
 from .tallies import Tally
 
 # The simulated samples behind what the fit expects, and behind what each refit does.
 _FOR_THE_FIT, _FOR_A_REFIT = 200, 10
-_MOST_ROWS = 12
-_TITLES = {
-    "features": "The whole sample",
-    "positions": "Responses by position",
-    "widths": "Responses by width",
-    "along": "Mean width by position",
-    "covariates": "Means by covariate, and their changes from its first level",
-    "items": "Items",
-}
-
-
-@dataclass(frozen=True, eq=False)
-class SliderGoodnessOfFit:
-    """What `Result.goodness_of_fit` returns for a slider. A p-value is NaN if there were no refits.
-
-    Each table has `observed`, `expected`, the `lower` and `upper` ends of the band that holds 95% of refits, a
-    two-sided `p_value` and `flagged`. One that does not apply is empty. If the model is right, there is at most about
-    one chance in twenty that any item is flagged, the same for the covariates, and the same for all other rows.
-
-    Attributes:
-        features: Counts of responses with `no_width`, that touch an end or have `equal_sides`, and of `round_marks`;
-            and `raters_width_sd`, the SD of the raters' mean log widths, with the scale stretched to logits.
-        positions: The responses whose position is in each band.
-        widths: The responses whose whole width is in each band.
-        along: The mean width in each band of positions.
-        covariates: The mean `position` and `width` at each `level` of each `covariate`, or in each half of one with
-            many values. `position_change` and `width_change` are their differences from the first level.
-        items: One row for each item and `measure`.
-        findings: What is flagged, in words, with what to try next.
-        statistic: G² over `positions` and `widths`.
-        p_value: The share of refits, counting the data as one, whose G² is at least as large.
-        n_used: Refits that converged.
-        n_failed: Refits that did not.
-        seed: The seed that was given or drawn.
-        notes: The fit's notes on rows left out.
-    """
-
-    features: pd.DataFrame
-    positions: pd.DataFrame
-    widths: pd.DataFrame
-    along: pd.DataFrame
-    covariates: pd.DataFrame
-    items: pd.DataFrame
-    findings: tuple[str, ...]
-    statistic: float
-    p_value: float
-    n_used: int
-    n_failed: int
-    seed: int
-    notes: tuple[str, ...]
-
-    def summary(self) -> Summary:
-        """The tables, and then what the model misses."""
-        lines, tables = list[str](), []
-        for name, title in _TITLES.items():
-            if not len(table := getattr(self, name)):
-                continue
-            title += f": {table.flagged.sum()} of {len(table)} flagged"
-            if len(table) > _MOST_ROWS:
-                title, table = f"{title}; the {_MOST_ROWS} that fit worst", worst(table, _MOST_ROWS)
-            table = table.assign(flagged=np.where(table.flagged, "yes", ""))
-            shown = table.assign(
-                **{column: table[column].map(_short) for column in ("observed", "expected", "lower", "upper")}
-            )
-            lines += [title, *frame_lines(shown, 3), ""]
-            tables.append(plain_table(title, table))
-        test = (
-            f"G² over positions and widths = {self.statistic:.2f}, p = {figure(self.p_value)} "
-            f"({self.n_used:,} parametric refits used, {self.n_failed} failed; seed {self.seed})"
-        )
-        notes = [test, *verdict(self.findings, self.n_used), *self.notes]
-        return Summary.of([*lines, *notes], Document(tables, notes))
-
-    def _repr_html_(self) -> str:
-        return self.summary().as_html()
-
-
-def _short(value: float) -> str:
-    return "-" if np.isnan(value) else format(value, ",.0f" if abs(value) >= 1000 else ".4g")
-
-
-def worst(table: pd.DataFrame, most: int) -> pd.DataFrame:
-    """The rows that fit worst, in their own order. Of those alike in their p-values, the furthest from their bands."""
-    distance = (table.observed - table.expected).abs() / (table.upper - table.lower + 1e-9)
-    order = np.lexsort((-distance, table.p_value, ~table.flagged))
-    return table.iloc[np.sort(order[:most])]
 
 
 class _Comparison(NamedTuple):
@@ -130,69 +39,47 @@ class _Comparison(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class _Replicator:
-    """Draws from the fit, refits, and compares each draw with what its refit expects."""
+class SliderCheck(Check[_Comparison]):
+    """Compares each sample with what its own fit expects, which is found by simulation."""
 
-    distribution: Distribution
     tally: Tally
-    refitter: Refitter
-    stacker: Stacker
-    seed: int
 
-    def __call__(self, replicates: range) -> tuple[Refits, list[_Comparison]]:
-        streams = [stream(self.seed, b) for b in replicates]
-        samples = [self.distribution.respond(self.tally.template, rng) for rng in streams]
-        refits, found = self.refitter.of_samples(self.stacker, samples), []
-        for b in np.flatnonzero(refits.usable).tolist():
-            refit = replace(self.distribution, theta=np.nan_to_num(refits.theta[b], posinf=LIMIT, neginf=-LIMIT))
-            sums = self.tally.sums(samples[b]), self.tally.expected(refit, streams[b], _FOR_A_REFIT)
-            found.append(_Comparison(*(measures(self.tally, each) for each in sums)))
-        return refits, found
+    @classmethod
+    def of(cls, slider: Scale, fit: Fit, data: Prepared) -> "SliderCheck":
+        template, rows = unweighted(data.sample)
+        return cls(Tally(slider, template, data.mirrored, levels_of(data.variables.iloc[rows])))
 
+    def _compared(self, sample: Sample, fitted: Distribution, rng: np.random.Generator, draws: int) -> _Comparison:
+        tally = self.tally
+        return _Comparison(measures(tally, tally.sums(sample)), measures(tally, tally.expected(fitted, rng, draws)))
 
-def goodness_of_fit(
-    fit: Fit, data: Prepared, n: int, seed: int | None, n_jobs: int | None, progress: bool | None
-) -> SliderGoodnessOfFit:
-    n, seed = checks.whole("n", n, 0, limits.REPLICATES), checks.seed_or_entropy(seed)
-    require_maximum(fit, "Goodness of fit")
-    assert fit.spec.slider
-    template, rows = unweighted(data.sample)
-    tally = Tally(fit.spec.slider, template, data.mirrored, levels_of(data.variables.iloc[rows]))
-    # What the fit expects has a stream of its own, so that it is the same whatever the seed.
-    expected = tally.expected(fit.distribution, np.random.default_rng(0), _FOR_THE_FIT)
-    own, drawn = _Comparison(measures(tally, tally.sums(tally.template)), measures(tally, expected)), []
-    if n:
-        refitter, stacker = Refitter.of(fit, "Goodness of fit"), Stacker.of(fit.likelihood, tally.template)
-        work, ranges = (
-            _Replicator(fit.distribution, replace(tally), refitter, stacker, seed),
-            batches(n, len(tally.template.rater), fit.likelihood),
+    def measure(self, replicates: Sequence[Replicate]) -> list[_Comparison]:
+        return [self._compared(each.sample, each.distribution, each.rng, _FOR_A_REFIT) for each in replicates]
+
+    def report(self, fit: Fit, data: Prepared, drawn: Sequence[_Comparison], outcome: Outcome) -> SliderGoodnessOfFit:
+        tally = self.tally
+        # What the fit expects has a stream of its own, so that it is the same whatever the seed.
+        own = self._compared(tally.template, fit.distribution, np.random.default_rng(0), _FOR_THE_FIT)
+        tables = _whole_tables(tally, _judged(tally, own, drawn, "whole"))
+        tables["covariates"] = _covariate_table(tally, _judged(tally, own, drawn, "by_level"))
+        tables["items"] = _item_table(data, _judged(tally, own, drawn, "by_item"))
+        statistics = np.array([each.statistic for each in drawn]).reshape(-1, 1)
+        return SliderGoodnessOfFit(
+            **tables,
+            findings=tuple(findings(fit, tally.slider, tables)),
+            statistic=own.statistic,
+            p_value=float(upper_p(np.array([own.statistic]), statistics)[0]),
+            **outcome._asdict(),
         )
-        parts = list(in_batches(work, ranges, n_jobs, "Goodness of fit", progress))
-        warn_of_failures(Refits.join([refits for refits, _ in parts]), "refits")
-        drawn = [each for _, found in parts for each in found]
-    tables = _whole_tables(tally, _judged(tally, own, drawn, "whole"))
-    tables["covariates"] = _covariate_table(tally, _judged(tally, own, drawn, "by_level"))
-    tables["items"] = _item_table(data, _judged(tally, own, drawn, "by_item"))
-    statistics = np.array([each.statistic for each in drawn]).reshape(-1, 1)
-    return SliderGoodnessOfFit(
-        **tables,
-        findings=tuple(findings(fit, tally.slider, tables)),
-        statistic=own.statistic,
-        p_value=float(upper_p(np.array([own.statistic]), statistics)[0]),
-        n_used=len(drawn),
-        n_failed=n - len(drawn),
-        seed=seed,
-        notes=data.notes,
-    )
 
 
-def _judged(tally: Tally, own: _Comparison, drawn: list[_Comparison], family: str) -> pd.DataFrame:
-    """One row for each value of each measure in the family."""
-    if not (named := getattr(own.observed, family)):
+def _judged(tally: Tally, own: _Comparison, drawn: Sequence[_Comparison], group: str) -> pd.DataFrame:
+    """One row for each value of each measure in the group."""
+    if not (named := getattr(own.observed, group)):
         return pd.DataFrame()
     names = np.repeat(list(named), [len(values) for values in named.values()])
     values = np.array(
-        [[np.concatenate(list(getattr(side, family).values())) for side in each] for each in (own, *drawn)]
+        [[np.concatenate(list(getattr(side, group).values())) for side in each] for each in (own, *drawn)]
     )
     (observed, expected), excess = values[0], values[:, 0] - values[:, 1]
     counted = np.isin(names, COUNTS)

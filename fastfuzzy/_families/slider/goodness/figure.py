@@ -9,10 +9,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from fastfuzzy._inference.goodness.report import worst_rows
 from fastfuzzy._support.canvas import COLOURS, label, panels
 from fastfuzzy._support.text import figure as as_text
-
-from .check import SliderGoodnessOfFit, worst
 
 _MOST_NAMED = 3
 _OF_BANDS = {
@@ -33,7 +32,8 @@ _TITLES = {
 }
 
 
-def slider_goodness(check: SliderGoodnessOfFit) -> Figure:
+def slider_goodness(check: Any) -> Figure:
+    """Of a `SliderGoodnessOfFit`."""
     bands = {name: table for name in _OF_BANDS if len(table := getattr(check, name))}
     items = dict(list(check.items.groupby("measure", sort=False))) if len(check.items) else {}
     count = len(bands) + 1 + len(items)
@@ -85,7 +85,7 @@ def _items(axis: Any, table: pd.DataFrame) -> None:
     axis.vlines(table.expected, table.lower - table.expected, table.upper - table.expected, color="0.82", linewidth=3)
     axis.axhline(0, color="black", linewidth=1)
     _dots(axis, table.expected, table.observed - table.expected, table)
-    for row in worst(table[table.flagged], _MOST_NAMED).itertuples():
+    for row in worst_rows(table[table.flagged], _MOST_NAMED).itertuples():
         leftward = row.expected > (table.expected.min() + table.expected.max()) / 2
         style = {"textcoords": "offset points", "fontsize": "x-small", "ha": "right" if leftward else "left"}
         axis.annotate(label(row.item), (row.expected, row.observed - row.expected), (-4 if leftward else 4, 2), **style)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from fastfuzzy._estimation.fit import Fit
-from fastfuzzy._families.slider.family import Slider
+from fastfuzzy._families.slider.scale import Scale
 from fastfuzzy._support.checks import listing
 
 from .tallies import round_number
@@ -39,7 +39,7 @@ _MOST_NAMED = 6
 _ROBUST = "and report method='sandwich' (--intervals sandwich)"
 
 
-def findings(fit: Fit, slider: Slider, tables: dict[str, pd.DataFrame]) -> list[str]:
+def findings(fit: Fit, slider: Scale, tables: dict[str, pd.DataFrame]) -> list[str]:
     """A few sentences for each kind of measure that is flagged."""
     flags = {name: table[table.flagged] for name, table in tables.items() if len(table) and table.flagged.any()}
     features = flags["features"].to_dict("records") if "features" in flags else []
@@ -98,7 +98,7 @@ def _each_way(rows: pd.DataFrame, names: list[str], sentences: tuple[str, ...]) 
     return " ".join(said)
 
 
-def _coarser(slider: Slider) -> str:
+def _coarser(slider: Scale) -> str:
     """The round number itself, if it divides the scale into enough steps."""
     if unit := round_number(slider):
         ends = np.array([slider.low, slider.high]) / unit
@@ -107,7 +107,7 @@ def _coarser(slider: Slider) -> str:
     return "a coarser resolution= (--resolution)"
 
 
-def _advice(fit: Fit, slider: Slider, measure: str, others: set[str]) -> str:
+def _advice(fit: Fit, slider: Scale, measure: str, others: set[str]) -> str:
     """`others` are the features and the items' measures that are flagged."""
     spec, sample = fit.spec, fit.observed.sample
     several, held = len(sample.rater) > len(sample.weights), fit.parameters.fixed_by_name

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logit
 
-from fastfuzzy._families.slider.family import Slider
+from fastfuzzy._families.slider.scale import Scale
 from fastfuzzy._model.distribution import Distribution
 from fastfuzzy._model.sample import Sample, unweighted
 from fastfuzzy._support.arrays import Floats, Ints, Mask
@@ -33,7 +33,7 @@ class Sums(NamedTuple):
     by_level: Floats  # The covariates' levels, one after the other × 1, position, width.
 
 
-def round_number(slider: Slider) -> float | None:
+def round_number(slider: Scale) -> float | None:
     """Its multiples are round. It is the least of …, 0.5, 1, 5, 10, … that is two steps and 5% of the scale."""
     least = max(2 * slider.resolution, (slider.high - slider.low) / 20) * (1 - 1e-9)
     power = 10.0 ** math.floor(math.log10(least))
@@ -45,7 +45,7 @@ def round_number(slider: Slider) -> float | None:
 class Tally:
     """For samples like the template, whose raters all have weight 1. Everything is in steps."""
 
-    slider: Slider
+    slider: Scale
     template: Sample
     mirrored: Mask
     covariates: tuple[Levels, ...]
@@ -76,7 +76,7 @@ class Tally:
     def sums(self, sample: Sample) -> Sums:
         slider, (low, top_low, top_high, high) = self.slider, self.slider.corners(sample.marks)
         position, width, flipped = (top_low + top_high) / 2, high - low, self.mirrored.astype(np.int64)[sample.item]
-        marks = [top_low, *[top_high] * slider.has_top, *[low, high] * slider.has_sides]
+        marks = [(low, top_low, top_high, high)[corner] for corner in slider.shape.corners]
         columns = (
             None,
             position,

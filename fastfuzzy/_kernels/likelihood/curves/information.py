@@ -32,9 +32,9 @@ from fastfuzzy._kernels.vectors.references import shared
 from fastfuzzy._kernels.vectors.simd import WIDTH, fill, load, number_at, store
 from fastfuzzy._support.arrays import Floats, Ints
 
-from .bending import Bending, add_density_hessian, allocate_bending, finish_density_hessian
 from .coupling import SHOWN, between_row
 from .density import COLUMN, DIRECTION, PLACE, Density
+from .density_hessian import DensityHessian, add_density_hessian, allocate_density_hessian, finish_density_hessian
 from .expansion import Expansion, add_sums, allocate_expansion, expand
 from .grids import set_blocks
 from .propagation import ORDERS, Coupled, Group, point_row, rater_row, standardised
@@ -48,7 +48,7 @@ class Information(NamedTuple):
     """Site s has the columns in the rows of lanes from firsts[s] to firsts[s + 1] − 1."""
 
     group: Group
-    bending: Bending
+    of_density: DensityHessian
     scores: Scores
     covariance: Covariance
     firsts: Ints
@@ -95,7 +95,7 @@ def allocate_information(density: Density) -> Information:
                 places[WIDTH * firsts[site] + columns[site, place]] = place
     scores = allocate_scores(grids.points, room, span, len(grids.table) > 0)
     return shared(Information(
-        group, allocate_bending(density), scores, allocate_covariance(span, stride), firsts, columns, places,
+        group, allocate_density_hessian(density), scores, allocate_covariance(span, stride), firsts, columns, places,
         lanes(room * WIDTH * SHOWN), allocate_expansion(room, span), lanes(span), lanes((WIDTH + 1) * SHOWN * stride),
         lanes(WIDTH * SHOWN * stride),
     ))  # fmt: skip
@@ -178,20 +178,20 @@ def _add_site(information: Information, site: int, weights: Floats, wanted: Floa
 @inner
 def _add_between(information: Information, site: int, weights: Floats) -> None:
     """The covariances of the site's columns with all the later ones."""
-    group, bending, firsts, met = information.group, information.bending, information.firsts, information.met
-    size, stride, density, orders = group.prior.size, information.covariance.stride, bending.density, _orders(group)
+    group, of_density, firsts, met = information.group, information.of_density, information.firsts, information.met
+    size, stride, density, orders = group.prior.size, information.covariance.stride, of_density.density, _orders(group)
     directions, parameters, moved = len(density.directions), density.parameters, information.moved
     for lane in range(WIDTH):
         row = lane * orders * stride
         for k in range(orders):
             clear(met, row + k * stride + firsts[site + 1], row + (k + 1) * stride)
         for other in range(site + 1, size if weights[lane] else 0):
-            left = (bending.coupling.between, WIDTH * between_row(size, site, other) + lane, WIDTH * SHOWN, WIDTH)
+            left = (of_density.coupling.between, WIDTH * between_row(size, site, other) + lane, WIDTH * SHOWN, WIDTH)
             shape = (1, firsts[other + 1] - firsts[other], SHOWN)
             add_product((met, row + firsts[other], stride), left, (moved, row + firsts[other], stride), shape, False)
         for k in range(orders if weights[lane] else 0):
             for p in range(len(parameters)):
-                bend = bending.with_moments[(site * SHOWN + k) * directions + parameters[p, DIRECTION], lane]
+                bend = of_density.with_moments[(site * SHOWN + k) * directions + parameters[p, DIRECTION], lane]
                 bend *= density.covariates[parameters[p, COLUMN], lane]
                 met[row + k * stride + firsts[size] + (p >> 3), p & 7] = bend
             for j in range(row + k * stride + firsts[site + 1], row + (k + 1) * stride):
@@ -213,7 +213,7 @@ def add_information(
             _weigh_polynomials(information, site)
         _add_site(information, site, weights, problem.by_rater.scores, second)
     if second:
-        add_density_hessian(information.bending, load(weights, 0), coupled)
+        add_density_hessian(information.of_density, load(weights, 0), coupled)
         for site in range(size):
             _add_between(information, site, weights)
 
@@ -222,4 +222,4 @@ def add_information(
 def finish_information(information: Information, hessian: Floats) -> None:
     multiply_out(information.covariance, 0, information.firsts[1])
     add_products(information.covariance, information.places, hessian)
-    finish_density_hessian(information.bending, hessian)
+    finish_density_hessian(information.of_density, hessian)

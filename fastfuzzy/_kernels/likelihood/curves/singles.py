@@ -20,6 +20,7 @@ from fastfuzzy._kernels.likelihood.responses.derivatives import (
     logits_of,
     unit_scores,
 )
+from fastfuzzy._kernels.likelihood.responses.gaps import add_gaps
 from fastfuzzy._kernels.likelihood.responses.points import allocate_points, set_block, tabulate
 from fastfuzzy._kernels.likelihood.responses.raters import Raters, gather
 from fastfuzzy._kernels.likelihood.responses.rows import LOGIT, PLACES
@@ -252,11 +253,13 @@ def single_engine(address: int, point_at: int, gradient_at: int, hessian_at: int
         if not len(raters.numbers):
             return 0.0
         if sigma == 0 and not len(hessian):
-            return add_without_effect(raters, 0, point[:0], by_rater, gradient, hessian)
+            result = add_without_effect(raters, 0, point[:0], by_rater, gradient, hessian)
         # A rare response pulls its posterior to the end of a window. Wider ones cost far less than the general way.
         for spare in range(0, 6 if sigma >= TINY_SIGMA else 0, 2):
             if math.isnan(result):
                 result = _sum_windows(problem, raters, sigma, spare, gradient, hessian)
+        if not math.isnan(result):
+            result += add_gaps(raters, point[:0], by_rater, gradient, hessian)
     if math.isnan(result):
         fallback = PRODUCT if sigma < TINY_SIGMA else CURVES
         return pass_on(problem, fallback, problem.design.weights, point, gradient, hessian)

@@ -19,6 +19,7 @@ from fastfuzzy._kernels.likelihood.responses.derivatives import (
     allocate_sums,
     pass_on_sites,
 )
+from fastfuzzy._kernels.likelihood.responses.gaps import add_gaps
 from fastfuzzy._kernels.likelihood.responses.points import Points, allocate_points, tabulate
 from fastfuzzy._kernels.likelihood.responses.raters import Raters, gather
 from fastfuzzy._kernels.likelihood.responses.tree import TRAIT_ROWS, set_trait
@@ -198,5 +199,7 @@ def interpolating_engine(address: int, point_at: int, gradient_at: int, hessian_
     problem, point, gradient, hessian = arguments_at(address, point_at, gradient_at, hessian_at)
     by_rater, left, result = problem.by_rater, problem.design.weights.copy(), 0.0
     if not (len(hessian) or len(by_rater.scores) or len(by_rater.posterior)):
-        result = _interpolate(problem, gather(problem, point, True), left, gradient)
+        raters = gather(problem, point, True)
+        result = _interpolate(problem, raters, left, gradient)
+        result += add_gaps(raters, left, by_rater, gradient, hessian)
     return result + pass_on(problem, PRODUCT, left, point, gradient, hessian)

@@ -47,7 +47,7 @@ class Item(NamedTuple):
 @outer
 def allocate_item(structure: Structure, point: Floats, second: bool) -> Item:
     """`second` says whether second derivatives are to be taken."""
-    reach = min(point[structure.layout.own], _NEARLY_ONE if second else 1.0) if structure.spread == REACH else 1.0
+    reach = min(point[structure.layout.own], _NEARLY_ONE if second else 1.0) if structure.variant == REACH else 1.0
     scratch, cores = zero_lanes(scratch_rows(structure)), lanes(CORE_ROWS * len(structure.tree))
     logs, scale = (math.log(max(reach, TINY)), math.log(1 - reach + TINY)), 1 / math.log(structure.levels)
     return shared(Item(structure, reach, logs, scale, scratch, cores, lanes(2), lanes(structure.nodes + 1)))
@@ -105,7 +105,7 @@ def _log_chances(item: Item, c: int, s: Lanes, t: Lanes) -> Steps:
         return taken, not_taken, taken, not_taken
     chances = step_chances(item.reach, s, t)
     left, right = log(at_least(chances[0], TINY)), log(at_least(chances[2], TINY))
-    if item.structure.spread == REACH:
+    if item.structure.variant == REACH:
         return left, log(chances[1]), right, log(chances[3])
     return left, right, right, left
 
@@ -114,7 +114,7 @@ def _log_chances(item: Item, c: int, s: Lanes, t: Lanes) -> Steps:
 def spread_slopes(item: Item, s: Lanes, t: Lanes, steps: Steps) -> tuple[Lanes, Lanes]:
     """∂/∂u and ∂/∂ρ of the log of the two binomials. They are linear in the four numbers of steps."""
     left, not_left, right, not_right = steps
-    if item.structure.spread != REACH:
+    if item.structure.variant != REACH:
         return (left + not_right) * t - (right + not_left) * s, fill(0.0)
     chances = step_chances(item.reach, s, t)
     short_left, short_right = not_left / chances[1], not_right / chances[3]

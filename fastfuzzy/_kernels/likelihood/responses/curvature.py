@@ -93,7 +93,7 @@ def _add_square(out: Curvature, nodes: int, vectors: Floats, row: int, weight: L
 def _spread_bends(item: Item, s: Lanes, t: Lanes, steps: tuple[int, int, int, int]) -> tuple[Lanes, Lanes, Lanes]:
     """Second derivatives of the log of the two binomials: twice by u, by u and ρ, and twice by ρ."""
     (left, not_left, right, not_right), reach, both = steps, item.reach, s * t
-    if item.structure.spread != REACH:
+    if item.structure.variant != REACH:
         return both * -(left + not_left + right + not_right), fill(0.0), fill(0.0)
     odds = step_chances(reach, s, t)
     a, b = 1.0 / odds[1], 1.0 / odds[3]

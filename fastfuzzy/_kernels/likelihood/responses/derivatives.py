@@ -46,7 +46,7 @@ def allocate_sums(points: Points, second: bool) -> Sums:
 @inline
 def logits_of(points: Points, row: int) -> int:
     """A tree with a reach has one more than its nodes, which is ρ."""
-    return nodes_of(points.raters, row) + (points.raters.structure.spread == REACH)
+    return nodes_of(points.raters, row) + (points.raters.structure.variant == REACH)
 
 
 @inline

@@ -1,14 +1,14 @@
-"""What a slider's rows leave out: the factors for the gaps between thresholds, and the thresholds' own curvature."""
+"""The factor that a cell of a cumulative logit has for the gap between its thresholds. It depends on no rater."""
 
 import math
 
-from fastfuzzy._kernels.likelihood.records import BEND, POINT, WIDTH_BEND, ByRater
+from fastfuzzy._kernels.likelihood.records import ByRater
 from fastfuzzy._kernels.vectors.jit import inline, inner, outer
-from fastfuzzy._kernels.vectors.memory import floats
 from fastfuzzy._support.arrays import Floats
 
-from .raters import Raters
-from .rows import LOGITS, PLACES, TERMS, Rows
+from .families.choice import add_logit_curvature
+from .raters import Raters, count_gaps
+from .rows import PLACES, TERMS, Rows
 from .tree import TINY
 
 
@@ -16,19 +16,6 @@ from .tree import TINY
 def _add_gradient(rows: Rows, k: int, times: float, gradient: Floats) -> None:
     for term in range(rows.forms[k, TERMS]):
         gradient[rows.forms[k, PLACES + term]] += times * rows.amounts[k, term]
-
-
-@inline
-def _add_curvature(rows: Rows, k: int, hessian: Floats) -> None:
-    """A threshold is its first term's parameter, the precision, times a function of the bends."""
-    scale, bend, width_bend = rows.forms[k, PLACES], rows.slider[BEND], rows.slider[WIDTH_BEND]
-    pull, jet = rows.pulls[k], rows.jets[k]
-    hessian[scale, bend] += 2 * pull * jet[0]
-    hessian[bend, bend] += pull * rows.point[scale] * jet[2]
-    if width_bend >= 0:
-        hessian[scale, width_bend] += 2 * pull * jet[1]
-        hessian[bend, width_bend] += 2 * pull * rows.point[scale] * jet[3]
-        hessian[width_bend, width_bend] += pull * rows.point[scale] * jet[4]
 
 
 @inline
@@ -54,19 +41,15 @@ def _add_to_rater(raters: Raters, i: int, by_rater: ByRater) -> None:
 
 @outer
 def add_gaps(raters: Raters, left_out: Floats, by_rater: ByRater, gradient: Floats, hessian: Floats) -> float:
-    """An engine's last step for a slider, after summing the rows of all raters who have no weight in `left_out`."""
-    if raters.structure.spread < POINT:
+    """An engine's last step, after summing the rows of all raters who have no weight in `left_out`."""
+    if not len(raters.gap_weights):
         return 0.0
-    rows, cells, result = raters.rows, raters.cells, 0.0
-    weights = floats(rows.used[LOGITS])
+    rows, weights, result = raters.rows, raters.gap_weights.copy(), 0.0
     for i in range(len(raters.numbers)):
-        if not (len(left_out) and left_out[raters.numbers[i]]):
-            for cell in range(cells.starts[i], cells.starts[i + 1]):
-                for k in rows.gaps[cells.entries[cell]]:
-                    if k >= 0:
-                        weights[k] += raters.weights[i] * cells.counts[cell]
-            if len(by_rater.loglike) or len(by_rater.scores):
-                _add_to_rater(raters, i, by_rater)
+        if len(left_out) and left_out[raters.numbers[i]]:
+            count_gaps(raters, i, -raters.weights[i], weights)
+        elif len(by_rater.loglike) or len(by_rater.scores):
+            _add_to_rater(raters, i, by_rater)
     for k in range(len(weights)):
         if weights[k]:
             value, slope = _log_factor(rows, k)
@@ -77,5 +60,5 @@ def add_gaps(raters: Raters, left_out: Floats, by_rater: ByRater, gradient: Floa
                 bend = -rows.pulls[k] * (1 + slope) * rows.amounts[k, term]
                 _add_gradient(rows, k, bend, hessian[rows.forms[k, PLACES + term]])
         if len(hessian):
-            _add_curvature(rows, k, hessian)
+            add_logit_curvature(raters.structure, rows, k, hessian)
     return result

@@ -12,9 +12,8 @@ from fastfuzzy._kernels.vectors.references import copy_of, shared
 from fastfuzzy._kernels.vectors.simd import WIDTH, fill, load, number_at, store
 from fastfuzzy._support.arrays import Floats, Ints
 
-from .listing import allocate_rows, list_rows
-from .rows import LOGIT, OUTCOME, ROW_COLUMNS, ROWS, Rows, columns_of
-from .sliders import has_endless_scale
+from .families.choice import allocate_rows, has_unusual_rows, list_rows
+from .rows import LOGIT, LOGITS, OUTCOME, ROW_COLUMNS, ROWS, Rows, columns_of
 
 
 class Cells(NamedTuple):
@@ -44,6 +43,7 @@ class Raters(NamedTuple):
     starts: Ints
     entries: Ints
     counts: Floats
+    gap_weights: Floats  # By logit: how often the raters gave a mark whose gap it is.
 
 
 @inline
@@ -165,6 +165,17 @@ def _own_covariates(design: Design, numbers: Ints) -> Floats:
     return covariates
 
 
+@inner
+def count_gaps(raters: Raters, i: int, weight: float, out: Floats) -> None:
+    """Add that weight for each gap of rater i."""
+    cells, gaps = raters.cells, raters.rows.gaps
+    for cell in range(cells.starts[i], cells.starts[i + 1]):
+        for mark in range(gaps.shape[1]):
+            k = number_at(gaps, number_at(cells.entries, cell) * gaps.shape[1] + mark)
+            if k >= 0:
+                out[np.uint64(k)] += weight * number_at(cells.counts, cell)
+
+
 @outer
 def _gather_once(problem: Problem, slot: Ints, point: Floats, trees: bool) -> Raters:
     """All that does not depend on the parameters."""
@@ -185,7 +196,10 @@ def _gather_once(problem: Problem, slot: Ints, point: Floats, trees: bool) -> Ra
     raters = shared(Raters(
         structure, rows, cells, edges, numbers[:size], weights[:size], _own_covariates(design, numbers[:size]),
         floats(sites * size).reshape(sites, size), starts.reshape(sites, size + 1), entries, counts,
+        floats(rows.used[LOGITS] if rows.gaps.size else 0),
     ))  # fmt: skip
+    for i in range(size if rows.gaps.size else 0):
+        count_gaps(raters, i, weights[i], raters.gap_weights)
     if len(slot):
         keep(slot, raters)
     return raters
@@ -207,7 +221,7 @@ def _locate(raters: Raters) -> None:
 @outer
 def gather(problem: Problem, point: Floats, trees: bool) -> Raters:
     """The raters at that point. Within a search, only their logits and locations are worked out anew."""
-    slot = problem.kept[: 0 if has_endless_scale(problem.structure, point) else 1]
+    slot = problem.kept[: 0 if has_unusual_rows(problem.structure, point) else 1]
     known = len(slot) > 0 and slot[0, 0] != 0
     raters = _gather_once(problem, slot, point, trees)
     if known:

@@ -23,11 +23,20 @@ FORM_COLUMNS = PLACES + MOST_TERMS
 LOGITS, ROWS, LINKS, LINKED = range(4)
 
 
+class Room(NamedTuple):
+    """How much a family's rows may need."""
+
+    logits: int
+    links: int
+    gaps: int  # For each pattern.
+    jets: int
+
+
 class Rows(NamedTuple):
     """Pattern p consists of row links[k], times[k] times, for k from starts[p] to starts[p + 1] − 1."""
 
     layout: Layout
-    slider: Ints
+    places: Ints
     point: Floats
     shifts: Floats  # The covariates of each unit.
     shifting: bool  # Whether any of those is not zero.
@@ -36,8 +45,8 @@ class Rows(NamedTuple):
     amounts: Floats  # By logit and term.
     shifted: Floats  # By logit: its unit's covariates times its site's coefficients.
     pulls: Floats  # By logit: the log-likelihood's derivative, as far as it has been summed.
-    jets: Floats  # By a slider's logit: the derivatives of its threshold, as `sliders.Jet` has them.
-    gaps: Ints  # By a slider's pattern and mark: the logit that is the gap between its thresholds, or −1.
+    jets: Floats  # By logit: the derivatives of its threshold, if that is not linear in the parameters.
+    gaps: Ints  # By pattern and mark: the logit that is the gap between its two thresholds, or −1.
     table: Ints
     outcome_rows: Ints  # By logit and outcome: 1 + its row, or 0.
     starts: Ints

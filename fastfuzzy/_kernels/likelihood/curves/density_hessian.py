@@ -22,7 +22,7 @@ from .density import COLUMN, DIRECTION, EFFECT, PLACE, SITE, Density, by_covaria
 from .propagation import Coupled
 
 
-class Bending(NamedTuple):
+class DensityHessian(NamedTuple):
     """The matrices have `vectors` columns: for the sites' unit vectors, the factor's columns, and the mean's f."""
 
     density: Density
@@ -39,13 +39,13 @@ class Bending(NamedTuple):
 
 
 @outer
-def allocate_bending(density: Density) -> Bending:
+def allocate_density_hessian(density: Density) -> DensityHessian:
     prior, coupling, directions = density.series.group.prior, allocate_coupling(density.series), len(density.directions)
     vectors, rows = prior.size + prior.factor.shape[1] + 1, directions * len(coupling.operators)
     response = zero_lanes((prior.size + 2) * vectors)
     store(response, (prior.size + 1) * vectors - 1, fill(1.0))
     store(response, (prior.size + 2) * vectors - 1, fill(1.0))
-    return shared(Bending(
+    return shared(DensityHessian(
         density, coupling, vectors, response, zero_lanes(vectors**2), zero_lanes(vectors**2), lanes(rows), lanes(rows),
         lanes(directions**2), zero_lanes(prior.size * SHOWN * directions), zero_lanes(len(density.parameters) ** 2),
     ))  # fmt: skip
@@ -62,20 +62,20 @@ def _extend(matrix: Floats, first: int, stride: int, factor: Floats) -> None:
 
 
 @inline
-def _lay_out(bending: Bending) -> None:
-    density, size, vectors = bending.density, bending.coupling.size, bending.vectors
+def _lay_out(work: DensityHessian) -> None:
+    density, size, vectors = work.density, work.coupling.size, work.vectors
     factor = density.series.group.prior.factor
     for s in range(size):
-        store(bending.response, size * vectors + s, load(density.pull, s))
-        store(bending.response, (size + 1) * vectors + s, load(density.first, s))
+        store(work.response, size * vectors + s, load(density.pull, s))
+        store(work.response, (size + 1) * vectors + s, load(density.first, s))
         for t in range(size):
             precision = load(density.precision, s * size + t)
-            store(bending.response, s * vectors + t, load(density.response, s * size + t))
-            store(bending.precision, s * vectors + t, precision)
-            store(bending.blend, s * vectors + t, load(density.second, s * size + t) + 0.5 * precision)
+            store(work.response, s * vectors + t, load(density.response, s * size + t))
+            store(work.precision, s * vectors + t, precision)
+            store(work.blend, s * vectors + t, load(density.second, s * size + t) + 0.5 * precision)
     for s in range(size + 2):
-        _extend(bending.response, s * vectors, 1, factor)
-    for matrix in (bending.precision, bending.blend):
+        _extend(work.response, s * vectors, 1, factor)
+    for matrix in (work.precision, work.blend):
         for s in range(size):
             _extend(matrix, s * vectors, 1, factor)
         for column in range(vectors - 1):
@@ -83,9 +83,9 @@ def _lay_out(bending: Bending) -> None:
 
 
 @inline
-def _vectors_of(bending: Bending, j: int) -> tuple[int, int]:
-    site, effect = bending.density.directions[j, SITE], bending.density.directions[j, EFFECT]
-    return site, bending.coupling.size + effect if effect >= 0 else bending.vectors - 1
+def _vectors_of(work: DensityHessian, j: int) -> tuple[int, int]:
+    site, effect = work.density.directions[j, SITE], work.density.directions[j, EFFECT]
+    return site, work.coupling.size + effect if effect >= 0 else work.vectors - 1
 
 
 @inner
@@ -98,18 +98,18 @@ def _inner_product(a: Floats, first: int, b: Floats, second: int, count: int) ->
 
 
 @inline
-def _find_operators(bending: Bending) -> None:
-    coupling, response, vectors = bending.coupling, bending.response, bending.vectors
+def _find_operators(work: DensityHessian) -> None:
+    coupling, response, vectors = work.coupling, work.response, work.vectors
     size, pairs, means, count = coupling.size, coupling.operators, coupling.means, len(coupling.operators)
-    directions, row = len(bending.density.directions), coupling.spare
+    directions, row = len(work.density.directions), coupling.spare
     for j in range(directions):
-        a, f = _vectors_of(bending, j)
+        a, f = _vectors_of(work, j)
         for y in range(count):  # Where there is no second site, its row of `response` is b.
             s, t = pairs[y, 0] * vectors, pairs[y, 1] * vectors
             entry = load(response, s + a) * load(response, t + f)
             if s != t:
                 entry += load(response, t + a) * load(response, s + f)
-            store(bending.operators, j * count + y, entry)
+            store(work.operators, j * count + y, entry)
     for y in range(count):
         s, t = pairs[y, 0], pairs[y, 1]
         mean = load(means, mean_row(size, s, t, size, size))
@@ -118,49 +118,49 @@ def _find_operators(bending: Bending) -> None:
             both = load(means, mean_row(size, s, t, u, v))
             store(row, other, both - mean * load(means, mean_row(size, u, v, size, size)))
         for j in range(directions):
-            store(bending.images, j * count + y, _inner_product(row, 0, bending.operators, j * count, count))
+            store(work.images, j * count + y, _inner_product(row, 0, work.operators, j * count, count))
 
 
 @inline
-def _bend(bending: Bending, j: int, k: int) -> Lanes:
-    count, vectors, size = len(bending.coupling.operators), bending.vectors, bending.coupling.size
-    first, second, slopes = _vectors_of(bending, j), _vectors_of(bending, k), (size + 1) * vectors
-    result = _inner_product(bending.operators, j * count, bending.images, k * count, count)
+def _bend(work: DensityHessian, j: int, k: int) -> Lanes:
+    count, vectors, size = len(work.coupling.operators), work.vectors, work.coupling.size
+    first, second, slopes = _vectors_of(work, j), _vectors_of(work, k), (size + 1) * vectors
+    result = _inner_product(work.operators, j * count, work.images, k * count, count)
     for turn in range(4):
         a, f, c, g = first[turn & 1], first[1 - (turn & 1)], second[turn >> 1], second[1 - (turn >> 1)]
-        rest = load(bending.response, slopes + f) * load(bending.response, slopes + g)
-        rest += load(bending.blend, f * vectors + g)
-        result -= load(bending.precision, a * vectors + c) * rest
+        rest = load(work.response, slopes + f) * load(work.response, slopes + g)
+        rest += load(work.blend, f * vectors + g)
+        result -= load(work.precision, a * vectors + c) * rest
     if first[1] == second[1] < vectors - 1:  # The covariance is the factor times itself.
-        result += by_covariance(bending.density, first[0], second[0])
+        result += by_covariance(work.density, first[0], second[0])
     return result
 
 
 @inner
-def add_density_hessian(bending: Bending, weights: Lanes, coupled: Coupled) -> None:
+def add_density_hessian(work: DensityHessian, weights: Lanes, coupled: Coupled) -> None:
     """Add the group to the sums, and fill `with_moments`."""
-    density, coupling, count = bending.density, bending.coupling, len(bending.coupling.operators)
+    density, coupling, count = work.density, work.coupling, len(work.coupling.operators)
     directions, parameters, covariates = len(density.directions), density.parameters, density.covariates
     couple(coupling, coupled)
-    _lay_out(bending)
-    _find_operators(bending)
+    _lay_out(work)
+    _find_operators(work)
     for j in range(directions):
         for k in range(j + 1):
-            store(bending.bends, j * directions + k, weighted(weights, _bend(bending, j, k)))
+            store(work.bends, j * directions + k, weighted(weights, _bend(work, j, k)))
         for row in range(coupling.size * SHOWN if coupling.size > 1 else 2):
-            entry = _inner_product(coupling.with_moments, row * count, bending.operators, j * count, count)
-            store(bending.with_moments, row * directions + j, entry)
+            entry = _inner_product(coupling.with_moments, row * count, work.operators, j * count, count)
+            store(work.with_moments, row * directions + j, entry)
     for p in range(len(parameters)):
         j, own = parameters[p, DIRECTION], load(covariates, parameters[p, COLUMN])
         for q in range(p + 1):
-            bend = load(bending.bends, j * directions + parameters[q, DIRECTION])
-            add(bending.hessian, p * len(parameters) + q, bend * own * load(covariates, parameters[q, COLUMN]))
+            bend = load(work.bends, j * directions + parameters[q, DIRECTION])
+            add(work.hessian, p * len(parameters) + q, bend * own * load(covariates, parameters[q, COLUMN]))
 
 
 @inner
-def finish_density_hessian(bending: Bending, hessian: Floats) -> None:
-    parameters = bending.density.parameters
+def finish_density_hessian(work: DensityHessian, hessian: Floats) -> None:
+    parameters = work.density.parameters
     for p in range(len(parameters)):
         for q in range(p + 1):
-            bend = total(load(bending.hessian, p * len(parameters) + q))
+            bend = total(load(work.hessian, p * len(parameters) + q))
             hessian[parameters[p, PLACE], parameters[q, PLACE]] += bend if p == q else 2 * bend

@@ -1,34 +1,68 @@
 """A slider's responses, its items' typical intervals, and its raters."""
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 
-from fastfuzzy._families.slider.consensus import item_label
+from fastfuzzy._data.prepare import Prepared
+from fastfuzzy._estimation.fit import Fit
+from fastfuzzy._families.figures import Figures, Panel
+from fastfuzzy._inference.scores.raters import scores as rater_scores
+from fastfuzzy._model.specification import Specification
 from fastfuzzy._support.canvas import COLOURS, label, panels
 from fastfuzzy._support.errors import InputError
 
-if TYPE_CHECKING:
-    from fastfuzzy._api.model import Model, Result
-    from fastfuzzy._families.slider.family import Slider
-from ._labels import says_if_no_maximum
+from .consensus import item_label
+from .scale import Scale
+from .stages import quantities
 
 _MOST_PANELS, _MOST_LINES, _MOST_NAMED_ITEMS, _MOST_CROSSES = 36, 250, 60, 60
+_PANELS = {
+    "position": Panel("Expected position", (None, None)),
+    "width": Panel("Expected width", (0, None)),
+    "no_width": Panel("Chance of no width", (0, None)),
+    "touches_end": Panel("Chance of touching an end", (0, None)),
+}
 
 
-def _along_the_scale(axis: Any, slider: Slider) -> None:
+@dataclass(frozen=True)
+class SliderFigures(Figures):
+    """Everything is in the units of the scale."""
+
+    scale: Scale
+
+    def responses(self, spec: Specification, data: Prepared, title: str) -> Figure:
+        return _responses(self.scale, data, title)
+
+    def panels(self, data: Prepared, mirrored: bool) -> dict[str, Panel]:
+        return {name: _PANELS[name] for name in quantities(self.scale) if name in _PANELS}
+
+    def about_mirroring(self, names: str, everything: bool) -> str:
+        return f"Reversed, so the position is mirrored: {names}"
+
+    def tree(self, spec: Specification, data: Prepared) -> Figure:
+        raise InputError("A slider has no tree to draw. Use plots.responses or plots.consensus.")
+
+    def consensus(self, table: pd.DataFrame, random_effect: str, level: float) -> Figure:
+        return _consensus(self.scale, table.sort_values("position", kind="stable"), random_effect, level)
+
+    def raters(self, fit: Fit, data: Prepared) -> Figure:
+        return _raters(self.scale, fit, data) if self.scale.has_width else super().raters(fit, data)
+
+
+def _along_the_scale(axis: Any, slider: Scale) -> None:
     margin = 0.02 * (slider.high - slider.low)
     axis.set_xlim(slider.low - margin, slider.high + margin)
     axis.grid(axis="x", alpha=0.3)
     axis.set_axisbelow(True)
 
 
-def slider_responses(model: Model, slider: Slider) -> Figure:
-    data, sample, shown = model._data, model._data.sample, model._data.item_order[:_MOST_PANELS]
+def _responses(slider: Scale, data: Prepared, title: str) -> Figure:
+    sample, shown = data.sample, data.item_order[:_MOST_PANELS]
     corners, weights = slider.in_units(slider.corners(sample.marks)), sample.weights[sample.rater]
     size = (2.5, 2.0) if len(shown) > 2 else (4.5, 4.0)
     figure, axes = panels(len(shown), max(4, math.ceil(math.sqrt(len(shown)))), size)
@@ -48,22 +82,17 @@ def slider_responses(model: Model, slider: Slider) -> Figure:
         axis.set_title(label(f"{name}, n = {counts[-1]:,.0f}"), fontsize="small")
         axis.set_yticks([])
         axis.spines["left"].set_visible(False)
-    title = label(model.formula.split("~")[0].strip()) + "\nResponses in order of position"
-    title += f"\nUp to {_MOST_LINES} an item, evenly spaced in that order" * bool(
-        np.bincount(sample.item, weights).max() > _MOST_LINES
-    )
-    figure.suptitle(
-        title + f"\nThe first {len(shown)} of {sample.items} items" * (len(shown) < sample.items), fontsize="medium"
-    )
+    title = label(title) + "\nResponses in order of position"
+    if np.bincount(sample.item, weights).max() > _MOST_LINES:
+        title += f"\nUp to {_MOST_LINES} an item, evenly spaced in that order"
+    if len(shown) < sample.items:
+        title += f"\nThe first {len(shown)} of {sample.items} items"
+    figure.suptitle(title, fontsize="medium")
     return figure
 
 
-@says_if_no_maximum
-def consensus(result: Result, *, random_effect: str = "zero", level: float = 0.95) -> Figure:
-    """Each item's typical interval on a slider, in order of position. Arguments as for `Result.consensus`."""
-    table = result.consensus(random_effect=random_effect, level=level).sort_values("position", kind="stable")
-    slider, places = result._fit.spec.slider, np.arange(len(table))
-    assert slider
+def _consensus(slider: Scale, table: pd.DataFrame, random_effect: str, level: float) -> Figure:
+    places = np.arange(len(table))
     figure, (axis,) = panels(1, size=(7.5, 1.2 + 0.27 * min(len(table), _MOST_NAMED_ITEMS)))
     bars = (("low", "high", "Typical interval", "#BFE1F6"), ("top_low", "top_high", "Its top", COLOURS[5]))
     for low, high, name, colour in bars:
@@ -76,7 +105,7 @@ def consensus(result: Result, *, random_effect: str = "zero", level: float = 0.9
             *ends,
             color="0.35",
             linewidth=1,
-            label=f"{100 * level:g}% intervals of its ends" * (name == "low"),
+            label=f"{100 * level:g}% intervals of its ends" if name == "low" else "",
         )
     margins = [table.position - table.position_lower, table.position_upper - table.position]
     style = {
@@ -96,16 +125,12 @@ def consensus(result: Result, *, random_effect: str = "zero", level: float = 0.9
         "Expected marks " + ("of a typical rater" if random_effect == "zero" else "over all raters"), fontsize="medium"
     )
     _along_the_scale(axis, slider)
-    figure.legend(loc="outside lower center", ncols=4 - 2 * ("top_low" in table), frameon=False, fontsize="small")
+    figure.legend(loc="outside lower center", ncols=2 if "top_low" in table else 4, frameon=False, fontsize="small")
     return figure
 
 
-@says_if_no_maximum
-def raters(result: Result) -> Figure:
-    """Raters' position against their width on a slider: their own means, and then their scores for each trait."""
-    fit, sample = result._fit, result._data.sample
-    if not (slider := fit.spec.slider) or not slider.has_width:
-        raise InputError("plots.raters needs intervals, triangles or trapezoids on a slider. Use plots.scores.")
+def _raters(slider: Scale, fit: Fit, data: Prepared) -> Figure:
+    sample = data.sample
     low, first, last, high = slider.in_units(slider.corners(sample.marks))
     means = [np.bincount(sample.rater, each) / np.bincount(sample.rater) for each in ((first + last) / 2, high - low)]
     traits = fit.parameters.traits if fit.spec.random_width else ()
@@ -120,19 +145,17 @@ def raters(result: Result) -> Figure:
     marked.scatter(*means, **dots)
     marked.set(xlabel="Mean position", ylabel="Mean width")
     marked.set_title("Each rater's marks", fontsize="medium")
-    scores = result.scores() if traits else {}
+    scores = rater_scores(fit, data) if traits else {}
     for axis, trait in zip(scored, traits, strict=True):
-        suffix = f"[{trait}]" * (len(traits) > 1)
+        suffix = f"[{trait}]" if len(traits) > 1 else ""
         x, y = scores["trait" + suffix], scores["trait[width]"]
         if crosses := len(x) <= _MOST_CROSSES:
             axis.errorbar(x, y, scores["sd[width]"], scores["sd" + suffix], fmt="none", color="0.8", linewidth=0.8)
         axis.scatter(x, y, **dots)
         axis.set(xlabel=label(f"Score for the position {suffix}".strip()), ylabel="Score for the width")
-        correlation = result.params[f"corr[{trait},width]"]
-        title = (
-            "Scores"
-            + " ± 1 SD" * crosses
-            + f"; fitted correlation {round(correlation, 2) + 0:.2f}" * bool(np.isfinite(correlation))
-        )
+        correlation = fit.limiting_theta[fit.parameters.names.index(f"corr[{trait},width]")]
+        title = "Scores ± 1 SD" if crosses else "Scores"
+        if np.isfinite(correlation):
+            title += f"; fitted correlation {round(correlation, 2) + 0:.2f}"
         axis.set_title(title, fontsize="medium")
     return figure

@@ -13,32 +13,38 @@ import math
 import numpy as np
 
 from fastfuzzy._kernels.likelihood.records import (
-    BEND,
     CORE,
     INTERVAL,
     ITEM,
-    LEAN,
     LEFT,
-    OMEGAS,
     POINT,
-    PRECISION,
     RIGHT,
-    TOP,
     TOP_WIDTH,
     TRAPEZOID,
     TRIANGLE,
     UNIT,
-    WIDTH_BEND,
-    WIDTH_PRECISION,
     Structure,
+)
+from fastfuzzy._kernels.likelihood.responses.rows import (
+    LINKED,
+    LINKS,
+    PLACES,
+    TERMS,
+    Room,
+    Rows,
+    add_term,
+    link_outcome,
+    new_logit,
 )
 from fastfuzzy._kernels.vectors.jit import inline, inner, outer
 from fastfuzzy._kernels.vectors.memory import floats, integers
 from fastfuzzy._kernels.vectors.simd import number_at
 from fastfuzzy._support.arrays import Floats, Ints
 
-from .rows import LINKED, LINKS, PLACES, TERMS, Rows, add_term, link_outcome, new_logit
-
+# Entries of Structure.places, with −1 for those that the shape lacks. Each item's ω comes last.
+PRECISION, BEND, WIDTH_PRECISION, WIDTH_BEND, LEAN, TOP, OMEGAS = range(7)
+# The marks of a point, a triangle, an interval and a trapezoid.
+_MARKS = (1, 3, 2, 4)
 # A function of the bends: its value; its derivatives by bend² and by width_bend; and the second ones by bend² twice,
 # by both, and by width_bend twice.
 Jet = tuple[float, float, float, float, float, float]
@@ -52,9 +58,9 @@ _NONE = -1
 
 
 @inner
-def _feel(felt: Floats, quarters: int, bend: float) -> None:
+def _stretch(stretched: Floats, quarters: int, bend: float) -> None:
     """Note g = x·atanh(√y) / √y for y = bend·x², with its two derivatives, at that many quarter steps."""
-    x = 2 * quarters / (len(felt) - 1) - 1
+    x = 2 * quarters / (len(stretched) - 1) - 1
     y = min(bend * x * x, _NEARLY_ONE)
     value = 1 + y * (1 / 3 + y * (1 / 5 + y * (1 / 7 + y / 9)))
     first = 1 / 3 + y * (2 / 5 + y * (3 / 7 + y * 4 / 9))
@@ -63,25 +69,29 @@ def _feel(felt: Floats, quarters: int, bend: float) -> None:
         value = math.atanh(math.sqrt(y)) / math.sqrt(y)
         first = (1 / (1 - y) - value) / (2 * y)
         second = (1 / (1 - y) ** 2 - 3 * first) / (2 * y)
-    felt[quarters, 0], felt[quarters, 1], felt[quarters, 2] = x * value, x**3 * first, x**5 * second
-    felt[quarters, 3] = 1.0
+    stretched[quarters, 0], stretched[quarters, 1], stretched[quarters, 2] = x * value, x**3 * first, x**5 * second
+    stretched[quarters, 3] = 1.0
 
 
 @inline
-def _felt(felt: Floats, quarters: int, bend: float) -> tuple[float, float, float]:
-    if not number_at(felt, 4 * quarters + 3):
-        _feel(felt, quarters, bend)
-    return number_at(felt, 4 * quarters), number_at(felt, 4 * quarters + 1), number_at(felt, 4 * quarters + 2)
+def _stretched(stretched: Floats, quarters: int, bend: float) -> tuple[float, float, float]:
+    if not number_at(stretched, 4 * quarters + 3):
+        _stretch(stretched, quarters, bend)
+    return (
+        number_at(stretched, 4 * quarters),
+        number_at(stretched, 4 * quarters + 1),
+        number_at(stretched, 4 * quarters + 2),
+    )
 
 
 @inline
-def _threshold(rows: Rows, felt: Floats, low: int, high: int) -> Jet:
+def _threshold(rows: Rows, stretched: Floats, low: int, high: int) -> Jet:
     """Without its precision: of the position `high` if `low` is _NONE, and otherwise of the distance between them."""
-    places, point = rows.slider, rows.point
-    g = _felt(felt, high, point[places[BEND]])
+    places, point = rows.places, rows.point
+    g = _stretched(stretched, high, point[places[BEND]])
     if low == _NONE:
         return g[0], g[1], 0.0, g[2], 0.0, 0.0
-    base, bend = _felt(felt, low, point[places[BEND]]), point[places[WIDTH_BEND]]
+    base, bend = _stretched(stretched, low, point[places[BEND]]), point[places[WIDTH_BEND]]
     u, by_bend, twice = g[0] - base[0] - 1, g[1] - base[1], g[2] - base[2]
     y = bend * u  # h = u·ln(1 + y) / y
     value = 1 - y * (1 / 2 - y * (1 / 3 - y * (1 / 4 - y * 0.2)))
@@ -100,7 +110,7 @@ def _threshold(rows: Rows, felt: Floats, low: int, high: int) -> Jet:
 @inline
 def _set_terms(rows: Rows, k: int, jet: Jet, sign: float, of_width: bool) -> None:
     """Give a new logit its threshold. Most of a slider's time goes here, so each entry is written just once."""
-    places, point, row = rows.slider, rows.point, np.uint64(k)
+    places, point, row = rows.places, rows.point, np.uint64(k)
     forms, amounts, jets = rows.forms, rows.amounts, rows.jets
     at = number_at(places, WIDTH_PRECISION if of_width else PRECISION)
     bend, width_bend, scale = number_at(places, BEND), number_at(places, WIDTH_BEND), sign * number_at(point, at)
@@ -114,7 +124,7 @@ def _set_terms(rows: Rows, k: int, jet: Jet, sign: float, of_width: bool) -> Non
 
 @inner
 def _new_mark(
-    rows: Rows, felt: Floats, unit: int, stage: Stage, passed: tuple[int, int], stopped: tuple[int, int], out: Ints
+    rows: Rows, stretched: Floats, unit: int, stage: Stage, passed: tuple[int, int], stopped: tuple[int, int], out: Ints
 ) -> None:
     """Put in `out` the logits that are passed and stopped at, and that of their gap; or _NONE where there is none.
 
@@ -126,7 +136,7 @@ def _new_mark(
     for side in range(2):
         low, high = stopped if side else passed
         if high != _NONE:
-            b = _threshold(rows, felt, low, high)
+            b = _threshold(rows, stretched, low, high)
             k = out[side] = new_logit(rows, site, unit, slope_at)
             _set_terms(rows, k, b, -1.0, of_width)
             add_term(rows, k, intercept, 1.0)
@@ -155,43 +165,68 @@ def _unless(absent: bool, low: int, high: int) -> tuple[int, int]:
 
 @inline
 def has_endless_scale(structure: Structure, point: Floats) -> bool:
-    """Whether this is a slider whose ends are infinitely far away, so that no side can leave one."""
-    return structure.spread >= POINT and point[structure.slider[BEND]] >= 1
+    """Whether the ends are infinitely far away, so that no side can leave one."""
+    return point[structure.places[BEND]] >= 1
 
 
 @inner
-def _list_pattern(structure: Structure, rows: Rows, felt: Floats, patterns: Ints, p: int, logits: Ints) -> None:
+def _list_pattern(structure: Structure, rows: Rows, stretched: Floats, patterns: Ints, p: int, logits: Ints) -> None:
     """A top's core is its middle, in half steps. Everything here is in quarter steps."""
-    item, unit, places, width = patterns[p, ITEM], patterns[p, UNIT], rows.slider, rows.layout.width
-    half, end = 1 if structure.spread >= INTERVAL else 2, len(felt) - 1
+    item, unit, places, width = patterns[p, ITEM], patterns[p, UNIT], rows.places, rows.layout.width
+    half, end = 1 if structure.variant >= INTERVAL else 2, len(stretched) - 1
     middle, reach = 2 * half * patterns[p, CORE], 2 * patterns[p, TOP_WIDTH]
     if p == 0 or unit != patterns[p - 1, UNIT] or patterns[p, CORE] != patterns[p - 1, CORE]:
         stage = structure.site_of[item, 0], structure.alpha_of[item, 0], structure.slope_of[item, 0], _NONE, 0
         below, above = _unless(middle == 0, _NONE, middle - half), _unless(middle == end, _NONE, middle + half)
-        _new_mark(rows, felt, unit, stage, below, above, logits[0])
+        _new_mark(rows, stretched, unit, stage, below, above, logits[0])
     _link_mark(rows, p, 0, logits[0])
     b, d = middle - reach, middle + reach
-    if structure.spread >= INTERVAL:
+    if structure.variant >= INTERVAL:
         stage = width, places[OMEGAS + item], _NONE, places[TOP], 1
         narrower, wider = _unless(d - b < 8, b + 2, d - 2), _unless(b == 0 or d == end, b - 2, d + 2)
-        _new_mark(rows, felt, unit, stage, narrower, wider, logits[1])
+        _new_mark(rows, stretched, unit, stage, narrower, wider, logits[1])
         _link_mark(rows, p, 1, logits[1])
-    if structure.spread in (TRIANGLE, TRAPEZOID):
+    if structure.variant in (TRIANGLE, TRAPEZOID):
         a, e = b - 4 * patterns[p, LEFT], d + 4 * patterns[p, RIGHT]
         stuck = a == e and b in (0, end) and has_endless_scale(structure, rows.point)
         stage = width, places[OMEGAS + item], _NONE, places[LEAN], -1
-        _new_mark(rows, felt, unit, stage, _unless(a == b, a + 2, b), _unless(a == 0 or stuck, a - 2, b), logits[1])
+        _new_mark(
+            rows, stretched, unit, stage, _unless(a == b, a + 2, b), _unless(a == 0 or stuck, a - 2, b), logits[1]
+        )
         _link_mark(rows, p, 2, logits[1])
         stage = width, places[OMEGAS + item], _NONE, places[LEAN], 1
-        _new_mark(rows, felt, unit, stage, _unless(e == d, d, e - 2), _unless(e == end or stuck, d, e + 2), logits[1])
+        _new_mark(
+            rows, stretched, unit, stage, _unless(e == d, d, e - 2), _unless(e == end or stuck, d, e + 2), logits[1]
+        )
         _link_mark(rows, p, 3, logits[1])
 
 
 @outer
 def list_marks(structure: Structure, patterns: Ints, rows: Rows) -> None:
-    quarters = (structure.levels - 1) * (2 if structure.spread >= INTERVAL else 4) + 1
-    felt, logits = floats(4 * quarters).reshape(quarters, 4), integers(6).reshape(2, 3)
+    quarters = (structure.levels - 1) * (2 if structure.variant >= INTERVAL else 4) + 1
+    stretched, logits = floats(4 * quarters).reshape(quarters, 4), integers(6).reshape(2, 3)
     for p in range(len(patterns)):
         for mark in range(0 if rows.used[LINKED] else rows.gaps.shape[1]):
             rows.gaps[p, mark] = _NONE
-        _list_pattern(structure, rows, felt, patterns, p, logits)
+        _list_pattern(structure, rows, stretched, patterns, p, logits)
+
+
+@inline
+def room_for_marks(structure: Structure, patterns: int, cores: int) -> Room:
+    """Patterns of one unit that have the same core share its three logits."""
+    marks = _MARKS[structure.variant - POINT]
+    logits = 3 * (cores + (marks - 1) * patterns)
+    return Room(logits, 2 * marks * patterns, 4, logits)
+
+
+@inline
+def add_threshold_curvature(rows: Rows, k: int, hessian: Floats) -> None:
+    """A threshold is its first term's parameter, the precision, times a function of the bends."""
+    scale, bend, width_bend = rows.forms[k, PLACES], rows.places[BEND], rows.places[WIDTH_BEND]
+    pull, jet = rows.pulls[k], rows.jets[k]
+    hessian[scale, bend] += 2 * pull * jet[0]
+    hessian[bend, bend] += pull * rows.point[scale] * jet[2]
+    if width_bend >= 0:
+        hessian[scale, width_bend] += 2 * pull * jet[1]
+        hessian[bend, width_bend] += 2 * pull * rows.point[scale] * jet[3]
+        hessian[width_bend, width_bend] += pull * rows.point[scale] * jet[4]

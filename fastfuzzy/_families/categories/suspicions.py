@@ -1,0 +1,40 @@
+"""Categories that can be fitted, but look mistaken."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from fastfuzzy._model.sample import Sample
+from fastfuzzy._support.checks import listing
+
+from .options import TO_SLIDERS
+
+_MOST_CATEGORIES = 40
+
+
+def many_levels(levels: int) -> list[str]:
+    """So many categories are more likely a slider's steps."""
+    if levels <= _MOST_CATEGORIES:
+        return []
+    return [f"A tree of {levels} categories has {levels - 1} nodes, and seldom a finite maximum. {TO_SLIDERS}"]
+
+
+def shorter_scales(sample: Sample, levels: int, items: Sequence[Any], lowest: int) -> list[str]:
+    """Items whose answers stop at a category beyond which the other items say that many should go on."""
+    counts = np.bincount(sample.item * levels + sample.core, sample.weights[sample.rater], sample.items * levels)
+    counts = counts.reshape(-1, levels).astype(float)
+    short = np.zeros(sample.items, dtype=bool)
+    for table in (counts, counts[:, ::-1]):
+        rows, last = np.arange(len(table)), levels - 1 - (table[:, ::-1] > 0).argmax(axis=1)
+        others = table.sum(axis=0) - table
+        beyond = others.sum(axis=1) - others.cumsum(axis=1)[rows, last]
+        short |= table[rows, last] * beyond > 20 * (others[rows, last] + 1)
+    short &= counts.sum(axis=1) >= 20  # A few answers can stop anywhere.
+    used = {j: np.flatnonzero(counts[j]) + lowest for j in np.flatnonzero(short).tolist()}
+    if not used:
+        return []
+    return [
+        f"The answers to {listing(f'item {items[j]} run only from {own[0]} to {own[-1]}' for j, own in used.items())}, "
+        "unlike the others'. If it has a shorter scale, use alpha='item:node'."
+    ]

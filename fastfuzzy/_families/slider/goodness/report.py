@@ -1,0 +1,76 @@
+"""The tables of a slider's goodness of fit."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fastfuzzy._inference.goodness.report import Report, Section, section
+
+_TITLES = {
+    "features": "The whole sample",
+    "positions": "Responses by position",
+    "widths": "Responses by width",
+    "along": "Mean width by position",
+    "covariates": "Means by covariate, and their changes from its first level",
+    "items": "Items",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class SliderGoodnessOfFit(Report):
+    """What `Result.goodness_of_fit` returns for a slider. A p-value is NaN if there were no refits.
+
+    Each table has `observed`, `expected`, the `lower` and `upper` ends of the band that holds 95% of refits, a
+    two-sided `p_value` and `flagged`. One that does not apply is empty. If the model is right, there is at most about
+    one chance in twenty that any item is flagged, the same for the covariates, and the same for all other rows.
+
+    Attributes:
+        features: Counts of responses with `no_width`, that touch an end or have `equal_sides`, and of `round_marks`;
+            and `raters_width_sd`, the SD of the raters' mean log widths, with the scale stretched to logits.
+        positions: The responses whose position is in each band.
+        widths: The responses whose whole width is in each band.
+        along: The mean width in each band of positions.
+        covariates: The mean `position` and `width` at each `level` of each `covariate`, or in each half of one with
+            many values. `position_change` and `width_change` are their differences from the first level.
+        items: One row for each item and `measure`.
+        findings: What is flagged, in words, with what to try next.
+        statistic: G² over `positions` and `widths`.
+        p_value: The share of refits, counting the data as one, whose G² is at least as large.
+        n_used: Refits that converged.
+        n_failed: Refits that did not.
+        seed: The seed that was given or drawn.
+        notes: The fit's notes on rows left out, and on any lack of a maximum.
+    """
+
+    features: pd.DataFrame
+    positions: pd.DataFrame
+    widths: pd.DataFrame
+    along: pd.DataFrame
+    covariates: pd.DataFrame
+    items: pd.DataFrame
+    findings: tuple[str, ...]
+    statistic: float
+    p_value: float
+    n_used: int
+    n_failed: int
+    seed: int
+    notes: tuple[str, ...]
+
+    def _sections(self) -> list[Section]:
+        tables = [section(title, table, _shown) for name, title in _TITLES.items() if len(table := getattr(self, name))]
+        return [*tables, Section([], tests=[self._test("G² over positions and widths")])]
+
+    def _figure(self) -> Any:
+        from .figure import slider_goodness
+
+        return slider_goodness(self)
+
+
+def _shown(table: pd.DataFrame) -> pd.DataFrame:
+    return table.assign(**{column: table[column].map(_short) for column in ("observed", "expected", "lower", "upper")})
+
+
+def _short(value: float) -> str:
+    return "-" if np.isnan(value) else format(value, ",.0f" if abs(value) >= 1000 else ".4g")

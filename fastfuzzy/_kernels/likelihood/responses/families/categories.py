@@ -1,0 +1,92 @@
+"""The rows of a category's path, and of steps."""
+
+from fastfuzzy._kernels.likelihood.records import CORE, ITEM, LEFT, REACH, RIGHT, STEPS, UNIT, Structure
+from fastfuzzy._kernels.likelihood.responses.rows import (
+    FORM_UNIT,
+    LINKED,
+    LINKS,
+    LOGITS,
+    Room,
+    Rows,
+    add_term,
+    link_outcome,
+    link_row,
+    new_logit,
+    new_row,
+)
+from fastfuzzy._kernels.vectors.jit import inline, inner
+from fastfuzzy._support.arrays import Ints
+
+# A unit's logits for steps: on each side the first and the later ones.
+_STEP_LOGITS, _MOST_STEP_ROWS = 4, 6
+
+
+@inline
+def _node_logits(structure: Structure, rows: Rows, item: int, unit: int) -> int:
+    """One for each node, and then one that is just ρ. Returns the first."""
+    first = rows.used[LOGITS]
+    for n in range(structure.nodes):
+        k = new_logit(rows, structure.site_of[item, n], unit, structure.slope_of[item, n])
+        add_term(rows, k, structure.alpha_of[item, n], 1.0)
+    if structure.variant == REACH:
+        k = new_logit(rows, structure.site_of[item, 0], unit, -1)
+        rows.logits.slope[k] = 0.0
+        add_term(rows, k, structure.layout.own, 1.0)
+    return first
+
+
+@inline
+def _step_logits(rows: Rows, unit: int, previous: int) -> int:
+    """Returns the first. Units that shift the width alike share them, so that a rater's steps merge into few rows."""
+    layout, first, alike = rows.layout, rows.used[LOGITS], previous >= 0
+    for column in range(layout.columns, rows.shifts.shape[1] if alike else 0):
+        alike &= rows.shifts[unit, column] == rows.shifts[rows.forms[previous, FORM_UNIT], column]
+    if alike:
+        return previous
+    for kind in range(_STEP_LOGITS):
+        k = new_logit(rows, layout.width, unit, -1)
+        add_term(rows, k, layout.own + kind // 2, 1.0)
+        if kind % 2:
+            add_term(rows, k, layout.own + 2, 1.0)
+    return first
+
+
+@inline
+def _link_steps(rows: Rows, first: int, taken: int, room: int) -> None:
+    """One side: the first step, the later ones, and the stop, unless the scale has ended."""
+    link_outcome(rows, first, 1, min(taken, 1))
+    link_outcome(rows, first + 1, 1, max(taken - 1, 0))
+    link_outcome(rows, first + min(taken, 1), 0, min(room - taken, 1))
+
+
+@inner
+def list_categories(structure: Structure, patterns: Ints, trees: bool, rows: Rows) -> None:
+    nodes = steps = tree = -1
+    for p in range(len(patterns)):
+        c, l, r, unit = patterns[p, CORE], patterns[p, LEFT], patterns[p, RIGHT], patterns[p, UNIT]
+        fresh = p == 0 or unit != patterns[p - 1, UNIT]
+        if fresh:
+            nodes = _node_logits(structure, rows, patterns[p, ITEM], unit)
+            steps = _step_logits(rows, unit, steps) if structure.variant == STEPS else -1
+        if rows.used[LINKED]:
+            continue
+        if trees:
+            if fresh or structure.binomial or c != patterns[p - 1, CORE]:
+                tree = new_row(rows, nodes, 0)
+                rows.table[tree, CORE], rows.table[tree, LEFT], rows.table[tree, RIGHT] = c, l, r
+            link_row(rows, tree, 1)
+        for n in range(0 if trees else structure.nodes):
+            if structure.tree[c, n] >= 0:
+                link_outcome(rows, nodes + n, structure.tree[c, n], 1)
+        if structure.variant == STEPS:
+            _link_steps(rows, steps, l, c)
+            _link_steps(rows, steps + 2, r, structure.levels - 1 - c)
+        rows.starts[p + 1] = rows.used[LINKS]
+
+
+@inline
+def room_for_categories(structure: Structure, patterns: int, units: int, trees: bool) -> Room:
+    logits, links = structure.nodes + 1, 1 if trees else structure.nodes
+    if structure.variant == STEPS:
+        logits, links = logits + _STEP_LOGITS, links + _MOST_STEP_ROWS
+    return Room(units * logits, patterns * links, 0, 0)
