@@ -20,6 +20,7 @@ from fastfuzzy._support.checks import listing
 from fastfuzzy._support.documents import Document, Summary, Table, number
 from fastfuzzy._support.documents import p_value as p_text
 from fastfuzzy._support.errors import InputError
+from fastfuzzy._support.notes import Advice, Note, joined
 from fastfuzzy._support.text import aligned
 
 from .model import Result
@@ -44,10 +45,14 @@ class Comparison(pd.DataFrame):
             for r in frame.itertuples()
         ]
         header = ["Model", "k", "Log-lik.", "AIC", "BIC", "Against", "LR", "df", "p"]
-        notes = []
+        # A column of text keeps only a note's words, so its parts are looked up.
+        whole_notes = {note: note for note in self.attrs.get("notes", ())}
+        notes: list[str] = []
         for row in frame.to_dict("records"):
-            parts = [row["formula"], self.attrs.get("models", {}).get(row["model"]), row["status"], row.get("note")]
-            notes.append(f"{row['model']}: {'; '.join(part for part in parts if part and part != 'converged')}.")
+            note = whole_notes.get(row.get("note"), row.get("note"))
+            parts = [row["formula"], self.attrs.get("models", {}).get(row["model"]), row["status"], note]
+            shown = [part for part in parts if part and part != "converged"]
+            notes.append(Note(f"{row['model']}: ", joined("; ", shown), "."))
         notes.append(
             f"k counts the parameters estimated, and every BIC takes n = {frame.nobs.min():,} raters. LR is against "
             "the largest nested model."
@@ -109,12 +114,17 @@ def _against_largest_nested(
     row = {"against": against, "lr": gain, "df": large.n_params - small.n_params, "p_value": np.nan}
     if reason := "a bound holds a fit back" if small.held_back or large.held_back else irregularity(small, large):
         if not bootstrap:
-            return row | {"note": f"chi-squared does not apply, since {reason}; give bootstrap="}
+            return row | {
+                "note": Note(
+                    f"chi-squared does not apply, since {reason}", Advice("; give bootstrap=", option="bootstrap")
+                )
+            }
         test = bootstrap_test(others[against], result, bootstrap, seed=seed, n_jobs=n_jobs)
         note = f"p from {bootstrap - test.n_failed:,} bootstrap replicates (seed {test.seed})"
         return row | {"p_value": test.p_value, "note": note}
     if falls_short(small, large):
-        return row | {"note": f"below {against}, so not at its highest maximum; refit with another start="}
+        advice = Advice("; refit with another start=", option="start")
+        return row | {"note": Note(f"below {against}, so not at its highest maximum", advice)}
     statistic, _, p_value = likelihood_ratio(small, large)
     return row | {"lr": statistic, "p_value": p_value}
 
@@ -153,7 +163,10 @@ def compare(
     ]
     table = pd.DataFrame(rows, pd.Index(list(named), name="model")).astype({"df": "Int64"})
     table = Comparison(table.fillna({"note": ""}))
-    table.attrs = {"models": {name: _described(result) for name, result in named.items()}}
+    table.attrs = {
+        "models": {name: _described(result) for name, result in named.items()},
+        "notes": [row["note"] for row in rows if "note" in row],
+    }
     return table
 
 

@@ -19,6 +19,7 @@ from fastfuzzy._model.specification import Specification
 from fastfuzzy._support.checks import counted, listing
 from fastfuzzy._support.documents import Document, Summary
 from fastfuzzy._support.errors import ConvergenceWarning, DataWarning, QuadratureWarning, warn
+from fastfuzzy._support.notes import Advice, Note
 from fastfuzzy._support.text import aligned, figure, printable
 
 # Past this many parameters, a model with scales or slopes shows them by item.
@@ -38,29 +39,37 @@ def quadrature_complaint(accuracy: Accuracy, spec: Specification) -> str:
         what = "a slope" + " or sigma" * spec.random_width if spec.slopes else "sigma"
         return f"The quadrature cannot be trusted with {what} above {LARGEST_SIGMA:g}, even at H = {accuracy.points}."
     if spec.n_quad is None:
-        return (
+        return Note(
             f"n_quad='auto' could not reach its tolerance: at H = {accuracy.points} the quadrature error in the "
-            f"log-likelihood is {accuracy.error:.2g}. With a named rule, try the default. With more than four "
-            "random effects, the cause is large sigmas with high correlations, so merge such traits."
+            f"log-likelihood is {accuracy.error:.2g}.",
+            Advice(" With a named rule, try the default.", option="quadrature"),
+            " With more than four random effects, the cause is large sigmas with high correlations",
+            Advice(", so merge such traits"),
+            ".",
         )
     effect = (
         f"the log-likelihood is off by {accuracy.error:.2g}" if accuracy.error else "one point cannot estimate sigma"
     )
-    return f"The quadrature is too coarse at H = {accuracy.points}: {effect}. Use n_quad='auto' or a larger H."
+    return Note(
+        f"The quadrature is too coarse at H = {accuracy.points}: {effect}.",
+        Advice(" Use n_quad='auto' or a larger H.", option="n_quad"),
+    )
 
 
 def _problems(fit: Fit) -> list[tuple[str, type[Warning]]]:
     problems = list[tuple[str, type[Warning]]]()
     if not fit.converged:
         verdict = "The fit has no finite maximum" if fit.diagnosis.usable else "The fit did not converge"
-        problems.append((f"{verdict}: {fit.message}.", ConvergenceWarning))
+        problems.append((Note(f"{verdict}: ", fit.message, "."), ConvergenceWarning))
     if fit.diagnosis.l1_binds:
         count = fit.parameters.alpha.stop
-        tight = f" It is tight for {count} α: raise l1_bound, or use method='bfgs'." if count > 4 else ""
-        message = (
+        message = Note(
             f"The L1 bound of {fit.optimiser.l1_bound:g} binds: the constraint is active, so the coefficients are "
-            f"shrunk towards zero and there are no standard errors.{tight}"
+            "shrunk towards zero and there are no standard errors."
         )
+        if count > 4:
+            advice = Advice(": raise l1_bound, or use method='bfgs'", option=("l1_bound", "method"))
+            message = Note(message, f" It is tight for {count} α", advice, ".")
         problems.append((message, ConvergenceWarning))
     if isinstance(fit, SurveyFit) and fit.unseen.any():
         names = listing(np.array(fit.parameters.names)[fit.unseen])
@@ -88,14 +97,20 @@ def notes(fit: Fit, data: Prepared) -> list[str]:
                 "its upper bound, an active constraint" if kind in ("sigma", "slope") and fit.x[j] else "the boundary"
             )
             found.append(
-                f"{table.names[j]} = {fit.theta[j]:g} is on {where}. It has no standard error (use a profile "
-                "interval), and any others take it as fixed."
+                Note(
+                    f"{table.names[j]} = {fit.theta[j]:g} is on {where}. It has no standard error",
+                    Advice(" (use a profile interval)", option="method"),
+                    ", and any others take it as fixed.",
+                )
             )
     if any(table.block_of(j).kind == "corr" and abs(fit.theta[j]) < 1 for j in on_boundary):
         found.append(
-            "The correlation matrix is singular, which is a boundary: one random effect is a "
-            "combination of the others. "
-            "The correlations have no standard errors; use profile intervals, or fewer traits."
+            Note(
+                "The correlation matrix is singular, which is a boundary: one random effect is a combination of the "
+                "others. The correlations have no standard errors",
+                Advice("; use profile intervals, or fewer traits", option="method"),
+                ".",
+            )
         )
     if (undefined := table.undefined(fit.theta)).any():
         found.append(f"With a sigma of 0, {listing(np.array(table.names)[undefined])} can have no value.")

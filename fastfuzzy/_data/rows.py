@@ -12,6 +12,7 @@ from fastfuzzy._support import checks
 from fastfuzzy._support.arrays import Floats, Ints, Mask
 from fastfuzzy._support.checks import counted
 from fastfuzzy._support.errors import DataWarning, InputError, warn
+from fastfuzzy._support.notes import Advice, Note
 
 from .columns import find_column, is_numeric, name_rows, numbers
 from .covariates import read_labels, read_variables
@@ -185,5 +186,9 @@ def _edge_note(data: pd.DataFrame, edge: Mask, edges: str) -> str:
             "or spread='steps' or 'reach'."
         )
     if edges == "drop":
-        return f"{rows} dropped (edges='drop') for {what}."
-    return f"{rows} pooled (edges='pool') for {what}; only the presence of the spread is used."
+        return Note(f"{rows} dropped", Advice(" (edges='drop')", option="edges"), f" for {what}.")
+    return Note(
+        f"{rows} pooled",
+        Advice(" (edges='pool')", option="edges"),
+        f" for {what}; only the presence of the spread is used.",
+    )

@@ -13,6 +13,7 @@ from fastfuzzy._model.sample import Sample
 from fastfuzzy._support.arrays import Floats
 from fastfuzzy._support.checks import counted, listing
 from fastfuzzy._support.names import spelling
+from fastfuzzy._support.notes import Advice, Note
 
 from .columns import is_numeric
 
@@ -31,15 +32,17 @@ _OF_PEOPLE = re.compile(
 )
 _OF_SUMMARIES = re.compile(r"(mean|avg|average|median|sum|tot|total|score|index)$")
 
-ITEMS_WITHOUT_RATERS = (
+ITEMS_WITHOUT_RATERS: str = Note(
     "item= is given without rater=, so every row counts as a different person. If people answered several items, the "
-    "standard errors are too small: name the column that identifies them with rater= (--rater)."
+    "standard errors are too small",
+    Advice(": name the column that identifies them with rater= (--rater)", option="rater"),
+    ".",
 )
 
 
 def undeclared_codes(variables: pd.DataFrame) -> list[str]:
     """A usual missing-value code that lies further from a covariate's other values than those do from each other."""
-    found = []
+    found: list[str] = []
     for name, column in variables.items():
         values = column.to_numpy() if is_numeric(column) else np.zeros(1)
         if all(round(float(end), 4) not in _USUAL_CODES for end in (values.min(), values.max())):
@@ -50,9 +53,14 @@ def undeclared_codes(variables: pd.DataFrame) -> list[str]:
             distant = usual & (np.maximum(values - rest.max(), rest.min() - values) > max(2 * np.ptp(rest), 5))
             if np.ptp(rest) and distant.any():
                 found.append(
-                    f"Column {name!r} has {listing(f'{code:g}' for code in np.unique(values[distant]))} in "
-                    f"{counted(distant.sum(), 'row')}, far from its other values ({rest.min():g} to {rest.max():g}). "
-                    "If that is a missing-value code, declare it with missing= (--missing)."
+                    Note(
+                        f"Column {name!r} has {listing(f'{code:g}' for code in np.unique(values[distant]))} in "
+                        f"{counted(distant.sum(), 'row')}, far from its other values "
+                        f"({rest.min():g} to {rest.max():g}).",
+                        Advice(
+                            " If that is a missing-value code, declare it with missing= (--missing).", option="missing"
+                        ),
+                    )
                 )
                 break
     return found
@@ -65,9 +73,9 @@ def traits_meant_for_items(traits: Sequence[str], items: Sequence[Any]) -> list[
     named_alike = all(any(spelling(item).startswith(spelling(trait)) for item in items) for trait in traits)
     if not named_alike and min(map(traits.count, traits)) < 2:
         return []
-    meaning = f"traits= (--traits) names a trait for each of the tree's {len(traits)} nodes, and not for each item."
-    remedy = "If the items belong to different scales, give each scale's items in scales= (--scales)."
-    return [f"{meaning} {remedy}"]
+    meaning = f" names a trait for each of the tree's {len(traits)} nodes, and not for each item."
+    remedy = " If the items belong to different scales, give each scale's items in scales= (--scales)."
+    return [Note("traits=", Advice(" (--traits)"), meaning, Advice(remedy, option="scales"))]
 
 
 def unnamed_raters(wide: pd.DataFrame) -> list[str]:
@@ -77,8 +85,11 @@ def unnamed_raters(wide: pd.DataFrame) -> list[str]:
             rows, people = column.count(), column.nunique()
             if rows > people >= max(rows / 50, 2):
                 return [
-                    f"Each of the {len(wide):,} rows counts as a different person, but {name!r} has only {people:,} "
-                    f"different values. If it identifies people, give rater={name!r} (--rater)."
+                    Note(
+                        f"Each of the {len(wide):,} rows counts as a different person, but {name!r} has only "
+                        f"{people:,} different values.",
+                        Advice(f" If it identifies people, give rater={name!r} (--rater).", option="rater"),
+                    )
                 ]
     return []
 
@@ -97,8 +108,13 @@ def summaries_among_items(items: pd.DataFrame, named: Sequence[Any]) -> list[str
     if not suspects:
         return []
     return [
-        f"items= (--items) also matches {listing(map(repr, suspects))}, which looks like a summary of the other items "
-        "and would count their answers twice. List the items, or use a narrower pattern."
+        Note(
+            "items=",
+            Advice(" (--items)"),
+            f" also matches {listing(map(repr, suspects))}, which looks like a summary of the other items "
+            "and would count their answers twice.",
+            Advice(" List the items, or use a narrower pattern.", option="items"),
+        )
     ]
 
 
@@ -136,10 +152,10 @@ def reverse_keyed(sample: Sample, items: Sequence[Any]) -> list[str]:
             signs *= np.sign(signs.sum()) or signs[0]
     if not certain or not len(against := np.flatnonzero(with_the_rest(signs) < (-3 if signs.min() < 0 else alarm))):
         return []
-    names, plural = listing((items[j] for j in against.tolist()), 20), len(against) > 1
-    return [
-        f"Item{'s' * plural} {names} run{'s' * (not plural)} against the rest: raters who answer "
-        "the others high answer "
-        f"{'these' if plural else 'this one'} low. If so keyed, name "
-        f"{'them' if plural else 'it'} in reverse= (--reverse)."
-    ]
+    names = listing((items[j] for j in against.tolist()), 20)
+    if len(against) > 1:
+        fact = f"Items {names} run against the rest: raters who answer the others high answer these low."
+    else:
+        fact = f"Item {names} runs against the rest: raters who answer the others high answer this one low."
+    pronoun = "them" if len(against) > 1 else "it"
+    return [Note(fact, Advice(f" If so keyed, name {pronoun} in reverse= (--reverse).", option="reverse"))]

@@ -11,6 +11,7 @@ from fastfuzzy._support.arrays import Mask
 from fastfuzzy._support.checks import listing
 from fastfuzzy._support.errors import InputError
 from fastfuzzy._support.names import spelling
+from fastfuzzy._support.notes import Advice, Note
 
 from .cells import to_number
 from .columns import ORIGIN, MissingCodes, is_numeric, wide_columns
@@ -32,8 +33,13 @@ def non_answers(name: Hashable, coding: Coding, use: str) -> list[str]:
         return []
     described = listing(repr(text) if code == text else _described({code: text}) for code, text in found.items())
     return [
-        f"Column {name!r} has {described}, which is used as {use}. If it means no answer, declare it with "
-        f"missing={list(found.values())!r} (--missing)."
+        Note(
+            f"Column {name!r} has {described}, which is used as {use}.",
+            Advice(
+                f" If it means no answer, declare it with missing={list(found.values())!r} (--missing).",
+                option="missing",
+            ),
+        )
     ]
 
 
@@ -136,8 +142,12 @@ def _other_labels(
         }
         if other and is_numeric(data[name]):
             return [
-                f"The file labels {source!r} with {_described(other)}, which labels= (--labels) does not list, so its "
-                "codes are used. To go by the file's labels, list them in its own words."
+                Note(
+                    f"The file labels {source!r} with {_described(other)}, which labels=",
+                    Advice(" (--labels)"),
+                    " does not list, so its codes are used.",
+                    Advice(" To go by the file's labels, list them in its own words.", option="labels"),
+                )
             ]
     return []
 
@@ -157,8 +167,11 @@ def _disagreements(codings: list[tuple[Hashable, Mask, Coding]]) -> list[str]:
         mirrored = len(moved) >= len(coding) - 2 and len({one + other for one, other in moved}) == 1
         if moved and not mirrored:
             return [
-                f"The file codes {source!r} as {_described(coding)}, but {first!r} as {_described(usual)}. The codes "
-                "are used. To go by the labels, list them with labels= (--labels)."
+                Note(
+                    f"The file codes {source!r} as {_described(coding)}, but {first!r} as {_described(usual)}. "
+                    "The codes are used.",
+                    Advice(" To go by the labels, list them with labels= (--labels).", option="labels"),
+                )
             ]
     return []
 

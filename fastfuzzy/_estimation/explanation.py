@@ -7,6 +7,7 @@ from fastfuzzy._model.family import Failure
 from fastfuzzy._model.parameters import WIDTH
 from fastfuzzy._support.arrays import Floats
 from fastfuzzy._support.checks import listing
+from fastfuzzy._support.notes import Advice, Note
 
 from .diagnosis import CONVERGED, NOT_CONVERGED, SEPARATION, SINGULAR, UNREACHED, Diagnosis
 from .likelihood import Likelihood
@@ -23,15 +24,19 @@ def explain(likelihood: Likelihood, x: Floats, diagnosis: Diagnosis) -> str:
     if diagnosis.status == CONVERGED:
         return ""
     if diagnosis.status == NOT_CONVERGED and (columns := outlying(likelihood)):
-        return f"an outlier in {listing(columns)} is too far from the other values. Correct it, or declare it missing"
+        return Note(
+            f"an outlier in {listing(columns)} is too far from the other values",
+            Advice(". Correct it, or declare it missing", option="missing"),
+        )
     if diagnosis.status == NOT_CONVERGED and out_of_range(likelihood, x):
         if np.abs(likelihood.parameters.loadings(x)).max() > records.LARGEST_SIGMA:
-            return (
-                "a slope or the cross-loading has run so far that the likelihood cannot be computed. Try another start"
+            return Note(
+                "a slope or the cross-loading has run so far that the likelihood cannot be computed",
+                Advice(". Try another start", option="start"),
             )
-        return (
-            f"covariates move some responses by over {LARGEST_LOGIT:g} logits, which is too far to compute. Look for "
-            "an outlier, or a covariate that all but orders the responses"
+        return Note(
+            f"covariates move some responses by over {LARGEST_LOGIT:g} logits, which is too far to compute",
+            Advice(". Look for an outlier, or a covariate that all but orders the responses"),
         )
     table, unreached = likelihood.parameters, diagnosis.held == records.UNREACHED
     names, culprits = np.array(table.names), diagnosis.culprits
@@ -40,16 +45,21 @@ def explain(likelihood: Likelihood, x: Floats, diagnosis: Diagnosis) -> str:
         return cause
     runaway = separated_by_rater(likelihood, x, diagnosis.held >= records.MINUS_INFINITY)[table.sigma]
     if diagnosis.status == SEPARATION and runaway.any():
-        return _CAUSES[SEPARATION].format(listing(names[table.sigma][runaway])) + (
-            ". No rater's answers contradict each other, as when each gives one answer to every item. If the response "
-            "is the rater's and not the item's, keep one row a rater"
+        return Note(
+            _CAUSES[SEPARATION].format(listing(names[table.sigma][runaway])),
+            ". No rater's answers contradict each other, as when each gives one answer to every item",
+            Advice(". If the response is the rater's and not the item's, keep one row a rater"),
         )
     steep = [j for j in np.flatnonzero(runaway_slopes(likelihood, x)) if j in culprits and j >= table.slope.start]
     if diagnosis.status == SEPARATION and steep:
-        return (
+        return Note(
             f"a slope runs away: the likelihood keeps rising along {listing(names[steep])}. The trait then all but "
-            "decides the answer, as when two items repeat each other, or a scale has few items or raters. Leave an "
-            "item out, hold the slope with fixed= (--fix), or bound it with method='auglag' and sigma_max"
+            "decides the answer, as when two items repeat each other, or a scale has few items or raters",
+            Advice(
+                ". Leave an item out, hold the slope with fixed= (--fix), or bound it with method='auglag' "
+                "and sigma_max",
+                option=("fixed", "method", "sigma_max"),
+            ),
         )
     slopes = [j for j in culprits.tolist() if table.block_of(j).kind in ("beta", WIDTH)]
     # Covariates come first, since a long list is cut short.
@@ -59,15 +69,16 @@ def explain(likelihood: Likelihood, x: Floats, diagnosis: Diagnosis) -> str:
     text = cause.format(listing(names[named]))
     if len(others := np.setdiff1d(culprits, named)):
         text += f", and there is no finite estimate of {listing(names[others])}"
-    text = ". ".join([text, *family.limit_facts(failure)])
+    for remark in family.limit_facts(failure):
+        text = Note(text, Advice(". ", remark)) if isinstance(remark, Advice) else Note(text, ". ", remark)
     if diagnosis.usable:
-        return text + ". The other estimates hold at that limit, and can be used"
+        return Note(text, ". The other estimates hold at that limit, and can be used")
     if diagnosis.status == SEPARATION and slopes:
-        return text + (
-            ". Covariates predict some responses perfectly: merge rare levels, leave a covariate out, or hold it "
-            "with fixed= (--fix)"
-        )
-    return f"{text}. To hold a parameter at a value, use fixed= (--fix)" if diagnosis.status == SINGULAR else text
+        advice = Advice(": merge rare levels, leave a covariate out, or hold it with fixed= (--fix)", option="fixed")
+        return Note(text, ". Covariates predict some responses perfectly", advice)
+    if diagnosis.status == SINGULAR:
+        return Note(text, Advice(". To hold a parameter at a value, use fixed= (--fix)", option="fixed"))
+    return text
 
 
 def _failure(likelihood: Likelihood, x: Floats, diagnosis: Diagnosis) -> Failure:

@@ -2,6 +2,7 @@
 
 from fastfuzzy._estimation.fit import Fit
 from fastfuzzy._support.checks import counted
+from fastfuzzy._support.notes import Advice, Note
 
 NO_MAXIMUM = "The fit has no finite maximum"
 
@@ -29,17 +30,23 @@ def about_the_model(fit: Fit) -> list[str]:
                 f"{'slopes' if spec.slopes else 'sigma'} well. It should have at least {least}."
             )
     if table.columns and not spec.alphas_keep_to_traits and (len(spec.scales) > 1 or not spec.unit_loadings):
-        remedy = "alpha='item:node'" + (" and tree='sides'" if spec.stated_node_count < spec.nodes else "")
+        remedy = Advice("alpha='item:node'", option="alpha")
+        if spec.stated_node_count < spec.nodes:
+            remedy = Advice(remedy, " and tree='sides'", option="tree")
         found.append(
-            "Here one alpha serves nodes that load differently on the traits, so the results depend on where each "
-            f"covariate has its zero, and on a factor's reference level. With {remedy} they do not."
+            Note(
+                "Here one alpha serves nodes that load differently on the traits, so the results depend on where each "
+                "covariate has its zero, and on a factor's reference level.",
+                Advice(" With ", remedy, " they do not."),
+            )
         )
     return found
 
 
 def weak_sigmas(fit: Fit) -> list[str]:
     """One core a rater says of σ only what the link's shape does, however small its standard error may look."""
-    parameters, found = fit.parameters, []
+    parameters = fit.parameters
+    found: list[str] = []
     for d, j in enumerate(range(parameters.size)[parameters.sigma], len(parameters.traits) * bool(fit.spec.slopes)):
         lone = fit.likelihood.most_responses == 1 and not fit.spec.family.informs_traits and d < len(parameters.traits)
         if (
@@ -47,12 +54,12 @@ def weak_sigmas(fit: Fit) -> list[str]:
             and j not in fit.diagnosis.culprits
             and (lone or fit.errors[j] > max(1, fit.theta[j]))
         ):
-            name, cause = (
-                parameters.names[j],
-                "each rater gives only one core" if lone else "its standard error is so large",
-            )
+            name = parameters.names[j]
+            cause = "each rater gives only one core" if lone else "its standard error is so large"
             found.append(
-                f"{name} is barely identified, since {cause}. The other estimates and their tests depend on it. "
-                f"Consider holding it, as with fixed={{'{name}': 0}} (--fix {name}=0)."
+                Note(
+                    f"{name} is barely identified, since {cause}. The other estimates and their tests depend on it.",
+                    Advice(f" Consider holding it, as with fixed={{'{name}': 0}} (--fix {name}=0).", option="fixed"),
+                )
             )
     return found

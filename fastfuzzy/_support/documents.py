@@ -15,7 +15,8 @@ from . import latex
 from .errors import InputError
 from .export import csv_column, csv_text, markdown_escaped
 from .files import write_atomically
-from .prose import parameter_in_words, without_advice
+from .notes import fact_of
+from .prose import parameter_in_words
 from .text import Text, printable
 
 # What fits a page of LaTeX's article class. A larger table is set in several parts.
@@ -133,10 +134,10 @@ class Document:
         return latex.with_stand_ins("\n\n".join([_RULES, *parts]) + "\n")
 
     def _latex_notes(self, number: int) -> str:
-        own = [note for note, home in zip(self.notes, self.note_homes, strict=True) if home == number]
-        facts = [re.sub(r"(?<= )-(?=\d)", "−", without_advice(note.removeprefix("- "))) for note in own]
-        notes = " ".join(latex.escaped(fact + "." * (not fact.endswith((".", ":", "?")))) for fact in facts)
-        return rf"{{\footnotesize\noindent\emph{{Note.}} {notes}\par}}" * bool(notes)
+        own = [fact_of(note) for note, home in zip(self.notes, self.note_homes, strict=True) if home == number]
+        facts = [re.sub(r"(?<= )-(?=\d)", "−", fact.removeprefix("- ")) for fact in own if fact]
+        notes = " ".join(latex.escaped(fact if fact.endswith((".", ":", "?")) else f"{fact}.") for fact in facts)
+        return rf"{{\footnotesize\noindent\emph{{Note.}} {notes}\par}}" if notes else ""
 
 
 def _in_words(table: Table) -> Table:

@@ -1,4 +1,4 @@
-"""Names and notes as they should stand in a paper, whose readers do not know the program."""
+"""Names as they should stand in a paper, whose readers do not know the program."""
 
 import re
 
@@ -16,11 +16,6 @@ _OF_SLIDERS = ("precision", "bend", "width_precision", "width_bend", "lean", "to
 _LEVEL = re.compile(r"(?:C\((?P<inner>`[^`]*`|[^,()]+).*?\)|(?P<plain>[^()]+?))\[(?:[TS]\.)?(?P<level>.*)\]", re.DOTALL)
 # A colon or tilde that is outside all brackets and backticks.
 _PIECES = re.compile(r"`[^`]*`|\[[^\]]*\]|\((?:[^()]|\([^()]*\))*\)|(?P<sign>[:~])")
-
-_VERBS = "use|give|try|consider|raise|merge|refit|leave|look|hold|name|list|declare|prefer|keep|correct|fit the"
-_ADVICE = re.compile(rf"(?:^|[;:,] (?:so |or )?)(?:{_VERBS}) |\(--|\b[a-z_]+=(?!=)|^With a named rule", re.IGNORECASE)
-_ASIDE = re.compile(r"(?<!=) \((?:--|use |[a-z_]+=')[^()]*\)")
-_LAST_CLAUSE = re.compile(rf"(?:[;:] |, so )(?:{_VERBS}) .*")
 
 
 def _split(name: str, sign: str) -> list[str]:
@@ -48,10 +43,3 @@ def parameter_in_words(name: str) -> str:
     if kind in _SYMBOLS and not within.startswith("T."):
         return _SYMBOLS[kind] + f" ({within.replace(',', ', ')})" * bool(within)
     return name.replace("_", " ").capitalize() if name in _OF_SLIDERS else term_in_words(name)
-
-
-def without_advice(note: str) -> str:
-    """A note states its fact first. What follows may be more facts, or advice on which option to give."""
-    fact, *rest = (_ASIDE.sub("", sentence) for sentence in re.split(r"(?<=\.) (?=[A-Z])", note))
-    trimmed = [_LAST_CLAUSE.sub(".", sentence) for sentence in (fact, *rest)]
-    return " ".join([trimmed[0], *(sentence for sentence in trimmed[1:] if not _ADVICE.search(sentence))])

@@ -5,6 +5,7 @@ from scipy.special import chdtri, expit
 
 from fastfuzzy._estimation.fit import Fit
 from fastfuzzy._support.arrays import Floats
+from fastfuzzy._support.notes import Advice, Note
 
 # The most that the chance of a note about items can be, where they do not differ.
 _FALSE_ALARMS = 1e-4
@@ -38,8 +39,11 @@ def items_differ(fit: Fit) -> list[str]:
     if not df or statistic < max(df * np.log(fit.nobs), chdtri(df, _FALSE_ALARMS)):
         return []
     return [
-        f"The items differ in how their categories are used (score statistic {statistic:,.0f} on {df:,} df), but "
-        "here they all have the same alpha. Consider alpha='item:node' (--alpha item:node)."
+        Note(
+            f"The items differ in how their categories are used (score statistic {statistic:,.0f} on {df:,} df), but "
+            "here they all have the same alpha.",
+            Advice(" Consider alpha='item:node' (--alpha item:node).", option="alpha"),
+        )
     ]
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from fastfuzzy._model.sample import Sample
 from fastfuzzy._support.checks import listing
+from fastfuzzy._support.notes import Advice, Note
 
 from .options import TO_SLIDERS
 
@@ -34,7 +35,10 @@ def shorter_scales(sample: Sample, levels: int, items: Sequence[Any], lowest: in
     used = {j: np.flatnonzero(counts[j]) + lowest for j in np.flatnonzero(short).tolist()}
     if not used:
         return []
+    ranges = listing(f"item {items[j]} run only from {own[0]} to {own[-1]}" for j, own in used.items())
     return [
-        f"The answers to {listing(f'item {items[j]} run only from {own[0]} to {own[-1]}' for j, own in used.items())}, "
-        "unlike the others'. If it has a shorter scale, use alpha='item:node'."
+        Note(
+            f"The answers to {ranges}, unlike the others'.",
+            Advice(" If it has a shorter scale, use alpha='item:node'.", option="alpha"),
+        )
     ]

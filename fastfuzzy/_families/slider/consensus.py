@@ -9,6 +9,7 @@ from fastfuzzy._estimation.fit import Fit, require_maximum
 from fastfuzzy._inference.effects.prediction import column_names, expected
 from fastfuzzy._support import checks
 from fastfuzzy._support.documents import Document, Summary, Table, number
+from fastfuzzy._support.notes import Advice, Note
 from fastfuzzy._support.text import aligned, printable
 
 from .scale import Scale
@@ -64,9 +65,10 @@ def consensus(slider: Scale, fit: Fit, data: Prepared, random_effect: str, level
     if data.mirrored.any():
         notes.append("Reversed items are shown mirrored.")
     if not fit.spec.by_item and sample.items > 1:
-        notes.append("The items share one alpha. For each to have its own consensus, give alpha='item' (--alpha item).")
+        advice = Advice(" For each to have its own consensus, give alpha='item' (--alpha item).", option="alpha")
+        notes.append(Note("The items share one alpha.", advice))
     if not fit.converged:
-        notes.append(f"An interval of no length is not to be trusted here: {fit.message}.")
+        notes.append(Note("An interval of no length is not to be trusted here: ", fit.message, "."))
     digits = max(0, 3 - int(np.floor(np.log10(slider.high - slider.low))))
     table.attrs = {"notes": notes, "digits": digits}
     return table

@@ -8,6 +8,7 @@ from fastfuzzy._model.family import Failure
 from fastfuzzy._model.parameters import OMEGA, Parameters
 from fastfuzzy._support.arrays import Floats, Ints, Mask
 from fastfuzzy._support.checks import listing
+from fastfuzzy._support.notes import Advice, Note
 
 from .scale import Scale
 from .widenings import widenings
@@ -22,9 +23,10 @@ _EXTREMES = {
     (OMEGA, records.PLUS_INFINITY): "Every width{} reaches an end",
 }
 
-_WITHOUT_WIDTHS = (
+_WITHOUT_WIDTHS = Advice(
     ". Check that scale= (--scale) is in the marks' units and that resolution= is fine enough. If so, fit the "
-    "positions alone, as a plain column"
+    "positions alone, as a plain column",
+    option=("scale", "resolution"),
 )
 
 
@@ -52,20 +54,30 @@ def without_noise(scale: Scale, failure: Failure) -> str:
         j = table.at[name].start
         astray = j in failure.culprits or failure.stalled
         if failure.x[j] > np.log(scale.levels) or (astray and failure.wild):
-            cause = (
-                "The items, raters and covariates leave the marks all but no noise, as when marks are copied, or "
-                "when resolution= (--resolution) is too coarse or scale= (--scale) too long to tell them apart"
-                if failure.repeated
-                else "With one response a rater, only the shape of their distribution tells sigma from the noise. "
-                "Hold it, as with fixed={'sigma': 0} (--fix sigma=0)"
+            fact = f"{name} runs away, with no finite estimate. "
+            if failure.repeated:
+                return Note(
+                    fact,
+                    "The items, raters and covariates leave the marks all but no noise, as when marks are copied",
+                    Advice(
+                        ", or when resolution= (--resolution) is too coarse or scale= (--scale) too long to tell "
+                        "them apart",
+                        option=("resolution", "scale"),
+                    ),
+                )
+            return Note(
+                fact,
+                "With one response a rater, only the shape of their distribution tells sigma from the noise",
+                Advice(". Hold it, as with fixed={'sigma': 0} (--fix sigma=0)", option="fixed"),
             )
-            return f"{name} runs away, with no finite estimate. {cause}"
     return ""
 
 
 def extreme_marks(failure: Failure) -> list[str]:
     """What it is about the marks that leaves an α or an ω infinite."""
-    table, found, advice = failure.table, [], _WITHOUT_WIDTHS
+    table = failure.table
+    found: list[str] = []
+    advice: str = _WITHOUT_WIDTHS
     for (kind, state), fact in _EXTREMES.items():
         held = failure.held[table.at.get(kind, slice(0))]
         if not len(own := np.flatnonzero(held == state)):
@@ -73,8 +85,10 @@ def extreme_marks(failure: Failure) -> list[str]:
         noun = "item" if len(own) == 1 else "items"
         found.append(fact.format("" if len(own) == len(held) else f" of {noun} {listing(table.items[j] for j in own)}"))
         if kind == OMEGA and (held >= records.MINUS_INFINITY).all():
-            found[-1] += advice
+            found[-1] = Note(found[-1], advice)
             advice = ""
     if "top" in table.at and table.at["top"].start in failure.culprits and not found:
-        found.append("If the tops have no width, fit them with Bounds(…); and if the sides have none, with Interval(…)")
+        found.append(
+            Advice("If the tops have no width, fit them with Bounds(…); and if the sides have none, with Interval(…)")
+        )
     return found

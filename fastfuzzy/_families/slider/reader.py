@@ -16,6 +16,7 @@ from fastfuzzy._model.sample import Sample
 from fastfuzzy._model.specification import Specification
 from fastfuzzy._support.arrays import Floats, Mask
 from fastfuzzy._support.errors import InputError
+from fastfuzzy._support.notes import Advice, Note
 
 from .scale import SLACK, Scale
 
@@ -87,19 +88,28 @@ def coarser_step(slider: Scale, corners: Floats) -> list[str]:
     marks = corners[distinct & (corners > SLACK) & (corners < slider.steps - SLACK)]
     length = slider.high - slider.low
     shares, counts = np.unique(marks / slider.steps, return_counts=True)
-    grid, best, found = np.arange(1, slider.steps) / slider.steps, 0.3, []
+    grid = np.arange(1, slider.steps) / slider.steps
+    best = 0.3
+    found: list[str] = []
     for parts, offset in _coarser_grids(slider):
         on_it, chance = _on_step(shares + offset, parts), _on_step(grid + offset, parts).mean()
         share = counts[on_it].sum() / max(len(marks), 1)
         certain = on_it.sum() > 2 and bdtrc(counts[on_it].sum() - 1, len(marks), chance) < 1e-6
         if certain and share > 0.5 and share - chance > best:
             best, step = share - chance, length / parts
-            advice = f"consider resolution={step:g} (--resolution)"
+            advice = Advice(f"consider resolution={step:g} (--resolution)", option="resolution")
             if not _on_step(np.array([offset, offset + 1]), parts).all():
-                advice = f"check scale=, whose ends are not both multiples of {step:g}, and try a coarser resolution="
+                advice = Advice(
+                    f"check scale=, whose ends are not both multiples of {step:g}, and try a coarser resolution=",
+                    option=("scale", "resolution"),
+                )
             found = [
-                f"{share:.0%} of the marks sit on a step of {step:g}, but the resolution is {slider.resolution:g}. The "
-                f"model does not explain a liking for round numbers, so {advice}."
+                Note(
+                    f"{share:.0%} of the marks sit on a step of {step:g}, but the resolution is {slider.resolution:g}. "
+                    "The model does not explain a liking for round numbers",
+                    Advice(", so ", advice),
+                    ".",
+                )
             ]
     return found
 

@@ -20,6 +20,7 @@ from fastfuzzy._model.structure import bare_structure
 from fastfuzzy._support import checks
 from fastfuzzy._support.arrays import Floats, Ints, Mask
 from fastfuzzy._support.errors import InputError
+from fastfuzzy._support.notes import Advice, Note
 
 from . import matrices
 from .binomial import Binomial, Reach
@@ -160,21 +161,29 @@ class Tree(Categories):
         if not (unnamed and self.nodes > 1 and "styles" in (self.given_name, self.name)):
             return []
         return [
-            "tree='styles' has only one trait here, so whatever makes a rater agree must also make their answers "
-            "stronger, on both sides. That hides the covariates' effects. Give traits='styles' (--traits styles), "
-            "traits='node', or a list of names."
+            Note(
+                "tree='styles' has only one trait here, so whatever makes a rater agree must also make their answers "
+                "stronger, on both sides. That hides the covariates' effects.",
+                Advice(" Give traits='styles' (--traits styles), traits='node', or a list of names.", option="traits"),
+            )
         ]
 
     def richer_models(self, trait_of: Sequence[int], cross_loading: bool, slopes: str | None) -> list[str]:
-        found = []
+        found: list[str] = []
         if self.levels > 2 and len(set(trait_of)) == 1:
-            found.append("tree='sides' with traits='styles' (--tree sides --traits styles)")
+            found.append(
+                Advice("tree='sides' with traits='styles' (--tree sides --traits styles)", option=("tree", "traits"))
+            )
         if self.levels > 3 and matrices.has_direction(self.tree) and not cross_loading:
             found.append(
-                "tree='sides', traits='styles' and cross_loading=True (--tree sides --traits styles --cross-loading)"
+                Advice(
+                    "tree='sides', traits='styles' and cross_loading=True "
+                    "(--tree sides --traits styles --cross-loading)",
+                    option=("tree", "traits", "cross_loading"),
+                )
             )
         if slopes != "item:node":
-            found.append("slopes='item:node' (--slopes item:node)")
+            found.append(Advice("slopes='item:node' (--slopes item:node)", option="slopes"))
         return found
 
     def figures(self) -> Any:

@@ -18,6 +18,7 @@ from fastfuzzy._support.checks import counted, listing
 from fastfuzzy._support.documents import Document, Summary, Table, number, p_value
 from fastfuzzy._support.errors import DataWarning, InputError, warn
 from fastfuzzy._support.names import choose
+from fastfuzzy._support.notes import Advice, Note
 from fastfuzzy._support.text import aligned, printable
 from fastfuzzy._support.workers import one_native_thread
 
@@ -25,9 +26,9 @@ from .anchors import SIZE, ItemTest, Tester, holm
 from .shifted_items import Groups, ShiftedFit, fit_shifts
 
 _MOST_GROUPS = 30
-_NO_MAJORITY = (
-    "The items of a trait have no clear majority that agrees, so the data cannot say which of them are shifted. "
-    "Give anchors= (--anchors)."
+_NO_MAJORITY = Note(
+    "The items of a trait have no clear majority that agrees, so the data cannot say which of them are shifted.",
+    Advice(" Give anchors= (--anchors).", option="anchors"),
 )
 
 
@@ -62,7 +63,9 @@ def dif(fit: Fit, data: Prepared, group: Any, anchors: Any) -> DifTable:
         tests = [tester.test((of_shifts == j) & (given is None or not given[j]), held) for j in items]
     used = np.isin(items, np.setdiff1d(of_shifts, of_shifts[~held])) if given is None else given
     table = _table(shifted, data, groups, tests, used, given is not None)
-    doubts = _doubts(data, groups, tester, table, given is not None) + [_NO_MAJORITY] * (not clear)
+    doubts = _doubts(data, groups, tester, table, given is not None)
+    if not clear:
+        doubts.append(_NO_MAJORITY)
     for doubt in doubts:
         warn(doubt, DataWarning)
     found = DifTable(table.iloc[data.item_order].reset_index(drop=True))
@@ -176,13 +179,21 @@ def _doubts(data: Prepared, groups: Groups, tester: Tester, table: pd.DataFrame,
     memberships = np.unique(np.column_stack([data.sample.rater, groups.codes])[groups.codes >= 0], axis=0)
     if mixed := (np.bincount(memberships[:, 0]) > 1).sum():
         doubts.append(
-            f"{groups.name!r} varies within {counted(mixed, 'rater')}. Unless it is meant to, as between two visits, "
-            "check that its labels are in the order of the data's rows."
+            Note(
+                f"{groups.name!r} varies within {counted(mixed, 'rater')}.",
+                Advice(
+                    " Unless it is meant to, as between two visits, check that its labels are in the order of the "
+                    "data's rows."
+                ),
+            )
         )
     if lost.any():
         doubts.append(
-            f"A shift of {listing(table.item[lost])} has no finite estimate and is not tested, as when a whole group "
-            "gives the same answer. Look at those answers by group."
+            Note(
+                f"A shift of {listing(table.item[lost])} has no finite estimate and is not tested, as when a whole "
+                "group gives the same answer.",
+                Advice(" Look at those answers by group."),
+            )
         )
     if (untested := table.p_value.isna() & ~lost & ~(table.anchor & given)).any():
         several = f"each from several {data.survey.units}, " if data.survey else ""

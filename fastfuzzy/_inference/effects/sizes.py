@@ -13,6 +13,7 @@ from fastfuzzy._support import checks
 from fastfuzzy._support.arrays import Floats
 from fastfuzzy._support.documents import Document, Summary, Table, decimals, number
 from fastfuzzy._support.errors import InputError
+from fastfuzzy._support.notes import Advice, Note
 from fastfuzzy._support.text import aligned, printable
 from fastfuzzy._support.workers import one_native_thread
 
@@ -146,8 +147,10 @@ def _about_terms(names: pd.Index, changes: list[Change | None]) -> list[str]:
         )
     if len(lacking := names[[change is None for change in changes]]):
         notes.append(
-            f"There are no points for {_listed(lacking)}: no change in a rater moves such a term alone. "
-            "Use predict to compare chosen values."
+            Note(
+                f"There are no points for {_listed(lacking)}: no change in a rater moves such a term alone.",
+                Advice(" Use predict to compare chosen values."),
+            )
         )
     return notes
 

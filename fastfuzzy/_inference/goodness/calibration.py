@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fastfuzzy._support.arrays import Floats, Mask
+from fastfuzzy._support.notes import Note
 
 FAMILY_LEVEL = 0.05
 
@@ -53,7 +54,7 @@ def too_far_out(distances: Floats) -> Mask:
 def verdict(findings: Sequence[str], replicates: int) -> list[str]:
     """The lines that end a goodness of fit."""
     if findings:
-        return ["What the model misses:", *(f"- {finding}" for finding in findings)]
+        return ["What the model misses:", *(Note("- ", finding) for finding in findings)]
     fewest = round(1 / FAMILY_LEVEL) - 1
     return ["Nothing is flagged." if replicates >= fewest else f"Flags need at least {fewest} refits."]
 

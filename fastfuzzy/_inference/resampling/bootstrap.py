@@ -19,6 +19,7 @@ from fastfuzzy._support.arrays import Floats, Ints
 from fastfuzzy._support.documents import Document, Summary
 from fastfuzzy._support.errors import InputError, warn
 from fastfuzzy._support.files import check_output
+from fastfuzzy._support.notes import Advice, Note
 from fastfuzzy._support.text import frame_lines, printable
 
 from . import storage
@@ -165,7 +166,8 @@ class Bootstrap:
         ]
         for name, count in (self.params.filter(regex=r"^sigma($|\[)") == 0).sum().items():
             if count and self.bse[name] > 0:
-                lines.append(f"{name} = 0 in {count:,} replicates. So near a boundary, prefer its profile interval.")
+                advice = Advice(" So near a boundary, prefer its profile interval.", option="method")
+                lines.append(Note(f"{name} = 0 in {count:,} replicates.", advice))
         if not np.isfinite(self._replicates.usable).all():
             lines.append(
                 "Where nobody chose a category, an alpha is infinite or has no value; the other parameters count."

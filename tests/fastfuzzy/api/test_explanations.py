@@ -11,7 +11,7 @@ import pytest
 
 import fastfuzzy as ff
 from fastfuzzy._model.parameters import positions
-from fastfuzzy._support.prose import parameter_in_words, without_advice
+from fastfuzzy._support.prose import parameter_in_words
 from tests.support import model_of, quiet, survey
 
 
@@ -44,7 +44,6 @@ def test_latex_keeps_the_facts_of_the_notes_and_drops_their_advice():
     text = "".join(fit.summary().as_latex() for fit in (pooled, lone, separated, styles))
     assert [fact for fact in facts if fact not in text] == []
     assert not re.search(r"\(--|edges=|fixed=|traits=|Consider|[Uu]se |merge|Give", text)
-    assert without_advice("M2: y ~ x; chi-squared does not apply, since so; give bootstrap=.").endswith("since so.")
 
 
 def test_a_caption_and_a_label(command):

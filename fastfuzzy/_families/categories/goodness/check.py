@@ -17,6 +17,7 @@ from fastfuzzy._inference.tables import display_order
 from fastfuzzy._model.parameters import positions
 from fastfuzzy._support import checks
 from fastfuzzy._support.arrays import Floats, Ints
+from fastfuzzy._support.notes import Note
 
 from .discrepancies import MOST_PAIRED_ITEMS, Discrepancies, measure
 from .findings import findings
@@ -64,7 +65,7 @@ class CategoryCheck(Check[_Measured]):
 
     def _notes(self, fit: Fit, data: Prepared, drawn: Sequence[_Measured]) -> Iterator[str]:
         if self.cores and not self.cores.diagnosis.usable:
-            yield f"The cores alone give no estimates to compare with: {self.cores.message}."
+            yield Note("The cores alone give no estimates to compare with: ", self.cores.message, ".")
         elif self.cores and borrows_sigma(fit):
             yield "One core a rater barely identifies sigma, so for the cores alone it is held at its estimate."
         if data.sample.items > MOST_PAIRED_ITEMS:

@@ -8,9 +8,10 @@ from fastfuzzy._estimation.fit import Fit
 from fastfuzzy._families.categories.base import CategoryModel
 from fastfuzzy._inference.goodness.calibration import FAMILY_LEVEL
 from fastfuzzy._support.checks import listing
+from fastfuzzy._support.notes import Advice, Note
 
-_STEPS = "spread='steps' (--spread steps)"
-_LAST_RESORT = "further covariates, and report method='sandwich' (--intervals sandwich)"
+_STEPS = Advice("spread='steps' (--spread steps)", option="spread")
+_LAST_RESORT = Advice("further covariates, and report method='sandwich' (--intervals sandwich)", option="method")
 _MOST_NAMED = 6
 
 
@@ -20,24 +21,34 @@ def findings(
     """A sentence or two for each kind of measure that is flagged. `tables` are those of `GoodnessOfFit`."""
     spec, flags = fit.spec, {name: table[table.flagged] for name, table in tables.items() if "flagged" in table}
     if crisp_p <= FAMILY_LEVEL:
-        yield f"The number of crisp responses is not what the model expects. Try {_for_spreads(fit)}."
+        yield Note("The number of crisp responses is not what the model expects.", _try(_for_spreads(fit)))
     if patterns_p <= FAMILY_LEVEL:
         option = _for_spreads(fit) if spec.family.informs_traits and (spec.by_node or crisp_p <= FAMILY_LEVEL) else ""
         what = "response patterns" if spec.family.fuzzy else "categories"
-        yield f"The {what} are not used as the model expects. Try {option or _for_cores(family, fit)}."
+        yield Note(f"The {what} are not used as the model expects.", _try(option or _for_cores(family, fit)))
     if len(items := flags.get("items", ())):
         yield from _items(family, fit, pd.DataFrame(items))
     if len(pairs := flags.get("pairs", pd.DataFrame())):
         names = listing((f"{a} with {b}" for a, b in zip(pairs["first"], pairs["second"], strict=True)), _MOST_NAMED)
-        yield f"The traits do not explain how some items go together: {names}. Try {_for_pairs(fit)}."
+        yield Note(f"The traits do not explain how some items go together: {names}.", _try(_for_pairs(fit)))
     for width in tables["width"].itertuples():
         if width.p_value <= FAMILY_LEVEL:
             more = width.observed > width.expected
             option = _for_widths(fit) if more else _for_spreads(fit)
-            yield f"Raters differ {'more' if more else 'less'} in width than the model expects. Try {option}."
+            yield Note(f"Raters differ {'more' if more else 'less'} in width than the model expects.", _try(option))
     if len(cores := flags.get("cores", pd.DataFrame())):
-        option = _STEPS if spec.family.informs_traits else "spread='none' (--spread none), and report both fits"
-        yield f"The spreads move {listing(cores.parameter, _MOST_NAMED)} away from what the cores say. Try {option}."
+        option = (
+            _STEPS
+            if spec.family.informs_traits
+            else Advice("spread='none' (--spread none), and report both fits", option="spread")
+        )
+        yield Note(
+            f"The spreads move {listing(cores.parameter, _MOST_NAMED)} away from what the cores say.", _try(option)
+        )
+
+
+def _try(*remedy: str) -> Advice:
+    return Advice(" Try ", *remedy, ".")
 
 
 def _items(family: CategoryModel, fit: Fit, flagged: pd.DataFrame) -> Iterator[str]:
@@ -49,19 +60,22 @@ def _items(family: CategoryModel, fit: Fit, flagged: pd.DataFrame) -> Iterator[s
     slopes = (
         _for_cores(family, fit)
         if spec.slopes or not (spec.by_item and spec.by_node)
-        else "slopes='item' (--slopes item)"
+        else Advice("slopes='item' (--slopes item)", option="slopes")
     )
     own_width = spec.family.has_width and spec.by_item and spec.by_node
-    of_patterns = "the item as a factor in width= (--width)" if own_width else _for_cores(family, fit)
+    of_patterns = (
+        Advice("the item as a factor in width= (--width)", option="width") if own_width else _for_cores(family, fit)
+    )
     if spec.family.informs_traits and spec.by_item and spec.by_node:
         of_patterns = _STEPS
-    for rows, sentence in (
-        (loose, f"follow the raters' scores less than expected. Try reverse= (--reverse) if so worded, or {slopes}."),
-        (tight, f"follow the raters' scores more closely than expected. Try {slopes}."),
-        (~loose & ~tight, f"are not spread over the scale as expected. Try {of_patterns}."),
+    reverse = Advice("reverse= (--reverse) if so worded", option="reverse")
+    for rows, fact, advice in (
+        (loose, "follow the raters' scores less than expected.", _try(reverse, ", or ", slopes)),
+        (tight, "follow the raters' scores more closely than expected.", _try(slopes)),
+        (~loose & ~tight, "are not spread over the scale as expected.", _try(of_patterns)),
     ):
         if rows.any():
-            yield f"Responses to {listing(flagged['item'][rows], _MOST_NAMED)} {sentence}"
+            yield Note(f"Responses to {listing(flagged['item'][rows], _MOST_NAMED)} {fact}", advice)
 
 
 def _repeated(fit: Fit) -> bool:
@@ -74,7 +88,7 @@ def _for_cores(family: CategoryModel, fit: Fit) -> str:
     spec, several = fit.spec, fit.observed.sample.items > 1
     alpha = "item:node" if several else "node"
     if (several and not spec.by_item) or (spec.nodes > 1 and not spec.by_node):
-        return f"alpha='{alpha}' (--alpha {alpha})"
+        return Advice(f"alpha='{alpha}' (--alpha {alpha})", option="alpha")
     if several and _repeated(fit) and (richer := family.richer_models(spec.trait_of, spec.cross_loading, spec.slopes)):
         return richer[0]
     if spec.family.has_width:
@@ -88,18 +102,23 @@ def _for_spreads(fit: Fit) -> str:
 
 def _for_widths(fit: Fit) -> str:
     if not fit.spec.family.has_width:
-        return "spread='steps' with random_width=True (--spread steps --random-width)"
+        return Advice(
+            "spread='steps' with random_width=True (--spread steps --random-width)", option=("spread", "random_width")
+        )
     if _repeated(fit) and not fit.spec.random_width:
-        return "random_width=True (--random-width)"
+        return Advice("random_width=True (--random-width)", option="random_width")
     return width_covariates(fit)
 
 
 def width_covariates(fit: Fit) -> str:
     gamma = fit.parameters.gamma
-    return ("further " if gamma.stop > gamma.start else "") + "covariates in width= (--width)"
+    further = "further " if gamma.stop > gamma.start else ""
+    return Advice(f"{further}covariates in width= (--width)", option="width")
 
 
 def _for_pairs(fit: Fit) -> str:
     if not fit.spec.scales:
-        return "scales= (--scales), for a trait for each set of related items, or leave out one of a pair"
-    return "other scales= (--scales), or leave out one item of each pair"
+        return Advice(
+            "scales= (--scales), for a trait for each set of related items, or leave out one of a pair", option="scales"
+        )
+    return Advice("other scales= (--scales), or leave out one item of each pair", option="scales")
