@@ -36,7 +36,9 @@ _ROBUST = "Standard errors are robust, and tests and intervals use t with Satter
 
 def quadrature_complaint(accuracy: Accuracy, spec: Specification) -> str:
     if np.isnan(accuracy.error):
-        what = "a slope" + " or sigma" * spec.random_width if spec.slopes else "sigma"
+        what = "sigma"
+        if spec.slopes:
+            what = "a slope or sigma" if spec.random_width else "a slope"
         return f"The quadrature cannot be trusted with {what} above {LARGEST_SIGMA:g}, even at H = {accuracy.points}."
     if spec.n_quad is None:
         return Note(
@@ -89,7 +91,8 @@ def warn_about(fit: Fit) -> None:
 
 def notes(fit: Fit, data: Prepared) -> list[str]:
     found = [*data.notes, *(message for message, _ in _problems(fit))]
-    table, on_boundary = fit.parameters, fit.diagnosis.on_boundary.tolist()
+    table = fit.parameters
+    on_boundary = fit.diagnosis.on_boundary.tolist()
     for j in on_boundary:
         kind = table.block_of(j).kind
         if (kind == "slope" or not table.linear[j]) and (kind != "corr" or abs(fit.theta[j]) == 1):
@@ -121,7 +124,8 @@ def notes(fit: Fit, data: Prepared) -> list[str]:
 
 def _model(spec: Specification) -> tuple[str, dict[str, str], str]:
     """Its title, its lines of the summary's head, and the same in words."""
-    words, alpha = spec.family.words, "one α" if spec.alpha == "common" else f"α by {spec.alpha.replace(':', ' and ')}"
+    words = spec.family.words
+    alpha = "one α" if spec.alpha == "common" else f"α by {spec.alpha.replace(':', ' and ')}"
     return (
         words.heading,
         dict([words.scale_line, ("Alpha", spec.alpha), words.spread_line]),
@@ -135,7 +139,8 @@ def summarise(fit: Fit, data: Prepared, formula: str, level: float, method: str)
     title, described, in_words = _model(spec)
     left = described | {
         "Method": fit.optimiser.method,
-        "Quadrature": f"{fit.likelihood.quadrature}, H = {fit.accuracy.points}" + " (auto)" * (spec.n_quad is None),
+        "Quadrature": f"{fit.likelihood.quadrature}, H = {fit.accuracy.points}"
+        + (" (auto)" if spec.n_quad is None else ""),
         "Status": fit.diagnosis.status,
     }
     right = {
@@ -171,12 +176,17 @@ def summarise(fit: Fit, data: Prepared, formula: str, level: float, method: str)
         lines.append(f"Scales:      {printable(sizes)}")
     for (a, first), (b, second) in zip(left.items(), right.items(), strict=True):
         lines.append(f"{a + ':':<13}{first:<34}{b + ':':<16}{second:>{width - 63}}")
-    lines += ["=" * width, *[head, "-" * width, *body, "=" * width] * bool(body)]
+    lines.append("=" * width)
+    if body:
+        lines += [head, "-" * width, *body, "=" * width]
     for each in apart:
         head, *body = (line.replace("†", "*") for line in aligned(each.header, each.rows))
         lines += [each.caption, head, "-" * width, *body, "=" * width]
-    remarks = ["* On a boundary."] * on_boundary + [_INTERVALS["profile"]] * (method == "profile")
-    remarks += [_ROBUST] * bool(survey)
+    remarks = ["* On a boundary."] if on_boundary else []
+    if method == "profile":
+        remarks.append(_INTERVALS["profile"])
+    if survey:
+        remarks.append(_ROBUST)
     criteria = f". {_ROBUST}" if survey else f", AIC {fit.aic:.2f}, BIC {fit.bic:.2f}. {_INTERVALS[method]}"
     facts = (
         f"{formula.strip()}, with {in_words}. "
@@ -184,9 +194,8 @@ def summarise(fit: Fit, data: Prepared, formula: str, level: float, method: str)
         f"Log-likelihood {fit.diagnosis.loglike:.2f}{criteria}"
     )
     found = notes(fit, data)
-    document = functools.partial(
-        _document, table, level, [facts, *_references(data), *["† On a boundary."] * on_boundary, *found]
-    )
+    marks = ["† On a boundary."] if on_boundary else []
+    document = functools.partial(_document, table, level, [facts, *_references(data), *marks, *found])
     return Summary.of([*lines, *remarks, *found], document)
 
 
@@ -214,9 +223,11 @@ def _row(
     tests = ["-" if math.isnan(value) else f"{value:.3f}" for value in (z, p_value)]
     if df is not None:
         tests.insert(1, "-" if math.isnan(df) else f"{df:.1f}")
-    return [parameter + " *" * bool(on_boundary), figure(estimate), figure(se), *tests, figure(lower), figure(upper)]
+    name = f"{parameter} *" if on_boundary else parameter
+    return [name, figure(estimate), figure(se), *tests, figure(lower), figure(upper)]
 
 
 def _document(table: dict[str, np.ndarray], level: float, remarks: list[str]) -> Document:
-    frame, extras = pd.DataFrame(table), ("t", "df", "p_value") if "df" in table else ("z", "p_value")
+    frame = pd.DataFrame(table)
+    extras = ("t", "df", "p_value") if "df" in table else ("z", "p_value")
     return Document(parameter_tables("Estimates", frame.rename(columns={"z": extras[0]}), level, extras), remarks)

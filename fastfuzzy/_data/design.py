@@ -205,7 +205,7 @@ def _matrix(spec: Any, variables: pd.DataFrame) -> tuple[Floats, Any]:
     except Exception as error:  # A formula is code, and can raise anything.
         if isinstance(error, MemoryError) or isinstance(error.__cause__ or error.__context__, MemoryError):
             raise MemoryError("The formula's columns do not fit in memory.") from None
-        hint = " In Python a power is written **, as in I(age**2)." * ("^" in str(error))
+        hint = " In Python a power is written **, as in I(age**2)." if "^" in str(error) else ""
         raise InputError(f"Cannot evaluate the formula: {error}{hint}") from None
 
 

@@ -44,7 +44,7 @@ def survey_notes(roles: Roles, survey: Survey | None) -> list[str]:
     notes = []
     if survey is not None and survey.clusters is not None:
         count = survey.clusters.max() + 1
-        few = " With so few, bootstrap intervals are too narrow." * bool(count < _FEW_CLUSTERS)
+        few = " With so few, bootstrap intervals are too narrow." if count < _FEW_CLUSTERS else ""
         notes.append(f"Errors, tests and bootstraps respect the {count:,} clusters of {roles.cluster!r}.{few}")
     if survey is not None and survey.sampling_weights is not None:
         effective = survey.weights.sum() ** 2 / (survey.weights @ survey.sampling_weights)

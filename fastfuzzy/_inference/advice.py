@@ -44,10 +44,11 @@ def about_the_model(fit: Fit) -> list[str]:
 
 
 def weak_sigmas(fit: Fit) -> list[str]:
-    """One core a rater says of σ only what the link's shape does, however small its standard error may look."""
+    """A σ is weak if its error is large, or if each rater gives one core, when only the link's shape identifies it."""
     parameters = fit.parameters
     found: list[str] = []
-    for d, j in enumerate(range(parameters.size)[parameters.sigma], len(parameters.traits) * bool(fit.spec.slopes)):
+    first = len(parameters.traits) if fit.spec.slopes else 0  # With slopes, the traits' σ are no parameters.
+    for d, j in enumerate(range(parameters.size)[parameters.sigma], first):
         lone = fit.likelihood.most_responses == 1 and not fit.spec.family.informs_traits and d < len(parameters.traits)
         if (
             j not in parameters.fixed

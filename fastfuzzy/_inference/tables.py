@@ -26,9 +26,14 @@ def item_order(fit: Fit, data: Prepared) -> Ints:
 
 def display_order(fit: Fit, data: Prepared) -> Ints:
     """The parameters' positions, with the items in their own order."""
-    order, table = np.arange(fit.parameters.size), fit.parameters
-    by_item = [table.alpha] * fit.spec.by_item + [table.width_intercepts] * fit.spec.width_by_item
-    for at in by_item + [table.slope] * bool(fit.spec.slopes):
+    table = fit.parameters
+    order = np.arange(table.size)
+    by_item = [table.alpha] if fit.spec.by_item else []
+    if fit.spec.width_by_item:
+        by_item.append(table.width_intercepts)
+    if fit.spec.slopes:
+        by_item.append(table.slope)
+    for at in by_item:
         order[at] = order[at].reshape(len(data.items), len(order[at]) // len(data.items))[item_order(fit, data)].ravel()
     return order
 
@@ -50,8 +55,8 @@ def grids(tidy: pd.DataFrame) -> tuple[list[Table], Mask]:
 def _cells(rows: pd.DataFrame) -> list[str]:
     return [
         number(row["estimate"], 2)
-        + "†" * bool(row.get("on_boundary"))
-        + f" ({number(row['se'], 2)})" * bool(np.isfinite(row["se"]))
+        + ("†" if row.get("on_boundary") else "")
+        + (f" ({number(row['se'], 2)})" if np.isfinite(row["se"]) else "")
         for row in rows.to_dict("records")
     ]
 
@@ -92,7 +97,8 @@ def parameter_tables(caption: str, tidy: pd.DataFrame, level: float, extras: Seq
     headings = {"bias": "Bias", "z": "z", "t": "t", "df": "df", "p_value": "p", "used": "Used"}
     rows = []
     for row in tidy[~in_grid].to_dict("records"):
-        digits, mark = decimals(row["se"]), "†" * bool(row.get("on_boundary"))
+        digits = decimals(row["se"])
+        mark = "†" if row.get("on_boundary") else ""
         interval = (
             "-"
             if np.isnan([row["lower"], row["upper"]]).all()
@@ -106,4 +112,4 @@ def parameter_tables(caption: str, tidy: pd.DataFrame, level: float, extras: Seq
             [row["parameter"], number(row["estimate"], digits) + mark, number(row["se"], digits), interval, *more]
         )
     header = ["Parameter", "Estimate", "SE", f"{100 * level:g}% interval", *(headings[name] for name in extras)]
-    return [Table(caption, header, rows, tidy[~in_grid])] * bool(rows) + tables
+    return [Table(caption, header, rows, tidy[~in_grid]), *tables] if rows else tables

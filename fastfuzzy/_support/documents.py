@@ -89,7 +89,7 @@ class Document:
                 + "</tr>"
                 for tag, row in [("th", table.header), *(("td", row) for row in table.rows)]
             )
-            caption = f'<caption style="text-align:left">{_escaped(table.caption)}</caption>' * bool(table.caption)
+            caption = f'<caption style="text-align:left">{_escaped(table.caption)}</caption>' if table.caption else ""
             parts.append("\n".join([f"<table>{caption}", f"<thead>{head}</thead><tbody>", *body, "</tbody></table>"]))
         return "\n".join([*parts, *(f"<p><small>{_escaped(note)}</small></p>" for note in self.notes)]) + "\n"
 
@@ -99,7 +99,9 @@ class Document:
             rule = ["--:" if table.is_numeric(k) else "---" for k in range(len(table.header))]
             head, *body = ([markdown_escaped(cell) for cell in row] for row in [table.header, *table.rows])
             lines = "\n".join(f"| {' | '.join(row)} |" for row in [head, rule, *body])
-            parts += [f"**{markdown_escaped(table.caption)}**"] * bool(table.caption) + [lines]
+            if table.caption:
+                parts.append(f"**{markdown_escaped(table.caption)}**")
+            parts.append(lines)
         return "\n\n".join([*parts, *map(markdown_escaped, self.notes)]) + "\n"
 
     def csv(self) -> str:
@@ -108,27 +110,32 @@ class Document:
 
     def latex(self, caption: str | None = None, label: str | None = None) -> str:
         """With a caption or a label, the tables are numbered floats. The first takes those."""
-        floating, parts = (caption, label) != (None, None), list[str]()
+        floating = caption is not None or label is not None
+        parts: list[str] = []
         opening, closing = _FLOAT if floating else _IN_PLACE
         for number, table in enumerate(map(_in_words, self.tables), 1):
             title = latex.escaped(table.caption) if caption is None or number > 1 else latex.caption(caption)
             blocks = []
-            tag = "" if label is None else rf"\label{{{latex.checked_label(label)}{f'-{number}' * (number > 1)}}}"
+            suffix = f"-{number}" if number > 1 else ""
+            tag = "" if label is None else rf"\label{{{latex.checked_label(label)}{suffix}}}"
             groups, size = _across_the_page(table)
             for k, (columns, rows) in enumerate(itertools.product(groups, _pages(table))):
                 if floating:
                     head = r"Table \thetable{} (continued)\par" if k else rf"\caption{{{title}}}{tag}"
+                elif k:
+                    head = f"{title} (continued)".strip() + r"\par"
                 else:
-                    head = (title + " (continued)" * bool(k)).strip() + r"\par" * bool(title or k)
-                blocks.append(
-                    [head + r"\smallskip"] * bool(head) + [size] * bool(size) + _tabular(table, columns, rows)
-                )
+                    head = title.strip() + r"\par" if title else ""
+                block = [head + r"\smallskip"] if head else []
+                if size:
+                    block.append(size)
+                blocks.append(block + _tabular(table, columns, rows))
             notes = self._latex_notes(number)
             if floating and notes:
                 blocks[-1].append(rf"\par\smallskip\raggedright{notes}")
-            parts += ["\n".join([opening, *block, closing]) for block in blocks] + [notes] * bool(
-                notes and not floating
-            )
+            parts += ["\n".join([opening, *block, closing]) for block in blocks]
+            if notes and not floating:
+                parts.append(notes)
         if not self.tables and self.notes:
             parts.append(self._latex_notes(0))
         return latex.with_stand_ins("\n\n".join([_RULES, *parts]) + "\n")
@@ -195,7 +202,8 @@ def _column_groups(table: Table) -> list[list[int]]:
     """The stubs, with as many other columns as fit across the page each time. A long heading takes two lines."""
     heads = [max(map(len, _two_lines(name))) for name in table.header]
     widths = [min(max([head, *(len(row[k]) for row in table.rows)]), 34) + 2 for k, head in enumerate(heads)]
-    groups, stubs = list[list[int]](), list(range(table.stubs))
+    groups: list[list[int]] = []
+    stubs = list(range(table.stubs))
     for k in range(table.stubs, len(widths)):
         if not groups or sum(widths[j] for j in groups[-1]) + widths[k] > _PAGE_CHARACTERS:
             groups.append([*stubs])
@@ -291,7 +299,9 @@ class Summary(Text):
         """Write it in the format that the name's ending calls for. `caption` and `label` are for LaTeX."""
         kind = format_of(Path(path))
         text = self.as_latex(caption, label) if kind == "latex" else getattr(self, f"as_{kind}")()
-        write_atomically(Path(path), ('<meta charset="utf-8">\n' * (kind == "html") + text).encode())
+        if kind == "html":
+            text = '<meta charset="utf-8">\n' + text
+        write_atomically(Path(path), text.encode())
 
     _repr_html_ = as_html
 

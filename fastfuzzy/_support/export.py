@@ -41,7 +41,8 @@ def _inert(value: Any) -> Any:
         return value
     runs = re.match(r"\s*[=+\-@]|[\t\r]", value) and not re.fullmatch(r"[+-]?[\d.]+", value)
     # The writer quotes a line feed, but leaves a lone carriage return to end the row.
-    return "'" * bool(runs) + re.sub(r"\r(?!\n)", "\n", encodable(value))
+    text = re.sub(r"\r(?!\n)", "\n", encodable(value))
+    return "'" + text if runs else text
 
 
 def csv_text(frame: Any) -> str:

@@ -34,7 +34,8 @@ def nearest_parameters(wanted: object, names: Sequence[str]) -> str:
     close = [name for name in names if similarity[name] >= max(0.5, max(similarity.values()) - 0.05)]
     if not (found := same or holding or close):
         return f" The parameters are {checks.listing(map(repr, names), 12)}."
-    return f" Did you mean {' or '.join(map(repr, found[:4]))}{', or another like them' * (len(found) > 4)}?"
+    others = ", or another like them" if len(found) > 4 else ""
+    return f" Did you mean {' or '.join(map(repr, found[:4]))}{others}?"
 
 
 def choose(option: str, wanted: Any, names: Sequence[Any]) -> list[Any]:

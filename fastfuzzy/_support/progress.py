@@ -29,13 +29,12 @@ class Progress:
             count = self.switch.signals[1] if self.switch else 0
             return f"{text}{count:,} evaluations of the likelihood, {_clock(seconds)} elapsed"
         share = self.done / max(self.total, 1)
-        text += (
-            f"[{'#' * round(_BAR * share):<{_BAR}}] " * bar
-            + f"{self.done:,} of {self.total:,} ({int(100 * share)}%), {_clock(seconds)} elapsed"
-        )
+        if bar:
+            text += f"[{'#' * round(_BAR * share):<{_BAR}}] "
+        text += f"{self.done:,} of {self.total:,} ({int(100 * share)}%), {_clock(seconds)} elapsed"
         if self._first < self.done < self.total:
             text += f", about {_clock(seconds * (self.total - self.done) / (self.done - self._first))} left"
-        return text + f"; {self.remark}" * bool(self.remark)
+        return f"{text}; {self.remark}" if self.remark else text
 
 
 def _clock(seconds: float) -> str:
@@ -48,16 +47,19 @@ def reporting(label: str, total: int | None, show: bool | None, done: int = 0) -
 
     With `show` true it ends on a line, and with false it is silent.
     """
-    progress, stream, over = Progress(label, total, done), sys.stderr, threading.Event()
+    progress = Progress(label, total, done)
+    stream = sys.stderr
+    over = threading.Event()
     if show is False:
         yield progress
         return
-    live, widths = stream.isatty() or "ipykernel" in sys.modules, [0]
+    live = stream.isatty() or "ipykernel" in sys.modules
+    widths = [0]
 
     def write(end: str) -> None:
         line = progress.line(live)
         with contextlib.suppress(OSError, ValueError):  # A closed pipe is no reason to lose the work.
-            print("\r" * live + line.ljust(widths[0] * live), end=end, file=stream, flush=True)
+            print("\r" + line.ljust(widths[0]) if live else line, end=end, file=stream, flush=True)
         widths[0] = len(line)
 
     def tick() -> None:

@@ -29,7 +29,7 @@ def some_of(names: list[str], wanted: Sequence[str] | None, most: int) -> tuple[
         return [names[j] for j in positions(names, wanted)], ""
     kept = set(sorted(names, key=lambda name: name.startswith(_OF_ITEMS))[:most])
     omitted = f"\n{len(names) - most:,} of {len(names):,} parameters are not shown; name them in params="
-    return [name for name in names if name in kept], omitted * (len(names) > most)
+    return [name for name in names if name in kept], omitted if len(names) > most else ""
 
 
 @says_if_no_maximum
@@ -81,6 +81,6 @@ def coefficients(
         ]
         axis.set_yticks(places, map(label, texts), fontsize="small")
         axis.set(ylim=(len(group) - 0.4, -0.6), xlim=(left, right))
-    hollow = "; hollow if fixed or on a boundary" * bool({*result.on_boundary, *result.fixed} & set(names))
+    hollow = "; hollow if fixed or on a boundary" if {*result.on_boundary, *result.fixed} & set(names) else ""
     figure.suptitle(f"{estimates_title(ends.to_numpy(), level, method)}{hollow}{omitted}", fontsize="medium")
     return figure

@@ -54,7 +54,8 @@ def effects(
         _keep_to_item(result, item, grids, typical)
     along, group = _axis_and_curves(grids, x, by)
     mirrored = _mirrored_items(result, item, grids, typical, (along, group))
-    figures, all_mirrored = figures_of(result._fit.spec), bool(mirrored) and all(mirrored.values())
+    figures = figures_of(result._fit.spec)
+    all_mirrored = bool(mirrored) and all(mirrored.values())
     shown = figures.panels(result._data, all_mirrored)
     all_chances = all(panel.limits == CHANCE for panel in shown.values())
     columns = min(math.ceil(math.sqrt(1.5 * len(shown))), 6)
@@ -62,9 +63,10 @@ def effects(
     both = random_effect == "zero" and bool(result._fit.distribution.factor.any())
     curves = [{}] if group is None else [{group: value} for value in grids[group]]
     has_intervals = False
-    for kind in [random_effect, *["average"] * both]:
+    for kind in [random_effect, "average"] if both else [random_effect]:
         for k, curve in enumerate(curves):
-            rows, main = pd.DataFrame(typical | {along: grids[along]} | curve), kind == random_effect
+            rows = pd.DataFrame(typical | {along: grids[along]} | curve)
+            main = kind == random_effect
             table = result.predict(rows, random_effect=kind, level=level if main else None)
             has_intervals |= bool(table.filter(regex="_lower$").notna().any(axis=None))
             place = np.arange(len(rows)) + min(0.13, 0.55 / len(curves)) * (k - (len(curves) - 1) / 2)
@@ -85,12 +87,14 @@ def effects(
         if name not in (along, group)
     ]
     whom = "For a rater whose random effects are 0" if random_effect == "zero" else "Averaged over raters"
-    add_to_title(figure, whom + f", with {100 * level:g}% intervals" * has_intervals)
-    marks = "Hollow marks" if isinstance(grids[along], list) else "Dashed lines"
-    add_to_title(figure, f"{marks} show the average over all raters instead" * both)
+    add_to_title(figure, f"{whom}, with {100 * level:g}% intervals" if has_intervals else whom)
+    if both:
+        marks = "Hollow marks" if isinstance(grids[along], list) else "Dashed lines"
+        add_to_title(figure, f"{marks} show the average over all raters instead")
     if keyed := listing(name for name in mirrored if mirrored[name]):
         add_to_title(figure, label(figures.about_mirroring(keyed, all_mirrored)))
-    add_to_title(figure, label("Held at " + ", ".join(held)) * bool(held))
+    if held:
+        add_to_title(figure, label("Held at " + ", ".join(held)))
     return figure
 
 
@@ -119,7 +123,8 @@ def _mirrored_items(
 def _value_name(result: Result, variable: Any, value: Any) -> str:
     data = result._data
     mirrored = variable == data.roles.item and value in data.reversed_items
-    return level_name(data, variable, value) + " (reversed)" * mirrored
+    name = level_name(data, variable, value)
+    return f"{name} (reversed)" if mirrored else name
 
 
 def _axis_and_curves(grids: dict[Any, Any], x: str | None, by: str | None) -> tuple[Any, Any]:

@@ -25,7 +25,8 @@ def dif(table: pd.DataFrame) -> Figure:
     """Each item's shift, from `Result.dif`, with two standard errors on either side. Further shifts get panels too."""
     if not isinstance(table, pd.DataFrame) or "flagged" not in table:
         raise InputError("plots.dif takes the table that result.dif(group) returns.")
-    columns, places = ["shift", *table.filter(regex=r"^shift\[").columns], np.arange(len(table))
+    columns = ["shift", *table.filter(regex=r"^shift\[").columns]
+    places = np.arange(len(table))
     height = 1.4 + 0.22 * min(len(table), _MOST_NAMED_ITEMS)
     figure, axes = panels(len(columns), size=(3.6, height), sharey=True)
     colours = np.where(table.flagged, COLOURS[1], COLOURS[0])
@@ -38,7 +39,8 @@ def dif(table: pd.DataFrame) -> Figure:
         axis.hlines(places[known], *((table[name] + side * errors)[known] for side in (-2, 2)), colours[known])
     stride = math.ceil(len(table) / _MOST_NAMED_ITEMS)
     names = [
-        f"{item}{' (no test)' * bool(lacks)}" for item, lacks in zip(table.item, table["shift"].isna(), strict=True)
+        f"{item} (no test)" if lacks else str(item)
+        for item, lacks in zip(table.item, table["shift"].isna(), strict=True)
     ]
     axes[0].set_yticks(places[::stride], map(label, names[::stride]), fontsize="small")
     axes[0].set_ylim(len(table) - 0.4, -0.6)
@@ -65,11 +67,17 @@ def information(result: Result) -> Figure:
         for k, (name, curve) in enumerate(curves.items()):
             item = name.removeprefix("information[")[:-1]
             style = {"color": COLOURS[k % 7], "linestyle": "-" if k < 7 else "--"} if named else {"color": "0.5"}
-            items.plot(table.eta, curve, linewidth=1.1, label=label(item + " (reversed)" * (item in mirrored)), **style)
+            items.plot(
+                table.eta,
+                curve,
+                linewidth=1.1,
+                label=label(f"{item} (reversed)" if item in mirrored else item),
+                **style,
+            )
         if named:
             items.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="x-small", labelspacing=0.2)
-        prefix = f"{label(trait)}: " * (len(by_trait) > 1)
-        for axis, title in ((whole, "The test"), (items, "Each item" + f" of {curves.shape[1]}" * (not named))):
+        prefix = f"{label(trait)}: " if len(by_trait) > 1 else ""
+        for axis, title in ((whole, "The test"), (items, "Each item" if named else f"Each item of {curves.shape[1]}")):
             axis.set(xlabel="η", ylabel="Information", ylim=(0, None))
             axis.set_title(prefix + title, fontsize="medium")
     return figure

@@ -29,6 +29,10 @@ def level_name(data: Prepared, variable: Any, value: Any) -> str:
     return str(own.get(value, f"{value:.10g}" if isinstance(value, float) else value))
 
 
+def item_name(data: Prepared, item: int) -> str:
+    return f"{data.items[item]} (reversed)" if data.mirrored[item] else str(data.items[item])
+
+
 def parameter_name(result: Result, name: str) -> str:
     """A factor's coefficient is named by its level, and a trait's SD or correlation in words. The rest stay."""
     table, data = result._fit.parameters, result._data

@@ -12,7 +12,7 @@ from fastfuzzy._inference.tables import item_order
 from fastfuzzy._support.arrays import Floats, Ints
 from fastfuzzy._support.canvas import COLOURS, label, panels
 
-from ._labels import estimates_title, parameter_name
+from ._labels import estimates_title, item_name, parameter_name
 
 if TYPE_CHECKING:
     from fastfuzzy._api.model import Result
@@ -34,7 +34,7 @@ def questionnaire(result: Result, level: float, method: str) -> Figure:
     omitted, others = max(len(others) - _MOST_OTHERS, 0), others[-_MOST_OTHERS:]
 
     count = len(grids) + bool(others) + matrix
-    rows = max(min(len(table.items), _MOST_NAMED_ITEMS) * bool(grids), 0.8 * len(others), 8)
+    rows = max(min(len(table.items), _MOST_NAMED_ITEMS) if grids else 0, 0.8 * len(others), 8)
     figure, axes = panels(count, columns=count, size=(3.9, 1.4 + 0.27 * rows))
     for axis, (title, places) in zip(axes, grids.items(), strict=False):
         _by_item(axis, result, title, places, values)
@@ -47,11 +47,10 @@ def questionnaire(result: Result, level: float, method: str) -> Figure:
     if matrix:
         _correlations(axes[-1], result)
     lacking = omitted + int(np.isnan(values[:, 0]).sum())
-    figure.suptitle(
-        estimates_title(values[:, 1:], level, method)
-        + f"\n{lacking:,} are not shown, for want of room or a finite value; name them in params=" * bool(lacking),
-        fontsize="medium",
-    )
+    title = estimates_title(values[:, 1:], level, method)
+    if lacking:
+        title += f"\n{lacking:,} are not shown, for want of room or a finite value; name them in params="
+    figure.suptitle(title, fontsize="medium")
     return figure
 
 
@@ -74,7 +73,7 @@ def _by_item(axis: Axes, result: Result, title: str, places: Ints, values: Float
     for last in np.flatnonzero(np.diff(np.take(spec.scale_of, order))) if spec.scales else ():
         axis.axhline(last + 0.5, color="0.85", linewidth=0.8)
     stride = 1 + (len(order) - 1) // _MOST_NAMED_ITEMS
-    names = [label(f"{data.items[j]}{' (reversed)' * bool(data.mirrored[j])}") for j in order[::stride]]
+    names = [label(item_name(data, j)) for j in order[::stride]]
     axis.set_yticks(range(0, len(order), stride), names, fontsize="small")
     axis.set(ylim=(len(order) - 0.5, -0.5), xlabel=title)
     if 1 < len(nodes) <= len(COLOURS):
@@ -91,7 +90,7 @@ def _correlations(axis: Axes, result: Result) -> None:
         value = matrix[row, column]
         colour = "white" if abs(value) > 0.6 else "black"
         axis.text(column, row, f"{value:.2f}", ha="center", va="center", color=colour, fontsize=min(9, 60 / size))
-    axis.set_xticks(range(size - 1), names[:-1], rotation=90 * (max(map(len, names[:-1])) > 3), fontsize="small")
+    axis.set_xticks(range(size - 1), names[:-1], rotation=90 if max(map(len, names[:-1])) > 3 else 0, fontsize="small")
     axis.set_yticks(range(size - 1), names[1:], fontsize="small")
     axis.set_title("Correlations", fontsize="medium")
     axis.set_anchor("N")

@@ -13,7 +13,7 @@ from fastfuzzy._inference.tables import item_order
 from fastfuzzy._support.arrays import Ints
 from fastfuzzy._support.canvas import COLOURS, label, panels
 
-from ._labels import says_if_no_maximum
+from ._labels import item_name, says_if_no_maximum
 
 if TYPE_CHECKING:
     from fastfuzzy._api.model import Result
@@ -31,8 +31,10 @@ def scores(result: Result, data: pd.DataFrame | None = None) -> Figure:
     traits, measurement = fit.parameters.traits, fit.parameters.measurement
     order = item_order(fit, fitted) if fit.spec.itemised else np.zeros(1, dtype=np.int64)
     members = [order[(measurement.traits[order] == d).any(axis=1)] for d in range(len(traits))]
-    width, pairs = min(max(2.5, 0.28 * max(map(len, members))), 12), 2 if len(traits) > 3 else 1
-    size, ratios = (2 + width / 2, 3.6) if pairs == 1 else (1.5 + width / 3, 3.0), (2.5, width) * pairs
+    width = min(max(2.5, 0.28 * max(map(len, members))), 12)
+    pairs = 2 if len(traits) > 3 else 1
+    size = (2 + width / 2, 3.6) if pairs == 1 else (1.5 + width / 3, 3.0)
+    ratios = (2.5, width) * pairs
     figure, axes = panels(2 * len(traits), 2 * pairs, size, width_ratios=ratios)
     for d, (people, items) in enumerate(zip(axes[::2], axes[1::2], strict=True)):
         items.sharey(people)
@@ -42,9 +44,9 @@ def scores(result: Result, data: pd.DataFrame | None = None) -> Figure:
             table.filter(regex="^trait").iloc[:, d], 30, weights=weights, orientation="horizontal", color=COLOURS[5]
         )
         reliability = table.attrs["reliability"][traits[d]]
-        people.set(xlabel="Raters", ylabel="η" + f", {label(traits[d])}" * (len(traits) > 1))
+        people.set(xlabel="Raters", ylabel=f"η, {label(traits[d])}" if len(traits) > 1 else "η")
         people.set_title(
-            "Scores" + f", reliability {reliability:.2f}" * bool(np.isfinite(reliability)), fontsize="medium"
+            f"Scores, reliability {reliability:.2f}" if np.isfinite(reliability) else "Scores", fontsize="medium"
         )
         people.invert_xaxis()
         _draw_items(items, result, d, members[d])
@@ -54,8 +56,9 @@ def scores(result: Result, data: pd.DataFrame | None = None) -> Figure:
 def _draw_items(axis: Axes, result: Result, trait: int, items: Ints) -> None:
     """A node with a cross-loading is placed for a rater whose other trait is 0."""
     fit, fitted, spec = result._fit, result._data, result._fit.spec
-    names = [f"{fitted.items[j]}{' (reversed)' * bool(fitted.mirrored[j])}" for j in items]
-    names, alphas = names if spec.itemised else ["All items"], spec.alpha_index(len(fitted.items))
+    names = [item_name(fitted, j) for j in items]
+    names = names if spec.itemised else ["All items"]
+    alphas = spec.alpha_index(len(fitted.items))
     with np.errstate(divide="ignore", invalid="ignore"):
         thresholds = (-fit.limiting_theta[alphas] / fit.parameters.loadings(fit.theta)[..., trait])[items]
     by_node = spec.by_node or spec.slopes == "item:node"
@@ -65,12 +68,18 @@ def _draw_items(axis: Axes, result: Result, trait: int, items: Ints) -> None:
         places = np.arange(len(names)) + 0.5 * ((k + 0.5) / len(nodes) - 0.5)
         name = f"Node {n + 1}" if by_node and len(nodes) <= len(COLOURS) else None
         axis.plot(places, thresholds[:, n], "os^vD<>P"[k % 8], color=COLOURS[k % 8], markersize=5, label=name)
-    stride, lacking = 1 + (len(names) - 1) // _MOST_NAMED_ITEMS, (~np.isfinite(thresholds[:, nodes])).sum()
+    stride = 1 + (len(names) - 1) // _MOST_NAMED_ITEMS
+    lacking = (~np.isfinite(thresholds[:, nodes])).sum()
     axis.set_xticks(
-        range(0, len(names), stride), map(label, names[::stride]), rotation=90 * (len(names) > 1), fontsize="small"
+        range(0, len(names), stride),
+        map(label, names[::stride]),
+        rotation=90 if len(names) > 1 else 0,
+        fontsize="small",
     )
     axis.set_xlim(-0.6, len(names) - 0.4)
-    title = "Items, at −α" + " / slope" * bool(spec.slopes)
-    axis.set_title(title + f" ({lacking} with no finite value not shown)" * bool(lacking), fontsize="medium")
+    title = "Items, at −α / slope" if spec.slopes else "Items, at −α"
+    if lacking:
+        title += f" ({lacking} with no finite value not shown)"
+    axis.set_title(title, fontsize="medium")
     if axis.get_legend_handles_labels()[0]:
         axis.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")

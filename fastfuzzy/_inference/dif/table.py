@@ -46,7 +46,7 @@ class DifTable(pd.DataFrame):
 
 def _cell(name: str, value: Any) -> str:
     if isinstance(value, bool):
-        return "yes" * value
+        return "yes" if value else ""
     return p_value(value) if name.startswith("p_") else printable(str(value) if name == "item" else number(value, 2))
 
 
@@ -84,7 +84,7 @@ def _read_groups(data: Prepared, group: Any) -> Groups:
     labels = read_labels(pd.DataFrame({name: values}), name).remove_unused_categories()
     warn_of_near_twins(name, labels)
     if not 2 <= (count := len(labels.categories)) <= _MOST_GROUPS:
-        advice = " Cut it into a few groups." * (count > 2)
+        advice = " Cut it into a few groups." if count > 2 else ""
         raise InputError(
             f"DIF compares 2 to {_MOST_GROUPS} groups, but {name!r} has {count:,} in the rows used.{advice}"
         )
@@ -128,7 +128,10 @@ def _table(
         for group, trait, value, error in zip(
             test.shifts.group, test.shifts.trait, test.values, test.errors, strict=True
         ):
-            if parts := [names[trait]] * int(trait != main) + [str(groups.levels[group])] * (len(groups.levels) > 2):
+            parts = [names[trait]] if trait != main else []
+            if len(groups.levels) > 2:
+                parts.append(str(groups.levels[group]))
+            if parts:
                 further.setdefault(f"shift[{','.join(parts)}]", np.full(len(tests), np.nan))[j] = value
                 further.setdefault(f"se[{','.join(parts)}]", np.full(len(tests), np.nan))[j] = error
     table = pd.DataFrame(rows)
@@ -159,17 +162,21 @@ def _points(shifted: ShiftedFit, item: int, test: ItemTest, group: int, location
 
 def _method(fit: Fit, data: Prepared, groups: Groups, table: pd.DataFrame, given: bool) -> list[str]:
     other = repr(groups.levels[1]) if len(groups.levels) == 2 else "the group that differs most"
+    kind = "robust Wald" if data.survey else "Wald"
     anchors = "given" if given else "found, and each is tested against the others"
     notes = [
         f"Each shift is of {other} from {groups.levels[0]!r} in {groups.name!r}, at the same traits. effect_size is "
         "the shift in SDs of the trait, and points is the change in the expected answer.",
         f"{table.flagged.sum()} of {counted(table.p_value.notna().sum(), 'item')} flagged at {SIZE:.0%}, by "
-        f"{'robust ' * bool(data.survey)}Wald tests with Holm's adjustment. The anchors were {anchors}.",
+        f"{kind} tests with Holm's adjustment. The anchors were {anchors}.",
     ]
     if untested := fit.spec.family.words.dif:
         notes.append(untested)
-    notes += ["For these tests, each item has its own alpha."] * (not fit.spec.by_item)
-    return notes + ["These tests are made without the fit's bounds."] * fit.held_back
+    if not fit.spec.by_item:
+        notes.append("For these tests, each item has its own alpha.")
+    if fit.held_back:
+        notes.append("These tests are made without the fit's bounds.")
+    return notes
 
 
 def _doubts(data: Prepared, groups: Groups, tester: Tester, table: pd.DataFrame, given: bool) -> list[str]:

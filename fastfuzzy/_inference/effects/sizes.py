@@ -40,7 +40,7 @@ class EffectSizes(pd.DataFrame):
 def _cell(row: dict[str, float], name: str) -> str:
     value, lower, upper = row[name], row[f"{name}_lower"], row[f"{name}_upper"]
     digits = decimals((upper - lower) / 2, 2)
-    interval = f" [{number(lower, digits)}, {number(upper, digits)}]" * bool(np.isfinite(lower))
+    interval = f" [{number(lower, digits)}, {number(upper, digits)}]" if np.isfinite(lower) else ""
     return number(value, digits) + interval
 
 

@@ -40,7 +40,7 @@ def scores(fit: Fit, data: Prepared, new: pd.DataFrame | None = None) -> pd.Data
     sample, columns, reliability = data.sample, dict[str, Any](), {}
     locations = rater_locations(fit, fitted, data)
     for (name, (mean, sd, _)), location in zip(posteriors(fit, seen).items(), locations, strict=False):
-        suffix = f"[{name}]" * (len(fit.parameters.traits) > 1 or name != fit.parameters.traits[0])
+        suffix = f"[{name}]" if len(fit.parameters.traits) > 1 or name != fit.parameters.traits[0] else ""
         columns |= {"mean" + suffix: mean + 0.0, "sd" + suffix: sd, "trait" + suffix: mean + location}
         known, unknown = float(np.cov(mean, aweights=sample.weights, ddof=0)), np.average(sd**2, weights=sample.weights)
         reliability[name] = float(known / (known + unknown)) if unknown else np.nan

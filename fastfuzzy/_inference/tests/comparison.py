@@ -130,14 +130,18 @@ def _same_traits(small: Specification, large: Specification) -> bool:
 
 def _restrictions(small: Fit, large: Fit) -> dict[str, float]:
     """The values that the small model gives to parameters that it fixes or lacks, by the large model's names."""
-    table, own, names, zeros = large.parameters, small.parameters, list(small.parameters.names), []
+    table, own = large.parameters, small.parameters
+    names = list(own.names)
+    zeros = []
     if _same_traits(small.spec, large.spec):
         renamed = replace(small.spec, trait_names=table.traits, scales=large.spec.scales, scale_of=large.spec.scale_of)
         names[own.beta.start : own.corr.stop] = renamed.parameters(
             own.items if small.spec.itemised else table.items, own.columns, limited=False
         ).names[own.beta.start : own.corr.stop]
         zeros = [*table.names[table.beta], *table.names[table.gamma], CROSS_LOADING]
-    lacked = dict.fromkeys([*zeros, *[f"sigma[{WIDTH}]"] * large.spec.random_width], 0.0)
+    if large.spec.random_width:
+        zeros.append(f"sigma[{WIDTH}]")
+    lacked = dict.fromkeys(zeros, 0.0)
     lacked |= small.spec.family.implied()
     values = {name: value for name, value in lacked.items() if name not in names}
     values |= {names[j]: value for j, value in own.fixed.items()}

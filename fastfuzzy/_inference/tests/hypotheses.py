@@ -200,7 +200,7 @@ def _check_variation(covariance: Floats) -> None:
 
 def _written(row: Floats, names: Sequence[str]) -> str:
     terms = [
-        f"{'-' if row[j] < 0 else '+'} {f'{abs(row[j]):g} * ' * int(abs(row[j]) != 1)}{names[j]}"
+        f"{'-' if row[j] < 0 else '+'} {'' if abs(row[j]) == 1 else f'{abs(row[j]):g} * '}{names[j]}"
         for j in np.flatnonzero(row[:-1]).tolist()
     ]
     return f"{' '.join(terms).removeprefix('+ ')} = {0.0 - row[-1]:g}"

@@ -41,7 +41,7 @@ def category_goodness(fit: Any) -> Figure:
         "o",
         color=COLOURS[1],
         markersize=4,
-        label="Expected" + ", with its 95% band" * bool(fit.n_used),
+        label="Expected, with its 95% band" if fit.n_used else "Expected",
     )
     axis.vlines(places, table.lower, table.upper, color=COLOURS[1])
     fuzzy = bool(fit.table[["l", "r"]].any(axis=None))
@@ -51,7 +51,9 @@ def category_goodness(fit: Any) -> Figure:
         names = [fit.labels[k] for k in table.index] if fit.labels else table.c
         axis.set_xticks(places, [wrapped(name, 12) for name in names])
     some = f"; the {len(table)} commonest of {len(fit.table)}" if len(table) < len(fit.table) else ""
-    title = f"G² = {fit.statistic:.1f}" + f", p = {as_text(fit.p_value)}" * bool(fit.n_used)
+    title = f"G² = {fit.statistic:.1f}"
+    if fit.n_used:
+        title += f", p = {as_text(fit.p_value)}"
     if fuzzy:
         title += f"; crisp: {fit.crisp_observed:,} observed, {fit.crisp_expected:,.1f} expected"
     for width in fit.width.dropna().itertuples():
@@ -73,7 +75,7 @@ def _worst(axis: Any, table: pd.DataFrame, names: pd.Series, title: str) -> pd.D
     axis.set_yticks(range(len(rows)), [label(name) for name in names[rows.index]], fontsize="small")
     for tick, flagged in zip(axis.get_yticklabels(), rows.flagged, strict=True):
         tick.set(color=COLOURS[1] if flagged else "black", fontweight="bold" if flagged else "normal")
-    some = f"; the worst {len(rows)} shown" * (len(rows) < len(table))
+    some = f"; the worst {len(rows)} shown" if len(rows) < len(table) else ""
     axis.set_title(f"{title}\n{table.flagged.sum()} of {len(table)} flagged{some}", fontsize="medium")
     axis.set_ylim(len(rows) - 0.4, -0.6)
     return rows
@@ -83,7 +85,7 @@ def _against_band(axis: Any, rows: pd.DataFrame, column: str, name: str) -> None
     axis.hlines(range(len(rows)), rows.lower, rows.upper, color="0.82", linewidth=6)
     axis.scatter(rows[column], range(len(rows)), 18, np.where(rows.flagged, COLOURS[1], COLOURS[0]), zorder=3)
     axis.plot(rows.expected, range(len(rows)), "|", color="0.35", markersize=9)
-    axis.set_xlabel(name + ",\nwith its expected value and 95% band" * bool(rows.lower.notna().any()))
+    axis.set_xlabel(f"{name},\nwith its expected value and 95% band" if rows.lower.notna().any() else name)
 
 
 def _items(axis: Any, table: pd.DataFrame) -> None:

@@ -51,7 +51,7 @@ def slider_goodness(check: Any) -> Figure:
         marks.append(Line2D([], [], color="0.82", linewidth=6, label="Its 95% band"))
         marks.append(Line2D([], [], ls="", marker="o", color=COLOURS[1], label="Flagged"))
     figure.legend(handles=marks, loc="outside lower center", ncols=4, frameon=False)
-    test = f", p = {as_text(check.p_value)}" * bool(check.n_used)
+    test = f", p = {as_text(check.p_value)}" if check.n_used else ""
     figure.suptitle(f"G² over positions and widths = {check.statistic:.1f}{test}", fontsize="medium")
     return figure
 
