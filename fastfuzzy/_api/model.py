@@ -79,7 +79,8 @@ class Model:
         tree: "linear", "nested", "styles", "sides" or a matrix; see `tree_matrix`.
         alpha: One α in "common", or one for each "node", "item" or "item:node". By default a tree has one for each
             node, and a slider has an α and an ω for each item.
-        spread: "binomial" (the paper's), "reach" (adds ρ), "steps", or "none" to model only the core.
+        spread: "binomial" (the paper's, and a tree's default), "reach" (adds ρ), "steps", or "none" to model only the
+            core.
         edges: What to do with responses that the paper's model cannot produce: "pool", "drop" or "raise".
         rater: The column that says whose response a row is. Without it every row is a rater.
         item: The column that says which item a row answers.
@@ -123,7 +124,7 @@ class Model:
         *,
         tree: Any = "linear",
         alpha: str | None = None,
-        spread: str = "binomial",
+        spread: str | None = None,
         edges: str = "pool",
         rater: str | None = None,
         item: str | None = None,

@@ -99,6 +99,11 @@ class Family(ABC):
         """Those of `simulate` that the others leave with nothing to do. A study drops them, so that it can vary."""
         return []
 
+    @classmethod
+    def inherited(cls, options: dict[str, Any]) -> dict[str, Any]:
+        """What must change if a study fits this family with the options of the model that generated the data."""
+        return {}
+
     @property
     @abstractmethod
     def options(self) -> dict[str, Any]:

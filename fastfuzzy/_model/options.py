@@ -124,7 +124,7 @@ FITTING = (
         use=Use.DATA, study=Study.NO_KEY),
     dataclasses.replace(_TREE, study=None),
     Row("alpha", None, Form.TEXT, Panel.POSITION, "common, node (a tree's default), item (a slider's) or item:node."),
-    Row("spread", "binomial", Form.TEXT, Panel.WIDTH, "binomial, reach, steps or none.", study=None),
+    Row("spread", None, Form.TEXT, Panel.WIDTH, "binomial (a tree's default), reach, steps or none."),
     Row("rater", None, Form.TEXT, Panel.RATERS, "The column that names the rater.", use=Use.DATA),
     Row("item", None, Form.TEXT, Panel.RATERS, "The column that names the item.", use=Use.DATA),
     Row("weights", None, Form.TEXT, Panel.RATERS, "The column of frequencies.", use=Use.DATA, study=Study.NO_KEY),

@@ -56,7 +56,7 @@ def _random_width(family: Family, options: ModelOptions, repeated: bool) -> bool
     else:
         random_width = _flag("random_width", options.random_width)
     if not family.has_width and (random_width or options.width is not None):
-        raise InputError(f"width and random_width need spread='steps', not {options.spread!r}.")
+        raise InputError(f"width and random_width need spread='steps', not {family.options['spread']!r}.")
     return random_width
 
 

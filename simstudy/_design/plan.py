@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from fastfuzzy import InputError
-from fastfuzzy._for_studies.drawing import BOOTSTRAP_KINDS, BOOTSTRAP_METHODS, positions
+from fastfuzzy._for_studies.drawing import BOOTSTRAP_KINDS, BOOTSTRAP_METHODS, ModelOptions, family_type, positions
 from fastfuzzy._support import checks, limits
 from fastfuzzy._support.errors import warn
 
@@ -72,8 +72,7 @@ def _cell(spec: dict[str, Any], source: Simulator | OwnGenerator, given: dict[st
             function.check_arguments("data", **{"rng": None} if function.takes_rng else {})
             key = _digest([identity, function.name, variant.fit, variant.bootstrap, *name])
             return Cell(key, factors, function, spec["level"])
-        defaults = DEFAULTS["fit"] | {"rater": "rater", "item": "item"} | source.options
-        defaults |= {"alpha": None} if "scale" in fit and isinstance(source, OwnGenerator) else {}
+        defaults = _defaults(source, fit)
         values = defaults | fit
         departures = _named(fit, defaults, attached)
         cell = Cell("", factors, make_method(source, values), spec["level"], resampling, **_extras(values))
@@ -88,9 +87,16 @@ def _cell(spec: dict[str, Any], source: Simulator | OwnGenerator, given: dict[st
             if values["against"] not in others:
                 raise InputError(f"against must name another built-in method in [methods], not {values['against']!r}.")
             null = variant._replace(name=values["against"]).settings(spec)
+            defaults = _defaults(source, null)
             cell = replace(cell, null=make_method(source, defaults | null))
             departures["against"] = _named(null, defaults, attached)
     return replace(cell, key=_digest([identity, departures, vars(resampling) if resampling else None, *name]))
+
+
+def _defaults(source: Simulator | OwnGenerator, given: dict[str, Any]) -> dict[str, Any]:
+    """The generating model's options, as far as they suit the family that the given ones choose."""
+    defaults = DEFAULTS["fit"] | {"rater": "rater", "item": "item"} | source.options
+    return defaults | family_type(ModelOptions.among(defaults | given)).inherited(defaults)
 
 
 def _extras(values: dict[str, Any]) -> dict[str, Any]:

@@ -40,7 +40,7 @@ def _stage(prefix: str, link: int) -> list[Block]:
 class Slider(Scale, Family):
     """Each mark is one cell of a cumulative logit, whose thresholds are a precision times a stretched scale."""
 
-    own_options = ("resolution", "shape", *_USUAL)
+    own_options = ("spread", "resolution", "shape", *_USUAL)
     name, nodes = "slider", 1
     alpha_by_node = False
     width_follows_alpha = usually_random_width = True
@@ -48,6 +48,8 @@ class Slider(Scale, Family):
 
     @classmethod
     def of(cls, options: ModelOptions, kind: str) -> Self:
+        if options.spread not in (None, "binomial"):  # Stored fits and studies have that, which meant nothing.
+            raise InputError(cls.refusal("spread"))
         slider = cls(*checked_scale(options.scale, options.resolution), BY_RESPONSE[kind])
         if not slider.has_width and (options.width is not None or options.random_width is True):
             raise InputError("width and random_width need a response that has a width, such as Interval(lower, upper).")
@@ -59,7 +61,13 @@ class Slider(Scale, Family):
 
     @classmethod
     def simulated(cls, options: SimulationOptions) -> tuple[dict[str, Any], str]:
-        return {"spread": "binomial"}, _simulated_shape(options).response
+        if options.spread is not None:
+            raise InputError(cls.refusal("spread"))
+        return {}, _simulated_shape(options).response
+
+    @classmethod
+    def inherited(cls, options: dict[str, Any]) -> dict[str, Any]:
+        return {"alpha": None} if options["alpha"] == "node" else {}
 
     @classmethod
     def idle_options(cls, options: SimulationOptions) -> list[str]:

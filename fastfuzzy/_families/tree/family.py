@@ -47,7 +47,9 @@ class Tree(Categories):
     @classmethod
     def of(cls, options: ModelOptions, kind: str) -> Self:
         tree = matrices.make_tree(options.tree, checked_levels(options))
-        spread = _SPREADS[checks.choice("spread", options.spread, tuple(_SPREADS))]
+        spread = _SPREADS[
+            checks.choice("spread", cls.usual_spread if options.spread is None else options.spread, tuple(_SPREADS))
+        ]
         return cls(spread, tree, given_name=options.tree if isinstance(options.tree, str) else "")
 
     @property
