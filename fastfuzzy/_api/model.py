@@ -263,7 +263,7 @@ class Model:
             self._spec.n_quad,
         )
         coordinates = likelihood.coordinates
-        if self._spec.family.count_impossible(self._parameters, theta, self._data.sample.marks):
+        if self._spec.family.count_impossible(self._parameters, theta, self._data.sample):
             return -np.inf, np.full(len(theta), np.nan), np.full((len(theta), len(theta)), np.nan)
         theta = self._parameters.off_edges(theta) if order == 2 else theta
         natural, point = likelihood.natural, coordinates.natural_point(theta)

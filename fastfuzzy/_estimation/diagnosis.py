@@ -15,6 +15,7 @@ from fastfuzzy._support.workers import one_native_thread
 from .coordinates import Coordinates
 from .information import derivatives
 from .likelihood import Likelihood
+from .order import ties
 from .pins import pins_are_met, pins_at, pins_bend
 from .search import search_tolerance
 from .separation import (
@@ -178,6 +179,10 @@ def _active_face(point: _Point) -> _Face:
 
     normals = pins_at(point.likelihood, x)[0]
     holds = holds and pins_are_met(coordinates, x)
+    if len(parameters.runs):
+        holds = holds and not len(parameters.disorder(x))
+        tied = ties(point.likelihood)
+        on_boundary[np.where(np.isin(tied, list(parameters.fixed)), tied - 1, tied)] = True
     binds = optimiser.constrained and bool(l1_binds(coordinates, optimiser, coordinates.to_theta(x)))
     if binds:
         sides, multipliers_fit = _l1_face(coordinates, optimiser, x, point.gradient, point.information, point.slack)

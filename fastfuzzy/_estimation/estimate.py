@@ -67,6 +67,7 @@ def bounded_theta(likelihood: Likelihood, optimiser: Optimiser, x: Floats) -> Fl
         theta[..., at] = np.where(np.isclose(theta[..., at], ceiling, 1e-7, 0), ceiling, theta[..., at])
     for j, value in likelihood.parameters.fixed.items():
         theta[..., j] = value
+    likelihood.parameters.snap_ties(theta)
     return theta
 
 

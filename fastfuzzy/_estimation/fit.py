@@ -143,7 +143,8 @@ def _check_fixed(observed: Observed, optimiser: Optimiser) -> None:
     if not parameters.fixed:
         return
     theta = parameters.values(parameters.imposed(parameters.start))
-    if count := spec.family.count_impossible(parameters, theta, sample.marks):
+    theta[parameters.alpha] = [parameters.fixed.get(j, math.nan) for j in range(parameters.alpha.stop)]
+    if count := spec.family.count_impossible(parameters, theta, sample):
         raise InputError(f"At the fixed values, {counted(count, 'response')} would have probability zero.")
     norm = parameters.fixed_norm
     sigmas = [abs(value) for j, value in parameters.fixed.items() if parameters.block_of(j).kind in ("sigma", "slope")]

@@ -13,6 +13,7 @@ from fastfuzzy._support.arrays import Floats, Mask
 from .coordinates import Coordinates
 from .information import derivatives
 from .likelihood import Likelihood
+from .order import tie_normals
 
 _MOST_STEPS = 50
 # The quadrature's error could hide a rise in the log-likelihood that is smaller than this.
@@ -44,15 +45,16 @@ def pins_are_curved(coordinates: Coordinates) -> bool:
 
 
 def pins_at(likelihood: Likelihood, x: Floats) -> tuple[Floats, Floats]:
-    """The pins as normals · x = targets. In curved coordinates that is the surface's tangent at x."""
+    """The pins, and then any ties, as normals · x = targets. In curved coordinates that is the tangent at x."""
     coordinates = likelihood.coordinates
-    pins = pins_of(likelihood.parameters)
-    if not len(pins.values):
-        return pins
-    normals = pins.weights @ coordinates.tangent(x)
-    if not coordinates.curved:
-        return normals, pins.values
-    return normals, pins.values + (normals @ x - _pinned_sums(coordinates, pins, x))
+    normals, targets = pins = pins_of(likelihood.parameters)
+    if len(targets):
+        normals = pins.weights @ coordinates.tangent(x)
+        if coordinates.curved:
+            targets = pins.values + (normals @ x - _pinned_sums(coordinates, pins, x))
+    if len(tied := tie_normals(likelihood)):
+        return np.vstack([normals, tied]), np.append(targets, np.zeros(len(tied)))
+    return normals, targets
 
 
 def pins_are_met(coordinates: Coordinates, x: Floats) -> bool:
@@ -71,7 +73,8 @@ def _pinned_sums(coordinates: Coordinates, pins: Pins, x: Floats) -> Floats:
 def pins_bend(likelihood: Likelihood, x: Floats, gradient: Floats, movable: Mask) -> Floats:
     """What the surface's curvature takes from the information, by the pins' Lagrange multipliers."""
     multipliers = np.linalg.lstsq(pins_at(likelihood, x)[0].T[movable], gradient[movable])[0]
-    return likelihood.coordinates.bend(x, multipliers @ pins_of(likelihood.parameters).weights)
+    weights = pins_of(likelihood.parameters).weights
+    return likelihood.coordinates.bend(x, multipliers[: len(weights)] @ weights)
 
 
 def along_surface(likelihood: Likelihood, rule: Rule, search: Search, found: Solutions) -> Solutions:

@@ -13,6 +13,7 @@ from fastfuzzy._support import limits
 from fastfuzzy._support.arrays import Floats, Ints
 
 from .likelihood import Likelihood
+from .order import in_order
 from .pins import along_surface, pins_are_curved, pins_at
 from .starts import off_boundary
 
@@ -47,6 +48,7 @@ def make_search(
     )
     inverse = np.empty((0, len(x))) if inverse is None else inverse.copy()
     pins, targets = pins_at(likelihood, x)
+    x = in_order(likelihood, x, pins, targets)
     from_data = start is None and family.starts_in_kernel
     # Where traits are tied, evaluations are costly, and the rule's own error moves the maximum by more than this.
     tolerance = search_tolerance(likelihood) * (

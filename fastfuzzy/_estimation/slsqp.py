@@ -11,6 +11,7 @@ from fastfuzzy._kernels.optimisers.solve import Search, Solutions
 from fastfuzzy._support.arrays import Floats
 
 from .likelihood import Likelihood
+from .order import tie_normals
 
 
 def slsqp(likelihood: Likelihood, rule: Rule, search: Search, begun: Solutions) -> Solutions:
@@ -51,13 +52,16 @@ def slsqp(likelihood: Likelihood, rule: Rule, search: Search, begun: Solutions) 
     others = np.clip(start[~summed], -ceilings, ceilings) / units[~summed]
     ceilings = ceilings / units[~summed]
     norm = np.concatenate([units[summed], units[summed], 0 * others])
+    constraints = [LinearConstraint(norm[None], -math.inf, room)]
+    if len(tied := tie_normals(likelihood)):
+        constraints.append(LinearConstraint(tied @ mapping, -tied @ base, -tied @ base))
     found = minimize(
         objective,
         np.concatenate([np.maximum(coefficients, 0), np.maximum(-coefficients, 0), others]),
         jac=True,
         method="SLSQP",
         bounds=[(0, None)] * (2 * count) + [(-ceiling, ceiling) for ceiling in ceilings],
-        constraints=LinearConstraint(norm[None], -math.inf, room),
+        constraints=constraints,
         options={"ftol": 1e-3 * search.tolerance, "maxiter": 1000},
     )
     x = parameters.canonical(base + mapping @ found.x)

@@ -18,6 +18,7 @@ from .blocks import Block
 from .options import ModelOptions, SimulationOptions
 from .parameters import Parameters
 from .paths import Paths
+from .sample import Sample
 
 
 class Words(NamedTuple):
@@ -187,6 +188,7 @@ class Family(ABC):
         return np.empty((0, 0))
 
     alpha_by_node: ClassVar[bool] = True  # Whether α can differ between nodes.
+    ordered: ClassVar[bool] = False  # Whether α falls from node to node, with class m between nodes m − 1 and m.
     width_follows_alpha: ClassVar[bool] = False  # Whether the width has an intercept for each item whenever α has.
     usually_random_width: ClassVar[bool] = False  # Whether that is the default for raters with several responses.
     core_kinds: ClassVar[tuple[str, ...]] = ()  # The kinds of its own parameters that the core depends on.
@@ -271,8 +273,8 @@ class Family(ABC):
         return 0.0
 
     @abstractmethod
-    def count_impossible(self, table: Parameters, theta: Floats, marks: Sequence[Ints]) -> int:
-        """How many of the responses these parameters rule out."""
+    def count_impossible(self, table: Parameters, theta: Floats, sample: Sample) -> int:
+        """How many of the responses these parameters rule out. An α is NaN if it may have any value."""
 
     def cusps(self, table: Parameters, theta: Floats, design: Design, used: Mask) -> list[int]:
         """The parameters that are at their upper ends, towards which the likelihood rises infinitely steeply."""

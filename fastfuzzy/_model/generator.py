@@ -103,6 +103,7 @@ def generator_of(spec: Specification, options: SimulationOptions, items: int) ->
     truth = Distribution(
         spec, table, np.concatenate([alpha.ravel(), beta.ravel(), slopes, sigmas, corr, cross, own, gamma])
     )
+    table.check_order("the simulation", truth.theta)
     population = _population(x, items, options.balance, options.covariate_corr)
     return Generator(truth, n, items, population, names).departing(options.effects, options.missing)
 

@@ -29,6 +29,7 @@ from .measurement import ONE_NODE, Measurement
 WIDTH, OMEGA, CROSS_LOADING = "width", "omega", "cross_loading"
 # Keeps a correlation that is its own variable just short of a singular matrix.
 _INSIDE = 1 - 1e-10
+_SAME_ALPHA = 1e-9
 _LEAST_SIGMA, _LEAST_EIGENVALUE = 2e-6, 1e-3
 
 
@@ -36,7 +37,8 @@ class Parameters:
     """The blocks in theta's order: α, β, slopes, σ, correlations, the cross-loading, then the family's own.
 
     Nothing else counts positions. `effects` names the random effects: the traits, and then the width if
-    `random_width`. With slopes, a trait's σ is 1 and is no parameter; its place lies past the end of theta.
+    `random_width`. With slopes, a trait's σ is 1 and is no parameter; its place lies past the end of theta. If
+    `ordered` is not 0, the α come in runs of that many, and none may exceed the one before it.
     """
 
     def __init__(
@@ -49,6 +51,7 @@ class Parameters:
         random_width: bool = False,
         measurement: Measurement = ONE_NODE,
         slopes: Sequence[str] = (),
+        ordered: int = 0,
     ) -> None:
         self.items, self.columns, self.traits = tuple(items), tuple(columns), tuple(traits)
         self.effects, several = (*traits, *[WIDTH] * random_width), len(traits) > 1
@@ -84,6 +87,7 @@ class Parameters:
         self.linear: Mask = links == LINEAR  # Centring and whitening the covariates mixes these.
         self.ranged: Mask = ~self.linear & (links != ANGLE)  # Each has a range, and a variable to itself.
         self.even: Mask = self.ranged & (links != EXPONENTIAL)
+        self.runs: Ints = np.arange(len(alphas) if ordered else 0).reshape(-1, max(ordered, 1))
         self.fixed: dict[int, float] = {}
         self._curved = [
             (self.at[block.kind], LINKS[block.link])
@@ -266,7 +270,26 @@ class Parameters:
             j = int(positions(self.names, [name])[0])
             found[j] = checks.number(f"The fixed value of {name}", value, -1e6, 1e6)
             self.block_of(j).check(name, found[j], "fixed")
+        self.check_order("fixed", np.array([found.get(j, np.nan) for j in range(self.alpha.stop)]))
         return found
+
+    def disorder(self, theta: Floats) -> Ints:
+        """The places of the α that exceed an earlier one of their run. x will do for theta, and NaN is passed over."""
+        alphas = theta[self.runs]
+        return self.runs[alphas > np.fmin.accumulate(alphas, axis=1) + _SAME_ALPHA]
+
+    def check_order(self, where: str, theta: Floats) -> None:
+        if len(places := self.disorder(theta)):
+            raise InputError(
+                f"Each alpha must be at most the one before it, but {where} has a larger {self.names[places[0]]}. "
+                "A larger alpha means higher answers, so the first is the largest."
+            )
+
+    def snap_ties(self, theta: Floats) -> None:
+        """Make the α that are equal to within rounding exactly so, in theta or in each row of it."""
+        for earlier, later in itertools.pairwise(self.runs.T):
+            same = np.abs(theta[..., earlier] - theta[..., later]) < _SAME_ALPHA
+            theta[..., later] = np.where(same, theta[..., earlier], theta[..., later])
 
     @property
     def _angular(self) -> Mask:
@@ -402,6 +425,7 @@ class Parameters:
             )
         for j in range(self.sigma.stop if len(self.order) == 1 else self.sigma.start, self.size):
             self.block_of(j).check(self.names[j], values[j], name)
+        self.check_order(name, values)
         if len(self.order) > 2 and not correlations.is_possible(self.correlation_matrix(values)):
             raise InputError(f"No correlation matrix has the correlations in {name}.")
         return values

@@ -181,6 +181,7 @@ class Specification:
             self.random_width,
             self.measurement(len(items)),
             self._slope_names(items),
+            self.nodes if self.family.ordered else 0,
         )
         if limited:
             check_parameter_count(table.size)

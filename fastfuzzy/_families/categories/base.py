@@ -12,6 +12,7 @@ from fastfuzzy._model.blocks import Block
 from fastfuzzy._model.family import Failure, Family, WidthChoices, Words
 from fastfuzzy._model.options import SimulationOptions
 from fastfuzzy._model.parameters import Parameters
+from fastfuzzy._model.sample import Sample
 from fastfuzzy._support.arrays import Floats, Ints, Mask
 from fastfuzzy._support.checks import listing
 from fastfuzzy._support.errors import InputError
@@ -117,9 +118,13 @@ class CategoryModel(Family):
     def width_choices(self, table: Parameters, design: Design, used: Mask) -> WidthChoices:
         return self.spread.width_choices(self.levels, table, design, used)
 
-    def count_impossible(self, table: Parameters, theta: Floats, marks: Sequence[Ints]) -> int:
+    def count_impossible(self, table: Parameters, theta: Floats, sample: Sample) -> int:
         own = theta[table.own]
-        return int(self.spread.impossible(self.levels, marks[0], marks[1], marks[2], own).sum()) if len(own) else 0
+        return (
+            int(self.spread.impossible(self.levels, sample.core, sample.left, sample.right, own).sum())
+            if len(own)
+            else 0
+        )
 
     def true_values(self, options: SimulationOptions, table: Parameters) -> list[float]:
         return spread_values(options, self.spread.name)

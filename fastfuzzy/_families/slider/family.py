@@ -11,6 +11,7 @@ from fastfuzzy._model.blocks import ROOT_SINE, Block
 from fastfuzzy._model.family import Failure, Family, Inputs, WidthChoices, Words
 from fastfuzzy._model.options import ModelOptions, SimulationOptions
 from fastfuzzy._model.parameters import OMEGA, WIDTH, Parameters
+from fastfuzzy._model.sample import Sample
 from fastfuzzy._support import checks
 from fastfuzzy._support.arrays import Floats, Ints, Mask
 from fastfuzzy._support.errors import InputError
@@ -151,8 +152,8 @@ class Slider(Scale, Family):
     def farthest_threshold(self, table: Parameters, x: Floats) -> float:
         return float(self.thresholds(table, table.values(x)).of_position(self.steps - 0.25))
 
-    def count_impossible(self, table: Parameters, theta: Floats, marks: Sequence[Ints]) -> int:
-        return int(self.leaves_an_end(*marks[:3]).sum()) if theta[table.at["bend"].start] == 1 else 0
+    def count_impossible(self, table: Parameters, theta: Floats, sample: Sample) -> int:
+        return int(self.leaves_an_end(*sample.marks[:3]).sum()) if theta[table.at["bend"].start] == 1 else 0
 
     def cusps(self, table: Parameters, theta: Floats, design: Design, used: Mask) -> list[int]:
         """As bend nears 1, a side's chance of leaving an end falls to zero only like a power of 1 / ln(1 − bend)."""

@@ -11,6 +11,8 @@ from .raters import Raters, count_gaps
 from .rows import PLACES, TERMS, Rows
 from .tree import TINY
 
+_CROSSED = 1 + 1e-9
+
 
 @inner
 def _add_gradient(rows: Rows, k: int, times: float, gradient: Floats) -> None:
@@ -20,7 +22,9 @@ def _add_gradient(rows: Rows, k: int, times: float, gradient: Floats) -> None:
 
 @inline
 def _log_factor(rows: Rows, k: int) -> tuple[float, float]:
-    """ln(1 − e^−gap) for the gap that is logit k, and its derivative."""
+    """ln(1 − e^−gap) for the gap that is logit k, and its derivative. Thresholds that have crossed are impossible."""
+    if rows.logits.against[k] > _CROSSED:
+        return -math.inf, 0.0
     rest = max(1 - rows.logits.against[k], TINY)
     return math.log(rest), rows.logits.against[k] / rest
 
