@@ -1,9 +1,12 @@
 """Pinning to one core, and timing two things in turn so that the machine's drift affects both alike."""
 
 import os
+import shutil
 import statistics
 import subprocess
 import time
+from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -55,6 +58,28 @@ def launch():
             return subprocess.run(words, env=os.environ | environment, capture_output=True, text=True, check=True)
         finally:
             pin(1)
+
+    return run
+
+
+@pytest.fixture
+def r_peer(race, launch):
+    def run(model, job, package, script, *arguments, within, against=None):
+        if (
+            not shutil.which("Rscript")
+            or subprocess.run(["Rscript", "-e", f"library({package})"], capture_output=True).returncode
+        ):
+            pytest.skip(f"R with {package} is absent")
+        llf = model.fit().llf
+
+        def peer():
+            seconds, loglike = map(
+                float, launch("Rscript", Path(__file__).with_name(script), *arguments).stdout.split()
+            )
+            assert loglike == pytest.approx(llf, abs=within)
+            return SimpleNamespace(seconds=seconds)
+
+        race(model.fit, peer, rounds=3, calls=(10, 1), section="peers", measure=job, against=against or package)
 
     return run
 

@@ -3,11 +3,7 @@
 Each peer's log-likelihood is checked against ours.
 """
 
-import shutil
-import subprocess
 import warnings
-from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -37,28 +33,6 @@ def binary_rows(model, data, response):
     rows, nodes = np.nonzero(~np.isnan(outcomes))
     table = data.iloc[rows].assign(z=outcomes[rows, nodes].astype(int), node=[f"t{n + 1}" for n in nodes])
     return table.assign(cell=[f"n{node}i{item}" for item, node in zip(table.item, table.node, strict=True)])
-
-
-@pytest.fixture
-def r_peer(race, launch):
-    def run(model, job, package, script, *arguments, within, against=None):
-        if (
-            not shutil.which("Rscript")
-            or subprocess.run(["Rscript", "-e", f"library({package})"], capture_output=True).returncode
-        ):
-            pytest.skip(f"R with {package} is absent")
-        llf = model.fit().llf
-
-        def peer():
-            seconds, loglike = map(
-                float, launch("Rscript", Path(__file__).with_name(script), *arguments).stdout.split()
-            )
-            assert loglike == pytest.approx(llf, abs=within)
-            return SimpleNamespace(seconds=seconds)
-
-        race(model.fit, peer, rounds=3, calls=(10, 1), section="peers", measure=job, against=against or package)
-
-    return run
 
 
 def openmx(r_peer, folder, model, rows, job, points):

@@ -76,7 +76,8 @@ class Model:
             "Trapezoid(a, b, d, e) ~ …". The right side is formulaic's, and is run as Python code.
         data: One row a response.
         levels: M, the number of categories on the scale. It may be left out if they have labels.
-        tree: "linear", "nested", "styles", "sides" or a matrix; see `tree_matrix`.
+        tree: "linear", "nested", "styles", "sides" or a matrix; see `tree_matrix`. Or "graded", for the graded response
+            model, whose spreads are steps.
         alpha: One α in "common", or one for each "node", "item" or "item:node". By default a tree has one for each
             node, and a slider has an α and an ω for each item.
         spread: "binomial" (the paper's, and a tree's default), "reach" (adds ρ), "steps", or "none" to model only the

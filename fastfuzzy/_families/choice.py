@@ -10,13 +10,14 @@ from fastfuzzy._model.specifying import specification
 from fastfuzzy._support import checks, limits
 from fastfuzzy._support.errors import InputError
 
+from .graded.family import Graded
 from .slider.family import Slider
 from .tree.family import Tree
 from .tree.matrices import TREES
 
-FAMILIES: tuple[type[Family], ...] = (Tree, Slider)
+FAMILIES: tuple[type[Family], ...] = (Tree, Slider, Graded)
 # What `tree` can name.
-NAMED: dict[str, type[Family]] = dict.fromkeys(TREES, Tree)
+NAMED: dict[str, type[Family]] = {**dict.fromkeys(TREES, Tree), "graded": Graded}
 
 
 def family_type(options: ModelOptions | SimulationOptions) -> type[Family]:

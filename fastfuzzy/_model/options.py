@@ -102,7 +102,7 @@ class Row:
 
 # fmt: off
 _TREE = Row("tree", "linear", Form.TREE, Panel.POSITION,
-    "linear, nested, styles, sides, a matrix such as '0,NA;1,0;1,1', or its file.")
+    "linear, nested, styles, sides, graded, a matrix such as '0,NA;1,0;1,1', or its file.")
 _TRAITS = Row("traits", None, Form.TRAITS, Panel.POSITION,
     "Each node's trait, as a,b,b; node, for a trait each; or styles.")
 _SCALES = Row("scales", None, Form.SCALES, Panel.POSITION,

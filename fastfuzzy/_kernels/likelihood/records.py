@@ -5,7 +5,7 @@ from typing import NamedTuple
 from fastfuzzy._support.arrays import Floats, Ints
 
 # The families, and their variants: the spread models of categories, and then the shapes on a slider.
-TREE, SLIDER = range(2)
+TREE, SLIDER, GRADED = range(3)
 CRISP, BINOMIAL, REACH, STEPS, POINT, TRIANGLE, INTERVAL, TRAPEZOID = range(8)
 # What the engines are given for a variable x: x; x, whose sign means nothing; 1 / (1 + x²); ln x²; ln x; for a
 # partial correlation of sin(πx / 2), the entries of the traits' Cholesky factor; e^x; sin²(πx / 2); and x².

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fastfuzzy._kernels.likelihood.records import CORE, SLIDER, UNIT, Structure
+from fastfuzzy._kernels.likelihood.records import CORE, GRADED, SLIDER, UNIT, Structure
 from fastfuzzy._kernels.likelihood.responses.rows import (
     FORM_COLUMNS,
     LINKED,
@@ -20,6 +20,7 @@ from fastfuzzy._kernels.vectors.simd import number_at
 from fastfuzzy._support.arrays import Floats, Ints
 
 from .categories import list_categories, room_for_categories
+from .graded import list_gaps, with_room_for_gaps
 from .slider import add_threshold_curvature, has_endless_scale, list_marks, room_for_marks
 
 
@@ -31,7 +32,8 @@ def _room(structure: Structure, patterns: Ints, trees: bool) -> Room:
         cores += patterns[p, UNIT] != patterns[p - 1, UNIT] or patterns[p, CORE] != patterns[p - 1, CORE]
     if structure.family == SLIDER:
         return room_for_marks(structure, len(patterns), cores)
-    return room_for_categories(structure, len(patterns), units, trees)
+    room = room_for_categories(structure, len(patterns), units, trees)
+    return with_room_for_gaps(structure, room) if structure.family == GRADED else room
 
 
 @outer
@@ -60,6 +62,8 @@ def list_rows(structure: Structure, point: Floats, patterns: Ints, trees: bool, 
         list_marks(structure, patterns, rows)
     else:
         list_categories(structure, patterns, trees, rows)
+    if structure.family == GRADED:
+        list_gaps(structure, patterns, rows)
     exponentiate(rows.logits, rows.used[LOGITS])
     rows.used[LINKED] = 1
 
