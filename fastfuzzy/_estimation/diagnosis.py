@@ -181,8 +181,8 @@ def _active_face(point: _Point) -> _Face:
     holds = holds and pins_are_met(coordinates, x)
     if len(parameters.runs):
         holds = holds and not len(parameters.disorder(x))
-        tied = ties(point.likelihood)
-        on_boundary[np.where(np.isin(tied, list(parameters.fixed)), tied - 1, tied)] = True
+        for j in ties(point.likelihood).tolist():
+            on_boundary[j - 1 if j in parameters.fixed else j] = True
     binds = optimiser.constrained and bool(l1_binds(coordinates, optimiser, coordinates.to_theta(x)))
     if binds:
         sides, multipliers_fit = _l1_face(coordinates, optimiser, x, point.gradient, point.information, point.slack)

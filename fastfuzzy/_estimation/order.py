@@ -18,7 +18,7 @@ _NEW_GAP = 0.3
 def ties(likelihood: Likelihood) -> Ints:
     """The places of the α that equal the one before them."""
     table, found = likelihood.parameters, []
-    if not len(table.runs):
+    if not len(table.runs) or likelihood.core_counts.all():
         return np.empty(0, dtype=np.int64)
     chosen = likelihood.core_counts.reshape(len(table.runs), -1, likelihood.spec.levels).any(axis=1)
     for row in np.flatnonzero(~chosen[:, 1:-1].all(axis=1)).tolist():
@@ -51,7 +51,10 @@ def in_order(likelihood: Likelihood, x: Floats, normals: Floats, targets: Floats
         return x
     if len(normals):
         x = x + np.linalg.lstsq(normals, targets - normals @ x)[0]
-    gaps, apart = -np.diff(x[table.runs], axis=1), ~np.isin(table.runs[:, 1:], ties(likelihood))
+    gaps = x[table.runs[:, :-1]] - x[table.runs[:, 1:]]
+    if (gaps >= _NARROWEST_START).all():
+        return x
+    apart = ~np.isin(table.runs[:, 1:], ties(likelihood))
     for row in np.flatnonzero((apart & (gaps < _NARROWEST_START)).any(axis=1)).tolist():
         places = table.runs[row]
         falls = np.cumsum([0.0, *np.where(apart[row], np.maximum(gaps[row], _NEW_GAP), 0.0)])

@@ -287,9 +287,12 @@ class Parameters:
 
     def snap_ties(self, theta: Floats) -> None:
         """Make the α that are equal to within rounding exactly so, in theta or in each row of it."""
-        for earlier, later in itertools.pairwise(self.runs.T):
-            same = np.abs(theta[..., earlier] - theta[..., later]) < _SAME_ALPHA
-            theta[..., later] = np.where(same, theta[..., earlier], theta[..., later])
+        if not len(self.runs):
+            return
+        same = np.abs(theta[..., self.runs[:, 1:]] - theta[..., self.runs[:, :-1]]) < _SAME_ALPHA
+        for n in range(same.shape[-1]) if same.any() else ():
+            earlier, later = self.runs[:, n], self.runs[:, n + 1]
+            theta[..., later] = np.where(same[..., n], theta[..., earlier], theta[..., later])
 
     @property
     def _angular(self) -> Mask:

@@ -2,8 +2,11 @@
 
 import math
 
+import numpy as np
+
 from fastfuzzy._kernels.likelihood.records import ByRater
 from fastfuzzy._kernels.vectors.jit import inline, inner, outer
+from fastfuzzy._kernels.vectors.simd import number_at
 from fastfuzzy._support.arrays import Floats
 
 from .families.choice import add_logit_curvature
@@ -30,17 +33,18 @@ def _log_factor(rows: Rows, k: int) -> tuple[float, float]:
 
 
 @inner
-def _add_to_rater(raters: Raters, i: int, by_rater: ByRater) -> None:
-    cells, rater = raters.cells, raters.numbers[i]
+def _add_to_rater(raters: Raters, i: int, factors: Floats, by_rater: ByRater) -> None:
+    cells, gaps, rater, loglike = raters.cells, raters.rows.gaps, raters.numbers[i], 0.0
     for cell in range(cells.starts[i], cells.starts[i + 1]):
-        for k in raters.rows.gaps[cells.entries[cell]]:
+        for mark in range(gaps.shape[1]):
+            k = number_at(gaps, number_at(cells.entries, cell) * gaps.shape[1] + mark)
             if k >= 0:
-                value, slope = _log_factor(raters.rows, k)
-                if len(by_rater.loglike):
-                    by_rater.loglike[rater] += cells.counts[cell] * value
+                loglike += number_at(cells.counts, cell) * number_at(factors, 2 * k)
                 if len(by_rater.scores):
-                    times = raters.weights[i] * cells.counts[cell] * slope
+                    times = raters.weights[i] * cells.counts[cell] * factors[k, 1]
                     _add_gradient(raters.rows, k, times, by_rater.scores[rater])
+    if len(by_rater.loglike):
+        by_rater.loglike[rater] += loglike
 
 
 @outer
@@ -49,14 +53,18 @@ def add_gaps(raters: Raters, left_out: Floats, by_rater: ByRater, gradient: Floa
     if not len(raters.gap_weights):
         return 0.0
     rows, weights, result = raters.rows, raters.gap_weights.copy(), 0.0
+    factors = np.empty((len(weights), 2))
+    for k in range(len(weights)):
+        if weights[k]:
+            factors[k, 0], factors[k, 1] = _log_factor(rows, k)
     for i in range(len(raters.numbers)):
         if len(left_out) and left_out[raters.numbers[i]]:
             count_gaps(raters, i, -raters.weights[i], weights)
         elif len(by_rater.loglike) or len(by_rater.scores):
-            _add_to_rater(raters, i, by_rater)
+            _add_to_rater(raters, i, factors, by_rater)
     for k in range(len(weights)):
         if weights[k]:
-            value, slope = _log_factor(rows, k)
+            value, slope = factors[k, 0], factors[k, 1]
             result, rows.pulls[k] = result + weights[k] * value, weights[k] * slope
             if len(gradient):
                 _add_gradient(rows, k, rows.pulls[k], gradient)
