@@ -27,6 +27,11 @@ MODELS = {
         dict(items=8, tree="sides", traits="styles", cross_loading=0.7),
         dict(tree="sides", traits="styles", cross_loading=True, spread="none"),
     ),
+    "graded": (dict(tree="graded", random_width=True, corr=0.3), dict(tree="graded", random_width=True)),
+    "graded on scales": (
+        SCALES | dict(tree="graded"),
+        dict(tree="graded", spread="none", scales=PATTERNS, slopes="item", alpha="item:node"),
+    ),
     "points": (SLIDER | dict(shape="point"), dict()),
     "triangles": (WIDE | dict(shape="triangle", lean=0.4, corr=0.3), dict(width="x")),
     "trapezoids": (WIDE | dict(shape="trapezoid", top=-0.5, random_width=False), dict(width="x", random_width=False)),

@@ -1,6 +1,7 @@
 """No answer depends on the form in which the data are given."""
 
 import functools
+import re
 import tempfile
 from pathlib import Path
 
@@ -70,7 +71,8 @@ def effect_of_x(case, params, alpha):
     """On the logit that has this α."""
     traits, last = case.options.get("traits"), alpha.rstrip("]")[-1]
     if "scales" in case.options:
-        return params[alpha.replace("alpha", "slope")] * params["A~x" if last in "123" else "B~x"]
+        item = re.search(r"q\d", alpha)[0]
+        return params[f"slope[{item}]"] * params["A~x" if item[-1] in "123" else "B~x"]
     if "cross_loading" in case.options:
         crossed = params["cross_loading"] * params["scale~x"]
         return {"1": params["scale~x"], "2": params["extreme~x"] - crossed, "3": params["extreme~x"] + crossed}[last]
