@@ -237,13 +237,14 @@ def test_saving_and_loading(model, form, tmp_path):
 
 
 def pilot_study(case, result):
-    """One sample from the pilot, with every slope changed."""
+    """Four samples from the pilot, with every slope changed: the truth and the mean standard errors."""
     changed = dict.fromkeys(slopes(result.params.index), -0.3 / case.unit)
-    spec = {"seed": 1, "replications": 1, "generate": {"from": result, "n": 400, "set": changed}}
+    spec = {"seed": 1, "replications": 4, "generate": {"from": result, "n": 400, "set": changed}}
     with tempfile.TemporaryDirectory() as folder:
-        rows = simstudy.run(spec, Path(folder)).estimates.set_index("parameter")
+        rows = simstudy.run(spec, Path(folder)).estimates
     assert (abs(rows.estimate - rows.true) < 4.5 * rows.se).all()
-    return in_first_form(case, rows[["true"]].T), case.unit * rows.se[list(changed)]
+    means = rows.groupby("parameter", sort=False, observed=True)[["true", "se"]].mean()
+    return in_first_form(case, means[["true"]].T), case.unit * means.se[list(changed)]
 
 
 @pairs(3)
