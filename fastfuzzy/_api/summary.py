@@ -152,11 +152,12 @@ def summarise(fit: Fit, data: Prepared, formula: str, level: float, method: str)
         "BIC": "-" if survey else f"{fit.bic:.3f}",
     }
     order = display_order(fit, data)
+    kinds = [fit.parameters.kinds[j] for j in order]
     table = {name: column[order] for name, column in wald.tidy_columns(fit, level, method).items()}
     rows = [_row(**dict(zip(table, values, strict=True))) for values in zip(*table.values(), strict=True)]
     on_boundary = bool(table["on_boundary"].any())
     compact = (spec.scales or spec.slopes) and len(rows) > _MOST_ROWS and method != "profile"
-    apart, taken = grids(pd.DataFrame(table)) if compact else ([], np.zeros(len(rows), dtype=bool))
+    apart, taken = grids(pd.DataFrame(table), kinds) if compact else ([], np.zeros(len(rows), dtype=bool))
     rows = list(itertools.compress(rows, ~taken))
     header = (
         "",
@@ -195,7 +196,7 @@ def summarise(fit: Fit, data: Prepared, formula: str, level: float, method: str)
     )
     found = notes(fit, data)
     marks = ["† On a boundary."] if on_boundary else []
-    document = functools.partial(_document, table, level, [facts, *_references(data), *marks, *found])
+    document = functools.partial(_document, table, kinds, level, [facts, *_references(data), *marks, *found])
     return Summary.of([*lines, *remarks, *found], document)
 
 
@@ -227,7 +228,9 @@ def _row(
     return [name, figure(estimate), figure(se), *tests, figure(lower), figure(upper)]
 
 
-def _document(table: dict[str, np.ndarray], level: float, remarks: list[str]) -> Document:
+def _document(table: dict[str, np.ndarray], kinds: list[str], level: float, remarks: list[str]) -> Document:
     frame = pd.DataFrame(table)
     extras = ("t", "df", "p_value") if "df" in table else ("z", "p_value")
-    return Document(parameter_tables("Estimates", frame.rename(columns={"z": extras[0]}), level, extras), remarks)
+    return Document(
+        parameter_tables("Estimates", frame.rename(columns={"z": extras[0]}), kinds, level, extras), remarks
+    )

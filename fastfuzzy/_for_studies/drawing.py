@@ -5,6 +5,7 @@ from fastfuzzy._families.choice import family_type, make_generator, simulated_mo
 from fastfuzzy._inference.intervals import BOOTSTRAP_KINDS, BOOTSTRAP_METHODS
 from fastfuzzy._model.distribution import Distribution
 from fastfuzzy._model.generator import Drawn, Generator
+from fastfuzzy._model.labels import label_of
 from fastfuzzy._model.options import ModelOptions, SimulationOptions
 from fastfuzzy._model.parameters import Parameters, positions
 from fastfuzzy._model.populations import Random, Resampled

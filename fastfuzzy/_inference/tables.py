@@ -1,7 +1,6 @@
 """Estimates as the tables of a paper."""
 
 import itertools
-import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,6 +8,7 @@ import pandas as pd
 
 from fastfuzzy._data.prepare import Prepared
 from fastfuzzy._estimation.fit import Fit
+from fastfuzzy._model.labels import label_of, subscripts
 from fastfuzzy._model.measurement import SCALE
 from fastfuzzy._support.arrays import Ints, Mask
 from fastfuzzy._support.documents import Table, decimals, number, p_value
@@ -38,15 +38,19 @@ def display_order(fit: Fit, data: Prepared) -> Ints:
     return order
 
 
-def grids(tidy: pd.DataFrame) -> tuple[list[Table], Mask]:
-    """Tables of α and of slopes by item and node, and of many correlations; and which rows they hold."""
-    tables, taken = [], np.zeros(len(tidy), dtype=bool)
-    for kind, make in (("alpha", _by_item), ("slope", _by_item), ("corr", _correlations)):
-        own = tidy.parameter.str.startswith(kind + "[").to_numpy(dtype=bool)
-        cells = [re.fullmatch(r".*?\[(.*),([^,]*)\]", name, re.DOTALL) for name in tidy.parameter[own]]
-        if cells and all(cells):
-            rows = tidy[own].assign(row=[c[1] for c in cells if c], column=[c[2] for c in cells if c])
-            if table := make(rows):
+def grids(tidy: pd.DataFrame, kinds: Sequence[str]) -> tuple[list[Table], Mask]:
+    """Tables of α and of slopes by item and node, and of many correlations; and which rows they hold.
+
+    `kinds` has the kind of each row's parameter.
+    """
+    tables = []
+    taken = np.zeros(len(tidy), dtype=bool)
+    for kind in ("alpha", "slope", "corr"):
+        own = np.array(kinds) == kind
+        cells = [subscripts(name).rpartition(",") for name in tidy.parameter[own]]
+        if cells and all(comma for _, comma, _ in cells):
+            rows = tidy[own].assign(row=[cell[0] for cell in cells], column=[cell[2] for cell in cells])
+            if table := _correlations(rows) if kind == "corr" else _by_item(rows, slopes=kind == "slope"):
                 tables.append(table)
                 taken |= own
     return tables, taken
@@ -61,13 +65,14 @@ def _cells(rows: pd.DataFrame) -> list[str]:
     ]
 
 
-def _by_item(rows: pd.DataFrame) -> Table | None:
+def _by_item(rows: pd.DataFrame, slopes: bool) -> Table | None:
     """None if the commas are only part of the items' names."""
-    items, slopes = rows.row.unique(), rows.parameter.iloc[0].startswith("slope")
+    items = rows.row.unique()
     if len(rows) % len(items) or (rows.row.to_numpy().reshape(len(items), -1) != np.asarray(items)[:, None]).any():
         return None
     labels = rows.column.to_numpy(dtype=object).reshape(len(items), -1)
-    shared, numbered = (labels == labels[0]).all(axis=0), list(labels[0]) == [str(n + 1) for n in range(len(labels[0]))]
+    shared = (labels == labels[0]).all(axis=0)
+    numbered = list(labels[0]) == [str(n + 1) for n in range(len(labels[0]))]
     by_node = numbered and shared.all()
     if not by_node and not (slopes and len(labels[0]) > 1 and (~shared).sum() < 2):
         return None
@@ -82,7 +87,8 @@ def _by_item(rows: pd.DataFrame) -> Table | None:
 
 
 def _correlations(rows: pd.DataFrame) -> Table | None:
-    names, pairs = list(dict.fromkeys([*rows.row, *rows.column])), list(zip(rows.row, rows.column, strict=True))
+    names = list(dict.fromkeys([*rows.row, *rows.column]))
+    pairs = list(zip(rows.row, rows.column, strict=True))
     if len(rows) < _MANY_CORRELATIONS or pairs != list(itertools.combinations(names, 2)):
         return None
     cells = dict(zip(pairs, _cells(rows), strict=True))
@@ -91,9 +97,11 @@ def _correlations(rows: pd.DataFrame) -> Table | None:
     return Table("Correlations, with standard errors", ["Trait", *names[:-1]], shown, frame)
 
 
-def parameter_tables(caption: str, tidy: pd.DataFrame, level: float, extras: Sequence[str] = ()) -> list[Table]:
+def parameter_tables(
+    caption: str, tidy: pd.DataFrame, kinds: Sequence[str], level: float, extras: Sequence[str] = ()
+) -> list[Table]:
     """A row a parameter, except for those in `grids`. `extras` are further columns."""
-    tables, in_grid = grids(tidy)
+    tables, in_grid = grids(tidy, kinds)
     headings = {"bias": "Bias", "z": "z", "t": "t", "df": "df", "p_value": "p", "used": "Used"}
     rows = []
     for row in tidy[~in_grid].to_dict("records"):
@@ -112,4 +120,5 @@ def parameter_tables(caption: str, tidy: pd.DataFrame, level: float, extras: Seq
             [row["parameter"], number(row["estimate"], digits) + mark, number(row["se"], digits), interval, *more]
         )
     header = ["Parameter", "Estimate", "SE", f"{100 * level:g}% interval", *(headings[name] for name in extras)]
-    return [Table(caption, header, rows, tidy[~in_grid]), *tables] if rows else tables
+    labels = list(itertools.compress(map(label_of, kinds, tidy.parameter), ~in_grid))
+    return [Table(caption, header, rows, tidy[~in_grid], labels=labels), *tables] if rows else tables

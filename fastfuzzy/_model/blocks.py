@@ -19,6 +19,8 @@ from fastfuzzy._kernels.likelihood.records import (
 )
 from fastfuzzy._support.errors import InputError
 
+from .labels import label_of
+
 # The link of a parameter whose square is what the kernels get from SINE.
 ROOT_SINE = -SINE
 
@@ -73,6 +75,11 @@ class Block:
     high: float = math.inf
     link: int = LINEAR
     start: float = 0.0
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        """Each parameter in words."""
+        return tuple(label_of(self.kind, name) for name in self.names)
 
     @property
     def open_below(self) -> bool:

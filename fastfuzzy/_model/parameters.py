@@ -54,10 +54,12 @@ class Parameters:
         ordered: int = 0,
     ) -> None:
         self.items, self.columns, self.traits = tuple(items), tuple(columns), tuple(traits)
-        self.effects, several = (*traits, *[WIDTH] * random_width), len(traits) > 1
+        self.effects = (*traits, WIDTH) if random_width else self.traits
+        several = len(traits) > 1
         betas = tuple(f"{trait}~{name}" if several else name for trait in traits for name in columns)
         sigmas = tuple(f"sigma[{name}]" if several or k else "sigma" for k, name in enumerate(self.effects))
-        self.measurement, self._combinations = measurement, measurement.combinations()
+        self.measurement = measurement
+        self._combinations = measurement.combinations()
         self._units = len(traits) if slopes else 0
         pairs = tuple(f"corr[{a},{b}]" for a, b in itertools.combinations(self.effects, 2))
         self.blocks = (
@@ -66,10 +68,11 @@ class Parameters:
             Block("slope", tuple(slopes), start=1.0),
             Block("sigma", sigmas[self._units :], 0.0, link=MAGNITUDE, start=1.0),
             Block("corr", pairs, -1.0, 1.0, ANGLE),
-            Block(CROSS_LOADING, (CROSS_LOADING,) * bool(self._combinations), start=0.5),
+            Block(CROSS_LOADING, (CROSS_LOADING,) if self._combinations else (), start=0.5),
             *own,
         )
         self.names = tuple(name for block in self.blocks for name in block.names)
+        self.kinds = tuple(block.kind for block in self.blocks for _ in block.names)
         self.size = len(self.names)
         if len(set(self.names)) < self.size:
             twice = next(name for name in self.names if self.names.count(name) > 1)
@@ -209,6 +212,11 @@ class Parameters:
 
     def _each(self, field: str) -> Floats:
         return np.array([getattr(block, field) for block in self.blocks for _ in block.names], dtype=float)
+
+    @property
+    def labels(self) -> dict[str, str]:
+        """Each parameter in words, by its name."""
+        return {name: label for block in self.blocks for name, label in zip(block.names, block.labels, strict=True)}
 
     def block_of(self, position: int) -> Block:
         return next(block for block in self.blocks if position < self.at[block.kind].stop)

@@ -16,7 +16,6 @@ from .errors import InputError
 from .export import csv_column, csv_text, markdown_escaped
 from .files import write_atomically
 from .notes import fact_of
-from .prose import parameter_in_words
 from .text import Text, printable
 
 # What fits a page of LaTeX's article class. A larger table is set in several parts.
@@ -60,6 +59,7 @@ class Table:
     frame: Any
     stubs: int = 1
     groups: Sequence[str] = ()  # For LaTeX: each row's group, whose name goes above it on a line of its own.
+    labels: Sequence[str] = ()  # For LaTeX: each row's last stub in words.
 
     def is_numeric(self, column: int) -> bool:
         return column >= self.stubs and all(_NUMBER.fullmatch(row[column]) or not row[column] for row in self.rows)
@@ -148,10 +148,11 @@ class Document:
 
 
 def _in_words(table: Table) -> Table:
-    """With the parameters' names as a reader would want them."""
-    named = [heading.casefold() == "parameter" for heading in table.header]
+    if not table.labels:
+        return table
     rows = [
-        [parameter_in_words(cell) if own else cell for cell, own in zip(row, named, strict=True)] for row in table.rows
+        [*row[: table.stubs - 1], label, *row[table.stubs :]]
+        for row, label in zip(table.rows, table.labels, strict=True)
     ]
     return replace(table, rows=rows)
 

@@ -1,18 +1,7 @@
-"""Names as they should stand in a paper, whose readers do not know the program."""
+"""Coefficients' names as they should stand in a paper, whose readers do not know the program."""
 
 import re
 
-_SYMBOLS = {
-    "alpha": "Intercept α",
-    "omega": "Width intercept ω",
-    "sigma": "SD of raters σ",
-    "slope": "Slope",
-    "step": "First step",
-    "further": "Further steps",
-    "reach": "Reach ρ",
-    "cross_loading": "Cross-loading λ",
-}
-_OF_SLIDERS = ("precision", "bend", "width_precision", "width_bend", "lean", "top")
 _LEVEL = re.compile(r"(?:C\((?P<inner>`[^`]*`|[^,()]+).*?\)|(?P<plain>[^()]+?))\[(?:[TS]\.)?(?P<level>.*)\]", re.DOTALL)
 # A colon or tilde that is outside all brackets and backticks.
 _PIECES = re.compile(r"`[^`]*`|\[[^\]]*\]|\((?:[^()]|\([^()]*\))*\)|(?P<sign>[:~])")
@@ -32,14 +21,3 @@ def term_in_words(name: str) -> str:
             factor = f"{found['inner'] or found['plain']} = {found['level']}"
         factors.append(re.sub(r"^I\((.*)\)$", r"\1", factor).replace(" ** 2", "²").replace("`", ""))
     return ": ".join([*trait, " × ".join(factors)])
-
-
-def parameter_in_words(name: str) -> str:
-    kind, _, within = name.removesuffix("]").partition("[")
-    if kind == "corr" and within.count(",") == 1:
-        return "Correlation of {} and {}".format(*within.split(","))
-    if kind == "sigma" and within:
-        return f"SD of {within}"
-    if kind in _SYMBOLS and not within.startswith("T."):
-        return _SYMBOLS[kind] + f" ({within.replace(',', ', ')})" * bool(within)
-    return name.replace("_", " ").capitalize() if name in _OF_SLIDERS else term_in_words(name)

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from fastfuzzy._inference.tables import display_order
-from fastfuzzy._model.parameters import positions
+from fastfuzzy._model.labels import subscripts
+from fastfuzzy._model.parameters import OMEGA, positions
 from fastfuzzy._support.canvas import COLOURS, label, panels
 
 from ._labels import estimates_title, parameter_name, says_if_no_maximum
@@ -20,14 +21,22 @@ if TYPE_CHECKING:
     from fastfuzzy._api.model import Result
 
 _ROWS, _COLUMNS = 40, 4
-_OF_ITEMS = ("alpha", "omega[")
 
 
-def some_of(names: list[str], wanted: Sequence[str] | None, most: int) -> tuple[list[str], str]:
-    """Those wanted; or as many as fit, with the α giving way first. Also a line for the title if any are left out."""
+def intercepts(names: Sequence[str], kinds: Sequence[str]) -> dict[str, str]:
+    """The kind of each α, and of each ω that belongs to an item, by its name."""
+    return {
+        name: kind
+        for name, kind in zip(names, kinds, strict=True)
+        if kind == "alpha" or (kind == OMEGA and subscripts(name))
+    }
+
+
+def some_of(names: list[str], wanted: Sequence[str] | None, most: int, last: Container[str]) -> tuple[list[str], str]:
+    """Those wanted; or as many as fit, with `last` giving way first. Also a line for the title if any are left out."""
     if wanted is not None:
         return [names[j] for j in positions(names, wanted)], ""
-    kept = set(sorted(names, key=lambda name: name.startswith(_OF_ITEMS))[:most])
+    kept = set(sorted(names, key=lambda name: name in last)[:most])
     omitted = f"\n{len(names) - most:,} of {len(names):,} parameters are not shown; name them in params="
     return [name for name in names if name in kept], omitted if len(names) > most else ""
 
@@ -43,13 +52,11 @@ def coefficients(
     if params is None and (result._fit.spec.scales or result._fit.spec.slopes):
         return questionnaire(result, level, method)
     order = display_order(result._fit, result._data)
-    names, omitted = some_of(list(result.params.index[order]), params, _ROWS * _COLUMNS)
-    ends, limits = (
-        result.conf_int(level, method, params=names),
-        dict(zip(result.params.index, result._fit.limiting_theta, strict=True)),
-    )
-    groups = [[name for name in names if name.startswith(kind)] for kind in _OF_ITEMS]
-    groups.append([name for name in names if not name.startswith(_OF_ITEMS)])
+    apart = intercepts(result._fit.parameters.names, result._fit.parameters.kinds)
+    names, omitted = some_of(list(result.params.index[order]), params, _ROWS * _COLUMNS, apart)
+    ends = result.conf_int(level, method, params=names)
+    limits = dict(zip(result.params.index, result._fit.limiting_theta, strict=True))
+    groups = [[name for name in names if apart.get(name) == kind] for kind in ("alpha", OMEGA, None)]
     groups = [list(part) for group in groups if group for part in np.array_split(group, math.ceil(len(group) / _ROWS))]
     rows = max(map(len, groups))
     figure, axes = panels(len(groups), columns=_COLUMNS + 1, size=(3.8, 1.2 + 0.21 * rows))

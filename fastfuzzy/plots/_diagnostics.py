@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from fastfuzzy._support.canvas import COLOURS, label, panels
 from fastfuzzy._support.errors import InputError
 
-from ._coefficients import some_of
+from ._coefficients import intercepts, some_of
 
 if TYPE_CHECKING:
     from fastfuzzy._inference.quadrature import QuadratureCheck
@@ -27,7 +27,8 @@ def bootstrap(
     draws = bootstrap.params.dropna(how="all")
     if draws.empty:
         raise InputError("No replicate converged, so there is nothing to plot.")
-    names, omitted = some_of(list(draws.columns[bootstrap._order]), params, _MOST_PANELS)
+    last = intercepts(bootstrap._replicates.names, bootstrap._replicates.kinds)
+    names, omitted = some_of(list(draws.columns[bootstrap._order]), params, _MOST_PANELS, last)
     ends = bootstrap.conf_int(level, method)
     figure, axes = panels(len(names))
     for axis, name in zip(axes, names, strict=True):

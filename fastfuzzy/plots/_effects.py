@@ -68,7 +68,7 @@ def effects(
             rows = pd.DataFrame(typical | {along: grids[along]} | curve)
             main = kind == random_effect
             table = result.predict(rows, random_effect=kind, level=level if main else None)
-            has_intervals |= bool(table.filter(regex="_lower$").notna().any(axis=None))
+            has_intervals |= bool(table.filter(items=[f"{name}_lower" for name in shown]).notna().any(axis=None))
             place = np.arange(len(rows)) + min(0.13, 0.55 / len(curves)) * (k - (len(curves) - 1) / 2)
             for axis, name in zip(axes, shown, strict=True):
                 _draw_curve(axis, place if isinstance(grids[along], list) else None, rows[along], table, name, k)

@@ -12,9 +12,10 @@ from matplotlib.figure import Figure
 from fastfuzzy._data.columns import find_column
 from fastfuzzy._data.value_labels import coding_of
 from fastfuzzy._inference.advice import lack_of_maximum
+from fastfuzzy._model.labels import label_of, subscripts
+from fastfuzzy._model.parameters import WIDTH
 from fastfuzzy._support.arrays import Floats
 from fastfuzzy._support.canvas import add_to_title
-from fastfuzzy._support.prose import parameter_in_words, term_in_words
 
 if TYPE_CHECKING:
     from fastfuzzy._api.model import Result
@@ -36,11 +37,12 @@ def item_name(data: Prepared, item: int) -> str:
 def parameter_name(result: Result, name: str) -> str:
     """A factor's coefficient is named by its level, and a trait's SD or correlation in words. The rest stay."""
     table, data = result._fit.parameters, result._data
-    if name.startswith(("sigma[", "corr[")):
-        return parameter_in_words(name)
-    if name not in (*table.names[table.beta], *table.names[table.gamma]):
+    kind = table.kinds[table.names.index(name)]
+    if kind in ("sigma", "corr") and subscripts(name):
+        return label_of(kind, name)
+    if kind not in ("beta", WIDTH):
         return name
-    name = term_in_words(name)
+    name = label_of(kind, name)
     for variable in data.roles.covariates:
         for code, text in coding_of(data.rows, find_column(data.rows, variable)).items():
             if not isinstance(code, str):

@@ -41,7 +41,11 @@ def scores(result: Result, data: pd.DataFrame | None = None) -> Figure:
         items.tick_params(labelleft=False)
         weights = fitted.sample.weights if data is None else None
         people.hist(
-            table.filter(regex="^trait").iloc[:, d], 30, weights=weights, orientation="horizontal", color=COLOURS[5]
+            table[f"trait[{traits[d]}]" if len(traits) > 1 else "trait"],
+            30,
+            weights=weights,
+            orientation="horizontal",
+            color=COLOURS[5],
         )
         reliability = table.attrs["reliability"][traits[d]]
         people.set(xlabel="Raters", ylabel=f"η, {label(traits[d])}" if len(traits) > 1 else "η")

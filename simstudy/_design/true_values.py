@@ -12,8 +12,8 @@ def true_values(truth: Distribution, spec: Specification, parameters: Parameters
     """NaN for an α of another tree, a parameter that stands for several unequal ones, and what was not generated."""
     truth = replace(truth, theta=truth.parameters.turned(truth.theta))
     nodes = _same_nodes(truth.spec, spec)
-    known = _by_name(truth, spec, parameters, nodes)
-    true = np.array([known.get(name, np.nan) for name in parameters.names])
+    known = _known(truth, parameters, nodes)
+    true = np.array([known.get(key, np.nan) for key in zip(parameters.kinds, parameters.names, strict=True)])
     true[parameters.alpha] = true[parameters.slope] = np.nan
     if bool(spec.slopes) != bool(truth.spec.slopes):  # The traits have other units.
         true[parameters.beta] = true[parameters.cross] = np.nan
@@ -41,23 +41,26 @@ def _same_traits(truth: Distribution, parameters: Parameters, nodes: list[int] |
     return generated.shape[1] == fitted.shape[1] and bool((generated == fitted).all())
 
 
-def _by_name(
-    truth: Distribution, spec: Specification, parameters: Parameters, nodes: list[int] | None
-) -> dict[str, float]:
-    values, table = truth.named(), truth.parameters
-    known = dict(truth.spec.family.implied()) | values
+def _known(truth: Distribution, parameters: Parameters, nodes: list[int] | None) -> dict[tuple[str, str], float]:
+    """By kind and name, since a covariate of one model may have the name of another's parameter."""
+    table = truth.parameters
+    values = dict(zip(zip(table.kinds, table.names, strict=True), truth.theta.tolist(), strict=True))
+    implied = {(kind, kind): value for kind, value in truth.spec.family.implied().items()}
+    known = implied | values
     if nodes is not None:
-        known = {"cross_loading": 0.0} | known
+        known.setdefault(("cross_loading", "cross_loading"), 0.0)
     if set(table.traits) == set(parameters.traits) and len(table.traits) > 1:
         if not _same_traits(truth, parameters, nodes):
-            known = {name: known[name] for name in (*table.names[table.own], "reach") if name in known}
+            own = table.kinds[table.own]
+            known = implied | {(kind, name): value for (kind, name), value in values.items() if kind in own}
     elif len(table.traits) == 1 < len(parameters.traits):  # One trait is several that are all the same.
         for trait in parameters.traits:
-            known |= {f"{trait}~{name}": values[name] for name in table.columns}
-            known |= {f"sigma[{trait}]": values.get("sigma", np.nan)}
-            known |= {f"corr[{trait},{other}]": 1.0 for other in parameters.traits}
+            known |= {("beta", f"{trait}~{name}"): values["beta", name] for name in table.columns}
+            known["sigma", f"sigma[{trait}]"] = values.get(("sigma", "sigma"), np.nan)
+            known |= {("corr", f"corr[{trait},{other}]"): 1.0 for other in parameters.traits}
     if truth.spec.family.has_width:
-        known = {"sigma[width]": 0.0} | dict.fromkeys(parameters.names[parameters.gamma], 0.0) | known
+        known.setdefault(("sigma", "sigma[width]"), 0.0)
+        known = {("width", name): 0.0 for name in parameters.names[parameters.gamma]} | known
     return known
 
 

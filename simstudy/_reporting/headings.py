@@ -26,6 +26,7 @@ HEADINGS = {
     "relative_efficiency": "Relative efficiency", "term": "Factor", "share": "Explained %", "noise": "Noise %",
     "count": "Fits", "message": "Reason", "status": "Status",
 }  # fmt: skip
+LABELS = "parameter_labels"  # In a table's attrs.
 ERRORS = "Monte Carlo standard errors are in brackets."
 
 
@@ -60,4 +61,6 @@ def readable(table: pd.DataFrame, factors: list[str], names: list[str] | None = 
         else:
             floats = table[name].dtype.kind == "f"
             columns.append([supported(round(v, 2) if percent else v, 0, percent) if floats else str(v) for v in values])
-    return Table("", list(map(heading, shown)), list(zip(*columns, strict=True)), table, len(stubs))
+    in_words = table.attrs.get(LABELS, {})
+    labels = [in_words.get(name, name) for name in table.get("parameter", ())]
+    return Table("", list(map(heading, shown)), list(zip(*columns, strict=True)), table, len(stubs), labels=labels)

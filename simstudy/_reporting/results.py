@@ -10,13 +10,14 @@ import numpy as np
 import pandas as pd
 
 from fastfuzzy import InputError
+from fastfuzzy._for_studies.drawing import label_of
 from fastfuzzy._support import checks
 from simstudy._design.spec import factor_sections, shown, variants
 from simstudy._storage.columns import BY_FIT, BY_PARAMETER
 from simstudy._storage.meanings import UNKNOWN
 
 from . import comparisons
-from .headings import HEADINGS
+from .headings import HEADINGS, LABELS
 from .moments import with_errors
 from .performance import Fits, performance
 from .reading import pieces
@@ -139,6 +140,22 @@ class Results:
         condition = table["cell"] // len(variants(self.spec))
         of_others = kinds.mask(kinds == UNKNOWN.kind).groupby([condition, table["parameter"]]).transform("first")
         return kinds.mask((kinds == UNKNOWN.kind) & of_others.notna(), of_others)
+
+    @functools.cached_property
+    def labels(self) -> dict[str, str]:
+        """The parameters in words, by name. A name is left out if its kind is unknown or varies by condition."""
+        kinds = self.kinds.groupby(self.measures["parameter"], observed=True).unique()
+        return {
+            str(name): label_of(own[0], str(name))
+            for name, own in kinds.items()
+            if len(own) == 1 and own[0] != UNKNOWN.kind
+        }
+
+    def labelled(self, table: pd.DataFrame) -> pd.DataFrame:
+        """The table, with its parameters' labels in `attrs` for an export to LaTeX."""
+        table = table.copy(deep=False)
+        table.attrs = {LABELS: self.labels}
+        return table
 
     @property
     def effects(self) -> pd.Series:

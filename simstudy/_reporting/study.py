@@ -10,7 +10,7 @@ import pandas as pd
 
 from fastfuzzy import InputError
 from fastfuzzy._support import checks
-from fastfuzzy._support.documents import Document, Summary, Table
+from fastfuzzy._support.documents import Document, Summary
 from fastfuzzy._support.export import csv_text
 from fastfuzzy._support.files import check_output, write_atomically
 from simstudy._design.attachments import Attachments
@@ -55,7 +55,8 @@ def exported(
         groups = [
             ", ".join(map(" = ".join, zip(shown.header[: len(factors)], row, strict=False))) for row in shown.rows
         ]
-        shown = Table("", shown.header[len(factors) :], [row[len(factors) :] for row in shown.rows], table, 1, groups)
+        rows = [row[len(factors) :] for row in shown.rows]
+        shown = replace(shown, header=shown.header[len(factors) :], rows=rows, stubs=1, groups=groups)
     document = Document([shown], [ERRORS])
     return str(document.latex(caption, label) if format == "latex" else document.markdown())
 
@@ -139,7 +140,7 @@ class Study:
 
         The reference is by default the first method, or without [methods] the first way of fitting.
         """
-        return self._results.with_factors(self._results.paired(reference))
+        return self._results.labelled(self._results.with_factors(self._results.paired(reference)))
 
     def variation(self, measure: str = "bias") -> pd.DataFrame:
         """By parameter, the `share` of a measure's variation between conditions that each factor and pair explains.
@@ -148,7 +149,7 @@ class Study:
         """
         summary = self.summary()
         known = [name for name in summary if name + "_mcse" in summary]
-        return variation(summary, self.factors, checks.choice("measure", measure, known))
+        return self._results.labelled(variation(summary, self.factors, checks.choice("measure", measure, known)))
 
     def status(self) -> pd.DataFrame:
         """One row a condition: the fits planned, done (converged + failed), converged, failed and missing."""
@@ -190,7 +191,8 @@ class Study:
         if format == "csv":
             return exported(table, format, self.factors)
         columns = _ON_A_PAGE if columns is None and format == "latex" else columns
-        return exported(self._results.selection(None, parameter), format, self.factors, columns, caption, label)
+        table = self._results.labelled(self._results.selection(None, parameter))
+        return exported(table, format, self.factors, columns, caption, label)
 
     def plots(self) -> dict[str, Any]:
         """The report's matplotlib figures, by name."""

@@ -14,6 +14,7 @@ from fastfuzzy._support.arrays import Floats
 from fastfuzzy._support.documents import Document, Summary, Table, decimals, number
 from fastfuzzy._support.errors import InputError
 from fastfuzzy._support.notes import Advice, Note
+from fastfuzzy._support.prose import term_in_words
 from fastfuzzy._support.text import aligned, printable
 from fastfuzzy._support.workers import one_native_thread
 
@@ -33,7 +34,7 @@ class EffectSizes(pd.DataFrame):
         rows = [[row["parameter"], *(_cell(row, name) for name in _HEADINGS)] for row in frame.to_dict("records")]
         header = ["Parameter", *_HEADINGS.values()]
         caption = f"Effect sizes, with {100 * self.attrs['level']:g}% intervals"
-        table = Table(caption, header, rows, frame)
+        table = Table(caption, header, rows, frame, labels=[term_in_words(name) for name in frame.parameter])
         return Summary.of([caption, *aligned(header, rows), *notes], Document([table], notes))
 
 

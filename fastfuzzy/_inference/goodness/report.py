@@ -1,7 +1,8 @@
 """A goodness of fit as text and as tables."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -50,7 +51,8 @@ class Report(ABC):
 
     def summary(self) -> Summary:
         """The tables and tests, and then what the model misses."""
-        sections, remarks = self._sections(), [*verdict(self.findings, self.n_used), *self._how_to_read(), *self.notes]
+        sections = self._sections()
+        remarks = [*verdict(self.findings, self.n_used), *self._how_to_read(), *self.notes]
         lines = [line for section in sections for line in ("", *section.lines, *section.tests)][1:]
         tables = [section.table for section in sections if section.table]
         tests = [test for section in sections for test in section.tests]
@@ -60,14 +62,25 @@ class Report(ABC):
         return self.summary().as_html()
 
 
-def section(title: str, table: pd.DataFrame, shown: Callable[[pd.DataFrame], pd.DataFrame] | None = None) -> Section:
-    """Of a long table, only the rows that fit worst. `shown` may turn its numbers into text."""
+def section(
+    title: str,
+    table: pd.DataFrame,
+    shown: Callable[[pd.DataFrame], pd.DataFrame] | None = None,
+    labels: Mapping[str, str] | None = None,
+) -> Section:
+    """Of a long table, only the rows that fit worst.
+
+    `shown` may turn its numbers into text. `labels` has the words for what its first column names.
+    """
     if "flagged" in table:
         title += f": {table.flagged.sum()} of {len(table)} flagged"
         if len(table) > _MOST_ROWS:
             title, table = f"{title}; the {_MOST_ROWS} that fit worst", worst_rows(table, _MOST_ROWS)
         table = table.assign(flagged=np.where(table.flagged, "yes", ""))
-    return Section([title, *frame_lines(shown(table) if shown else table, 3)], plain_table(title, table))
+    for_paper = plain_table(title, table)
+    if labels:
+        for_paper = replace(for_paper, labels=[labels[name] for name in table.iloc[:, 0]])
+    return Section([title, *frame_lines(shown(table) if shown else table, 3)], for_paper)
 
 
 def worst_rows(table: pd.DataFrame, most: int) -> pd.DataFrame:

@@ -164,7 +164,8 @@ class Bootstrap:
             f"{100 * level:g}% {method} intervals",
             *frame_lines(table),
         ]
-        for name, count in (self.params.filter(regex=r"^sigma($|\[)") == 0).sum().items():
+        kinds = np.array(self._replicates.kinds)
+        for name, count in (self.params.loc[:, kinds == "sigma"] == 0).sum().items():
             if count and self.bse[name] > 0:
                 advice = Advice(" So near a boundary, prefer its profile interval.", option="method")
                 lines.append(Note(f"{name} = 0 in {count:,} replicates.", advice))
@@ -173,9 +174,8 @@ class Bootstrap:
                 "Where nobody chose a category, an alpha is infinite or has no value; the other parameters count."
             )
         notes = [". ".join(lines[:3]) + ".", *lines[4 + len(table) :]]
-        return Summary.of(
-            lines, Document(parameter_tables("Bootstrap estimates", table, level, ("bias", "used")), notes)
-        )
+        tables = parameter_tables("Bootstrap estimates", table, kinds[self._order].tolist(), level, ("bias", "used"))
+        return Summary.of(lines, Document(tables, notes))
 
     def _repr_html_(self) -> str:
         return self.summary().as_html()

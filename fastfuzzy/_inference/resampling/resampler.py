@@ -73,6 +73,7 @@ class Replicates:
     kind: str
     seed: int
     names: tuple[str, ...]
+    kinds: tuple[str, ...]  # Of the parameters.
     estimate: Floats
     low: Floats
     high: Floats
@@ -172,7 +173,7 @@ class Resampler:
     def replicates(self, refits: Refits) -> Replicates:
         table = self.fit.parameters
         jackknife = self.known_jackknife or self.jackknife
-        described = (self.kind, self.seed, table.names, self.fit.limiting_theta, table.low, table.high)
+        described = (self.kind, self.seed, table.names, table.kinds, self.fit.limiting_theta, table.low, table.high)
         return Replicates(*described, refits, jackknife, self.origin, self.n)
 
     def run(self) -> Replicates:

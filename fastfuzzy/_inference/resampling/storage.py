@@ -16,6 +16,7 @@ from fastfuzzy._support.files import write_atomically
 from fastfuzzy._support.shapes import NOTHING, NUMBER
 from fastfuzzy._support.stored import read_stored, stored_bytes
 
+from .old_kinds import kinds_in_order
 from .refitting import Refits
 from .resampler import Replicates
 
@@ -26,6 +27,7 @@ _SHAPE = {
     "kind": str,
     "seed": (str, int),
     "names": [str],
+    "kinds?": [str],
     "order?": [int],
     "low?": _VALUES,
     "high?": _VALUES,
@@ -50,6 +52,7 @@ def encoded(formula: str, bootstrap: Replicates, order: Ints) -> bytes:
         "kind": bootstrap.kind,
         "seed": str(bootstrap.seed),
         "names": bootstrap.names,
+        "kinds": bootstrap.kinds,
         "order": order,
         "low": number_json(bootstrap.low),
         "high": number_json(bootstrap.high),
@@ -88,14 +91,21 @@ def load(path: Path) -> tuple[str, Replicates, Ints]:
         if content["version"] == 1:  # It has no ranges. Its parameters end with σ, and then ρ if it has that.
             ranges = [(-np.inf, np.inf)] * names.index("sigma") + [(0.0, np.inf)]
             content["low"], content["high"] = zip(*ranges, *([(0.0, 1.0)] if content["has_reach"] else []), strict=True)
-        low, high, seed = array(content["low"], len(names)), array(content["high"], len(names)), int(content["seed"])
+        low, high = array(content["low"], len(names)), array(content["high"], len(names))
+        seed = int(content["seed"])
         order = np.arange(len(names))[content.get("order", slice(None))]
         if sorted(order) != list(range(len(names))):
             raise ValueError("its order is not one of its parameters")
+        kinds = content["kinds"] if "kinds" in content else kinds_in_order(names)
+        if len(kinds) != len(names):
+            raise ValueError("its kinds are not those of its parameters")
         checks.choice("kind", content["kind"], BOOTSTRAP_KINDS)
-        origin, planned = str(content.get("fit", "")), int(content.get("planned", 0))
+        origin = str(content.get("fit", ""))
+        planned = int(content.get("planned", 0))
         return (
             content["formula"],
-            Replicates(content["kind"], seed, tuple(names), theta, low, high, refits, jackknife, origin, planned),
+            Replicates(
+                content["kind"], seed, tuple(names), tuple(kinds), theta, low, high, refits, jackknife, origin, planned
+            ),
             order,
         )

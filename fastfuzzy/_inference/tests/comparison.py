@@ -142,7 +142,7 @@ def _restrictions(small: Fit, large: Fit) -> dict[str, float]:
     if large.spec.random_width:
         zeros.append(f"sigma[{WIDTH}]")
     lacked = dict.fromkeys(zeros, 0.0)
-    lacked |= small.spec.family.implied()
+    lacked |= {kind: value for kind, value in small.spec.family.implied().items() if kind in table.kinds}
     values = {name: value for name, value in lacked.items() if name not in names}
     values |= {names[j]: value for j, value in own.fixed.items()}
     # With a σ of 0, any correlation will do.

@@ -11,27 +11,7 @@ import pytest
 
 import fastfuzzy as ff
 from fastfuzzy._model.parameters import positions
-from fastfuzzy._support.prose import parameter_in_words
 from tests.support import model_of, quiet, survey
-
-
-@pytest.mark.parametrize(
-    ("name", "words"),
-    [
-        ("C(gender)[T.2]", "gender = 2"),
-        ("extreme~C(g, contr.treatment('a'))[T.b:c]:age", "extreme: g = b:c × age"),
-        ("width~I(age ** 2)", "width: age²"),
-        ("bs(x, df=4)[1]", "bs(x, df=4)[1]"),
-        ("step[T.late]", "step = late"),
-        ("alpha[Q1,2]", "Intercept α (Q1, 2)"),
-        ("sigma[width]", "SD of width"),
-        ("corr[A,extreme]", "Correlation of A and extreme"),
-        ("width_bend", "Width bend"),
-        ("my_score", "my_score"),
-    ],
-)
-def test_parameters_in_words(name, words):
-    assert parameter_in_words(name) == words
 
 
 def test_latex_keeps_the_facts_of_the_notes_and_drops_their_advice():

@@ -106,3 +106,25 @@ def test_nothing_is_assumed_of_your_own_method_on_your_own_data(tmp_path):
 def test_an_old_part_gets_the_meanings_that_a_new_one_stores(name, generate, fit, tmp_path):
     new = simstudy.run(with_covariate(name, fit=fit, **generate) | {"replications": 2}, tmp_path / "new")
     assert meanings(as_old(new, tmp_path / "old")) == meanings(new)
+
+
+@pytest.mark.parametrize("name", ["reach", "step", "precision", "slope"])
+def test_a_covariate_keeps_its_name_in_latex(tmp_path, name):
+    study = simstudy.run(with_covariate(name), tmp_path / "new")
+    for each in (study, as_old(study, tmp_path / "old")):
+        table = each.export("latex")
+        assert f"\n{name} & " in table and "\nSD of raters" in table
+
+
+@pytest.mark.parametrize(
+    ("name", "both", "fitted", "true"),
+    [
+        ("reach", {}, {"spread": "reach"}, 1.0),
+        ("cross_loading", {"tree": "sides", "traits": "styles"}, {"cross_loading": True}, 0.0),
+    ],
+)
+def test_a_generated_covariate_is_not_the_true_value_of_another_parameter(tmp_path, name, both, fitted, true):
+    generate = {"n": 150, "levels": 4, "items": 3, "beta": [0.3], "covariates": {name: X.tolist()}} | both
+    fit = {"formula": "Fuzzy(c, l, r) ~ 1"} | both | fitted
+    study = simstudy.run({"seed": 1, "replications": 1, "generate": generate, "fit": fit}, tmp_path)
+    assert study.summary().set_index("parameter").true[name] == true

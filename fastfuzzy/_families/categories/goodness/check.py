@@ -74,7 +74,8 @@ class CategoryCheck(Check[_Measured]):
             yield f"The gaps are judged without {checks.counted(failed, 'refit')} of the cores alone that failed."
 
     def report(self, fit: Fit, data: Prepared, drawn: Sequence[_Measured], outcome: Outcome) -> GoodnessOfFit:
-        counter, cores = self.counter, self.cores if self.cores and self.cores.diagnosis.usable else None
+        counter = self.counter
+        cores = self.cores if self.cores and self.cores.diagnosis.usable else None
         own = measure(counter, data.sample, fit.distribution)
         others = Discrepancies._make(
             np.reshape([each.discrepancies[k] for each in drawn], (len(drawn), len(values)))
@@ -102,6 +103,7 @@ class CategoryCheck(Check[_Measured]):
             if cores
             else pd.DataFrame(),
             labels=data.roles.labels,
+            _parameter_labels=fit.parameters.labels,
             **outcome._replace(notes=(*outcome.notes, *self._notes(fit, data, drawn)))._asdict(),
         )
         tables = {name: getattr(check, name) for name in ("items", "pairs", "width", "cores")}

@@ -13,8 +13,8 @@ _TITLES = (
     "Items",
     "Pairs of items",
     "How much raters differ in width",
-    "The estimates beside those from the cores alone",
 )
+_CORES = "The estimates beside those from the cores alone"
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,9 +64,11 @@ class GoodnessOfFit(Report):
     cores: pd.DataFrame = field(default_factory=pd.DataFrame)
     findings: tuple[str, ...] = ()
     labels: tuple[str, ...] = ()
+    _parameter_labels: dict[str, str] = field(default_factory=dict, repr=False)
 
     def _sections(self) -> list[Section]:
-        shown, tests = _as_shown(self.table, self.labels), [self._test("G²")]
+        shown = _as_shown(self.table, self.labels)
+        tests = [self._test("G²")]
         digits = {"expected": 2, "residual": 2, "lower": 1, "upper": 1}
         text = shown.assign(**{name: shown[name].map(f"{{:.{count}f}}".format) for name, count in digits.items()})
         if self.table[["l", "r"]].any(axis=None):
@@ -75,10 +77,12 @@ class GoodnessOfFit(Report):
                 f"p = {figure(self.crisp_p_value)}"
             )
         patterns = replace(plain_table("Response patterns", shown, 2), frame=self.table)
-        others = zip(_TITLES, (self.items, self.pairs, self.width, self.cores), strict=True)
+        others = zip(_TITLES, (self.items, self.pairs, self.width), strict=True)
+        cores = [section(_CORES, self.cores, labels=self._parameter_labels)] if len(self.cores) else []
         return [
             Section(frame_lines(text.replace("nan", "-")), patterns, tests),
             *(section(title, table) for title, table in others if len(table)),
+            *cores,
             Section([]),
         ]
 
