@@ -41,7 +41,9 @@ def read_pilot(name: str, text: str) -> Pilot:
     instead = "Fit the pilot without, and multiply a sample size by the design effect."
     require_simple_sample(fit, "A study or a power analysis from a pilot", instead)
     require_maximum(fit, "Generating from a fit")
-    spec, table, roles = replace(fit.spec, lowest=1), fit.parameters, data.roles
+    spec = replace(fit.spec, lowest=1)
+    table = fit.parameters
+    roles = data.roles
     truth = Distribution(spec, spec.parameters(table.items, table.columns, data.width_encoder.names), fit.theta)
     options = vars(fit.optimiser) | {
         "alpha": spec.alpha,

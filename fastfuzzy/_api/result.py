@@ -296,10 +296,8 @@ class ResultBase:
             )
         groups = None if strata is None else strata_of_raters(self._data, strata)
         resampler = Resampler.of(self._fit, n, kind, seed, groups, n_jobs, progress)
-        resampler, order = (
-            replace(resampler, origin=fingerprint(self._fit, groups)),
-            display_order(self._fit, self._data),
-        )
+        resampler = replace(resampler, origin=fingerprint(self._fit, groups))
+        order = display_order(self._fit, self._data)
         if save is None:
             return Bootstrap(self._formula, resampler.run(), order)
         return Bootstrap(

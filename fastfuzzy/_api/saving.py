@@ -108,14 +108,16 @@ def load(path: Path, raw: bytes | None, build: Callable[[Recipe], tuple[T, Obser
         recipe = Recipe(data, content["model"])
         model, observed = build(recipe)
         observed = observed.holding(observed.likelihood.parameters.checked_fixed(content["fixed"]))
-        likelihood, optimiser, x = observed.likelihood, Optimiser(**content["optimiser"]), np.array(content["x"], float)
+        likelihood = observed.likelihood
+        optimiser = Optimiser(**content["optimiser"])
+        x = np.array(content["x"], float)
         if len(x) != likelihood.parameters.size:
             raise ValueError("its estimates do not belong to its model")
-        theta, implied = (
-            likelihood.parameters.checked("params", content["params"]),
-            bounded_theta(likelihood, optimiser, x),
-        )
-        theta = np.where(likelihood.parameters.undefined(theta), implied, theta)  # The search left these anywhere.
+        theta = likelihood.parameters.checked("params", content["params"])
+        implied = bounded_theta(likelihood, optimiser, x)
+        theta = np.where(
+            likelihood.parameters.undefined(theta), implied, theta
+        )  # A correlation with a σ of 0 is saved as null.
         if not np.allclose(implied, theta, 1e-6, 1e-8):
             raise ValueError("its estimates do not belong to its data")
         _check_ranges(content, len(x))
@@ -124,14 +126,12 @@ def load(path: Path, raw: bytes | None, build: Callable[[Recipe], tuple[T, Obser
             "covariance": np.array(state["covariance"], float).reshape(len(x), len(x)),
             "loglike": _number(state["loglike"]),
         }
-        diagnosis, accuracy = (
-            Diagnosis(**state),
-            Accuracy(**content["quadrature"] | {"error": _number(content["quadrature"]["error"])}),
-        )
+        diagnosis = Diagnosis(**state)
+        accuracy = Accuracy(**content["quadrature"] | {"error": _number(content["quadrature"]["error"])})
         if content["version"] == 1 and not (
             likelihood.spec.n_quad or likelihood.spec.quadrature or likelihood.integration.on_one_grid
         ):
-            # Its H counted adaptive points, which are no longer the default rule.
+            # In version 1, H counted the points of an adaptive rule, so it is chosen again for today's default rule.
             accuracy = accuracy._replace(points=choose(likelihood, x).points)
         covariance = to_natural(likelihood, x, diagnosis, diagnosis.covariance)
         fit = Fit(x, theta, covariance, diagnosis, accuracy, observed, optimiser)
@@ -163,7 +163,8 @@ def _without_estimates(fit: Fit) -> list[str]:
 
 def _reads_differently(recipe: Recipe, fitted: Observed, build: Callable[[Recipe], tuple[Any, Observed]]) -> bool:
     """Whether the stored columns would give other responses or rows if they were read afresh."""
-    data, origin = recipe.data.copy(deep=False), recipe.data.attrs[ORIGIN]
+    data = recipe.data.copy(deep=False)
+    origin = recipe.data.attrs[ORIGIN]
     if not origin.get("labels") and without_blank_levels(data) is data:
         return False
     data.attrs = {ORIGIN: {key: origin[key] for key in _ORIGIN if key in origin}}

@@ -67,7 +67,8 @@ def name_rows(data: pd.DataFrame, mask: NDArray[np.bool_], values: Any = None, m
     """Such as "row 7 (line 8): 99". Rows count from 1; in brackets is the file's line, or else the index label."""
     origin = data.attrs.get(ORIGIN, {})
     offsets = origin.get("offsets")
-    positions, names = np.flatnonzero(mask), []
+    positions = np.flatnonzero(mask)
+    names = []
     if (repeats := origin.get("repeats", 1)) > 1 and data.index.dtype.kind in "iu":  # A wide file's row counts once.
         positions = positions[np.sort(np.unique(data.index[positions] // repeats, return_index=True)[1])]
     for position in positions[:most]:

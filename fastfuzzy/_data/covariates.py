@@ -58,8 +58,10 @@ def read_variables(data: pd.DataFrame, formula: ParsedFormula, missing: MissingC
     """The formula's columns, each as floats or as a factor, under the formula's spelling."""
     columns: dict[str, Any] = {}
     for variable in formula.variables:
-        name, declared = find_column(data, variable), variable in formula.declared_factors
-        column, absent = data[name], missing.texts(name)
+        name = find_column(data, variable)
+        declared = variable in formula.declared_factors
+        column = data[name]
+        absent = missing.texts(name)
         if column.dtype.kind == "c" or (not declared and _holds_dates(column)):
             raise InputError(
                 f"Column {name!r} holds dates, times or complex numbers. Turn it into plain numbers first, or for a "
@@ -132,7 +134,8 @@ def level_codes(
     given = read_labels(data, name)
     by_label = is_numeric(data[name]) and all(isinstance(level, str) for level in known)
     coding = coding_of(data, name) if by_label else {}
-    exact, alike = {level: k for k, level in enumerate(known)}, defaultdict(list)
+    exact = {level: k for k, level in enumerate(known)}
+    alike = defaultdict(list)
     for k, level in enumerate(known):
         alike[_level_key(level)].append(k)
 

@@ -48,7 +48,8 @@ class Encoder:
         """A spec in which whatever a term computes from whole columns, such as a mean, is that of the fitted rows."""
         if self.fitted is None or not self.formula.computed:
             return self.spec
-        whole, variables = _matrix(self.spec, self.fitted)[0], self.fitted.rename(columns=alias)
+        whole = _matrix(self.spec, self.fitted)[0]
+        variables = self.fitted.rename(columns=alias)
         spec = _matrix(_new_spec(frozen_terms(self.formula, self.fitted)), variables)[1]
         if moved := _moved_columns(spec, variables, whole):
             term = self.spec.column_names[1 + moved[0]]
@@ -93,7 +94,8 @@ def build_encoder(
         return Encoder(formula, None, (), {}, variables), np.empty((used.sum(), 0))
     if formula.products and all(kind == np.float64 for kind in variables.dtypes):
         return _product_encoder(formula, formula.products, variables, data, used)
-    variables, levels = variables[used].copy(), {}
+    variables = variables[used].copy()
+    levels = {}
     for name, column in variables.items():
         if not is_numeric(column):
             variables[name] = column = column.cat.remove_unused_categories()
@@ -118,11 +120,9 @@ def build_encoder(
     uneven = weights is not None and bool(formula.computed) and (weights != 1).any()
     if uneven and weights is not None and weights.sum() <= _MOST_ROWS_WRITTEN_OUT:
         copies = weights.astype(np.int64)
-        variables, first, uneven = (
-            variables.iloc[np.arange(len(copies)).repeat(copies)],
-            copies.cumsum() - copies,
-            False,
-        )
+        variables = variables.iloc[np.arange(len(copies)).repeat(copies)]
+        first = copies.cumsum() - copies
+        uneven = False
     matrix, spec = _matrix(_new_spec(formula.terms), variables)
     names = tuple(spec.column_names[1:])
     _check_finite(names, matrix[first], data, used)

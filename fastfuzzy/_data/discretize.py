@@ -48,7 +48,8 @@ def discretize(
         raise InputError(f"names must be three different names, not {names!r}.")
     if taken := [name for name in names if name in data.columns]:
         raise InputError(f"The data already have a column {taken[0]!r}. Choose other names= (--names).")
-    found, codes = [find_column(data, name) for name in columns], MissingCodes(missing, data)
+    found = [find_column(data, name) for name in columns]
+    codes = MissingCodes(missing, data)
     corners = np.array([codes.numbers(data, name) for name in found])
     # The slack keeps a value such as 0.6 on a scale 0…1 from falling just under its border.
     slack = 1e-9 * (ends[1] - ends[0]) / levels + storage_error(corners, *ends).max(axis=0)

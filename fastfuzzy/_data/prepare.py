@@ -62,7 +62,8 @@ class Prepared:
 
     def labels_of_rows(self, option: str, given: Any) -> pd.Series:
         """Of a label for each row of the data, those of the rows used. A Series is matched by its index."""
-        index, one_a_row = self.rows.index, np.shape(given) == self.used.shape
+        index = self.rows.index
+        one_a_row = np.shape(given) == self.used.shape
         by_index = isinstance(given, pd.Series) and not (one_a_row and given.index[self.used].equals(index))
         if by_index and given.index.is_unique and index.is_unique and index.isin(given.index).all():
             return given.reindex(index)
@@ -115,7 +116,8 @@ def prepare(data: pd.DataFrame, spec: Specification, roles: Roles, fitted: Prepa
     if roles.rater is not None and roles.item is not None:
         _warn_of_repeats(data, used, sample)
 
-    names, variables = list(items.names), columns.covariates if used.all() else columns.covariates[used]
+    names = list(items.names)
+    variables = columns.covariates if used.all() else columns.covariates[used]
     order = _item_order(data, roles, items) if fitted is None else fitted.item_order
     suspected = []
     if fitted is None:

@@ -57,7 +57,8 @@ class Roles:
         if not data.attrs.get(ORIGIN, {}).get("labels"):
             return data, []
         measured = [find_column(data, name) for name in (*self.formula.response, *self.covariates)]
-        data, warnings = without_missing_labels(data, measured, self.missing), []
+        data = without_missing_labels(data, measured, self.missing)
+        warnings = []
         for name in self.points:
             data, doubts = on_the_scale(data, find_column(data, name), self.labels, self.lowest, self.missing)
             warnings += doubts

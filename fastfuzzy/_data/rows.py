@@ -176,10 +176,8 @@ def _missing_note(incomplete: Mask, gaps: dict[Hashable, Any]) -> str:
 
 
 def _edge_note(data: pd.DataFrame, edge: Mask, edges: str) -> str:
-    rows, what = (
-        counted(edge.sum(), "row"),
-        "a partial spread at an end of the scale, which the paper's model cannot produce",
-    )
+    rows = counted(edge.sum(), "row")
+    what = "a partial spread at an end of the scale, which the paper's model cannot produce"
     if edges == "raise":
         raise InputError(
             f"{rows} with {what}: {name_rows(data, edge, most=20)}. Use edges='pool' or 'drop', "

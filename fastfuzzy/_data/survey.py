@@ -19,7 +19,9 @@ def survey_of(roles: Roles, columns: Columns, used: Mask, rater: Ints) -> Survey
     if columns.cluster is None and columns.sampling_weights is None:
         return None
     rows = np.flatnonzero(used)[np.unique(rater, return_index=True)[1]]
-    frequencies, clusters, weights = columns.weights[rows], None, None
+    frequencies = columns.weights[rows]
+    clusters = None
+    weights = None
     if columns.cluster is not None:
         clusters = _clusters(roles.cluster, columns.cluster[rows])
     if columns.sampling_weights is not None:

@@ -52,7 +52,8 @@ def _codings(data: pd.DataFrame, name: Hashable, needed: bool = False) -> list[t
     origin = data.attrs.get(ORIGIN, {})
     if not origin.get("labels") or origin.get("as_fitted"):
         return []
-    labels, sources = origin["labels"], wide_columns(data, name)
+    labels = origin["labels"]
+    sources = wide_columns(data, name)
     made_from = origin.get("wide", {}).get("columns", {}).get(name, ())
     if needed and not sources and name not in labels and any(source in labels for source in made_from):
         raise InputError(

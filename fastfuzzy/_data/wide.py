@@ -106,7 +106,8 @@ def _with_raters(data: pd.DataFrame, others: pd.DataFrame, rater: str | None) ->
 
 def _row_numbers(data: pd.DataFrame) -> Ints:
     """From 0. The reader leaves a gap in the index for a respondent who left everything blank."""
-    index, has_gaps = data.index, data.attrs.get(ORIGIN, {}).get("blank_rows")
+    index = data.index
+    has_gaps = data.attrs.get(ORIGIN, {}).get("blank_rows")
     if has_gaps and index.dtype.kind == "i" and index.is_monotonic_increasing and index.is_unique:
         return index.to_numpy()
     return np.arange(len(data))
@@ -142,7 +143,8 @@ def _marked(data: pd.DataFrame, columns: list[Any], marks: Sequence[str], separa
     found: Found = {}
     for column in columns:
         for mark in marks:
-            ending, text = separator + mark, str(column).strip()
+            ending = separator + mark
+            text = str(column).strip()
             if text.casefold().endswith(ending.casefold()) and len(text) > len(ending):
                 found.setdefault(text[: -len(ending)], {})[mark] = find_column(data, column)
     shapes = {re.sub(r"\d+", "0", item) for item, own in found.items() if len(own) == len(marks)}

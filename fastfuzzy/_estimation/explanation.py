@@ -38,9 +38,12 @@ def explain(likelihood: Likelihood, x: Floats, diagnosis: Diagnosis) -> str:
             f"covariates move some responses by over {LARGEST_LOGIT:g} logits, which is too far to compute",
             Advice(". Look for an outlier, or a covariate that all but orders the responses"),
         )
-    table, unreached = likelihood.parameters, diagnosis.held == records.UNREACHED
-    names, culprits = np.array(table.names), diagnosis.culprits
-    family, failure = likelihood.spec.family, _failure(likelihood, x, diagnosis)
+    table = likelihood.parameters
+    unreached = diagnosis.held == records.UNREACHED
+    names = np.array(table.names)
+    culprits = diagnosis.culprits
+    family = likelihood.spec.family
+    failure = _failure(likelihood, x, diagnosis)
     if not diagnosis.usable and (cause := family.runaway_cause(failure)):
         return cause
     runaway = separated_by_rater(likelihood, x, diagnosis.held >= records.MINUS_INFINITY)[table.sigma]

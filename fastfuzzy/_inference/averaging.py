@@ -27,7 +27,8 @@ def directions(factor: Floats) -> Floats:
     """
     if factor.shape[1] == 1:
         return np.ones((int(np.abs(factor).max() > _NEGLIGIBLE), 1))
-    found, rest = np.empty((0, factor.shape[1])), factor
+    found = np.empty((0, factor.shape[1]))
+    rest = factor
     while len(found) < factor.shape[1]:
         lengths = np.sqrt((rest**2).sum(axis=1))
         first = (lengths > _NEGLIGIBLE).argmax()
@@ -76,7 +77,8 @@ def cases(locations: Floats, frequencies: Floats, root: Floats) -> tuple[Ints, F
 
 def _sampled(locations: Floats, frequencies: Floats, size: int) -> tuple[Ints, Floats, Floats]:
     """The raters take the points in the order of their locations, which no origin or unit of a covariate changes."""
-    order, share = np.lexsort(locations[::-1]), frequencies.sum() / _QUASI_RANDOM_POINTS
+    order = np.lexsort(locations[::-1])
+    share = frequencies.sum() / _QUASI_RANDOM_POINTS
     rows = order[np.searchsorted(frequencies[order].cumsum(), (np.arange(_QUASI_RANDOM_POINTS) + 0.5) * share)]
     return rows, _quasi_random(size), np.full(_QUASI_RANDOM_POINTS, share)
 
@@ -87,7 +89,8 @@ def _on_one_lattice(locations: Floats, frequencies: Floats, root: Floats, levels
     There is none if the covariates move the inputs where the effects cannot, or very much further.
     """
     origin, size = locations[:, :1], root.shape[1]
-    inverse, shifts = root.T / (root.T @ root) if size == 1 else np.linalg.pinv(root), locations - origin
+    inverse = root.T / (root.T @ root) if size == 1 else np.linalg.pinv(root)
+    shifts = locations - origin
     centres = inverse @ shifts
     if np.abs(np.dot(root, centres) - shifts).max() > _NEGLIGIBLE:
         return None
@@ -109,7 +112,8 @@ def _summed_densities(lines: list[Floats], centres: Floats, frequencies: Floats)
     """At each point of the lines' box, up to a constant. A density is a product over the lines, so this is one too."""
     if len(lines) == 1 and len(centres[0]) <= _ENTRIES_AT_ONCE // 100 and np.abs(lines[0]).max() < 100:
         return _along_a_line(lines[0], centres[0], frequencies)
-    half, total = len(lines) // 2, np.zeros(math.prod(map(len, lines)))
+    half = len(lines) // 2
+    total = np.zeros(math.prod(map(len, lines)))
     count = max(1, _ENTRIES_AT_ONCE // math.prod(map(len, lines[half:])))
     for rows in (slice(first, first + count) for first in range(0, len(frequencies), count)):
         curves = [_bell(line, own[rows]) for line, own in zip(lines, centres, strict=True)]
@@ -120,7 +124,8 @@ def _summed_densities(lines: list[Floats], centres: Floats, frequencies: Floats)
 
 def _along_a_line(line: Floats, centres: Floats, frequencies: Floats) -> Floats:
     """From the densities at every eighth point, since a step d from t multiplies one by exp(dc − dt − d² / 2)."""
-    starts, steps = line[::8], line[:8] - line[0]
+    starts = line[::8]
+    steps = line[:8] - line[0]
     sums = (_bell(starts, centres) * frequencies) @ np.exp(steps[:, None] * centres).T
     return (sums * np.exp(-steps * (starts[:, None] + steps / 2))).ravel()[: len(line)]
 

@@ -34,10 +34,13 @@ def wald_intervals(theta: Floats, errors: Floats, level: float, df: Floats | flo
 
 def acceleration(jackknife: Jackknife, j: int) -> float:
     """Efron's a, the skewness of the raters' influence over 6, with each stratum centred on its own mean."""
-    cubes, squares, usable = 0.0, 0.0, np.isfinite(jackknife.values[:, j])
+    cubes = 0.0
+    squares = 0.0
+    usable = np.isfinite(jackknife.values[:, j])
     for stratum in np.unique(jackknife.strata[usable]):
         rows = usable & (jackknife.strata == stratum)
-        values, weights = jackknife.values[rows, j] - jackknife.values[rows, j][0], jackknife.weights[rows]
+        values = jackknife.values[rows, j] - jackknife.values[rows, j][0]
+        weights = jackknife.weights[rows]
         influence = (1 - 1 / weights.sum()) * (np.average(values, weights=weights) - values)
         cubes, squares = cubes + weights @ influence**3, squares + weights @ influence**2
     return float(cubes / (6 * squares**1.5)) if squares > 0 else 0.0
@@ -45,7 +48,8 @@ def acceleration(jackknife: Jackknife, j: int) -> float:
 
 def _quantiles(values: Floats, shares: Floats) -> Floats:
     """As NumPy's, except that whatever lies between a number and infinity is infinite."""
-    places, ordered = shares * (len(values) - 1), np.sort(values)
+    places = shares * (len(values) - 1)
+    ordered = np.sort(values)
     below, above = ordered[np.floor(places).astype(int)], ordered[np.ceil(places).astype(int)]
     between = np.quantile(np.nan_to_num(values, posinf=1e300, neginf=-1e300), shares)
     return np.where(np.isinf(below), below, np.where(np.isinf(above), above, between))
@@ -55,7 +59,8 @@ def bootstrap_intervals(
     method: str, replicates: Floats, estimate: Floats, level: float, jackknife: Jackknife | None
 ) -> Floats:
     """Intervals from each quantity's own replicates, which may be infinite; NaN where there is none."""
-    tails, ends = np.array([1 - level, 1 + level]) / 2, np.full((len(estimate), 2), np.nan)
+    tails = np.array([1 - level, 1 + level]) / 2
+    ends = np.full((len(estimate), 2), np.nan)
     for j, centre in enumerate(estimate):
         values = replicates[~np.isnan(replicates[:, j]), j]
         if len(values) < 2:

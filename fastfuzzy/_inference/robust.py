@@ -66,7 +66,8 @@ class _Shares(NamedTuple):
         return np.full(len(contrasts), self.shares.max() > _ALONE)
 
     def df(self, contrasts: Floats) -> float:
-        copies, own = self.units.copies, self.units.inflation * self.shares
+        copies = self.units.copies
+        own = self.units.inflation * self.shares
         shared = own * self.shares / np.maximum(1 - self.shares, 1 - _ALONE)
         return float((copies @ own) ** 2 / (copies @ (own**2 - shared**2) + (copies @ shared) ** 2))
 
@@ -97,7 +98,9 @@ class _Leverages(NamedTuple):
         That is the sum of the squares of the clusters' corrected scores, whose covariances follow from the leverages.
         """
         # One cluster's observed information can be negative in some direction, which a variance cannot.
-        count, clusters, values = len(contrasts), len(self.values), np.maximum(self.values, 0)[:, None]
+        count = len(contrasts)
+        clusters = len(self.values)
+        values = np.maximum(self.values, 0)[:, None]
         along = contrasts @ self.vectors * np.sqrt(self.inflation)[:, None, None]
         own = (along * values * (values <= _ALONE)) @ along.transpose(0, 2, 1)
         whitener = np.linalg.inv(np.linalg.cholesky(own.sum(axis=0)))
@@ -137,7 +140,8 @@ class SurveyFit(Fit):
     @functools.cached_property
     def df(self) -> Floats:
         """Of each parameter's t."""
-        rows, known = self.likelihood.coordinates.jacobian(self.x), self.errors > 0
+        rows = self.likelihood.coordinates.jacobian(self.x)
+        known = self.errors > 0
         return np.array([self.sandwich.df(row[None]) if has else np.nan for row, has in zip(rows, known, strict=True)])
 
 
@@ -158,7 +162,8 @@ def robust(fit: Fit, survey: Survey | None) -> Fit:
 def _sandwich(fit: Fit, survey: Survey) -> Sandwich:
     variances, directions = np.linalg.eigh(fit.diagnosis.covariance)
     kept = variances > 1e-13 * variances.max()
-    root, units = directions[:, kept] * np.sqrt(variances[kept]), Units.of(survey, fit.observed.places)
+    root = directions[:, kept] * np.sqrt(variances[kept])
+    units = Units.of(survey, fit.observed.places)
     count, totals = len(units.copies), units.members.sum(axis=1)
     leverages: _Shares | _Leverages = _Shares(units, totals / (units.copies @ totals))
     if not kept.any():
@@ -197,7 +202,8 @@ def least_df(fit: Fit) -> float:
 
 def wald_test(fit: Fit, contrasts: Floats, values: Floats) -> tuple[float, float]:
     """Wald's statistic for contrasts of x that have those values, and its p-value. NaN where there is no test."""
-    count, df = len(values), np.inf
+    count = len(values)
+    df = np.inf
     if isinstance(fit, SurveyFit):
         df = np.nan if fit.sandwich.unseen(contrasts).any() else fit.sandwich.df(contrasts) - count + 1
         if not df > 0:

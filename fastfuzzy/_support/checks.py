@@ -113,7 +113,8 @@ def by_labels(value: Any, labels: Iterable[Any], axis: int = 0) -> Any:
     """A Series or DataFrame that has just those labels on that axis, in their order. Anything else is left as it is."""
     if not hasattr(value, "reindex"):
         return value
-    labels, own = list(labels), value.axes[axis]
+    labels = list(labels)
+    own = value.axes[axis]
     if len(own) != len(labels) or set(own) != set(labels):
         return value
     return value.take(own.get_indexer(labels), axis=axis % value.ndim) if own.is_unique else value

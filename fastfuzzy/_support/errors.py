@@ -29,7 +29,9 @@ class QuadratureWarning(FastFuzzyWarning):
 
 def warn(message: str, category: type[Warning] = FastFuzzyWarning) -> None:
     """Warn at the line of the user's code that called into the package."""
-    frame, level = sys._getframe(), 1
+    frame = sys._getframe()
+    level = 1
     while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGES):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level = level + 1
     warnings.warn(message, category, stacklevel=level)

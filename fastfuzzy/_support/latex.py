@@ -19,7 +19,7 @@ _SPECIAL = {character: "\\" + character for character in "&%$#_{}"} | {
     "–": "--",
     "…": r"\ldots{}",
 }
-# Each word is a character and then its command.
+# Each entry is one character followed by its LaTeX command.
 _GREEK = "αalpha βbeta γgamma δdelta εvarepsilon ζzeta ηeta θtheta ιiota κkappa λlambda μmu νnu ξxi πpi ρrho ςvarsigma"
 _GREEK += " σsigma τtau υupsilon φvarphi χchi ψpsi ωomega ΓGamma ΔDelta ΘTheta ΛLambda ΞXi ΠPi ΣSigma ΦPhi ΨPsi ΩOmega"
 _SIGNS = "×times ±pm ∞infty †dagger ≤le ≥ge ⩽le ⩾ge ≦le ≧ge ≠ne ≈approx ∼sim →to ←gets ↑uparrow ↓downarrow √surd ∈in"

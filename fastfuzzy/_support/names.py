@@ -26,7 +26,8 @@ def nearest_parameters(wanted: object, names: Sequence[str]) -> str:
     def bare(name: object) -> str:
         return re.sub(r"\b(?:c|(?:as\.)?factor)\(|\[t\.|\W|_", "", spelling(name))
 
-    word, keys = bare(wanted), {name: bare(name) for name in names}
+    word = bare(wanted)
+    keys = {name: bare(name) for name in names}
     word = "alpha" if word == "intercept" else word
     same = [name for name in names if word in (keys[name], bare(name.rpartition("~")[2]))]
     holding = [name for name in names if len(word) > 2 and word in keys[name]]

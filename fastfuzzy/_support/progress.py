@@ -24,7 +24,8 @@ class Progress:
         self.done += steps
 
     def line(self, bar: bool) -> str:
-        seconds, text = time.monotonic() - self._began, f"{self.label}: "
+        seconds = time.monotonic() - self._began
+        text = f"{self.label}: "
         if self.total is None:
             count = self.switch.signals[1] if self.switch else 0
             return f"{text}{count:,} evaluations of the likelihood, {_clock(seconds)} elapsed"

@@ -147,4 +147,4 @@ def run(app: typer.Typer) -> None:
         tell("Error: this machine does not have enough memory for that.")
         sys.exit(1)
     finally:
-        gc.freeze()  # Nor need it scan them on the way out.
+        gc.freeze()  # Spares the collector a last scan of all objects at exit.

@@ -99,7 +99,8 @@ def effects(
 
 
 def _keep_to_item(result: Result, item: Any, grids: dict[Any, Any], typical: dict[Any, Any]) -> None:
-    name, column = choose("item", [item], result._data.items)[0], result._data.roles.item
+    name = choose("item", [item], result._data.items)[0]
+    column = result._data.roles.item
     if result._fit.spec.itemised:
         typical[column], grids[column] = name, [name]
         if len(grids) > 1:  # It stays only if there is nothing else to put along the axis.
@@ -131,7 +132,8 @@ def _axis_and_curves(grids: dict[Any, Any], x: str | None, by: str | None) -> tu
     """The input along the axis, and the one with a curve for each level, if any."""
     if not grids:
         raise InputError("The model has no covariate, so there is no effect to plot.")
-    names, discrete = pd.DataFrame(columns=list(grids)), [name for name in grids if isinstance(grids[name], list)]
+    names = pd.DataFrame(columns=list(grids))
+    discrete = [name for name in grids if isinstance(grids[name], list)]
     along = find_column(names, x) if x is not None else next((n for n in grids if n not in discrete), next(iter(grids)))
     few = [name for name in discrete if name != along and len(grids[name]) <= len(COLOURS)]
     group = find_column(names, by) if by is not None else next(iter(few), None)
@@ -142,7 +144,8 @@ def _axis_and_curves(grids: dict[Any, Any], x: str | None, by: str | None) -> tu
 
 def _draw_curve(axis: Axes, places: Any, values: pd.Series, table: pd.DataFrame, name: str, number: int) -> None:
     """A line with its band, or at a factor's `places` points with bars. Without intervals it is dashed or hollow."""
-    middle, colour = table[name].to_numpy(), COLOURS[number]
+    middle = table[name].to_numpy()
+    colour = COLOURS[number]
     if f"{name}_lower" not in table:
         style = {"linestyle": "--"} if places is None else {"linestyle": "", "marker": "D", "mfc": "none", "ms": 7}
         axis.plot(values if places is None else places, middle, color=colour, linewidth=1.1, **style)  # type: ignore[arg-type]

@@ -31,7 +31,8 @@ def questionnaire(result: Result, level: float, method: str) -> Figure:
         range(table.size)[table.corr] if matrix else ()
     )
     others = [j for j in range(table.size) if j not in shown]
-    omitted, others = max(len(others) - _MOST_OTHERS, 0), others[-_MOST_OTHERS:]
+    omitted = max(len(others) - _MOST_OTHERS, 0)
+    others = others[-_MOST_OTHERS:]
 
     count = len(grids) + bool(others) + matrix
     rows = max(min(len(table.items), _MOST_NAMED_ITEMS) if grids else 0, 0.8 * len(others), 8)

@@ -27,7 +27,9 @@ def scores(result: Result, data: pd.DataFrame | None = None) -> Figure:
 
     `data` are new raters, as for `Result.scores`.
     """
-    fit, fitted, table = result._fit, result._data, result.scores(data)
+    fit = result._fit
+    fitted = result._data
+    table = result.scores(data)
     traits, measurement = fit.parameters.traits, fit.parameters.measurement
     order = item_order(fit, fitted) if fit.spec.itemised else np.zeros(1, dtype=np.int64)
     members = [order[(measurement.traits[order] == d).any(axis=1)] for d in range(len(traits))]

@@ -98,7 +98,8 @@ def accuracy_against_cost(study: Results, table: pd.DataFrame) -> Figure:
     for axis, (text, rows) in zip(axes, every, strict=False):
         for style, (rule, line) in zip(STYLES, _groups(rows, by_rule), strict=False):
             line = line.assign(ms=1000 * line["seconds"], error=line["quadrature_error"].clip(lower=1e-7))
-            fixed, automatic = line[line["n_quad"] != "auto"].sort_values("n_quad"), line[line["n_quad"] == "auto"]
+            fixed = line[line["n_quad"] != "auto"].sort_values("n_quad")
+            automatic = line[line["n_quad"] == "auto"]
             axis.loglog(fixed["ms"], fixed["error"], markersize=4, label=rule, **style)
             if len(automatic):
                 text_of_auto = f"{rule}, auto".strip(", ")

@@ -20,16 +20,15 @@ def items_differ(fit: Fit) -> list[str]:
     if spec.by_item or sample.items == 1 or not fit.diagnosis.usable:
         return []
     (low, high), weights = spec.family.outcomes[:, sample.core], sample.weights[sample.rater]
-    locations, statistic, df = (
-        fit.distribution.node_inputs(fit.distribution.predictors(sample.covariates), sample.item),
-        0.0,
-        0,
-    )
+    locations = fit.distribution.node_inputs(fit.distribution.predictors(sample.covariates), sample.item)
+    statistic = 0.0
+    df = 0
     for node in range(spec.nodes):
         edges = np.linspace(locations[node].min(), locations[node].max(), _BANDS + 1)[1:-1]
         band = np.searchsorted(edges, locations[node])
         reached = low[:, node] | high[:, node]
-        cell, shape = sample.item * _BANDS + band, (sample.items, _BANDS)
+        cell = sample.item * _BANDS + band
+        shape = (sample.items, _BANDS)
         trials, ones, sums = (
             np.bincount(cell, weights * part, sample.items * _BANDS).astype(float).reshape(shape)
             for part in (reached, high[:, node], np.where(reached, locations[node], 0.0))

@@ -45,7 +45,8 @@ class CategoryReader(Reader):
     ) -> tuple[str, ...]:
         if formula.kind in ("Interval", "Trapezoid"):
             raise InputError(f"{formula.kind}(…) needs scale=. {TO_SLIDERS}")
-        core, levels = find_column(data, formula.response[formula.kind == "Bounds"]), given["levels"]
+        core = find_column(data, formula.response[formula.kind == "Bounds"])
+        levels = given["levels"]
         labels = declared_labels(data, core, given["labels"], missing, levels, given["lowest"])
         if levels is None and not labels:
             raise InputError(
@@ -114,7 +115,8 @@ def _question_words(name: Hashable, levels: list[str]) -> None:
 
 def _read_mark(data: pd.DataFrame, name: Hashable, labels: Sequence[str], lowest: int, missing: MissingCodes) -> Floats:
     """A column of points on the scale, as numbers or as its labels."""
-    column, absent = data[name], MISSING | missing.texts(name)
+    column = data[name]
+    absent = MISSING | missing.texts(name)
     places = {spelling(label): lowest + k for k, label in enumerate(labels)}
     if is_numeric(column) and not (places and all(to_number(label) is not None for label in places)):
         return missing.numbers(data, name)

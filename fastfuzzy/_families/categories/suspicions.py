@@ -27,7 +27,8 @@ def shorter_scales(sample: Sample, levels: int, items: Sequence[Any], lowest: in
     counts = counts.reshape(-1, levels).astype(float)
     short = np.zeros(sample.items, dtype=bool)
     for table in (counts, counts[:, ::-1]):
-        rows, last = np.arange(len(table)), levels - 1 - (table[:, ::-1] > 0).argmax(axis=1)
+        rows = np.arange(len(table))
+        last = levels - 1 - (table[:, ::-1] > 0).argmax(axis=1)
         others = table.sum(axis=0) - table
         beyond = others.sum(axis=1) - others.cumsum(axis=1)[rows, last]
         short |= table[rows, last] * beyond > 20 * (others[rows, last] + 1)

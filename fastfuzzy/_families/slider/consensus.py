@@ -29,13 +29,15 @@ class Consensus(pd.DataFrame):
 
     def summary(self) -> Summary:
         """The marks and widths as text that also has `as_latex`, `as_html`, `as_csv` and `save`."""
-        shown, digits = [name for name in _HEADINGS if name in self], self.attrs.get("digits", 1)
+        shown = [name for name in _HEADINGS if name in self]
+        digits = self.attrs.get("digits", 1)
 
         def cell(row: dict[str, float], name: str) -> str:
             value, lower, upper = (number(row[name + ending], digits) for ending in ("", "_lower", "_upper"))
             return f"{value} [{lower}, {upper}]"
 
-        header, notes = ["Item", *(_HEADINGS[name] for name in shown)], self.attrs.get("notes", [])
+        header = ["Item", *(_HEADINGS[name] for name in shown)]
+        notes = self.attrs.get("notes", [])
         rows = [[item_label(row), *(cell(row, name) for name in shown)] for row in self.to_dict("records")]
         table = Table("Each item's typical response", header, rows, pd.DataFrame(self))
         return Summary.of([table.caption, *aligned(header, rows), *notes], Document([table], notes))
@@ -49,7 +51,8 @@ def item_label(row: dict[str, object]) -> str:
 
 def consensus(slider: Scale, fit: Fit, data: Prepared, random_effect: str, level: float) -> Consensus:
     average = checks.choice("random_effect", random_effect, ("zero", "average")) == "average"
-    level, sample = checks.confidence(level), data.sample
+    level = checks.confidence(level)
+    sample = data.sample
     require_maximum(fit, "A consensus")
     weights = sample.weights[sample.rater]
     covariates = centred(sample.covariates, sample.item, weights, sample.items)[0]

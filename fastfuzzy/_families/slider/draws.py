@@ -38,7 +38,8 @@ def position_at(thresholds: Thresholds, logit: Floats, parts: int) -> Ints:
 def top_at(thresholds: Thresholds, middle: Ints, logit: Floats) -> Ints:
     """The width of a top whose middle is in half steps. It has no closed form, so it is found by bisection."""
     odd = middle % 2
-    fewest, most = np.zeros_like(middle), np.minimum(middle, 2 * thresholds.steps - middle) // 2
+    fewest = np.zeros_like(middle)
+    most = np.minimum(middle, 2 * thresholds.steps - middle) // 2
     while (fewest < most).any():
         trial = (fewest + most) // 2
         width = odd + 2 * trial

@@ -157,7 +157,8 @@ class Slider(Scale, Family):
 
     def cusps(self, table: Parameters, theta: Floats, design: Design, used: Mask) -> list[int]:
         """As bend nears 1, a side's chance of leaving an end falls to zero only like a power of 1 / ln(1 − bend)."""
-        at, core = table.at["bend"].start, design.each(CORE)
+        at = table.at["bend"].start
+        core = design.each(CORE)
         at_an_end = ((core == 0) | (core == self.levels - 1)) & used
         return [at] if self.has_sides and theta[at] == 1 and at_an_end.any() else []
 

@@ -62,8 +62,10 @@ def _along_the_scale(axis: Any, slider: Scale) -> None:
 
 
 def _responses(slider: Scale, data: Prepared, title: str) -> Figure:
-    sample, shown = data.sample, data.item_order[:_MOST_PANELS]
-    corners, weights = slider.in_units(slider.corners(sample.marks)), sample.weights[sample.rater]
+    sample = data.sample
+    shown = data.item_order[:_MOST_PANELS]
+    corners = slider.in_units(slider.corners(sample.marks))
+    weights = sample.weights[sample.rater]
     size = (2.5, 2.0) if len(shown) > 2 else (4.5, 4.0)
     figure, axes = panels(len(shown), max(4, math.ceil(math.sqrt(len(shown)))), size)
     for axis, j in zip(axes, shown, strict=True):
@@ -115,10 +117,8 @@ def _consensus(slider: Scale, table: pd.DataFrame, random_effect: str, level: fl
         "label": f"Position, with its {100 * level:g}% interval",
     }
     axis.errorbar(table.position, places, xerr=np.nan_to_num(margins), **style)
-    stride, names = (
-        math.ceil(len(table) / _MOST_NAMED_ITEMS),
-        [label(item_label(row)) for row in table.to_dict("records")],
-    )
+    stride = math.ceil(len(table) / _MOST_NAMED_ITEMS)
+    names = [label(item_label(row)) for row in table.to_dict("records")]
     axis.set_yticks(places[::stride], names[::stride], fontsize="small")
     axis.set_ylim(len(table) - 0.4, -0.6)
     axis.set_title(

@@ -56,7 +56,8 @@ def guess(marks: Measured, intercepts: int, least_spread: float) -> Guess:
     residuals = centred[-1] - np.einsum("j,jn->n", coefficients, centred[:-1])
     variance = max(_mean(residuals**2, weights), least_spread**2)
 
-    sizes, effects = np.bincount(marks.effect, counts)[marks.effect], _means(residuals, marks.effect, counts)
+    sizes = np.bincount(marks.effect, counts)[marks.effect]
+    effects = _means(residuals, marks.effect, counts)
     if (repeated := weights * (sizes > 1)).any():
         within = (residuals - effects[marks.effect]) * np.sqrt(sizes / np.maximum(sizes - 1, 1))
         # Real marks have long tails, which would mislead a variance more than they do a mean size.
@@ -64,7 +65,8 @@ def guess(marks: Measured, intercepts: int, least_spread: float) -> Guess:
         between = max(variance - _mean(within**2, repeated), 0.0)
         sigma = float(np.clip(precision * np.sqrt(between), _LEAST_SIGMA, _MOST_SIGMA))
     else:
-        precision, sigma = np.sqrt((_NOISE_VARIANCE + 1) / variance), 1.0
+        precision = np.sqrt((_NOISE_VARIANCE + 1) / variance)
+        sigma = 1.0
     shrunk = effects[marks.effect] * sizes / (sizes + _NOISE_VARIANCE / sigma**2)
     offsets = precision * (means[-1] - np.einsum("j,jg->g", coefficients, means[:-1]))
     offsets += _corrections(marks, precision, precision * (values - residuals + shrunk), intercepts)
@@ -73,7 +75,8 @@ def guess(marks: Measured, intercepts: int, least_spread: float) -> Guess:
 
 def _corrections(marks: Measured, precision: float, logits: Floats, intercepts: int) -> Floats:
     """Newton's steps for the intercepts alone. Moments misjudge an item whose marks an end often cuts short."""
-    halves, moves = (logits - precision * np.array([marks.passed, marks.stopped])) / 2, np.zeros(intercepts)
+    halves = (logits - precision * np.array([marks.passed, marks.stopped])) / 2
+    moves = np.zeros(intercepts)
     for _ in range(_NEWTON_STEPS):
         balance = np.tanh(halves + moves[marks.intercept] / 2)  # 2·logistic − 1
         score = -_means(balance.sum(axis=0), marks.intercept, marks.weights, intercepts) / 2

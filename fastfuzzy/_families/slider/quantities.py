@@ -29,14 +29,16 @@ class SliderQuantities(Quantities):
     scale: Scale
 
     def columns(self, lowest: int) -> Columns:
-        scale, names = self.scale, quantities(self.scale)
+        scale = self.scale
+        names = quantities(self.scale)
         origins = np.where(np.isin(names, [*CHANCES, "width"]), 0.0, scale.low)
         return Columns(names, origins, np.where(np.isin(names, CHANCES), 1.0, scale.high - scale.low), 1e-9)
 
     def averages(
         self, distribution: Distribution, groups: Sequence[AlikeRows], others: Sequence[Distribution] | None
     ) -> Iterator[Averages]:
-        stages, kernels = Stages.of(self.scale, distribution), [Kernel.of(group.root) for group in groups]
+        stages = Stages.of(self.scale, distribution)
+        kernels = [Kernel.of(group.root) for group in groups]
         reach = np.max([kernel.reach for kernel in kernels], axis=0)
         logits = [within_reach(stages, group.inputs, reach) for group in groups]
         surface = Surface.of(stages, np.hstack(logits), reach)
@@ -72,7 +74,8 @@ class SliderQuantities(Quantities):
 
     def cores(self, distribution: Distribution, inputs: Floats) -> tuple[Floats, Floats]:
         scale = self.scale
-        positions, curves = np.linspace(0, scale.steps, scale.levels), Stages.of(scale, distribution).curves
+        positions = np.linspace(0, scale.steps, scale.levels)
+        curves = Stages.of(scale, distribution).curves
         below = expit(curves.of_position((positions[1:] + positions[:-1]) / 2)[:, None] - inputs[0])
         return scale.in_units(positions), np.diff(below, axis=0, prepend=0, append=1)
 

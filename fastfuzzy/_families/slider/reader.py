@@ -59,7 +59,9 @@ def read_corners(
     given = np.array([missing.numbers(data, name) for name in names])
     error = storage_error(given, slider.low, slider.high).max(axis=0)
     slack = SLACK * slider.resolution + error
-    low, high, scale = slider.low - slack, slider.high + slack, f"the scale {slider.low:g}…{slider.high:g}"
+    low = slider.low - slack
+    high = slider.high + slack
+    scale = f"the scale {slider.low:g}…{slider.high:g}"
     for k, (name, values) in enumerate(zip(names, given, strict=True)):
         is_spread = kind == "Fuzzy" and k > 0
         least, most = (0, slider.high - slider.low) if is_spread else (slider.low, slider.high)

@@ -48,7 +48,8 @@ def _position_cuts(count: int) -> Ints:
     """Each group has an odd size. They are small at the centre too, where a top changes which end it meets."""
     if count <= 2 * (3 * _POSITION_GROUPS + _SINGLE):
         return np.arange(count + 1)
-    pairs, groups = (count // 2 - _SINGLE - _POSITION_GROUPS) // 2, np.arange(_POSITION_GROUPS + 1)
+    pairs = (count // 2 - _SINGLE - _POSITION_GROUPS) // 2
+    groups = np.arange(_POSITION_GROUPS + 1)
     inner = 2 * _cuts(np.array([_POSITION_GROUPS + pairs]), _POSITION_GROUPS)[0] - groups
     half = np.concatenate([np.arange(_SINGLE), _SINGLE + inner])
     return np.concatenate([half[:-1], np.arange(half[-1], count - half[-1]), count - half[::-1]])
@@ -114,7 +115,8 @@ class Stages:
         """The least and the largest threshold that any stage of the width has."""
         if not self.slider.has_width:
             return 0.0, 0.0
-        steps, shift = self.slider.steps, abs(self.curves.lean) + abs(self.curves.top)
+        steps = self.slider.steps
+        shift = abs(self.curves.lean) + abs(self.curves.top)
         least, most = self.curves.of_width(np.array([steps / 2 - 0.5, 0.5]), np.array([steps / 2, steps]))
         return float(least - shift), float(most + shift)
 

@@ -23,11 +23,13 @@ def _first_value(table: Parameters, bend: str) -> float:
 def first_guess(scale: Scale, table: Parameters, design: Design, weights: Floats) -> Floats:
     x, traits = table.start.copy(), len(table.traits)
     unit = Thresholds(scale.steps, 1.0, _first_value(table, "bend"), 1.0, _first_value(table, "width_bend"))
-    item, counts = table.alpha_places(design.each(ITEM)), design.counts * (weights > 0)
+    item = table.alpha_places(design.each(ITEM))
+    counts = design.counts * (weights > 0)
     rater = np.arange(len(design.weights)).repeat(np.diff(design.starts))
     of_traits, of_width = np.hsplit(design.covariates, [len(table.columns)])
 
-    core, parts = design.each(CORE), scale.parts
+    core = design.each(CORE)
+    parts = scale.parts
     passed = np.where(core > 0, unit.of_position((core - 0.5) / parts), -np.inf)
     stopped = np.where(core < scale.levels - 1, unit.of_position((core + 0.5) / parts), np.inf)
     effect = rater * traits + table.measurement.traits[design.each(ITEM), 0]

@@ -39,12 +39,14 @@ class Thresholds(NamedTuple):
 
     def of_width(self, low: ArrayLike, high: ArrayLike) -> Floats:
         """h of the stretched distance between two positions. A mark stops within it if w plus noise is at most this."""
-        excess, bend = self.stretched(high) - self.stretched(low) - 1, self.width_bend
+        excess = self.stretched(high) - self.stretched(low) - 1
+        bend = self.width_bend
         with np.errstate(divide="ignore"):
             return self.width_precision * (np.log1p(bend * excess) / bend if bend else excess)
 
     def distance(self, logit: Floats) -> Floats:
         """The inverse of h, or 0 where no distance is so short."""
-        scaled, bend = logit / self.width_precision, self.width_bend
+        scaled = logit / self.width_precision
+        bend = self.width_bend
         excess = np.expm1(np.minimum(bend * scaled, _LARGEST_EXPONENT)) / bend if bend else scaled
         return np.maximum(1 + excess, 0)

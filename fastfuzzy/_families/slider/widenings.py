@@ -42,7 +42,8 @@ def widenings(scale: Scale, design: Design) -> list[Widening]:
 
 
 def width_choices(scale: Scale, table: Parameters, design: Design, used: Mask) -> WidthChoices:
-    parts, omegas = [], table.omega_places(design.each(ITEM))
+    parts = []
+    omegas = table.omega_places(design.each(ITEM))
     for mark in widenings(scale, design):
         cell, passed = np.nonzero(np.column_stack([mark.stopped, mark.grew]) & used[:, None])
         place, amount = (table.at[mark.shift].start, mark.sign) if mark.shift in table.at else (0, 0)

@@ -42,11 +42,9 @@ class _Binomials(Spread):
         return {"xi": "ξ: hesitation", **sides, "left": "", "right": ""}
 
     def predict(self, own: Floats, state: State) -> list[Floats]:
-        s, room, hesitant = (
-            leftward(state.pi),
-            np.linspace(0, 1, len(state.pi)),
-            self.reach(own) * state.xi,
-        )
+        s = leftward(state.pi)
+        room = np.linspace(0, 1, len(state.pi))
+        hesitant = self.reach(own) * state.xi
         return [state.xi, s, hesitant * (room @ (state.pi * s)), hesitant * (room[::-1] @ (state.pi * (1 - s)))]
 
 

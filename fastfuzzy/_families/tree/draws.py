@@ -14,7 +14,8 @@ _FAR = 100.0  # Logits.
 
 def tree_marks(structure: Structure, inputs: Inputs, uniforms: Floats, reach: float) -> Ints:
     """`uniforms` has a row for the cores; then, for binomial spreads, one for hesitating and one for each step."""
-    item, items = inputs.item, len(inputs.alpha)
+    item = inputs.item
+    items = len(inputs.alpha)
     stretches = np.arange(0, len(item) // _NEIGHBOURS + 1, items, dtype=np.int16).repeat(_NEIGHBOURS * items)
     order = np.argsort(stretches[: len(item)] + item.astype(np.int16), kind="stable")
     alpha, sites = map(np.ascontiguousarray, _near_zero(inputs))

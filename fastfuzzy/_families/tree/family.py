@@ -140,7 +140,8 @@ class Tree(Categories):
         """Unless the spreads are steps, the paper's are drawn, even where they are not modelled."""
         from .draws import tree_marks  # Only here, so that planning a study needs no Numba.
 
-        uniforms, own = rng.random((1 if self.has_width else self.levels + 1, len(inputs.item))), theta[table.own]
+        uniforms = rng.random((1 if self.has_width else self.levels + 1, len(inputs.item)))
+        own = theta[table.own]
         marks = tree_marks(bare_structure(self), inputs, uniforms, self.spread.reach(own))
         self.spread.widen(self.levels, own, marks, inputs.width, rng)
         return marks

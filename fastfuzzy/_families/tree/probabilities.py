@@ -30,7 +30,8 @@ def core_probabilities(tree: Paths, logits: Floats) -> Floats:
     ones, zeros = _operators(tree)
     odds = np.exp(np.minimum(logits, 700))
     no = 1 / (1 + odds)
-    yes, pi = odds * no, np.ones((len(tree), logits.shape[1]))
+    yes = odds * no
+    pi = np.ones((len(tree), logits.shape[1]))
     for chances, visits in ((yes, ones), (no, zeros)):
         for category, node in np.argwhere(visits).tolist():
             pi[category] *= chances[node]

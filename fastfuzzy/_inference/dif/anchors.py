@@ -36,7 +36,8 @@ class Tester:
             shifted.shifts.take(~finite),
             shifted.places[finite],
         )
-        free, family = places >= 0, self.shifts.family
+        free = places >= 0
+        family = self.shifts.family
         self._values = fit.theta[places] * free
         self._rows = fit.likelihood.coordinates.jacobian(fit.x)[places] * free[:, None]
         origins = (family[free, None] == family) & ~free
@@ -65,7 +66,8 @@ class Tester:
         differs, so every family keeps two.
         """
         item, _, trait, family = self.shifts
-        anchors, pair = np.ones(len(item), dtype=bool), item * (trait.max(initial=0) + 1) + trait
+        anchors = np.ones(len(item), dtype=bool)
+        pair = item * (trait.max(initial=0) + 1) + trait
         while True:
             tests = {k: self.test(pair == k, anchors) for k in np.unique(pair[anchors])}
             differing = [k for k, test in tests.items() if test.p_value * len(tests) < SIZE]

@@ -55,7 +55,8 @@ class ShiftedFit:
 def fit_shifts(fit: Fit, data: Prepared, groups: Groups, anchors: Mask | None) -> ShiftedFit:
     """Refit with an effect of the groups on every trait, and all shifts but the anchors' or one of each family."""
     rows = _comparable_rows(data.sample, groups)
-    sample, codes = data.sample.take(rows), groups.codes[rows]
+    sample = data.sample.take(rows)
+    codes = groups.codes[rows]
     shifts = _possible_shifts(sample, codes, fit.distribution.traits_measured(sample.items))
     if not len(shifts.item):
         raise InputError(f"DIF needs two items of one trait that were answered in two groups of {groups.name!r}.")

@@ -80,7 +80,8 @@ def _read_groups(data: Prepared, group: Any) -> Groups:
         rows = without_missing_labels(data.rows, [find_column(data.rows, name)], missing)
         values = read_variables(rows, parse_width(f"C(`{name}`)"), missing).iloc[:, 0].array
     else:
-        name, values = str(getattr(group, "name", None) or "group"), data.labels_of_rows("group", group).array
+        name = str(getattr(group, "name", None) or "group")
+        values = data.labels_of_rows("group", group).array
     labels = read_labels(pd.DataFrame({name: values}), name).remove_unused_categories()
     warn_of_near_twins(name, labels)
     if not 2 <= (count := len(labels.categories)) <= _MOST_GROUPS:
@@ -102,7 +103,8 @@ def _given_anchors(data: Prepared, anchors: Any) -> Mask | None:
 
 def _main_traits(fit: Fit, items: int) -> list[int]:
     """What each item measures: its scale, if it has one, or else the first trait."""
-    measured, names = fit.distribution.traits_measured(items), fit.parameters.traits
+    measured = fit.distribution.traits_measured(items)
+    names = fit.parameters.traits
     scales = {"scale", *(name for name, _ in fit.spec.scales)}
     return [min(np.flatnonzero(own).tolist(), key=lambda d: names[d] not in scales, default=0) for own in measured]
 
@@ -112,7 +114,9 @@ def _table(
 ) -> pd.DataFrame:
     fit, names = shifted.fit, shifted.fit.parameters.traits
     sigmas, mains = np.linalg.norm(fit.distribution.factor, axis=1), _main_traits(fit, len(tests))
-    rows, further, locations = [], dict[str, Floats](), _locations(shifted, len(groups.levels))
+    rows = []
+    further = dict[str, Floats]()
+    locations = _locations(shifted, len(groups.levels))
     for j, (test, main) in enumerate(zip(tests, mains, strict=True)):
         own = np.flatnonzero(test.shifts.trait == main)
         sizes = dict.fromkeys(("shift", "se", "effect_size", "points"), np.nan)
@@ -142,7 +146,8 @@ def _table(
 def _locations(shifted: ShiftedFit, groups: int) -> Floats:
     """Each group's mean predictors, with a column a group. They are on the scale that the held shifts give."""
     sample, distribution = shifted.fit.observed.sample, shifted.fit.distribution
-    theta, weights = distribution.theta.copy(), sample.weights[sample.rater]
+    theta = distribution.theta.copy()
+    weights = sample.weights[sample.rater]
     theta[shifted.places[shifted.places >= 0]] = 0.0
     members = (shifted.groups == np.arange(groups)[:, None]) * weights
     means = members @ sample.covariates / np.maximum(members.sum(axis=1, keepdims=True), 1e-300)
@@ -152,7 +157,8 @@ def _locations(shifted: ShiftedFit, groups: int) -> Floats:
 def _points(shifted: ShiftedFit, item: int, test: ItemTest, group: int, locations: Floats) -> float:
     """What the item's shifts add to that group's expected answer."""
     fit, every = shifted.fit, shifted.shifts
-    fitted, tested = (every.item == item) & (every.group == group) & (shifted.places >= 0), test.shifts.group == group
+    fitted = (every.item == item) & (every.group == group) & (shifted.places >= 0)
+    tested = test.shifts.group == group
     with_shifts = locations[:, group].copy()
     with_shifts[every.trait[fitted]] += fit.theta[shifted.places[fitted]]
     without = with_shifts.copy()
@@ -180,7 +186,8 @@ def _method(fit: Fit, data: Prepared, groups: Groups, table: pd.DataFrame, given
 
 
 def _doubts(data: Prepared, groups: Groups, tester: Tester, table: pd.DataFrame, given: bool) -> list[str]:
-    doubts, lost = [], np.isin(np.arange(len(table)), tester.lost.item)
+    doubts = []
+    lost = np.isin(np.arange(len(table)), tester.lost.item)
     if unknown := (groups.codes < 0).sum():
         doubts.append(f"{counted(unknown, 'row')} with no value of {groups.name!r} left out of the tests.")
     memberships = np.unique(np.column_stack([data.sample.rater, groups.codes])[groups.codes >= 0], axis=0)

@@ -39,7 +39,8 @@ class _End(NamedTuple):
 
 
 def effects_of(fit: Fit) -> list[Effect]:
-    table, every = fit.parameters, range(fit.parameters.size)
+    table = fit.parameters
+    every = range(fit.parameters.size)
     found = [Effect(j, d, k) for d in range(len(table.traits)) for k, j in enumerate(every[table.betas(d)])]
     return found + [Effect(j, len(table.traits), k) for k, j in enumerate(every[table.gamma], len(table.columns))]
 
@@ -49,7 +50,9 @@ def in_points(fit: Fit, design: Design, effects: list[Effect]) -> tuple[Floats, 
     lacking = np.array([design.changes[effect.column] is None for effect in effects])
     if lacking.all():
         return np.full(len(effects), np.nan), np.full(len(effects), np.nan)
-    table, delta, quantities = fit.parameters, Delta(fit), quantities_of(fit.distribution)
+    table = fit.parameters
+    delta = Delta(fit)
+    quantities = quantities_of(fit.distribution)
     span = functools.cache(lambda: _span(_ends(fit, design, effects)))
     answer = quantities.answer(fit.distribution, span)
     reshaped = functools.cache(lambda j: quantities.answer(delta.shapes[j], span))

@@ -40,11 +40,13 @@ class Design(NamedTuple):
 
 
 def design_of(data: Prepared, itemised: bool) -> Design:
-    sample, items = data.sample, data.sample.item * itemised
+    sample = data.sample
+    items = data.sample.item * itemised
     codes = [pd.factorize(column)[0] for _, column in data.variables.items()]
     number, rows = distinct_rows(items, np.column_stack([sample.covariates, *codes]))
     frequencies = np.bincount(number, sample.weights[sample.rater]).astype(float)
-    covariates, variables = sample.covariates[rows], data.variables.iloc[rows].reset_index(drop=True)
+    covariates = sample.covariates[rows]
+    variables = data.variables.iloc[rows].reset_index(drop=True)
     changes: list[Change | None] = []
     for encoder in data.encoders:
         first = len(changes)
@@ -119,7 +121,8 @@ class _Formula:
 
     def _of_column(self, column: int, rivals: list[int]) -> Change:
         """Between its two values if it has only those, or else a little around its own."""
-        own, rows = self.matrix[:, column], len(self.matrix)
+        own = self.matrix[:, column]
+        rows = len(self.matrix)
         if len(values := np.unique(own)) != 2:
             nudge = self._nudge(own)
             return Change(

@@ -49,7 +49,8 @@ class Delta:
     @functools.cached_property
     def shapes(self) -> dict[int, Distribution]:
         """The distribution after a STEP in each variable that shapes a response, given its inputs."""
-        table, intercepts = self.fit.parameters, set(self._distribution.intercept_places[:, -1].tolist())
+        table = self.fit.parameters
+        intercepts = set(self._distribution.intercept_places[:, -1].tolist())
         return {
             j: self._along(j, STEP) for j in self._uncertain(table.own.start, table.gamma.start) if j not in intercepts
         }
@@ -64,7 +65,9 @@ class Delta:
 
     def _loading_slopes(self, item: int) -> _Terms:
         """Those of the item's nodes × traits. They are linear in a slope and in λ, so a step of 1 is exact."""
-        table, x, own = self.fit.parameters, self.fit.x, np.unique(self.fit.likelihood.structure.slope_of[item])
+        table = self.fit.parameters
+        x = self.fit.x
+        own = np.unique(self.fit.likelihood.structure.slope_of[item])
         for j in (*own[own >= 0].tolist(), *range(table.size)[table.cross]):
             yield j, (table.loadings(x + (np.arange(table.size) == j)) - table.loadings(x))[item]
 
@@ -75,7 +78,8 @@ class Delta:
 
         `times` multiplies a derivative by each column of a matrix that has a row for each of its cases.
         """
-        table, count = self.fit.parameters, len(self.fit.parameters.columns)
+        table = self.fit.parameters
+        count = len(self.fit.parameters.columns)
         regressions = [(table.betas(d), own[:, :count]) for d, own in enumerate(covariates[:-1])]
         by_predictors = np.tensordot(self._distribution.loadings(item)[: len(by_inputs)].T, by_inputs, 1)
         for by_predictor, (at, columns) in zip(
@@ -92,7 +96,8 @@ class Delta:
     def _through_effects(self, item: int, by_root: Floats, basis: Floats) -> _Terms:
         if not len(basis):
             return
-        factor, traits = self._distribution.factor, len(self.fit.parameters.traits)
+        factor = self._distribution.factor
+        traits = len(self.fit.parameters.traits)
         loadings = self._distribution.loadings(item)[: len(by_root), : len(factor)]
         changes = [(j, loadings @ slopes) for j, slopes in self._factor_slopes.items()]
         changes += [(j, slopes @ factor[:traits]) for j, slopes in self._loading_slopes(item)]
@@ -103,7 +108,8 @@ class Delta:
         self, item: int, by_inputs: Floats, covariates: Sequence[Floats], by_root: Floats, basis: Floats
     ) -> Floats:
         """Of a sum over cases of one item, apart from its `shapes`. `by_inputs` has a column for each case."""
-        gradient, places = np.zeros(self.fit.parameters.size), self._distribution.intercept_places[item]
+        gradient = np.zeros(self.fit.parameters.size)
+        places = self._distribution.intercept_places[item]
         for j, term in itertools.chain(
             zip(places.tolist(), by_inputs.sum(axis=1), strict=False),
             self._through_covariates(item, by_inputs, covariates, np.matmul),
@@ -130,10 +136,12 @@ class Delta:
             ((j, change / STEP) for j, change in zip(self.shapes, part.changes, strict=True)),
         ):
             shared[j] += term
-        intercepts, variances = self._distribution.intercept_places, np.empty(part.shares.shape)
+        intercepts = self._distribution.intercept_places
+        variances = np.empty(part.shares.shape)
         gradients = np.array([*part.by_inputs[: intercepts.shape[1]], *shared.values()])
         for first, last in itertools.pairwise([0, *np.flatnonzero(np.diff(item)) + 1, len(item)]):
-            places, own = [*intercepts[item[first]], *shared], gradients[:, :, first:last].reshape(len(gradients), -1)
+            places = [*intercepts[item[first]], *shared]
+            own = gradients[:, :, first:last].reshape(len(gradients), -1)
             products = x_covariance(self.fit)[np.ix_(places, places)] @ own
             variances[:, first:last] = np.einsum("kn,kn->n", products, own).reshape(len(variances), -1)
         return np.sqrt(np.maximum(variances, 0))

@@ -59,7 +59,8 @@ def expected(
     fit: Fit, covariates: Floats, item: Ints, average: bool, level: float | None, out: Floats | None = None
 ) -> Floats:
     """A row for each of the `column_names`, and a column for each row given. Those are in order of item."""
-    distribution, quantities = fit.distribution, quantities_of(fit.distribution)
+    distribution = fit.distribution
+    quantities = quantities_of(fit.distribution)
     columns = quantities.columns(fit.spec.lowest)
     out = np.empty((len(column_names(fit, level)), len(item))) if out is None else out
     members, bases, groups = [], [], []
@@ -73,7 +74,8 @@ def expected(
     delta = Delta(fit) if level is not None and fit.diagnosis.usable and not fit.diagnosis.l1_binds else None
     critical = np.nan if level is None else critical_value(level, least_df(fit))
     for part in quantities.averages(distribution, groups, list(delta.shapes.values()) if delta else None):
-        rows, shares = members[part.group][part.rows], [part.shares]
+        rows = members[part.group][part.rows]
+        shares = [part.shares]
         if level is not None:
             errors = delta.errors_by_row(part, item[rows], covariates[rows], bases[part.group]) if delta else np.nan
             shares += _ends(part.shares, np.asarray(critical * errors), columns.least)

@@ -46,7 +46,9 @@ def _cell(row: dict[str, float], name: str) -> str:
 
 
 def effect_sizes(fit: Fit, data: Prepared, level: float) -> EffectSizes:
-    level, table, effects = checks.confidence(level), fit.parameters, effects_of(fit)
+    level = checks.confidence(level)
+    table = fit.parameters
+    effects = effects_of(fit)
     if not effects:
         raise InputError("The model has no covariates, so it has no effects. Add some to the formula, as in y ~ group.")
     require_maximum(fit, "An effect size")
@@ -79,7 +81,9 @@ def effect_sizes(fit: Fit, data: Prepared, level: float) -> EffectSizes:
 
 def _log_odds_ratio(fit: Fit, effect: Effect) -> tuple[float, Floats]:
     """β times the mean of its trait's slopes, and the gradient for theta."""
-    table, beta, gradient = fit.parameters, fit.theta[effect.position], np.zeros(fit.parameters.size)
+    table = fit.parameters
+    beta = fit.theta[effect.position]
+    gradient = np.zeros(fit.parameters.size)
     slope = 1.0
     if fit.spec.slopes and effect.predictor < len(table.traits):
         own = table.slope.start + np.unique(table.measurement.slopes[table.measurement.traits == effect.predictor])
@@ -90,7 +94,9 @@ def _log_odds_ratio(fit: Fit, effect: Effect) -> tuple[float, Floats]:
 
 def _in_sds(fit: Fit, effect: Effect) -> tuple[float, Floats]:
     """β over its trait's σ, and the gradient for theta. With slopes, that σ is 1 and is no parameter."""
-    table, beta, gradient = fit.parameters, fit.theta[effect.position], np.zeros(fit.parameters.size)
+    table = fit.parameters
+    beta = fit.theta[effect.position]
+    gradient = np.zeros(fit.parameters.size)
     sigmas = table.sigmas(fit.theta)
     if effect.predictor >= len(sigmas) or not (sigma := sigmas[effect.predictor]):
         return np.nan, gradient

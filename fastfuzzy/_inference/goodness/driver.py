@@ -76,10 +76,13 @@ class _Replicator:
     seed: int
 
     def __call__(self, numbers: range) -> tuple[Refits, list[Any]]:
-        fitted, template, streams = self.distribution, self.stacker.template, [stream(self.seed, b) for b in numbers]
+        fitted = self.distribution
+        template = self.stacker.template
+        streams = [stream(self.seed, b) for b in numbers]
         samples = [fitted.spec.recorded(fitted.respond(template, rng)) for rng in streams]
         stacked, edges = self.stacker.stack(samples)
-        refits, replicates = self.refitter.of_stack(stacked, edges), []
+        refits = self.refitter.of_stack(stacked, edges)
+        replicates = []
         in_order = not self.stacker.merges and template.items > 1
         for b in np.flatnonzero(refits.usable).tolist():
             own = member_of(stacked, edges[b], edges[b + 1]) if in_order else None

@@ -75,7 +75,8 @@ def section(
     if "flagged" in table:
         title += f": {table.flagged.sum()} of {len(table)} flagged"
         if len(table) > _MOST_ROWS:
-            title, table = f"{title}; the {_MOST_ROWS} that fit worst", worst_rows(table, _MOST_ROWS)
+            title = f"{title}; the {_MOST_ROWS} that fit worst"
+            table = worst_rows(table, _MOST_ROWS)
         table = table.assign(flagged=np.where(table.flagged, "yes", ""))
     for_paper = plain_table(title, table)
     if labels:

@@ -64,7 +64,8 @@ class _OwnFile:
 
     def write(self, content: bytes) -> None:
         with self._signals.deferred(), _turn_at(self._asked):
-            before, found = self._path, _version_of(self._path)
+            before = self._path
+            found = _version_of(self._path)
             # An empty file holds nobody's work, and a free name is taken in a way that only one run can succeed in.
             written = found in (None, self._left_as) and write_atomically(before, content, replace=before.exists())
             while not written:
@@ -135,7 +136,8 @@ def saved_bootstrap(resampler: Resampler, seeded: bool, formula: str, order: Int
         old, file = _earlier(resampler, seeded, path), _OwnFile(path, signals)
     if old:
         resampler = replace(resampler, seed=old.seed, known_jackknife=old.run_jackknife)
-    stored, pace = len(old.refits.status) if old else 0, Pace()
+    stored = len(old.refits.status) if old else 0
+    pace = Pace()
     # Only whole batches are kept, so that each replicate is fitted just as in an unbroken run.
     kept = n if stored == n else max((part.start for part in resampler.batches if part.start <= stored), default=0)
     parts = [Refits(old.refits.theta[:kept], old.refits.loglike[:kept], old.refits.status[:kept])] if old else []

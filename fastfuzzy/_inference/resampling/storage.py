@@ -82,10 +82,8 @@ def load(path: Path) -> tuple[str, Replicates, Ints]:
         jackknife = None
         if left_out is not None:
             strata = np.array(left_out["strata"], dtype=np.int64)
-            values, weights = (
-                array(left_out["params"], len(strata), len(names)),
-                array(left_out["weights"], len(strata)),
-            )
+            values = array(left_out["params"], len(strata), len(names))
+            weights = array(left_out["weights"], len(strata))
             jackknife = functools.partial(Jackknife, values, weights, strata)
         theta = array(content["estimate"], len(names))
         if content["version"] == 1:  # It has no ranges. Its parameters end with σ, and then ρ if it has that.

@@ -52,12 +52,16 @@ def _information(distribution: Distribution, item: int, trait: int, predictors: 
 
 def information(fit: Fit, data: Prepared, at: Any) -> pd.DataFrame:
     require_maximum(fit, "An information curve")
-    distribution, sample, measured = fit.distribution, data.sample, fit.distribution.traits_measured(len(data.items))
+    distribution = fit.distribution
+    sample = data.sample
+    measured = fit.distribution.traits_measured(len(data.items))
     if at is not None:
         at = np.atleast_1d(checks.floats("at", at))
         if at.ndim != 1 or not 0 < len(at) <= _MOST_POINTS:
             raise InputError(f"at must be a flat list of 1 to {_MOST_POINTS:,} values of the trait.")
-    parts, locations, weights = [], rater_locations(fit, data, data), sample.weights
+    parts = []
+    locations = rater_locations(fit, data, data)
+    weights = sample.weights
     names = ["information" if item is None else f"information[{item}]" for item in data.items]
     centre = np.average(locations, axis=1, weights=weights)
     for d, trait in enumerate(fit.parameters.traits):

@@ -14,7 +14,9 @@ def rater_locations(fit: Fit, fitted: Prepared, data: Prepared) -> Floats:
     The mean is over the rater's answers that depend on the trait, or over all if none does. Where the formula has
     effects of items, it is taken at the trait's anchor.
     """
-    sample, distribution, items = data.sample, fit.distribution, len(fitted.items)
+    sample = data.sample
+    distribution = fit.distribution
+    items = len(fitted.items)
     measured = np.vstack([fit.distribution.traits_measured(items).T, np.ones(items, dtype=bool)])
     by_row = distribution.predictors(sample.covariates)
     if _has_item_effects(fitted):
@@ -55,7 +57,8 @@ def _anchors(fit: Fit, data: Prepared, measured: Mask) -> list[int]:
 
 def _covariates_at(fitted: Prepared, data: Prepared, item: int) -> Floats:
     """The design as if every row answered that item."""
-    rows, name = data.rows.copy(), fitted.roles.item
+    rows = data.rows.copy()
+    name = fitted.roles.item
     example = int((fitted.sample.item == item).argmax())
     rows[find_column(rows, name)] = fitted.rows[find_column(fitted.rows, name)].array.take([example] * len(rows))
     return fitted.encode(rows)

@@ -22,7 +22,8 @@ from .locations import rater_locations
 
 def posteriors(fit: Fit, seen: Observed) -> dict[str, tuple[Floats, Floats, Floats]]:
     """For each random effect, the raters' posterior means and SDs, and those means plus the covariates' part."""
-    rater, moments = seen.sample.rater, posterior(seen.likelihood, fit.x)[seen.places].transpose(1, 2, 0)
+    rater = seen.sample.rater
+    moments = posterior(seen.likelihood, fit.x)[seen.places].transpose(1, 2, 0)
     each = zip(fit.parameters.effects, moments, fit.distribution.predictors(seen.sample.covariates), strict=False)
     return {name: (mean, sd, mean + np.bincount(rater, part) / np.bincount(rater)) for name, (mean, sd), part in each}
 
@@ -37,7 +38,9 @@ def scores(fit: Fit, data: Prepared, new: pd.DataFrame | None = None) -> pd.Data
         seen = observe_like(fit.likelihood, data.sample)
         _warn_of_unknown_categories(fit, data)
         _warn_of_unknown_widths(fit, data, seen)
-    sample, columns, reliability = data.sample, dict[str, Any](), {}
+    sample = data.sample
+    columns = dict[str, Any]()
+    reliability = {}
     locations = rater_locations(fit, fitted, data)
     for (name, (mean, sd, _)), location in zip(posteriors(fit, seen).items(), locations, strict=False):
         suffix = f"[{name}]" if len(fit.parameters.traits) > 1 or name != fit.parameters.traits[0] else ""
@@ -82,7 +85,8 @@ def simulate(fit: Fit, data: Prepared, rng: np.random.Generator) -> pd.DataFrame
     sample = replace(data.sample, weights=data.survey.frequencies) if data.survey else data.sample
     roles, (template, rows) = data.roles, unweighted(sample)
     drawn = fit.distribution.respond(template, rng)
-    frame, mirrored = data.rows.iloc[rows].copy(), data.mirrored[template.item]
+    frame = data.rows.iloc[rows].copy()
+    mirrored = data.mirrored[template.item]
     marks = fit.spec.family.values(roles.formula.kind, roles.lowest, np.array(drawn.marks), mirrored)
     for k, (name, values) in enumerate(zip(roles.formula.response, marks, strict=False)):
         labelled = roles.labels and (k == 0 or roles.formula.kind == "Bounds")

@@ -53,7 +53,8 @@ def ratio_test(
     replicates = np.concatenate(
         list(in_batches(work, batches(n, rows, rival.likelihood), n_jobs, "Bootstrap test", progress))
     )
-    statistic, failed = 2 * (rival.diagnosis.loglike - null.diagnosis.loglike), int(np.isnan(replicates).sum())
+    statistic = 2 * (rival.diagnosis.loglike - null.diagnosis.loglike)
+    failed = int(np.isnan(replicates).sum())
     if failed:
         warn(f"{failed} of {n} replicates of the test failed and are left out.", ConvergenceWarning)
     # On a boundary both statistics are zero, but for the quadrature's error.

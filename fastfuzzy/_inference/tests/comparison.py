@@ -76,7 +76,8 @@ def likelihood_ratio(small: Fit, large: Fit) -> RatioTest:
 
     χ² describes maxima that no bound holds back. So the p-value takes such a fit as it would be without its bounds.
     """
-    statistic, df = _statistic(small, large), large.n_params - small.n_params
+    statistic = _statistic(small, large)
+    df = large.n_params - small.n_params
     if irregularity(small, large):
         return RatioTest(statistic, df, np.nan)
     unbounded = _statistic(_without_bounds(small), _without_bounds(large))
@@ -152,14 +153,16 @@ def _restrictions(small: Fit, large: Fit) -> dict[str, float]:
 
 def _edges(small: Fit, large: Fit) -> dict[int, float]:
     """The large model's free parameters that the small one has on a boundary, with their values there."""
-    table, values = large.parameters, _restrictions(small, large)
+    table = large.parameters
+    values = _restrictions(small, large)
     given = {j: values[name] for j, name in enumerate(table.names) if name in values and j not in table.fixed}
     return {j: value for j, value in given.items() if value in (table.low[j], table.high[j])}
 
 
 def _singular_triples(fit: Fit) -> set[tuple[int, ...]]:
     """Sets of three random effects whose correlations are all fixed, at a boundary although none is ±1."""
-    table, found = fit.parameters, set[tuple[int, ...]]()
+    table = fit.parameters
+    found = set[tuple[int, ...]]()
     for triple in itertools.combinations(range(len(table.effects)), 3):
         a, b, c = (table.fixed.get(table.places[pair], np.nan) for pair in itertools.combinations(triple, 2))
         if max(abs(a), abs(b), abs(c)) < 1 and 1 + 2 * a * b * c - a**2 - b**2 - c**2 < 1e-9:
@@ -196,7 +199,8 @@ def difference(a: Fit, first: Prepared, b: Fit, second: Prepared) -> str:
 
 def nested(small: Fit, large: Fit, order: np.ndarray) -> bool:
     """Whether the large model can give every distribution that the small one can."""
-    a, b = small.spec.recast(large.spec), large.spec
+    a = small.spec.recast(large.spec)
+    b = large.spec
     if small.parameters.free >= large.parameters.free or not (
         b.family.same_nodes(a.family) and b.family.contains(a.family)
     ):
@@ -204,7 +208,8 @@ def nested(small: Fit, large: Fit, order: np.ndarray) -> bool:
     values = _restrictions(small, large)
     if any(values.get(large.parameters.names[j]) != value for j, value in large.parameters.fixed.items()):
         return False
-    inner, outer = small.observed.sample.take(order), large.observed.sample
+    inner = small.observed.sample.take(order)
+    outer = large.observed.sample
     independent = all(small.parameters.fixed.get(j) == 0 for j in small.parameters.places.diagonal().tolist())
     if not (independent or (_determines(inner.rater, outer.rater) and _determines(outer.rater, inner.rater))):
         return False
@@ -226,8 +231,11 @@ def nested(small: Fit, large: Fit, order: np.ndarray) -> bool:
 
 def _loadings_nested(small: Fit, large: Fit, inner: Ints, outer: Ints) -> bool:
     """For the traits, slopes and cross-loadings. `inner` and `outer` are each row's item in the two fits."""
-    a, b, table = small.spec.recast(large.spec), large.spec, large.parameters
-    own, offered = a.measurement(len(small.parameters.items)), table.measurement
+    a = small.spec.recast(large.spec)
+    b = large.spec
+    table = large.parameters
+    own = a.measurement(len(small.parameters.items))
+    offered = table.measurement
     inner, outer = np.unique([inner * a.itemised, outer * b.itemised], axis=1)
     if a.cross_loading > b.cross_loading or not _determines(offered.traits[outer], own.traits[inner]):
         return False

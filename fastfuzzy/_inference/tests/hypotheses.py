@@ -64,7 +64,8 @@ def wald_test(fit: Fit, hypothesis: Any) -> WaldTest:
     equations = _equations(hypothesis, names)
     _check_testable(fit, equations)
     equations = _independent(equations, np.nan_to_num(fit.errors))
-    matrix, count = equations[:, :-1], len(equations)
+    matrix = equations[:, :-1]
+    count = len(equations)
     used = matrix.any(axis=0)
     contrasts = matrix[:, used] @ fit.likelihood.coordinates.jacobian(fit.x)[used]
     _check_variation(contrasts @ robust.x_covariance(fit) @ contrasts.T)

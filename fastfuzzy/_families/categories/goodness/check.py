@@ -83,7 +83,8 @@ class CategoryCheck(Check[_Measured]):
         )
         table = pd.DataFrame(counter.patterns + np.array([data.roles.lowest, 0, 0]), columns=["c", "l", "r"])
         observed = counter.observed(data.sample).sum(axis=0)
-        expected, crisp = observed - own.excess, counter.crisp
+        expected = observed - own.excess
+        crisp = counter.crisp
         table["observed"], table["expected"] = observed.round().astype(np.int64), np.maximum(expected, 0)
         table["residual"] = own.excess / np.sqrt(np.maximum(expected, 1e-300))
         table["lower"], table["upper"] = np.maximum(expected + quantiles(others.excess, 0.025, 0.975), 0)

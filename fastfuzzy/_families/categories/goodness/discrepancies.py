@@ -61,7 +61,8 @@ def _residuals(
     family: CategoryModel, sample: Sample, distribution: Distribution, likelihood: Likelihood | None
 ) -> tuple[Floats, Floats]:
     mean, variances = _given_scores(family, sample, distribution, _scores(sample, distribution, likelihood))
-    residuals, weights = sample.core - mean, sample.weights[sample.rater]
+    residuals = sample.core - mean
+    weights = sample.weights[sample.rater]
     infit = np.bincount(sample.item, weights * residuals**2) / np.maximum(
         np.bincount(sample.item, weights * variances), 1e-12
     )
@@ -80,7 +81,8 @@ def _residuals(
 
 def _given_scores(family: CategoryModel, sample: Sample, distribution: Distribution, scores: Floats) -> Floats:
     """Each core's mean and variance, if the raters' random effects were their scores."""
-    moments, size = np.empty((2, len(sample.rater))), _ENTRIES_AT_ONCE // distribution.spec.levels
+    moments = np.empty((2, len(sample.rater)))
+    size = _ENTRIES_AT_ONCE // distribution.spec.levels
     for rows in (slice(first, first + size) for first in range(0, len(sample.rater), size)):
         predictors = distribution.predictors(sample.covariates[rows], scores.T.take(sample.rater[rows], axis=1))
         alpha = distribution.alpha.T.take(distribution.spec.item_rows(sample.item[rows]), axis=1)

@@ -105,10 +105,8 @@ def _cores(axis: Any, table: pd.DataFrame) -> None:
         (-0.15, "estimate", "se", "Fit", 0),
         (0.15, "cores", "cores_se", "Cores", 7),
     ):
-        places, style = (
-            np.arange(len(rows)) + shift,
-            {"fmt": "o", "markersize": 3, "color": COLOURS[colour], "label": name},
-        )
+        places = np.arange(len(rows)) + shift
+        style = {"fmt": "o", "markersize": 3, "color": COLOURS[colour], "label": name}
         axis.errorbar(rows[centre], places, xerr=1.96 * rows[error].fillna(0), **style)
     axis.set_xlabel("Estimate, with its 95% interval")
     axis.legend(frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))

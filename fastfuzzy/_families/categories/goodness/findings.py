@@ -19,7 +19,8 @@ def findings(
     family: CategoryModel, fit: Fit, patterns_p: float, crisp_p: float, tables: Mapping[str, pd.DataFrame]
 ) -> Iterator[str]:
     """A sentence or two for each kind of measure that is flagged. `tables` are those of `GoodnessOfFit`."""
-    spec, flags = fit.spec, {name: table[table.flagged] for name, table in tables.items() if "flagged" in table}
+    spec = fit.spec
+    flags = {name: table[table.flagged] for name, table in tables.items() if "flagged" in table}
     if crisp_p <= FAMILY_LEVEL:
         yield Note("The number of crisp responses is not what the model expects.", _try(_for_spreads(fit)))
     if patterns_p <= FAMILY_LEVEL:
@@ -85,7 +86,8 @@ def _repeated(fit: Fit) -> bool:
 
 def _for_cores(family: CategoryModel, fit: Fit) -> str:
     """The first option, from the cheapest on, that the model does not have yet."""
-    spec, several = fit.spec, fit.observed.sample.items > 1
+    spec = fit.spec
+    several = fit.observed.sample.items > 1
     alpha = "item:node" if several else "node"
     if (several and not spec.by_item) or (spec.nodes > 1 and not spec.by_node):
         return Advice(f"alpha='{alpha}' (--alpha {alpha})", option="alpha")

@@ -64,7 +64,8 @@ class PatternCounter:
 
     def observed(self, sample: Sample) -> Floats:
         """Items × patterns."""
-        levels, count = self.family.levels, len(self.patterns)
+        levels = self.family.levels
+        count = len(self.patterns)
         places = sample.item * count + self._places.take((sample.core * levels + sample.left) * levels + sample.right)
         return np.bincount(places, sample.weights[sample.rater], sample.items * count).astype(float).reshape(-1, count)
 
@@ -74,7 +75,8 @@ class PatternCounter:
         for audience in self.audiences:
             predictors = distribution.predictors(audience.covariates)
             for items in distribution.alike(audience.items):
-                locations, factor = distribution.loadings(items[0]) @ predictors, distribution.input_factor(items[0])
+                locations = distribution.loadings(items[0]) @ predictors
+                factor = distribution.input_factor(items[0])
                 root = factor @ directions(factor).T
                 inputs, weights = population(locations, audience.frequencies, root, self.family.levels)
                 counts[items] = self._summed(

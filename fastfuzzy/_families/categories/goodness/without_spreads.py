@@ -19,7 +19,8 @@ CLOSE_ENOUGH = 1e-6
 
 def borrows_sigma(fit: Fit) -> bool:
     """Whether only the spreads tell of σ. One core a rater barely does, and a free σ would take every α and β along."""
-    lone, table = fit.likelihood.most_responses == 1 and not fit.spec.slopes, fit.parameters
+    lone = fit.likelihood.most_responses == 1 and not fit.spec.slopes
+    table = fit.parameters
     return lone and fit.spec.family.informs_traits and len(table.traits) == 1 and table.sigma.start not in table.fixed
 
 

@@ -105,7 +105,8 @@ def _flagged(excess: Floats, grain: Floats) -> Mask:
 
 
 def _whole_tables(tally: Tally, rows: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    slider, tables = tally.slider, {}
+    slider = tally.slider
+    tables = {}
     for name in ("positions", "widths", "along"):
         edges, origin = (tally.width_edges, 0.0) if name == "widths" else (tally.position_edges, slider.low)
         ends = origin + np.array([edges[:-1], edges[1:] - 1]).T * slider.resolution

@@ -111,7 +111,8 @@ def _of_covariates(table: pd.DataFrame) -> list[str]:
 
 
 def _each_way(rows: pd.DataFrame, names: list[str], sentences: tuple[str, ...]) -> str:
-    above, said = (rows.observed > rows.expected).to_numpy(), []
+    above = (rows.observed > rows.expected).to_numpy()
+    said = []
     for sentence, side in zip(sentences, (above, ~above), strict=True):
         if own := np.array(names)[side].tolist():
             rest = f" and {len(own) - _MOST_NAMED} more" if len(own) > _MOST_NAMED else ""

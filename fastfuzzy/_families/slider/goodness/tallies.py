@@ -66,7 +66,8 @@ class Tally:
     @functools.cached_property
     def _round(self) -> Floats:
         """Whether each step is the nearest to a round number, apart from the ends; and the same for a reversed item."""
-        slider, found = self.slider, np.zeros(self.slider.steps + 1)
+        slider = self.slider
+        found = np.zeros(self.slider.steps + 1)
         if unit := round_number(slider):
             numbers = unit * np.arange(math.ceil(slider.low / unit), math.floor(slider.high / unit) + 1)
             found[np.floor((numbers - slider.low) / slider.resolution + 0.5).astype(np.int64)] = 1.0
@@ -75,7 +76,9 @@ class Tally:
 
     def sums(self, sample: Sample) -> Sums:
         slider, (low, top_low, top_high, high) = self.slider, self.slider.corners(sample.marks)
-        position, width, flipped = (top_low + top_high) / 2, high - low, self.mirrored.astype(np.int64)[sample.item]
+        position = (top_low + top_high) / 2
+        width = high - low
+        flipped = self.mirrored.astype(np.int64)[sample.item]
         marks = [(low, top_low, top_high, high)[corner] for corner in slider.shape.corners]
         columns = (
             None,
