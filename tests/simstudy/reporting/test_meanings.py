@@ -120,7 +120,7 @@ def test_a_covariate_keeps_its_name_in_latex(tmp_path, name):
     ("name", "both", "fitted", "true"),
     [
         ("reach", {}, {"spread": "reach"}, 1.0),
-        ("cross_loading", {"tree": "sides", "traits": "styles"}, {"cross_loading": True}, 0.0),
+        ("cross_loading", {"tree": "sides"}, {"traits": "styles", "cross_loading": True}, 0.0),
     ],
 )
 def test_a_generated_covariate_is_not_the_true_value_of_another_parameter(tmp_path, name, both, fitted, true):
