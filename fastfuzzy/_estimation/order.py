@@ -20,7 +20,7 @@ def ties(likelihood: Likelihood) -> Ints:
     table, found = likelihood.parameters, []
     if not len(table.runs) or likelihood.core_counts.all():
         return np.empty(0, dtype=np.int64)
-    chosen = likelihood.core_counts.reshape(len(table.runs), -1, likelihood.spec.levels).any(axis=1)
+    chosen = likelihood.core_counts.reshape(len(table.runs), -1, likelihood.spec.levels).sum(axis=1) > 0
     for row in np.flatnonzero(~chosen[:, 1:-1].all(axis=1)).tolist():
         places, used = table.runs[row], chosen[row]
         fixed = np.isin(places, list(table.fixed))

@@ -19,6 +19,7 @@ from fastfuzzy._model.sample import Sample
 from fastfuzzy._support import checks
 from fastfuzzy._support.arrays import Floats, Ints, Mask
 from fastfuzzy._support.errors import InputError
+from fastfuzzy._support.notes import Advice
 
 from .starts import match_moments
 
@@ -158,9 +159,11 @@ class Graded(Categories):
         return self._words("Graded response model", "model", "a higher category")
 
     def richer_models(self, trait_of: Sequence[int], cross_loading: bool, slopes: str | None) -> list[str]:
-        found = [] if slopes else ["slopes='item' (--slopes item)"]
+        found: list[str] = [] if slopes else [Advice("slopes='item' (--slopes item)", option="slopes")]
         if self.levels > 2:
-            found.append("tree='sides' with traits='styles' (--tree sides --traits styles)")
+            found.append(
+                Advice("tree='sides' with traits='styles' (--tree sides --traits styles)", option=("tree", "traits"))
+            )
         return found
 
     def advice(self, fit: Any) -> list[str]:
