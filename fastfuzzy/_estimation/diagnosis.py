@@ -185,7 +185,7 @@ def _active_face(point: _Point) -> _Face:
             on_boundary[j - 1 if j in parameters.fixed else j] = True
     binds = optimiser.constrained and bool(l1_binds(coordinates, optimiser, coordinates.to_theta(x)))
     if binds:
-        sides, multipliers_fit = _l1_face(coordinates, optimiser, x, point.gradient, point.information, point.slack)
+        sides, multipliers_fit = _l1_face(point)
         normals = np.vstack([normals, sides])
         holds = holds and multipliers_fit
         on_boundary[parameters.coefficients] = True
@@ -354,19 +354,23 @@ def _logits(likelihood: Likelihood, step: Floats) -> float:
     return max(float(np.linalg.norm(step)), float(np.abs([*locations, of_width @ step[table.gamma]]).max()))
 
 
-def _l1_face(
-    coordinates: Coordinates, optimiser: Optimiser, x: Floats, gradient: Floats, information: Floats, slack: float
-) -> tuple[Floats, bool]:
+def _l1_face(point: _Point) -> tuple[Floats, bool]:
     """The normals of the L1 ball's face at x, and whether the Lagrange multipliers there have the right signs.
 
     At a maximum, every non-zero coefficient's score is t times its sign for one t ≥ 0, and no other score exceeds t.
+    Tied coefficients move as one, so they share their mean score.
     """
+    likelihood, optimiser, x, _, gradient, information, slack = point
+    coordinates = likelihood.coordinates
     count = coordinates.parameters.coefficients.stop
     theta, rows = coordinates.to_theta(x)[:count], coordinates.tangent(x)[:count]
     to_x = np.linalg.inv(coordinates.tangent(x))[:, :count]
     score = gradient @ to_x
     noise = np.sqrt(slack * (np.abs(((information @ to_x) * to_x).sum(axis=0)) + _FLAT))
-    free = ~np.isin(np.arange(count), list(coordinates.parameters.fixed))
+    leads = ~np.isin(np.arange(count), ties(likelihood))
+    group = np.cumsum(leads) - 1
+    score, noise = ((np.bincount(group, each) / np.bincount(group))[group] for each in (score, noise))
+    free = leads & ~np.isin(group, [group[j] for j in coordinates.parameters.fixed if j < count])
     zero = free & (theta == 0)
     active = free & (theta != 0)
     if not active.any():  # The fixed coefficients have used up the bound.

@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from fastfuzzy._kernels.likelihood import records
 from fastfuzzy._model.distribution import Distribution
 from fastfuzzy._model.parameters import Parameters
@@ -14,6 +16,7 @@ from fastfuzzy._support.errors import InputError
 from .estimate import Estimate, at_limits, estimate
 from .explanation import explain
 from .likelihood import Likelihood
+from .order import ties
 from .sample_likelihood import Observed
 
 
@@ -54,6 +57,7 @@ class Fit(Estimate):
         (zeros, ones), alphas = self.likelihood.outcomes, self.likelihood.structure.alpha_of
         held = self.diagnosis.held[alphas]
         closed = ((held == records.MINUS_INFINITY) @ ones.T) | ((held == records.PLUS_INFINITY) @ zeros.T)
+        closed[np.nonzero(np.isin(alphas, ties(self.likelihood)))] = True  # Category m is between α m − 1 and m.
         return closed | (self.idle[alphas] @ (zeros | ones).T)
 
     @property

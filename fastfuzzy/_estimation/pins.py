@@ -13,7 +13,7 @@ from fastfuzzy._support.arrays import Floats, Mask
 from .coordinates import Coordinates
 from .information import derivatives
 from .likelihood import Likelihood
-from .order import tie_normals
+from .order import in_order, tie_normals
 
 _MOST_STEPS = 50
 # The quadrature's error could hide a rise in the log-likelihood that is smaller than this.
@@ -119,10 +119,10 @@ def _newton_step(likelihood: Likelihood, x: Floats, gradient: Floats, informatio
 
 
 def _on_surface(likelihood: Likelihood, x: Floats, ceilings: Floats) -> Floats:
-    """A point near x that has the fixed values, and keeps to the ceilings."""
+    """A point near x that has the fixed values, and keeps to the ceilings and to any order among the α."""
     for _ in range(8):
         x = np.clip(x, -ceilings, ceilings)
         pins, targets = pins_at(likelihood, x)
         below = np.abs(x) < ceilings
         x[below] += np.linalg.lstsq(pins[:, below], targets - pins @ x)[0]
-    return x
+    return in_order(likelihood, x, pins[:0], targets[:0])

@@ -1,6 +1,7 @@
 """A study's design and its findings, in sentences."""
 
 import math
+import textwrap
 from collections.abc import Iterator
 from typing import Any
 
@@ -85,6 +86,8 @@ def _other_units(table: pd.DataFrame) -> Iterator[str]:
 
 def _failures(study: Results) -> Iterator[str]:
     yield totals(study)
+    if used := study.fits.used_unconverged:
+        yield f"In {used:,} of the failed fits, only some parameters have no estimate. The others are used."
     if len(failures := study.failures()):
         status = study.status()
         worst = status["failed"].idxmax()
@@ -92,7 +95,8 @@ def _failures(study: Results) -> Iterator[str]:
         where = (
             f"Most failures ({status['failed'][worst]:,}) are{_where(study, study.cells.astype(object).loc[worst])}. "
         )
-        reason = f"The commonest reason ({count:,}, {state}): {message[:200].rstrip('.')}."
+        opening = textwrap.shorten(message, 200, placeholder=" …").rstrip(".")
+        reason = f"The commonest reason ({count:,}, {state}): {opening}."
         yield where + reason if study.factors else reason
 
 

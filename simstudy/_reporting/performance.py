@@ -32,6 +32,7 @@ class Fits:
         self.tally = Tally()
         self.reasons = Counter[tuple[str, str]]()
         self.rows = 0
+        self.used_unconverged = 0  # Fits with an infinite parameter, whose other estimates hold.
         self.parameters: dict[str, None] = {}
         self.kinds: dict[tuple[int, str], str] = {}  # By cell and parameter.
         for rows in pieces():
@@ -41,6 +42,7 @@ class Fits:
             self.kinds |= {(cell, name): kind for cell, name, kind in distinct.itertuples(index=False)}
             fits = rows[rows["first"]]
             converged = (fits["status"] == "converged").to_numpy()
+            self.used_unconverged += int((fits["usable"].to_numpy(bool) & ~converged).sum())
             quantities = {
                 name: fits[name].to_numpy(float) for name in ("quadrature_coarse", "quadrature_error", "seconds")
             }

@@ -88,9 +88,11 @@ class Study:
 
     @property
     def state(self) -> str:
-        """Either "unfinished" while fits are missing, "failed" if none of them converged, or else "finished"."""
+        """Either "unfinished" while fits are missing, "failed" if none of them is of use, or else "finished"."""
         totals = self._results.totals()
-        return "unfinished" if totals["missing"] else "finished" if totals["converged"] else "failed"
+        if totals["missing"]:
+            return "unfinished"
+        return "finished" if totals["converged"] or self._results.fits.used_unconverged else "failed"
 
     @property
     def estimates(self) -> pd.DataFrame:

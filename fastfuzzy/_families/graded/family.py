@@ -162,7 +162,11 @@ class Graded(Categories):
         found: list[str] = [] if slopes else [Advice("slopes='item' (--slopes item)", option="slopes")]
         if self.levels > 2:
             found.append(
-                Advice("tree='sides' with traits='styles' (--tree sides --traits styles)", option=("tree", "traits"))
+                Advice(
+                    "another shape for the categories, such as tree='linear' or, for response styles, tree='sides' "
+                    "with traits='styles'. Keep it only if compare prefers it",
+                    option=("tree", "traits"),
+                )
             )
         return found
 

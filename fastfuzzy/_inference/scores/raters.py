@@ -59,7 +59,7 @@ def _warn_of_unknown_categories(fit: Fit, data: Prepared) -> None:
         raters = data.raters[np.unique(sample.rater[rows])]
         warn(
             f"The scores of {counted(len(raters), 'rater')} ({listing(raters)}) cannot be trusted: they chose a "
-            "category that nobody in the fit chose, so its alpha is infinite or has no value. Refit with these raters.",
+            "category that nobody in the fit chose, so the fit gives it no probability. Refit with these raters.",
             DataWarning,
         )
 

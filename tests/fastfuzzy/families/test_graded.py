@@ -261,3 +261,36 @@ def test_alphas_out_of_order_are_refused():
     assert model.fit(start=[0, 0, 0, 0, 1]).llf == pytest.approx(model.fit().llf, abs=1e-6)
     with pytest.raises(ff.InputError, match="would have probability zero"):
         model.fit(fixed={"alpha[2]": 0, "alpha[3]": 0})
+
+
+@pytest.mark.parametrize("method", ["auglag", "slsqp"])
+def test_a_bound_may_pull_tied_alphas_to_zero(method):
+    data = pd.DataFrame({"y": np.repeat([1, 2, 4, 5], [20, 30, 30, 20])})
+    with quiet():
+        result = ff.Model("y ~ 1", data, 5, tree="graded").fit(method=method, l1_bound=2, fixed={"sigma": 0})
+    assert result.converged
+    assert result.params.to_numpy()[:4] == pytest.approx([1, 0, 0, -1], abs=1e-5)
+
+
+def test_a_new_rater_in_an_empty_inner_category_is_named():
+    data = drawn()
+    with quiet():
+        result = ff.Model("c ~ 1", data.assign(c=data.c.replace(3, 2)), 5, tree="graded", **GROUPED).fit()
+    with pytest.warns(ff.DataWarning, match=r"1 rater \(2\) cannot be trusted"):
+        result.scores(pd.DataFrame({"rater": [1, 2, 3], "item": 1, "c": [2, 3, 4]}))
+
+
+def test_a_study_whose_fits_all_lack_a_category_has_not_failed(tmp_path):
+    generate = {"n": 60, "items": 3, "levels": 4, "tree": "graded", "alpha": [1, 0, -30]}
+    study = simstudy.run({"seed": 1, "replications": 2, "generate": generate}, tmp_path, n_jobs=1)
+    assert study.state == "finished"
+    assert "In 2 of the failed fits, only some parameters have no estimate" in " ".join(study.findings())
+
+
+def test_alphas_stay_in_order_between_two_fixed_ones_on_a_curved_surface():
+    wide = ff.read(public_data("bfi.csv")).iloc[:400]
+    data = ff.to_long(wide[["age", "N1", "N2", "N3"]], items="N*", name="y").dropna()
+    model = ff.Model("y ~ age", data, 6, tree="graded", alpha="item:node", slopes="item", **GROUPED)
+    with quiet():
+        result = model.fit(fixed={"alpha[N1,1]": 0.1, "alpha[N1,5]": 0})
+    assert np.isfinite(result.llf) and (np.diff(result.params.iloc[:5]) < 0).all()
