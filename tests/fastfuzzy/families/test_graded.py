@@ -284,7 +284,7 @@ def test_a_study_whose_fits_all_lack_a_category_has_not_failed(tmp_path):
     generate = {"n": 60, "items": 3, "levels": 4, "tree": "graded", "alpha": [1, 0, -30]}
     study = simstudy.run({"seed": 1, "replications": 2, "generate": generate}, tmp_path, n_jobs=1)
     assert study.state == "finished"
-    assert "In 2 of the failed fits, only some parameters have no estimate" in " ".join(study.findings())
+    assert "In 2 of the failed fits, only some parameters have no estimate" in " ".join(study.findings().split())
 
 
 def test_alphas_stay_in_order_between_two_fixed_ones_on_a_curved_surface():
