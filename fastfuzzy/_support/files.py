@@ -6,7 +6,6 @@ import os
 import re
 import shutil
 import sys
-import tempfile
 import time
 import uuid
 from collections.abc import Iterable
@@ -107,6 +106,14 @@ def _replace(draft: Path, path: Path) -> None:
     os.replace(draft, path)
 
 
+def try_writing(folder: Path) -> None:
+    """Raise OSError unless a file can be made there. `tempfile` would go on trying for hours on Windows."""
+    probe = folder / f".{uuid.uuid4().hex}.tmp"
+    probe.open("xb").close()
+    with contextlib.suppress(OSError):
+        probe.unlink()
+
+
 def check_output(path: Path, size: int = 0, folder: bool = False) -> None:
     """Refuse, before the work, a file of about that size that could not be written. A folder need not exist yet."""
     if _is_stream(path):
@@ -116,7 +123,7 @@ def check_output(path: Path, size: int = 0, folder: bool = False) -> None:
         if not folder and home.is_dir():
             raise InputError(f"Cannot write {path}: it is a folder.")
         home = next(each for each in (home, *home.parents) if each.exists()) if folder else home.parent
-        tempfile.TemporaryFile(dir=home).close()
+        try_writing(home)
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror}.") from None
     if size and size > (free := shutil.disk_usage(home).free):
