@@ -326,7 +326,9 @@ class ResultBase:
         require_simple_sample(self._fit, "Goodness of fit", "To explore misfit, fit the model without.")
         return goodness_of_fit(self._fit, self._data, n, seed, n_jobs, progress)
 
-    def dif(self, group: str | ArrayLike, anchors: str | Sequence[Any] | None = None) -> DifTable:
+    def dif(
+        self, group: str | ArrayLike, anchors: str | Sequence[Any] | None = None, *, progress: bool | None = None
+    ) -> DifTable:
         """Test each item for differential functioning: a shift between groups, beyond their difference in the traits.
 
         It tests uniform shifts only, not different slopes or widths, and takes the groups to have the same σ.
@@ -335,6 +337,7 @@ class ResultBase:
             group: A column, or a label for each row of the data; a Series is matched by its index. The first group in
                 order is the reference.
             anchors: Items that are known to have no shift, as a list or a pattern. By default they are found.
+            progress: Whether to show how the tests go. By default only long ones do.
 
         Returns:
             One row an item: shift, se, effect_size (in SDs of the trait), points (of the scale), statistic, df,
@@ -342,7 +345,7 @@ class ResultBase:
         """
         from fastfuzzy._inference.dif.table import dif
 
-        return dif(self._fit, self._data, group, anchors)
+        return dif(self._fit, self._data, group, anchors, progress)
 
     def information(self, at: ArrayLike | None = None) -> pd.DataFrame:
         """Fisher's information about each trait, with the others at their means.

@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 from fastfuzzy._model.sample import Sample
 from fastfuzzy._support.arrays import Floats, Ints, runs
 
+from .sparse import row_keys
+
 # Beyond this, a code would leave too few bits for the hash of its covariates, and sooner or later overflow.
 _LARGEST_CODE = 2**40
 
@@ -68,6 +70,7 @@ def pattern_code(levels: int, item: Ints, marks: Sequence[Ints]) -> Ints:
 
 def distinct_rows(code: Ints, covariates: Floats) -> tuple[Ints, Ints]:
     """Number the distinct (code, covariates) in order of code. Returns each row's number and a row for each number."""
+    covariates = row_keys(covariates)
     digest = np.zeros(len(code), dtype=np.uint64)
     for column in covariates.T:
         digest = _mix(digest ^ (column + 0.0).view(np.uint64))  # Adding zero turns −0.0 into 0.0.

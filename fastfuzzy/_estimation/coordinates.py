@@ -11,6 +11,8 @@ from fastfuzzy._model.specification import Specification
 from fastfuzzy._support.arrays import Floats, Ints
 from fastfuzzy._support.workers import one_native_thread
 
+from .sparse import PackedRows, triangle_of
+
 # A column is constant, or collinear with earlier ones, if less than this share of its length is its own.
 _CONSTANT = 1e-13
 _COLLINEAR = 1e-7
@@ -24,10 +26,17 @@ class Whitening(NamedTuple):
     colourer: Floats  # The whitener's inverse.
     dependent: tuple[int, ...]  # A column that cannot be estimated, then those that it is a combination of.
 
-    def apply(self, covariates: Floats, item: Ints) -> Floats:
-        deviations = covariates - (self.means.take(item, axis=0) if len(self.means) > 1 else self.means)
-        # einsum, unlike BLAS, gives equal rows equal results.
-        return np.einsum("ji,jk->ki", np.ascontiguousarray(deviations.T), self.whitener).T
+    def apply(self, covariates: Floats, item: Ints, out: Floats) -> None:
+        """Fill `out` with z. einsum, unlike BLAS, gives equal rows equal results."""
+        if isinstance(covariates, np.ndarray):
+            deviations = covariates - (self.means.take(item, axis=0) if len(self.means) > 1 else self.means)
+            out[:] = np.einsum("ji,jk->ki", np.ascontiguousarray(deviations.T), self.whitener).T
+            return
+        for rows, columns, values in PackedRows.of(covariates).blocks(item):
+            means = self.means[item[rows[0]] if len(self.means) > 1 else 0].copy()
+            own = np.einsum("ij,jk->ik", values - means[columns], self.whitener[columns])
+            means[columns] = 0.0
+            out[rows] = own - np.einsum("j,jk->k", means, self.whitener)
 
 
 class _Regression(NamedTuple):
@@ -134,9 +143,9 @@ class Coordinates:
     def standardise(self, covariates: Floats, item: Ints) -> Floats:
         result = np.empty(covariates.shape)
         count = len(self.traits.whitener)
-        result[:, :count] = self.traits.apply(covariates[:, :count], item)
+        self.traits.apply(covariates[:, :count], item, result[:, :count])
         if len(self.width.whitener):
-            result[:, count:] = self.width.apply(covariates[:, count:], item)
+            self.width.apply(covariates[:, count:], item, result[:, count:])
         return result
 
     def _standardised(self, theta: Floats) -> Floats:
@@ -210,12 +219,22 @@ class Coordinates:
         return matrix
 
 
-def centred(covariates: Floats, item: Ints, weights: Floats, items: int) -> tuple[Floats, Floats]:
-    """Each item's mean covariates, and the deviations from them, scaled so that a column's length is its SD."""
+def _means(covariates: Floats, item: Ints, weights: Floats, items: int) -> Floats:
+    """Each item's mean covariates."""
     totals = np.maximum(np.bincount(item, weights, items), 1)
-    means = np.empty((items, covariates.shape[1]))
+    means = np.zeros((items, covariates.shape[1]))
+    if not isinstance(covariates, np.ndarray):
+        entries = covariates.tocoo()
+        np.add.at(means, (item[entries.row], entries.col), weights[entries.row] * entries.data)
+        return means / totals[:, None]
     for k, column in enumerate(covariates.T):
         means[:, k] = np.bincount(item, weights * (column - column[0]), items) / totals + column[0]
+    return means
+
+
+def centred(covariates: Floats, item: Ints, weights: Floats, items: int) -> tuple[Floats, Floats]:
+    """Each item's mean covariates, and the deviations from them, scaled so that a column's length is its SD."""
+    means = _means(covariates, item, weights, items)
     return means, (covariates - means[item]) * np.sqrt(weights / weights.sum())[:, None]
 
 
@@ -233,7 +252,7 @@ def find_coordinates(
     if not spec.alphas_keep_to_traits:  # No α could make up for centring one trait's covariates.
         traits.means[:] = 0.0
     elif (shared or curved) and len(traits.means) > 1:
-        traits.means[:] = centred(covariates[:, :count], one_item, weights, 1)[0]
+        traits.means[:] = _means(covariates[:, :count], one_item, weights, 1)
     alpha_traits = np.zeros(parameters.alpha.stop, dtype=np.int64)
     alpha_traits[index] = parameters.measurement.traits
     alpha_nodes = np.unique(index, return_index=True)[1] if curved else None
@@ -244,18 +263,33 @@ def find_coordinates(
         len(index) if spec.width_by_item else 1,
     )
     if len(width.means) > 1:
-        width = width._replace(means=centred(covariates[:, count:], one_item, weights, 1)[0])
+        width = width._replace(means=_means(covariates[:, count:], one_item, weights, 1))
     return Coordinates(traits, width, alpha_traits, parameters, alpha_nodes)
+
+
+def _means_and_triangle(covariates: Floats, item: Ints, weights: Floats, items: int) -> tuple[Floats, Floats]:
+    """As `centred`, but with the deviations reduced to R of their QR decomposition."""
+    count = covariates.shape[1]
+    if isinstance(covariates, np.ndarray):
+        means, deviations = centred(covariates, item, weights, items)
+        triangle = np.zeros((count, count))
+        triangle[: len(deviations)] = np.linalg.qr(deviations, mode="r")
+        return means, triangle
+    means = _means(covariates, item, weights, items)
+    roots = np.sqrt(weights / weights.sum())[:, None]
+    parts = (
+        block._replace(values=(block.values - means[item[block.rows[0]], block.columns]) * roots[block.rows])
+        for block in PackedRows.of(covariates).blocks(item)
+    )
+    return means, triangle_of(parts, count)
 
 
 def _whiten(covariates: Floats, item: Ints, weights: Floats, items: int) -> Whitening:
     count = covariates.shape[1]
-    triangle = np.zeros((count, count))
     if not count:
-        return Whitening(np.empty((items, 0)), triangle, triangle, ())
-    means, deviations = centred(covariates, item, weights, items)
+        return Whitening(np.empty((items, 0)), np.empty((0, 0)), np.empty((0, 0)), ())
     with one_native_thread():  # Otherwise the last bits would depend on the number of cores.
-        triangle[: len(deviations)] = np.linalg.qr(deviations, mode="r")
+        means, triangle = _means_and_triangle(covariates, item, weights, items)
     lengths = np.sqrt((triangle**2).sum(axis=0))
     constant = lengths <= _CONSTANT * np.abs(means).max(axis=0) + 1e-100
     lacking = np.flatnonzero(constant | (np.abs(triangle.diagonal()) < _COLLINEAR * lengths))

@@ -11,6 +11,7 @@ from fastfuzzy._support.arrays import Floats, Ints
 from .collapse import Cells, distinct_rows, pattern_code
 from .coordinates import Coordinates
 from .likelihood import Variation
+from .sparse import dense
 
 # Raters share tables if a unit has at least this many cells on average, and there are no more units than this.
 _CELLS_A_UNIT = 4
@@ -28,11 +29,11 @@ class Units(NamedTuple):
 
 def find_variation(cells: Cells) -> Variation:
     covariates = cells.covariates
-    if len(cells.weights) == len(covariates):
+    if len(cells.weights) == len(cells.counts):
         return Variation(np.zeros(covariates.shape[1], dtype=bool), True)
-    varying = (covariates != covariates[cells.starts[:-1]].repeat(np.diff(cells.starts), axis=0)).any(axis=0)
+    varying = (covariates != covariates[cells.starts[:-1].repeat(np.diff(cells.starts))]).sum(axis=0) > 0
     units = len(distinct_rows(cells.marks[ITEM], covariates[:, varying])[1]) if varying.any() else 0
-    return Variation(varying, units <= min(len(covariates) / _CELLS_A_UNIT, _MOST_UNITS))
+    return Variation(varying, units <= min(len(cells.counts) / _CELLS_A_UNIT, _MOST_UNITS))
 
 
 def find_units(coordinates: Coordinates, variation: Variation, covariates: Floats, item: Ints) -> Units:
@@ -43,8 +44,8 @@ def find_units(coordinates: Coordinates, variation: Variation, covariates: Float
         return Units(standardised, item, items, no_shifts)
     of_cells, examples = distinct_rows(item, covariates[:, variation.columns])
     typical = np.concatenate([coordinates.traits.means[0], coordinates.width.means[0]])
-    shifts = coordinates.standardise(np.where(variation.columns, covariates[examples], typical), item[examples])
-    return Units(standardised, of_cells, item[examples], shifts)
+    shifted = np.where(variation.columns, dense(covariates[examples]), typical)
+    return Units(standardised, of_cells, item[examples], coordinates.standardise(shifted, item[examples]))
 
 
 def find_patterns(levels: int, item: Ints, marks: Sequence[Ints], units: Units) -> tuple[Ints, Ints]:

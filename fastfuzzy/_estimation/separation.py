@@ -12,12 +12,14 @@ import numpy as np
 from fastfuzzy._kernels.likelihood.records import CORE, ITEM, LEFT, RIGHT
 from fastfuzzy._support.arrays import Floats, Ints, Mask
 
+from .collapse import distinct_rows
 from .likelihood import Likelihood
+from .sparse import ROWS_AT_ONCE, Block, PackedRows, triangle_of
 
 # For standardised covariates and a direction of length about 1: a logit that is taken not to move, and one that moves.
 _STILL, _MOVED = 1e-9, 1e-7
-# The rows that the linear programme takes in at a time.
-_ROWS_AT_ONCE = 2000
+# Among this many covariates, one that is not zero in less than this share of the cells is kept sparse.
+_MANY_COLUMNS, _SPARSE = 16, 0.125
 # A search stops on a separated choice only once its logit is well past this.
 _CERTAIN = 10.0
 # The engines cap α and η a little beyond this many logits, since the product of their exponentials must be a double.
@@ -27,29 +29,25 @@ _OUTLYING = 1e4
 
 
 class Choices(NamedTuple):
-    """The logit of outcome k is the sum of values[k] times the variables at places[k]."""
+    """Each choice's row of the map to the logits, in variables that are the moves of x along the columns of `axes`."""
 
-    places: Ints
-    values: Floats
+    rows: PackedRows
+    axes: Floats
 
     def logits(self, x: Floats) -> Floats:
-        return (self.values * x[self.places]).sum(axis=1)
-
-    def dense(self, rows: Ints, size: int) -> Floats:
-        matrix = np.zeros((len(rows), size))
-        np.add.at(matrix, (np.arange(len(rows))[:, None], self.places[rows]), self.values[rows])
-        return matrix
+        return self.rows.times(np.linalg.solve(self.axes, x))
 
 
 def rules_out_separation(likelihood: Likelihood, covariance: Floats, decrement: float) -> bool:
     """Whether a point with that inverse information, and at most that Newton decrement, is sure not to be separated.
 
     Along a separating direction of length 1, the curvature is at most the slope times the longest row. So it is at
-    most the decrement times that row's squared length. The factor of 100 allows for the quadrature.
+    most the decrement times that row's squared length. No curvature is below the reciprocal of the covariance's norm.
+    The factor of 100 allows for the quadrature.
     """
     covariates = likelihood.design.covariates
-    longest = 2 + covariates.shape[1] * max(covariates.max(initial=0), -covariates.min(initial=0)) ** 2
-    return bool(100 * decrement * longest * covariance.trace() < 1)
+    longest = 2 + np.einsum("ij,ij->i", covariates, covariates).max()
+    return bool(100 * decrement * longest * np.sqrt(np.square(covariance).sum()) < 1)
 
 
 def out_of_range(likelihood: Likelihood, x: Floats) -> bool:
@@ -129,13 +127,13 @@ def separated_by_rater(likelihood: Likelihood, x: Floats, lacking: Mask) -> Mask
     if not large or likelihood.most_responses == 1:
         return found
     choices, cell, node = _node_choices(likelihood, x, lacking)
-    rater, signs = design.starts.searchsorted(cell, side="right") - 1, choices.values[:, 0]
+    rater, signs = design.starts.searchsorted(cell, side="right") - 1, choices.rows.values[:, 0]
     for trait, j in large.items():
         own = table.measurement.traits[design.each(ITEM)[cell], node] == trait
         least = np.full((2, len(design.weights)), np.inf)  # Each rater's least logit, among the 0s and among the 1s.
         np.minimum.at(least, ((signs[own] > 0).astype(int), rater[own]), choices.logits(x)[own])
         if (least.sum(axis=0) > 0).all():
-            found[[j, *np.unique(choices.places[own])]] = True
+            found[[j, *np.unique(choices.rows.places[own])]] = True
     found[list(table.fixed)] = False
     return found
 
@@ -163,8 +161,8 @@ def open_moves(likelihood: Likelihood, x: Floats, directions: Floats) -> Floats:
     every = [_node_choices(likelihood, x, nothing)[0]]
     every += [_width_choices(likelihood, nothing)] if likelihood.spec.family.has_width else []
     for choices in every:
-        uncertain = choices.logits(x) < _CERTAIN
-        total += [np.square(choices.logits(direction)[uncertain]).sum() for direction in directions.T]
+        uncertain = choices.rows.take(choices.logits(x) < _CERTAIN)
+        total += [np.square(uncertain.times(move)).sum() for move in np.linalg.solve(choices.axes, directions).T]
     return total
 
 
@@ -183,11 +181,41 @@ def _node_choices(likelihood: Likelihood, x: Floats, lacking: Mask) -> tuple[Cho
         cell, node, signs = np.append(cell, cell[again]), np.append(node, node[again]), np.append(signs, -signs[again])
     item, count, loadings = items[cell], len(table.columns), table.loadings(x)
     places, values = [alphas[cell, node]], [np.ones(len(cell))]
+    covariates, axes = _trait_covariates(likelihood, x)
     own, crossed = table.measurement.traits[item, node], table.measurement.crossed[item, node]
     for trait, applies in [(own, True), (crossed, crossed != own)][: 1 + spec.cross_loading]:
-        places.append(table.beta.start + count * trait[:, None] + np.arange(count))
-        values.append((applies * loadings[item, node, trait])[:, None] * design.covariates[cell, :count])
-    return Choices(np.column_stack(places), signs[:, None] * np.column_stack(values)), cell, node
+        places.append(table.beta.start + count * trait[:, None] + covariates.places[cell])
+        values.append((applies * loadings[item, node, trait])[:, None] * covariates.values[cell])
+    return Choices(PackedRows(np.column_stack(places), signs[:, None] * np.column_stack(values)), axes), cell, node
+
+
+def _trait_covariates(likelihood: Likelihood, x: Floats) -> tuple[PackedRows, Floats]:
+    """Each cell's covariates, and the axes of x that go with them.
+
+    Standardising fills the zeros of indicators, such as those of one item and group. Where there are many columns, the
+    indicators are therefore taken back to what the user gave, in units of their SDs.
+    """
+    table, whitening = likelihood.parameters, likelihood.coordinates.traits
+    count, axes = len(table.columns), np.eye(table.size)
+    standardised = likelihood.design.covariates[:, :count]
+    if count < _MANY_COLUMNS:
+        return PackedRows(np.broadcast_to(np.arange(count), standardised.shape), standardised), axes
+    from scipy.sparse import csr_array, hstack, vstack  # It is slow to import, and most fits do without it.
+
+    sizes = np.linalg.norm(whitening.colourer, axis=0)
+    of_means = likelihood.design.each(ITEM) * (len(whitening.means) > 1)
+    parts = []
+    for first in range(0, len(standardised), ROWS_AT_ONCE):
+        cells = slice(first, first + ROWS_AT_ONCE)
+        given = (standardised[cells] @ whitening.colourer + whitening.means[of_means[cells]]) / sizes
+        parts.append(csr_array(np.where(np.abs(given) > 0.01 * _STILL, given, 0.0)))
+    restored = vstack(parts, format="csr")
+    rare = np.bincount(restored.indices, minlength=count) < _SPARSE * len(standardised)
+    at = table.beta.start + np.flatnonzero(np.tile(rare, len(table.traits)))
+    axes[:, at] = np.linalg.solve(likelihood.coordinates.tangent(x), axes[:, at])
+    axes[:, at] /= np.tile(sizes[rare], len(table.traits))
+    mixed = hstack([restored[:, rare], csr_array(standardised[:, ~rare])], format="csr")
+    return PackedRows.of(mixed[:, np.argsort(np.argsort(~rare, kind="stable"))]), axes
 
 
 def _width_choices(likelihood: Likelihood, lacking: Mask) -> Choices:
@@ -196,7 +224,7 @@ def _width_choices(likelihood: Likelihood, lacking: Mask) -> Choices:
     count, kept = len(made.cells), ~lacking[made.intercepts]
     places = np.column_stack([made.intercepts, made.shifts, np.tile(np.arange(table.size)[table.gamma], (count, 1))])
     values = np.column_stack([np.ones(count), made.amounts, design.covariates[made.cells, len(table.columns) :]])
-    return Choices(places[kept], (made.signs[:, None] * values)[kept])
+    return Choices(PackedRows(places, made.signs[:, None] * values).take(kept), np.eye(table.size))
 
 
 def _undetermined(likelihood: Likelihood, choices: Choices, x: Floats, doubtful: bool) -> Mask:
@@ -205,28 +233,33 @@ def _undetermined(likelihood: Likelihood, choices: Choices, x: Floats, doubtful:
     A binomial spread's probability is not monotone, so there it is `doubtful`, and counts only if x has run that way.
     """
     table, coordinates = likelihood.parameters, likelihood.coordinates
-    if not len(choices.places) or _held_from_both_sides(choices, table.size):
+    rows = choices.rows
+    if not len(rows.places) or _held_from_both_sides(rows, table.size):
         return np.zeros(table.size, dtype=bool)
-    pins = coordinates.tangent(x)[list(table.fixed)] / coordinates.scales[list(table.fixed), None]
-    apart = _separated_choices(choices, pins)
-    if not apart.any() or (doubtful and choices.logits(x)[apart].min() < _CERTAIN / 2):
+    rows = rows.take(distinct_rows(rows.places[:, 0], np.hstack(rows))[1])
+    tangent = coordinates.tangent(x)
+    pins = tangent[list(table.fixed)] / coordinates.scales[list(table.fixed), None] @ choices.axes
+    apart = _separated_choices(rows, pins)
+    if not apart.any() or (doubtful and choices._replace(rows=rows.take(apart)).logits(x).min() < _CERTAIN / 2):
         return np.zeros(table.size, dtype=bool)
-    triangle, rest = pins, np.flatnonzero(~apart)
-    for first in range(0, len(rest), _ROWS_AT_ONCE):
-        rows = choices.dense(rest[first : first + _ROWS_AT_ONCE], table.size)
-        triangle = np.asarray(np.linalg.qr(np.vstack([triangle, rows]), mode="r"))
-    involved = np.bincount(choices.places.ravel(), np.abs(choices.values).ravel(), table.size) > 0
-    _, lengths, directions = np.linalg.svd(np.vstack([triangle, np.eye(table.size)[~involved]]))
-    loose = directions[(lengths > _MOVED * lengths[0]).sum() :]
-    return np.linalg.norm(coordinates.tangent(x) @ loose.T, axis=1) > 1e-6 * coordinates.scales
+    involved = np.bincount(rows.places.ravel(), np.abs(rows.values).ravel(), table.size) > 0
+    held = np.vstack([pins, np.eye(table.size)[~involved]])
+    rest = rows.take(~apart)
+    parts = [
+        *rest.blocks(rest.places[:, 0]),
+        Block(np.arange(len(held)), np.arange(table.size), held),
+    ]
+    _, lengths, directions = np.linalg.svd(triangle_of(parts, table.size))
+    loose = choices.axes @ directions[(lengths > _MOVED * lengths[0]).sum() :].T
+    return np.linalg.norm(tangent @ loose, axis=1) > 1e-6 * coordinates.scales
 
 
-def _held_from_both_sides(choices: Choices, size: int) -> bool:
+def _held_from_both_sides(rows: PackedRows, size: int) -> bool:
     """Whether the logits that come with both outcomes, as a slider's inner marks do, determine all the variables.
 
     Such a logit cannot move, so there is then no need for a programme.
     """
-    places, values = choices
+    places, values = rows
     paired = ((places[1:] == places[:-1]) & (values[1:] == -values[:-1])).all(axis=1)
     if not paired.any():
         return False
@@ -240,37 +273,42 @@ def _held_from_both_sides(choices: Choices, size: int) -> bool:
     return bool(curvatures[0] > 1e-9 * curvatures[-1])
 
 
-def _separated_choices(choices: Choices, pins: Floats) -> Mask:
+def _separated_choices(rows: PackedRows, pins: Floats) -> Mask:
     """Every choice that some direction makes certain, while pins · direction = 0."""
-    apart = np.zeros(len(choices.places), dtype=bool)
+    apart = np.zeros(len(rows.places), dtype=bool)
     while not apart.all():
         # A large enough step in the last direction outweighs the next, so its choices need no more care.
         rest = np.flatnonzero(~apart)
-        moved = _steepest_moves(Choices(choices.places[rest], choices.values[rest]), pins) > _MOVED
+        moved = _steepest_moves(rows.take(rest), pins) > _MOVED
         if not moved.any():
             break
         apart[rest[moved]] = True
     return apart
 
 
-def _steepest_moves(choices: Choices, pins: Floats) -> Floats:
+def _steepest_moves(rows: PackedRows, pins: Floats) -> Floats:
     """How far each logit moves in the direction, within the unit cube, that most raises their sum and lowers none.
 
-    The programme starts with a few rows, and takes in those that its answer breaks until it breaks none.
+    The programme starts with a few rows, and takes in those that its answer breaks until it breaks none. It takes the
+    worst of every intercept's rows before the next worst of any.
     """
     from scipy.optimize import linprog  # SciPy's optimisers are slow to import.
 
-    count, size = len(choices.places), pins.shape[1]
-    total = np.bincount(choices.places.ravel(), choices.values.ravel(), size)
-    taken = np.arange(count) % (count // _ROWS_AT_ONCE + 1) == 0
+    count, size = len(rows.places), pins.shape[1]
+    total = rows.column_sums(size)
+    at_once = ROWS_AT_ONCE * (1 + size // 500)
+    taken = np.arange(count) % (count // at_once + 1) == 0
+    options = {"primal_feasibility_tolerance": _STILL, "presolve": False}
     while True:
-        rows = choices.dense(np.flatnonzero(taken), size)
-        options = {"primal_feasibility_tolerance": _STILL, "presolve": False}
-        answer = linprog(-total, -rows, np.zeros(len(rows)), pins, np.zeros(len(pins)), (-1, 1), options=options)
+        matrix = rows.take(taken).matrix(size)
+        answer = linprog(-total, -matrix, np.zeros(taken.sum()), pins, np.zeros(len(pins)), (-1, 1), options=options)
         if not answer.success:
             raise ArithmeticError(f"The check for separation failed: {answer.message}")
-        moves = choices.logits(answer.x)
+        moves = rows.times(answer.x)
         broken = np.flatnonzero((moves < -_STILL) & ~taken)
         if not len(broken):
             return moves
-        taken[broken[np.argsort(moves[broken])[:_ROWS_AT_ONCE]]] = True
+        broken = broken[np.lexsort((moves[broken], rows.places[broken, 0]))]
+        intercepts = rows.places[broken, 0]
+        ranks = np.arange(len(broken)) - intercepts.searchsorted(intercepts)
+        taken[broken[np.argsort(ranks, kind="stable")[:at_once]]] = True

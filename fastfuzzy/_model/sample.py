@@ -18,7 +18,7 @@ class Sample:
     core: Ints
     left: Ints
     right: Ints
-    covariates: Floats
+    covariates: Floats  # For a fit alone, a SciPy `csr_array` will do.
     rater: Ints
     item: Ints
     weights: Floats  # One for each rater.

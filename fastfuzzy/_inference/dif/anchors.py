@@ -6,6 +6,7 @@ To first order, the estimates under other anchors are a generalised least-square
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import chdtrc
 
 from fastfuzzy._inference.robust import SurveyFit, wald_test, x_covariance
 from fastfuzzy._support.arrays import Floats, Mask
@@ -44,6 +45,7 @@ class Tester:
         differences = np.eye(len(free))[free] - origins / origins.sum(axis=1, keepdims=True)
         covariance = self._rows[free] @ fit.diagnosis.covariance @ self._rows[free].T
         self._precision = differences.T @ np.linalg.solve(covariance, differences)
+        self._covariance = self._rows @ x_covariance(fit) @ self._rows.T
 
     def test(self, tested: Mask, anchors: Mask) -> ItemTest:
         """Those shifts, against the anchors among the others. All the rest are free."""
@@ -52,10 +54,13 @@ class Tester:
         if not (own := free & tested).any():
             return ItemTest(self.shifts.take(own), np.empty(0), np.empty(0), np.nan, np.nan)
         weights = np.linalg.solve(self._precision[np.ix_(free, free)], self._precision[free])[own[free]]
-        contrasts, values = weights @ self._rows, weights @ self._values
-        errors = np.sqrt((contrasts @ x_covariance(self._fit) * contrasts).sum(axis=1))
-        if isinstance(self._fit, SurveyFit):
-            errors[self._fit.sandwich.unseen(contrasts)] = np.nan
+        values, covariance = weights @ self._values, weights @ self._covariance @ weights.T
+        errors = np.sqrt(covariance.diagonal())
+        if not isinstance(self._fit, SurveyFit):  # The search makes thousands of tests, so keep to the shifts alone.
+            statistic = float(values @ np.linalg.solve(covariance, values))
+            return ItemTest(self.shifts.take(own), values, errors, statistic, float(chdtrc(len(values), statistic)))
+        contrasts = weights @ self._rows
+        errors[self._fit.sandwich.unseen(contrasts)] = np.nan
         return ItemTest(self.shifts.take(own), values, errors, *wald_test(self._fit, contrasts, values))
 
     def find_anchors(self) -> tuple[Mask, bool]:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array, hstack
 
 from fastfuzzy._data.prepare import Prepared
 from fastfuzzy._estimation.coordinates import centred
@@ -125,7 +126,7 @@ def _steadiest(fit: Fit, sample: Sample, codes: Ints, shifts: Shifts) -> Mask:
 
 def _design(
     fit: Fit, data: Prepared, groups: Groups, sample: Sample, codes: Ints, pairs: Ints
-) -> tuple[list[str], Floats]:
+) -> tuple[list[str], csr_array]:
     """The traits' columns are the formula's, the groups', then one for each (item, group). The width's follow."""
     if len(codes) * (sample.covariates.shape[1] + len(pairs)) > limits.DESIGN_ENTRIES:
         raise InputError("The shifts would make too large a design. Test fewer groups or items at a time.")
@@ -135,8 +136,12 @@ def _design(
     kept = _independent(base, sample.item)
     names = [[*fit.parameters.columns, *labels[1:]][k] for k in kept]
     names += [f"{labels[group]}:{data.items[item]}" for item, group in pairs.tolist()]
-    shifted = (sample.item[:, None] == pairs[:, 0]) & (codes[:, None] == pairs[:, 1])
-    return names, np.hstack([base[:, kept], shifted, widths])
+    columns = np.full((sample.items, len(labels)), -1)
+    columns[pairs[:, 0], pairs[:, 1]] = np.arange(len(pairs))
+    column = columns[sample.item, codes]
+    rows = np.flatnonzero(column >= 0)
+    shifted = csr_array((np.ones(len(rows)), (rows, column[rows])), shape=(len(codes), len(pairs)))
+    return names, hstack([csr_array(base[:, kept]), shifted, csr_array(widths)], format="csr")
 
 
 def _independent(columns: Floats, item: Ints | None) -> list[int]:

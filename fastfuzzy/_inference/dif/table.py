@@ -19,6 +19,7 @@ from fastfuzzy._support.documents import Document, Summary, Table, number, p_val
 from fastfuzzy._support.errors import DataWarning, InputError, warn
 from fastfuzzy._support.names import choose
 from fastfuzzy._support.notes import Advice, Note
+from fastfuzzy._support.progress import counting
 from fastfuzzy._support.text import aligned, printable
 from fastfuzzy._support.workers import one_native_thread
 
@@ -50,17 +51,19 @@ def _cell(name: str, value: Any) -> str:
     return p_value(value) if name.startswith("p_") else printable(str(value) if name == "item" else number(value, 2))
 
 
-def dif(fit: Fit, data: Prepared, group: Any, anchors: Any) -> DifTable:
+def dif(fit: Fit, data: Prepared, group: Any, anchors: Any, progress: bool | None) -> DifTable:
     if data.sample.items == 1:
         raise InputError("DIF needs several items: give item= (--item), the column that says which one a row answers.")
     require_maximum(fit, "A test of DIF")
     groups, given = _read_groups(data, group), _given_anchors(data, anchors)
-    shifted, items = fit_shifts(fit, data, groups, given), range(len(data.items))
-    with one_native_thread():
-        tester = Tester(shifted)
-        of_shifts = tester.shifts.item
-        held, clear = tester.find_anchors() if given is None else (given[of_shifts], True)
-        tests = [tester.test((of_shifts == j) & (given is None or not given[j]), held) for j in items]
+    items = range(len(data.items))
+    with counting("DIF", progress):
+        shifted = fit_shifts(fit, data, groups, given)
+        with one_native_thread():
+            tester = Tester(shifted)
+            of_shifts = tester.shifts.item
+            held, clear = tester.find_anchors() if given is None else (given[of_shifts], True)
+            tests = [tester.test((of_shifts == j) & (given is None or not given[j]), held) for j in items]
     used = np.isin(items, np.setdiff1d(of_shifts, of_shifts[~held])) if given is None else given
     table = _table(shifted, data, groups, tests, used, given is not None)
     doubts = _doubts(data, groups, tester, table, given is not None)

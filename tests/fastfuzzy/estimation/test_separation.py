@@ -89,7 +89,7 @@ def test_only_the_separated_trait_is_named():
 
 
 def test_the_programme_agrees_with_a_search_of_all_cuts(monkeypatch):
-    monkeypatch.setattr(separation, "_ROWS_AT_ONCE", 3)
+    monkeypatch.setattr(separation, "ROWS_AT_ONCE", 3)
     rng, verdicts = np.random.default_rng(0), []
     for _ in range(60):
         data = pd.DataFrame(
