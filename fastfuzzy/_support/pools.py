@@ -19,6 +19,8 @@ from .stopping import Switch, current_switch
 T = TypeVar("T")
 
 _SECONDS_BETWEEN_LOOKS = 0.25
+# Without this variable, a new Python process imports from the working folder first, which may hold a random.py.
+_SAFE_PATH = "PYTHONSAFEPATH"
 _ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
 
 
@@ -99,10 +101,14 @@ def processes(workers: int) -> Iterator[Pool | None]:
         return
     from joblib.externals.loky import ProcessPoolExecutor
 
-    executor = ProcessPoolExecutor(workers, initializer=_follow, initargs=(os.getpid(),), env=_ONE_THREAD)
+    driver = (os.getpid(), os.environ.get(_SAFE_PATH, ""))
+    with _starting_children():
+        executor = ProcessPoolExecutor(
+            workers, initializer=_follow, initargs=driver, env=_ONE_THREAD | {_SAFE_PATH: "1"}
+        )
 
     def submit(call: Callable[[], T]) -> Future[T]:
-        with _deaf_children():
+        with _starting_children():
             future: Future[T] = executor.submit(call)
         future.cancel = lambda: False  # type: ignore[method-assign]  # loky fails if it kills a cancelled call.
         return future
@@ -115,6 +121,24 @@ def processes(workers: int) -> Iterator[Pool | None]:
         ) from None
     finally:
         executor.shutdown(kill_workers=True)
+
+
+@contextlib.contextmanager
+def _starting_children() -> Iterator[None]:
+    """For a block that may start workers, or the processes that track their semaphores."""
+    before = os.environ.get(_SAFE_PATH, "")
+    _set_safe_path("1")
+    try:
+        with _deaf_children():
+            yield
+    finally:
+        _set_safe_path(before)
+
+
+def _set_safe_path(value: str) -> None:
+    os.environ[_SAFE_PATH] = value
+    if not value:
+        del os.environ[_SAFE_PATH]
 
 
 @contextlib.contextmanager
@@ -133,7 +157,7 @@ def _deaf_children() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, previous)
 
 
-def _follow(driver: int) -> None:
+def _follow(driver: int, safe_path: str) -> None:
     """In a local worker: leave Ctrl-C to the driver, and exit if the driver is killed."""
 
     def watch() -> None:
@@ -141,6 +165,7 @@ def _follow(driver: int) -> None:
             time.sleep(0.5)
         os._exit(1)
 
+    _set_safe_path(safe_path)  # The programs that a user's function starts get the user's own setting.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if os.name == "posix":
         threading.Thread(target=watch, daemon=True).start()

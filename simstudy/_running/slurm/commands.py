@@ -1,13 +1,15 @@
 """Asking Slurm, through its own commands."""
 
-import getpass
 import math
+import os
 import re
 import shutil
 import subprocess
 
 from fastfuzzy import InputError
 from simstudy._running.times import duration
+
+from . import variables
 
 
 def require_slurm() -> None:
@@ -16,7 +18,8 @@ def require_slurm() -> None:
 
 
 def _ask(*words: str, script: str = "") -> subprocess.CompletedProcess[str]:
-    return subprocess.run(words, input=script, capture_output=True, text=True, errors="replace")
+    environment = variables.for_commands(script)
+    return subprocess.run(words, input=script, env=environment, capture_output=True, text=True, errors="replace")
 
 
 def _complaint(answer: subprocess.CompletedProcess[str]) -> str:
@@ -55,7 +58,7 @@ def queued(arrays: tuple[int, ...]) -> dict[int, list[int]]:
     if not arrays:
         return {}
     # Asking by number fails for a job that Slurm has forgotten.
-    answer = _ask("squeue", "--noheader", "--array", f"--user={getpass.getuser()}", "--format=%F %K %T")
+    answer = _ask("squeue", "--noheader", "--all", "--array", f"--user={os.getuid()}", "--format=%F %K %T")
     if answer.returncode:
         raise ChildProcessError(f"squeue cannot say which shards are still running: {_complaint(answer)}.")
     found: dict[int, list[int]] = {}

@@ -10,13 +10,15 @@ import sys
 from dataclasses import dataclass
 from pathlib import Path
 
+import simstudy
 from fastfuzzy import InputError
 from fastfuzzy._support import checks, limits
 from simstudy._design.spec import SHIPPED, locate
 from simstudy._running.times import duration
 from simstudy._storage.shards import MOST_SHARDS, as_ranges
 
-_PROGRAM = (sys.executable, "-m", "simstudy")
+# -P keeps the working folder off the import path, as it is for the simstudy command.
+_PROGRAM = (sys.executable, "-P", "-m", "simstudy")
 # These would break the chain of jobs, or make the shards overlap.
 _OUR_OWN = r"(?:^|\s)(--(?:array|wrap|test-only|wait|clusters)(?![\w-])|-[aWM])"
 
@@ -135,6 +137,17 @@ def _command(*words: str) -> str:
     return shlex.join([*_PROGRAM, *words])
 
 
+def _as_submitted(request: Request) -> list[str]:
+    """The submitter's working folder and import path, wherever the script is submitted and whatever Slurm exports."""
+    home = str(Path(simstudy.__file__).parents[1])
+    folders = [home] if os.path.abspath(sys.path[0]) == home else []  # A checkout that is run with python -m.
+    folders += [os.path.abspath(each) for each in os.environ.get("PYTHONPATH", "").split(os.pathsep) if each]
+    lines = [f"export PYTHONPATH={shlex.quote(os.pathsep.join(dict.fromkeys(folders)))}"] if folders else []
+    if not any(line.startswith(("--chdir", "-D")) for line in request.directives):
+        lines.append(f"cd {shlex.quote(os.getcwd())}")
+    return [*lines, ""]
+
+
 def _setting_up(setup: tuple[str, ...]) -> list[str]:
     if not setup:
         return []
@@ -156,6 +169,7 @@ def _script(request: Request, role: str, own: dict[str, str], minutes: float, bo
         *(f"#SBATCH --{name}={value}" for name, value in options.items()),
         *(f"#SBATCH {line}" for line in request.directives),
         "",
+        *_as_submitted(request),
         *_setting_up(request.setup),
         "# Every job must see the same compiled kernels, also where the home folder is read-only.",
         'kernels="${XDG_CACHE_HOME:-$HOME/.cache}/fastfuzzy"',

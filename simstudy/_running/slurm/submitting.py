@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from fastfuzzy import InputError
-from fastfuzzy._support.checks import counted
+from fastfuzzy._support.checks import counted, listing
 from fastfuzzy._support.errors import warn
 from simstudy._running.isolation import Caller
 from simstudy._running.runner import prepare
@@ -13,7 +13,7 @@ from simstudy._storage.manifest import claim, read_manifest
 from simstudy._storage.shards import Submitted, as_ranges, read_submission, unfinished, write_submission
 from simstudy._storage.store import finished
 
-from . import commands, scripts
+from . import commands, scripts, variables
 from .scripts import Request, clock
 
 _USUAL_SHARDS = 10
@@ -93,7 +93,10 @@ class Submission:
     def script(self) -> str:
         """The whole array, to be submitted by hand."""
         self._make_log_folder()
-        return scripts.array(self._request, list(range(self.shards)), self.shards, self.minutes)
+        script = scripts.array(self._request, list(range(self.shards)), self.shards, self.minutes)
+        if overruling := variables.overruling(script):
+            warn(f"sbatch would let {listing(overruling)} overrule this script. Unset that first, or use --submit.")
+        return script
 
     def _make_log_folder(self) -> None:
         # Slurm does not create the folder for logs, and without it the jobs fail with no message.

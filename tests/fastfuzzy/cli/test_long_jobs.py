@@ -10,6 +10,7 @@ import pytest
 
 import fastfuzzy as ff
 from fastfuzzy._support import files, progress
+from fastfuzzy._support.files import check_output
 from fastfuzzy._support.stopping import Switch, current_switch
 from tests.support import ROOT, finish, python, wait_until
 
@@ -95,3 +96,16 @@ def test_ctrl_c_reaches_into_a_long_kernel(threads, request):
 def test_running_out_of_memory_is_not_a_bad_formula(command):
     line = f"fastfuzzy fit {SURVEY}".replace("anxiety", "I(anxiety + np.zeros(2**56)[0])")
     assert command(line, 1).err == "Error: this machine does not have enough memory for that.\n"
+
+
+def test_a_folder_that_cannot_be_written_is_tried_once(tmp_path, monkeypatch):
+    tries = []
+
+    def refuse(path, *_):
+        tries.append(path)
+        raise PermissionError(13, "Permission denied")
+
+    monkeypatch.setattr(type(tmp_path), "open", refuse)
+    with pytest.raises(ff.InputError, match="Permission denied"):
+        check_output(tmp_path / "out.csv")
+    assert len(tries) == 1

@@ -88,3 +88,19 @@ def test_a_study_survives_a_time_limit_a_cancelled_task_and_a_requeued_one(comma
 def test_what_slurm_would_not_run_is_refused(command, options):
     command(f"simstudy slurm demo --out out --submit {options}", 2)
     assert (slurm("squeue", "-h"), Path("out").exists()) == ("", False)
+
+
+def test_the_options_hold_whatever_the_variables_and_the_folder_hold(command, monkeypatch):
+    hostile = {"SBATCH_PARTITION": "short", "SBATCH_TIMELIMIT": "2", "SBATCH_ARRAY_INX": "5", "SBATCH_EXPORT": "NONE"}
+    for name, value in (hostile | {"SQUEUE_PARTITION": "short", "SQUEUE_STATES": "FAILED"}).items():
+        monkeypatch.setenv(name, value)
+    Path("random.py").write_text("raise SystemExit('the wrong module')")
+    line = "simstudy slurm demo --out out --submit --replications 2 --shards 2 --partition main --time 20m --cpus 2"
+    array = re.findall(r"^Job (\d+)", command(f"{line} --sbatch=--hold").out, re.MULTILINE)[1]
+    assert "Nothing more was submitted" in command(line).out
+    monkeypatch.delenv("SQUEUE_PARTITION")
+    monkeypatch.delenv("SQUEUE_STATES")
+    assert slurm("squeue", "-h", "-j", array, "-o", "%P %l %K").split() == ["main", "20:00", "0-1"]
+    slurm("scontrol", "release", ",".join(slurm("squeue", "-h", "-o", "%F").split()))
+    wait_until(lambda: not slurm("squeue", "-h"))
+    assert Path("out/report.html").exists()

@@ -17,8 +17,9 @@ from tests.simstudy.support import LONG, SMALL, assert_same, design, write_toml
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="runs bash")
 
 STAND_IN = """
-import json, pathlib, sys
+import json, os, pathlib, sys
 home, name = pathlib.Path(sys.argv[0]).parent, pathlib.Path(sys.argv[0]).name
+(home / f"{name}.saw").write_text(" ".join(sorted(each for each in os.environ if each.startswith(("SBA", "SQU")))))
 if name != "sbatch":
     (home / f"{name}.asked").write_text(" ".join(sys.argv[1:]))
     sys.exit(print({"sinfo": "2:00:00", "squeue": (home / "queue").read_text()}.get(name, "")))
@@ -174,3 +175,23 @@ def test_sbatch_script_runs_its_shard(command, tmp_path):
     assert simstudy.load(out).status().done.sum() == 16
     assert not (tmp_path / "hit").exists()
     assert "may hold only" in command("simstudy slurm demo --out x --partition 'a\nb'", 2).err
+
+
+def test_slurms_variables_do_not_beat_the_options(command, slurm, monkeypatch):
+    for name in ("PARTITION", "TIMELIMIT", "QOS", "MEM_PER_CPU", "WAIT", "ACCOUNT"):
+        monkeypatch.setenv(f"SBATCH_{name}", "1")
+    monkeypatch.setenv("SQUEUE_PARTITION", "other")
+    for _ in range(2):
+        command(f"{SUBMIT} --partition main --mem 1G '--sbatch=-q long'")
+    assert (slurm / "sbatch.saw").read_text() == "SBATCH_ACCOUNT"
+    assert "SQUEUE" not in (slurm / "squeue.saw").read_text()
+    assert "SBATCH_TIMELIMIT" in command("simstudy slurm study.toml --out other").err
+
+
+def test_a_job_and_its_workers_import_nothing_from_the_working_folder(command, tmp_path):
+    for name in ("random.py", "simstudy.py", "joblib.py"):
+        (tmp_path / name).write_text("raise SystemExit('the wrong module')")
+    write_toml("study.toml", SMALL)
+    job = bash(command("simstudy slurm study.toml --out out --shards 1 --cpus 2").out, 0)
+    assert (job.returncode, "wrong module" in job.stderr) == (0, False), job.stderr
+    assert simstudy.load("out").state == "finished"
