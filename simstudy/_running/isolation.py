@@ -14,6 +14,7 @@ import threading
 import time
 import uuid
 from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor
 from dataclasses import dataclass, field
 from typing import IO, Any, cast
 
@@ -127,8 +128,17 @@ def _attempt(job: Callable[..., Any], function: Function, *arguments: Any) -> An
 
 def _is_of_the_machine(error: BaseException) -> bool:
     if isinstance(error, subprocess.CalledProcessError):
-        return error.returncode == _NO_SUCH_COMMAND
-    return isinstance(error, FileNotFoundError) or (isinstance(error, OSError) and error.errno in _OF_THE_MACHINE)
+        return error.returncode == _NO_SUCH_COMMAND or _was_killed(error.returncode)
+    if isinstance(error, SystemExit):
+        return _was_killed(error.code)
+    lost = isinstance(error, FileNotFoundError | BrokenExecutor)
+    return lost or (isinstance(error, OSError) and error.errno in _OF_THE_MACHINE)
+
+
+def _was_killed(code: object) -> bool:
+    """Whether an exit code tells of a signal from outside. Python gives −N for signal N, and a shell 128 + N."""
+    numbers = [getattr(signal, name) for name in _FROM_OUTSIDE if hasattr(signal, name)]
+    return any(code in (-number, 128 + number) for number in numbers)
 
 
 class _Child:
@@ -180,10 +190,10 @@ class _Child:
     def _cause_of_death(self, name: str) -> Exception:
         self.kill()
         code = self._process.wait()
-        if code >= 0:
-            return Failed(f"{name} crashed. Its process ended with exit code {code}.")
-        cause = {each.value: each.name for each in signal.Signals}.get(-code, f"signal {-code}")
-        if cause in _FROM_OUTSIDE:
+        names = {each.value: each.name for each in signal.Signals}
+        cause = f"exit code {code}" if code >= 0 else names.get(-code, f"signal {-code}")
+        if _was_killed(code):
+            cause = names[-code if code < 0 else code - 128]
             return Doubtful(f"{name} was killed by {cause}, perhaps for want of memory.")
         return Failed(f"{name} crashed. Its process ended with {cause}.")
 
