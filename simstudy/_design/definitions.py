@@ -70,7 +70,7 @@ class Definitions:
             return stored | (self.reached(called) & self._variables)
         if isinstance(node, ast.Expr) and isinstance(node.value, ast.Call):
             stored |= self._receivers([node.value])
-            called = {_root(node.value.func)}
+            called = {root(node.value.func)}
             if any(isinstance(each.node, _IMPORTS) for name in called for each in self.binding(name)):
                 # `helper.configure(2)` may change that module. Of a plain `configure(2)`, nothing is known.
                 stored |= {_ALWAYS} if isinstance(node.value.func, ast.Name) else called
@@ -78,7 +78,7 @@ class Definitions:
 
     def _receivers(self, calls: list[ast.expr]) -> set[str]:
         """The file's functions and classes whose methods are called, as in `convert.register`."""
-        roots = {_root(each) for call in calls for each in ast.walk(call) if isinstance(each, ast.Attribute)}
+        roots = {root(each) for call in calls for each in ast.walk(call) if isinstance(each, ast.Attribute)}
         return {name for name in roots if any(isinstance(each.node, _DEFINITIONS) for each in self.binding(name))}
 
 
@@ -143,7 +143,7 @@ def _names(nodes: Iterable[ast.AST]) -> set[str]:
     return {each.id for node in nodes for each in ast.walk(node) if isinstance(each, ast.Name)}
 
 
-def _root(node: ast.AST) -> str:
+def root(node: ast.AST) -> str:
     while isinstance(node, ast.Attribute | ast.Subscript):
         node = node.value
     return node.id if isinstance(node, ast.Name) else ""
@@ -151,7 +151,7 @@ def _root(node: ast.AST) -> str:
 
 def _stored_into(node: ast.AST) -> set[str]:
     parts = (each for each in ast.walk(node) if isinstance(each, ast.Attribute | ast.Subscript))
-    return {_root(each) for each in parts if not isinstance(each.ctx, ast.Load)}
+    return {root(each) for each in parts if not isinstance(each.ctx, ast.Load)}
 
 
 def written_to(nodes: Iterable[ast.AST]) -> set[tuple[str, Any]]:
@@ -159,10 +159,10 @@ def written_to(nodes: Iterable[ast.AST]) -> set[tuple[str, Any]]:
     found: set[tuple[str, Any]] = set()
     for each in (each for node in nodes for each in ast.walk(node)):
         if isinstance(each, ast.Attribute | ast.Subscript) and not isinstance(each.ctx, ast.Load):
-            found.add((_root(each), _first_key(each)))
+            found.add((root(each), _first_key(each)))
         elif isinstance(each, ast.Call) and isinstance(method := each.func, ast.Attribute) and method.attr in _MUTATORS:
             by_key = isinstance(method.value, ast.Name) and method.attr in ("setdefault", "pop") and each.args
-            found.add((_root(method), _constant(each.args[0]) if by_key else _first_key(method.value)))
+            found.add((root(method), _constant(each.args[0]) if by_key else _first_key(method.value)))
     return found
 
 

@@ -9,6 +9,7 @@ import functools
 import hashlib
 import inspect
 import linecache
+import os
 import re
 import sys
 import textwrap
@@ -19,16 +20,11 @@ from typing import Any
 
 import numpy as np
 
-from .definitions import Definitions, definitions, mentioned, parsed, quoted, strings, wording, written_to
+from .definitions import Definitions, definitions, mentioned, parsed, quoted, wording, written_to
 from .functions import Function
 from .neighbours import is_own, used_of_neighbours
+from .surroundings import WORDS, files_named, uses_surroundings, uses_the_job, uses_the_place
 
-# A constant that is defined with one of these may differ between the jobs of one study, so its value cannot count.
-_OF_THE_JOB = {"getpid", "gethostname", "node", "uname", "cpu_count", "uuid4", "mkdtemp"}
-_OF_THE_JOB |= {"time", "perf_counter", "monotonic", "now", "today"}
-_OF_THE_PLACE = {"getcwd", "cwd", "__file__"}
-_OF_THE_SURROUNDINGS = _OF_THE_JOB | _OF_THE_PLACE | {"environ", "getenv"}
-_JOB_VARIABLE = re.compile(r"(SLURM|PBS|LSB|SGE|OMP)_\w+|\w*(JOB|TASK)_?ID|HOSTNAME|TMPDIR")
 _NUMBER = int | float | complex | np.generic | decimal.Decimal | fractions.Fraction
 _PLAIN = str | bytes | _NUMBER | range | slice | PurePath | datetime.date | datetime.timedelta | np.dtype | None
 _DATA = _PLAIN | tuple | list | dict | np.ndarray
@@ -36,6 +32,8 @@ _FILE = "file"
 _LIVE = "live"
 _MODULE = "module "
 _VALUE = "value "
+_CONSTANT = "constant "
+_READ = "read "
 
 
 def fingerprint(function: Function) -> dict[str, str]:
@@ -43,14 +41,16 @@ def fingerprint(function: Function) -> dict[str, str]:
     given = function.given
     name = function.name
     if given is None:
+        file, folder = definitions(function.text or ""), Path(function.path).parent
         with function.surroundings():
-            found = of_text(name, function.text or "", Path(function.path).parent)
-        return found | _values(definitions(function.text or ""), name, function.namespace)
-    found = {_LIVE: _live_digest(given)}
+            found = of_text(name, function.text or "", folder) | _files(file, name, folder)
+        return found | _values(file, name, function.namespace)
+    found = _of_live(given)
     if inspect.isfunction(given) and (home := _file_of(given)) and home.binding(name):
         found[_FILE] = _digest(map(wording, home.behind([name])))
         unjudged = {key: value for key, value in given.__globals__.items() if _is_from_surroundings(home, key)}
-        found |= _of_neighbours(_defining(home, name), Path(given.__code__.co_filename).parent)
+        folder = Path(given.__code__.co_filename).parent
+        found |= _of_neighbours(_defining(home, name), folder) | _files(home, name, folder)
         found |= _values(home, name, unjudged)
     return found
 
@@ -59,7 +59,8 @@ def is_unchanged(function: Function, now: dict[str, str], stored: dict[str, str]
     """A neighbour that only one of them has is no difference: a function that could not import it stored nothing."""
     neighbours_differ = bool(_differing(now, stored, _MODULE))
     if _LIVE in stored and (function.given is not None or _FILE not in stored):
-        return stored[_LIVE] == (now.get(_LIVE) or _live_digest(function.call)) and not neighbours_differ
+        live = now if _LIVE in now else _of_live(function.call)
+        return stored[_LIVE] == live[_LIVE] and not neighbours_differ and not _differing(live, stored, _CONSTANT)
     # Neighbours are compared only between functions that were given in the same way.
     alike = (_LIVE in now) == (_LIVE in stored)
     return _FILE in now and now[_FILE] == stored.get(_FILE) and not (alike and neighbours_differ)
@@ -68,6 +69,17 @@ def is_unchanged(function: Function, now: dict[str, str], stored: dict[str, str]
 def changed_constants(now: dict[str, str], stored: dict[str, str]) -> list[str]:
     """Those that have the same source and another value, as from a data file or an environment variable."""
     return _differing(now, stored, _VALUE)
+
+
+def changed_files(now: dict[str, str], stored: dict[str, str]) -> list[str]:
+    return _differing(now, stored, _READ)
+
+
+def unrecorded_constants(now: dict[str, str], stored: dict[str, str]) -> list[str]:
+    """Those whose values the release that began the folder did not keep."""
+    if not stored or (_LIVE in now) != (_LIVE in stored):
+        return []
+    return [part.partition(" ")[2] for part in now.keys() - stored.keys() if part.startswith((_VALUE, _CONSTANT))]
 
 
 def _differing(now: dict[str, str], stored: dict[str, str], kind: str) -> list[str]:
@@ -95,10 +107,20 @@ def _values(file: Definitions, function: str, scope: dict[str, Any]) -> dict[str
         value = scope[name]
         nodes = _defining(file, name)
         is_data = isinstance(value, _DATA) or hasattr(type(value), "to_csv")
-        is_place = isinstance(value, str | PurePath) and mentioned(nodes) & _OF_THE_PLACE
-        is_job = mentioned(nodes) & _OF_THE_JOB or any(map(_JOB_VARIABLE.fullmatch, strings(nodes)))
-        if is_data and file.binding(name) and not is_place and not is_job:
+        is_place = isinstance(value, str | PurePath) and uses_the_place(nodes)
+        if is_data and file.binding(name) and not is_place and not uses_the_job(nodes):
             found[_VALUE + name] = _digest(_Description("").of(value))
+    return found
+
+
+def _files(file: Definitions, function: str, folder: Path) -> dict[str, str]:
+    """Of the files that the function names, in the working folder or else beside its own file."""
+    found = {}
+    for name in sorted(files_named(file, _defining(file, function))):
+        for path in (Path(name), folder / name):
+            if _READ + name not in found and os.path.isfile(path):
+                with contextlib.suppress(OSError), path.open("rb") as content:
+                    found[_READ + name] = hashlib.file_digest(content, "sha256").hexdigest()[:16]
     return found
 
 
@@ -106,9 +128,11 @@ def _digest(parts: Iterable[str]) -> str:
     return hashlib.sha256("\n".join(parts).encode()).hexdigest()[:16]
 
 
-def _live_digest(function: Any) -> str:
+def _of_live(function: Any) -> dict[str, str]:
     home = getattr(getattr(function, "func", function), "__module__", "")
-    return _digest(_Description(home).of(function))
+    description = _Description(home)
+    found = {_LIVE: _digest(description.of(function))}
+    return found | {_CONSTANT + name: _digest(_Description(home).of(each)) for name, each in description.apart.items()}
 
 
 def _file_of(function: types.FunctionType) -> Definitions | None:
@@ -135,6 +159,8 @@ class _Description:
     def __init__(self, home: str) -> None:
         self._home = home
         self._seen: dict[int, Any] = {}
+        # Constants that only seem to come from the surroundings. Stored descriptions lack their values.
+        self.apart: dict[str, list[Any]] = {}
 
     def of(self, value: Any) -> Iterator[str]:
         if isinstance(value, _PLAIN):
@@ -206,9 +232,9 @@ class _Description:
             filled = {key for each, key in written if each == name}
             defined_in = file if name in names else None
             if defined_in and _is_from_surroundings(defined_in, name):
-                values[name] = _recipe(defined_in, name, scope)
+                values[name] = self._standing_in(defined_in, name, scope, bool(filled))
             elif isinstance(value, types.ModuleType) and is_own(value):
-                values[name] = _used_of(value, [each for each in names if each not in filled])
+                values[name] = self._used_of(value, [each for each in names if each not in filled])
             elif filled and isinstance(value, dict) and ... not in filled:
                 values[name] = {key: each for key, each in value.items() if key not in filled}
             elif filled and isinstance(value, list | dict | set):
@@ -217,13 +243,19 @@ class _Description:
         attributes = {k: v for k, v in vars(function).items() if not k.startswith("_") and k not in counters}
         return [source, values, function.__defaults__, function.__kwdefaults__, attributes]
 
+    def _used_of(self, module: types.ModuleType, names: list[str]) -> dict[str, Any]:
+        """Those of the names that one of the user's modules has."""
+        scope = vars(module)
+        file = _definitions_in(module.__file__ or "")
+        found = {name: scope[name] for name in names if name in scope}
+        return found | {
+            name: self._standing_in(file, name, scope) for name in found if file and _is_from_surroundings(file, name)
+        }
 
-def _used_of(module: types.ModuleType, names: list[str]) -> dict[str, Any]:
-    """Those of the names that one of the user's modules has."""
-    scope = vars(module)
-    file = _definitions_in(module.__file__ or "")
-    found = {name: scope[name] for name in names if name in scope}
-    return found | {name: _recipe(file, name, scope) for name in found if file and _is_from_surroundings(file, name)}
+    def _standing_in(self, file: Definitions, name: str, scope: dict[str, Any], filled: bool = False) -> list[Any]:
+        if not filled and name in scope and not uses_surroundings(_defining(file, name)):
+            self.apart.setdefault(name, []).append(scope[name])
+        return _recipe(file, name, scope)
 
 
 def _constants(code: types.CodeType) -> list[Any]:
@@ -242,8 +274,9 @@ def _defining(file: Definitions, name: str) -> list[ast.stmt]:
 
 
 def _is_from_surroundings(file: Definitions, name: str) -> bool:
+    """By the words alone. Stored fingerprints rest on this rule, so it is frozen; `uses_surroundings` is exact."""
     is_variable = any(each.is_variable for each in file.binding(name))
-    return is_variable and bool(mentioned(_defining(file, name)) & _OF_THE_SURROUNDINGS)
+    return is_variable and bool(mentioned(_defining(file, name)) & WORDS)
 
 
 def _recipe(file: Definitions, name: str, scope: dict[str, Any]) -> list[Any]:

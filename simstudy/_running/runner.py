@@ -78,11 +78,11 @@ def run(
     plain = check_jobs(n_jobs) == 1 and scheduler is None and max_time is None
     with Caller(limit=limit, retrying=retry_failed) as caller:
         study, conditions = prepare(spec, folder, replications, caller, max(deadline - time.time(), _SECONDS_TO_START))
-        claim(folder, study, conditions)
-        note_shards(folder, part[1])
         keys = [cell.key for condition in conditions for cell in condition.cells]
         done, failures = progress_of(folder, keys, study["replications"], retrying=retry_failed, repair=True)
         tasks = Tasks(conditions, done, part, failures)
+        claim(folder, study, conditions, adding=tasks.missing > 0)
+        note_shards(folder, part[1])
         functions = list(study["attached"].functions.values())
         received = 0
         check_output(folder, _bytes_needed(conditions, tasks.missing), folder=True)

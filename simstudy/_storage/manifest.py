@@ -11,7 +11,13 @@ from fastfuzzy._support.errors import warn
 from fastfuzzy._support.files import write_atomically
 from fastfuzzy._support.stored import read_stored
 from simstudy._design.conditions import Condition
-from simstudy._design.fingerprints import changed_constants, fingerprint, is_unchanged
+from simstudy._design.fingerprints import (
+    changed_constants,
+    changed_files,
+    fingerprint,
+    is_unchanged,
+    unrecorded_constants,
+)
 from simstudy._design.functions import Function
 from simstudy._design.spec import factor_sections
 
@@ -57,8 +63,11 @@ def read_manifest(folder: Path) -> dict[str, Any]:
     return manifest
 
 
-def claim(folder: Path, spec: dict[str, Any], conditions: list[Condition]) -> None:
-    """Start the study in the folder, or check that the folder holds it, extending the manifest if the study grew."""
+def claim(folder: Path, spec: dict[str, Any], conditions: list[Condition], adding: bool = True) -> None:
+    """Start the study in the folder, or check that the folder holds it, extending the manifest if the study grew.
+
+    Unless the run is `adding` fits, it cannot mix two studies.
+    """
     new = _manifest(spec, conditions)
     folder.mkdir(parents=True, exist_ok=True)
     if not (folder / _NAME).exists() and write_atomically(folder / _NAME, _encoded(new), replace=False):
@@ -70,28 +79,38 @@ def claim(folder: Path, spec: dict[str, Any], conditions: list[Condition]) -> No
             f"The study was begun with {changed[0]} {old['packages'][changed[0]]}, "
             f"and goes on with {new['packages'][changed[0]]}."
         )
-    _warn_of_changed_constants(folder, old.get("fingerprints", {}), new["fingerprints"])
+    if adding:
+        _warn_of_doubts(folder, old.get("fingerprints", {}), new["fingerprints"])
     # A job that still has an older, smaller version of the study must not shrink the folder's.
     kept = new if new["cells"].keys() >= old["cells"].keys() else old
     replications = max(spec["replications"], old["study"]["replications"])
     known = old.get("fingerprints", {})
+    # A value that the folder lacks is recorded only once the user has been told of that.
+    learned = {key: now for key, now in new["fingerprints"].items() if adding or key not in known}
     merged = kept | {
         "version": _VERSION,
         "packages": old["packages"],
         "study": kept["study"] | {"replications": replications},
-        "fingerprints": known | {key: now | known.get(key, {}) for key, now in new["fingerprints"].items()},
+        "fingerprints": known | {key: now | known.get(key, {}) for key, now in learned.items()},
     }
     if _encoded(merged) != _encoded(old):
         write_atomically(folder / _NAME, _encoded(merged))
 
 
-def _warn_of_changed_constants(folder: Path, old: dict[str, dict[str, str]], new: dict[str, dict[str, str]]) -> None:
-    if names := {name for key, now in new.items() for name in changed_constants(now, old.get(key, {}))}:
-        warn(
-            f"The value of {', '.join(sorted(names))} is not what it was when {folder} was begun, perhaps because a "
-            "data file or an environment variable has changed. If results depend on it, this run mixes two studies: "
-            "use another folder."
-        )
+def _warn_of_doubts(folder: Path, old: dict[str, dict[str, str]], new: dict[str, dict[str, str]]) -> None:
+    """The first that applies of the ways in which a function with the same source may have changed."""
+    doubts = {
+        changed_constants: "The value of {} is not what it was when {} was begun, perhaps because a data file or an "
+        "environment variable has changed. If results depend on it",
+        changed_files: "The file {}, which a function of yours names, has changed since {} was begun. If results "
+        "depend on it",
+        unrecorded_constants: "The value of {} was not recorded when {} was begun, so there is no telling whether it "
+        "has changed. If it has",
+    }
+    for find, doubt in doubts.items():
+        if names := {name for key, now in new.items() for name in find(now, old.get(key, {}))}:
+            warn(f"{doubt.format(', '.join(sorted(names)), folder)}, this run mixes two studies: use another folder.")
+            return
 
 
 def check_claim(folder: Path, spec: dict[str, Any], conditions: list[Condition]) -> None:

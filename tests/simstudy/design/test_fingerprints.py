@@ -1,6 +1,7 @@
 """A folder refuses a function whose definitions have changed, and only such a one."""
 
 import importlib.util
+import json
 import linecache
 import sys
 import types
@@ -214,3 +215,66 @@ def test_a_constant_that_a_program_sets_counts_by_its_value(tmp_path, monkeypatc
     monkeypatch.setitem(own.__globals__, "CHANGES", [])
     with pytest.raises(ff.InputError, match="different study"):
         claim(tmp_path, spec, plan(spec))
+
+
+def from_table(column, value="K"):
+    return own(value, "import pandas as pd", f"K = pd.read_csv(pathlib.Path('k.csv')).{column}.mean()")
+
+
+def outcome(begin, text):
+    try:
+        begin(text)
+    except (ff.InputError, ff.FastFuzzyWarning) as objection:
+        return type(objection)
+
+
+@pytest.mark.parametrize("column", ["time", "node", "now", "cwd", "TASK_ID"])
+def test_a_column_with_the_name_of_a_clock_counts_like_any_other(begin, tmp_path, monkeypatch, request, column):
+    monkeypatch.chdir(tmp_path)
+    found = []
+    for job, value in enumerate([1, 1, 2]):
+        (tmp_path / "k.csv").write_text(f"{column}\n{value}\n")
+        found.append(outcome(begin, f"{from_table(column)}# {job}"))
+    from_python = request.node.callspec.params["begin"] == "python"
+    assert found == [None, None, ff.InputError if from_python else ff.FastFuzzyWarning]
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        ["import time", "K = time.perf_counter()"],
+        ["from time import perf_counter as clock", "K = clock()"],
+        ["import datetime as dt", "clock = dt.datetime.now", "K = clock()"],
+        ["import pandas as pd", "K = pd.Timestamp.now()"],
+    ],
+)
+def test_a_real_clock_does_not_count(begin, lines):
+    assert begin(own("K", *lines)) == begin(own("K", *lines) + "# again")
+
+
+def test_a_folder_that_lacks_a_constants_value_says_so_once(begin, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "k.csv").write_text("time\n1\n")
+    begin(from_table("time"))
+    manifest = json.loads((path := tmp_path / "out" / "manifest.json").read_text())
+    for key, parts in manifest["fingerprints"].items():  # As the first releases wrote them.
+        manifest["fingerprints"][key] = {name: parts[name] for name in parts.keys() & {"file", "live"}}
+    path.write_text(json.dumps(manifest))
+    with pytest.warns(ff.FastFuzzyWarning, match="The value of K was not recorded"):
+        begin(from_table("time"))
+    assert outcome(begin, from_table("time")) is None
+
+
+@pytest.mark.parametrize(
+    ("use", "warns"),
+    [
+        ("open('fit.R').read()", True),
+        ("(pathlib.Path(__file__).parent / NAME).read_text()", True),
+        ("os.system(f'Rscript fit.R {data}')", True),
+        ("open(NAME, 'a').write('done')", False),
+    ],
+)
+def test_a_file_that_a_call_reads_or_starts_warns_when_it_changes(begin, tmp_path, use, warns):
+    for content, expected in (("1", None), ("1", None), ("2", ff.FastFuzzyWarning if warns else None)):
+        (tmp_path / "fit.R").write_text(content)
+        assert outcome(begin, own(use, "NAME = 'fit.R'")) is expected
