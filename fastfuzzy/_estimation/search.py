@@ -29,7 +29,10 @@ def make_search(
     """A search from x = `start` or from the data, with that first inverse Hessian or else the information's."""
     parameters = likelihood.parameters
     family = likelihood.spec.family
-    x = family.first_guess(parameters, likelihood.design, likelihood.cell_weights) if start is None else start.copy()
+    if start is None:
+        x = parameters.with_copies_alike(family.first_guess(parameters, likelihood.design, likelihood.cell_weights))
+    else:
+        x = start.copy()
     held: Ints = np.zeros(parameters.size, dtype=np.int64)
     if known := family.limits(parameters, likelihood.design, likelihood.cell_weights > 0):
         held, stand_ins = known

@@ -37,6 +37,22 @@ class Measurement(NamedTuple):
         return [group for group in tied if group] + alone
 
 
+class Effects(NamedTuple):
+    """The random effects. The traits, and then any random width, have a copy at each occasion in turn."""
+
+    originals: tuple[str, ...]
+    occasions: tuple[str, ...] = ()  # Their names, or nothing if the model has only one.
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(f"{name}@{occasion}" for occasion in self.occasions for name in self.originals) or self.originals
+
+    @property
+    def copies(self) -> Ints:
+        """Each effect's number, by occasion and original."""
+        return np.arange(len(self.names)).reshape(-1, len(self.originals))
+
+
 ONE_NODE = Measurement(*np.array([0, 0, 0, -1]).reshape(4, 1, 1))
 
 

@@ -24,21 +24,23 @@ from fastfuzzy._support.names import nearest_parameters
 
 from . import correlations
 from .blocks import LINKS, Block, folded
-from .measurement import ONE_NODE, Measurement
+from .measurement import ONE_NODE, Effects, Measurement
 
 WIDTH, OMEGA, CROSS_LOADING = "width", "omega", "cross_loading"
 # Keeps a correlation that is its own variable just short of a singular matrix.
 _INSIDE = 1 - 1e-10
 _SAME_ALPHA = 1e-9
+# Where a search starts the correlation of two copies of one effect.
+_FIRST_RETEST = 0.6
 _LEAST_SIGMA, _LEAST_EIGENVALUE = 2e-6, 1e-3
 
 
 class Parameters:
     """The blocks in theta's order: α, β, slopes, σ, correlations, the cross-loading, then the family's own.
 
-    Nothing else counts positions. `effects` names the random effects: the traits, and then the width if
-    `random_width`. With slopes, a trait's σ is 1 and is no parameter; its place lies past the end of theta. If
-    `ordered` is not 0, the α come in runs of that many, and none may exceed the one before it.
+    Nothing else counts positions. `effects` names the random effects, and `copies` numbers them by occasion and
+    original; see `Effects`. With slopes, a trait's σ is 1 at the first occasion and is no parameter; its place lies
+    past the end of theta. If `ordered` is not 0, the α come in runs of that many, and none may exceed the one before.
     """
 
     def __init__(
@@ -52,12 +54,17 @@ class Parameters:
         measurement: Measurement = ONE_NODE,
         slopes: Sequence[str] = (),
         ordered: int = 0,
+        occasions: Sequence[str] = (),
     ) -> None:
         self.items, self.columns, self.traits = tuple(items), tuple(columns), tuple(traits)
-        self.effects = (*traits, WIDTH) if random_width else self.traits
+        effects = Effects((*traits, WIDTH) if random_width else self.traits, tuple(occasions))
+        self.originals, self.occasions = effects
+        self.effects, self.copies = effects.names, effects.copies
         several = len(traits) > 1
         betas = tuple(f"{trait}~{name}" if several else name for trait in traits for name in columns)
-        sigmas = tuple(f"sigma[{name}]" if several or k else "sigma" for k, name in enumerate(self.effects))
+        sigmas = tuple(
+            f"sigma[{name}]" if several or occasions or k else "sigma" for k, name in enumerate(self.effects)
+        )
         self.measurement = measurement
         self._combinations = measurement.combinations()
         self._units = len(traits) if slopes else 0
@@ -106,15 +113,20 @@ class Parameters:
         self.order, self.places = order, np.diag([*range(self.size, extent), *range(self.size)[self.sigma]])
         for place, (d, k) in enumerate(itertools.combinations(range(size), 2), self.corr.start):
             self.places[d, k] = self.places[k, d] = place
-        betas = np.where(order < len(self.traits), self.beta.start + count * order, self.gamma.start)
+        original, site_of = order % len(self.originals), np.argsort(order)
+        betas = np.where(original < len(self.traits), self.beta.start + count * original, self.gamma.start)
+        copies = site_of[self.copies[:, original]]
         factor = self.places[np.ix_(order, order)]
         sites: Ints = np.where(np.tri(size, dtype=bool), factor, -1)
         mixes: Ints = np.empty((0, 4), dtype=np.int64)
         if self._combinations:
             betas, sites, mixes = self._mixed(betas, sites, extent)
-        width = int(order.argmax()) if size > len(self.traits) else -1
+            mixed = np.arange(size, len(sites)).reshape(len(copies), -1)
+            copies = np.hstack([copies, np.tile(mixed, len(copies))])
+        width = int(site_of[len(self.traits)]) if len(self.originals) > len(self.traits) else -1
         if WIDTH in self.at and width < 0:  # The width is a site even where it is not random.
             width, betas = len(betas), np.append(betas, self.gamma.start)
+            copies = np.column_stack([copies, np.full(len(copies), width)])
         self.layout = Layout(
             beta=self.beta.start,
             sigma=self.sigma.start,
@@ -129,13 +141,14 @@ class Parameters:
             factor=factor,
             sites=sites,
             mixes=mixes,
+            copies=np.ascontiguousarray(copies),
         )
 
     def _mixed(self, betas: Ints, sites: Ints, first: int) -> tuple[Ints, Ints, Ints]:
-        """With a site for each of the cross-loading's combinations, whose entries in the point begin at `first`."""
+        """With a site for each of the cross-loading's combinations at each occasion. Their entries begin at `first`."""
         site_of, mixes = np.argsort(self.order), list[tuple[int, int, int, int]]()
-        for d, s, sign in self._combinations:
-            plain, loaded, row = site_of[d], site_of[s], np.full(len(self.order), -1)
+        for own, (d, s, sign) in itertools.product(site_of[self.copies], self._combinations):
+            plain, loaded, row = own[d], own[s], np.full(len(self.order), -1)
             betas = np.append(betas, first + len(mixes))
             for k in range(len(self.columns)):
                 mixes.append((first + len(mixes), betas[plain] + k, betas[loaded] + k, sign))
@@ -153,6 +166,17 @@ class Parameters:
         """Of every random effect, for theta or for each row of it."""
         return self._with_units(theta)[..., self.places.diagonal()] if self._units else theta[..., self.sigma]
 
+    def with_copies_alike(self, x: Floats) -> Floats:
+        """A start in which every occasion has the first one's σ, and a rater's copies resemble each other."""
+        if not self.occasions:
+            return x
+        theta = self.values(x)
+        theta[self.sigma] = np.tile(self.sigmas(theta)[self.copies[0]], len(self.copies))[self._units :]
+        between = _FIRST_RETEST + (1 - _FIRST_RETEST) * np.eye(len(self.copies))
+        within = self.correlation_matrix(theta)[np.ix_(self.copies[0], self.copies[0])]
+        theta[self.corr] = np.kron(between, within)[np.triu_indices(len(self.effects), 1)]
+        return self.variables(theta)
+
     def loadings(self, theta: Floats) -> Floats:
         """What each trait is multiplied by, as items × nodes × traits. x will do for theta."""
         measurement, each = self.measurement, np.eye(len(self.traits))
@@ -165,14 +189,16 @@ class Parameters:
         """Roughly the largest SD that the random effects give to any logit."""
         if not (self._units or self._combinations):
             return max(map(abs, x[self.sigma].tolist()))
-        by_node = np.linalg.norm(self.loadings(x) * self.sigmas(x)[: len(self.traits)], axis=-1)
+        by_node = np.linalg.norm(
+            self.loadings(x) * np.abs(self.sigmas(x))[self.copies].max(axis=0)[: len(self.traits)], axis=-1
+        )
         return float(max(by_node.max(), np.abs(x[self.sigma]).max(initial=0)))
 
     def turnings(self) -> Iterator[tuple[Ints, Floats]]:
         """For each group of traits that can be turned, its slopes and the signs by which that multiplies x or theta."""
         for group in self.measurement.turning_together() if self._units else ():
             slopes = self.slope.start + np.unique(self.measurement.slopes[np.isin(self.measurement.traits, group)])
-            inside, signs = np.isin(np.arange(len(self.effects)), group), np.ones(self.size)
+            inside, signs = np.isin(np.arange(len(self.effects)), self.copies[:, group]), np.ones(self.size)
             signs[slopes] = signs[self.places[np.ix_(inside, ~inside)]] = -1
             for trait in group:
                 signs[self.betas(trait)] = -1

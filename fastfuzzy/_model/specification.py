@@ -42,6 +42,7 @@ class Specification:
     scale_of: tuple[int, ...] = ()  # By item, once `for_items` has been told of them.
     slopes: str | None = None
     cross_loading: bool = False
+    occasions: tuple[str, ...] = ()  # Their names, once `for_occasions` has been told of them.
 
     @property
     def levels(self) -> int:
@@ -102,7 +103,7 @@ class Specification:
     @property
     def effects(self) -> int:
         """The number of random effects."""
-        return len(self.trait_names) + self.random_width
+        return (len(self.trait_names) + self.random_width) * max(len(self.occasions), 1)
 
     @property
     def ties_traits(self) -> bool:
@@ -122,6 +123,19 @@ class Specification:
             return self
         scales, scale_of = assign_items(self.scales, items)
         return replace(self, scales=scales, scale_of=scale_of)
+
+    def for_occasions(self, occasions: Sequence[Any]) -> "Specification":
+        """The model with a copy of every random effect at each of those occasions."""
+        spec = replace(self, occasions=tuple(map(str, occasions)))
+        if spec.effects > limits.TRAITS:
+            raise InputError(
+                f"With {len(occasions):,} occasions the model would have {spec.effects:,} random effects; the limit is "
+                f"{limits.TRAITS}. Leave the occasions out, and fit with errors='robust' (--errors robust), which "
+                "holds however a rater's answers depend on each other."
+            )
+        if occasions and (problem := unfit_rule(spec)):
+            raise InputError(problem)
+        return spec
 
     def with_family(self, family: Family) -> "Specification":
         """The same model in a family that was recast from its own."""
@@ -182,6 +196,7 @@ class Specification:
             self.measurement(len(items)),
             self._slope_names(items),
             self.nodes if self.family.ordered else 0,
+            self.occasions,
         )
         if limited:
             check_parameter_count(table.size)

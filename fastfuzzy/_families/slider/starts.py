@@ -48,8 +48,8 @@ def first_guess(scale: Scale, table: Parameters, design: Design, weights: Floats
     found = guess(marks, table.alpha.stop, 0.5 / scale.steps)
     x[table.width_intercepts], x[table.gamma] = found.intercepts, found.coefficients
     x[table.at["width_precision"]] = np.log(found.precision)
-    if WIDTH in table.effects:
-        x[table.sigma.stop - 1] = found.sigma
+    if WIDTH in table.originals:
+        x[table.places[traits, traits]] = found.sigma
     shifts = np.average(found.residuals.reshape(len(stages), -1), axis=1, weights=weights)
     if scale.has_sides:
         x[table.at["lean"]] = (shifts[-1] - shifts[-2]) / 2

@@ -27,7 +27,7 @@ _SIGNATURE = types.float64(types.intp, types.intp, types.intp, types.intp)
 Callback = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.POINTER(ctypes.c_double), ctypes.c_void_p, *[ctypes.c_ssize_t] * 4)
 
 _vector, _matrix, _list, _table = np.empty(1), np.empty((1, 1)), np.empty(1, np.int64), np.empty((1, 1), np.int64)
-_LAYOUT = Layout(0, 0, 0, 0, 0, 0, 0, 0, _list, _list, _table, _table, _table)
+_LAYOUT = Layout(0, 0, 0, 0, 0, 0, 0, 0, _list, _list, _table, _table, _table, _table)
 _EXAMPLE = Problem(
     Design(_list, _vector, _list, _vector, _matrix, _table, _matrix),
     Structure(_table, _table, _table, _table, _table, _table, _matrix, _list, 0, 0, 0, 0, 0, False, False, _LAYOUT),

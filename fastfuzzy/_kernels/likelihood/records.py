@@ -12,7 +12,7 @@ CRISP, BINOMIAL, REACH, STEPS, POINT, TRIANGLE, INTERVAL, TRAPEZOID = range(8)
 LINEAR, MAGNITUDE, FRACTION, SQUARE, LOGARITHM, ANGLE, EXPONENTIAL, SINE, POWER = range(9)
 
 # Columns of Design.patterns. ITEM is a row of Structure.alpha_of, CORE counts from 0, and only sliders have TOP_WIDTH.
-ITEM, CORE, LEFT, RIGHT, UNIT, TOP_WIDTH, PATTERN_COLUMNS = range(7)
+ITEM, CORE, LEFT, RIGHT, UNIT, TOP_WIDTH, OCCASION, PATTERN_COLUMNS = range(8)
 # Columns of Structure.splits.
 PARENT, ZERO_CHILD, ONE_CHILD, NODE, SPLIT_COLUMNS = range(5)
 # Columns of Layout.mixes.
@@ -32,8 +32,8 @@ LARGEST_SIGMA = 12.0
 class Design(NamedTuple):
     """Distinct raters, each a run of cells. A cell is a response and the number of times the rater gave it.
 
-    A cell's covariates are its rater's part plus its unit's shift. A unit is an item together with the values of the
-    covariates that vary within raters. Where those take too many values, `shifts` is empty and each cell is a unit.
+    A cell's covariates are its rater's part plus its unit's shift. A unit is an item at an occasion, with the values of
+    the covariates that vary within raters. Where those take too many, `shifts` is empty and each cell is a unit.
     """
 
     starts: Ints  # Rater i owns cells starts[i] to starts[i + 1] − 1.
@@ -53,7 +53,8 @@ class Layout(NamedTuple):
     """Where the parameters are in the search's x, and in the engines' point, which may have further entries.
 
     A site is a number on which some of a rater's responses depend. The first sites are the random effects. After them
-    come the combinations that a cross-loading makes, and last a width that is not random.
+    come the combinations that a cross-loading makes, and last a width that is not random. Each random site has a copy
+    for every occasion. `width` and `Structure.site_of` name those of the first occasion.
     """
 
     beta: int  # Where that block begins. α begins at 0.
@@ -69,6 +70,7 @@ class Layout(NamedTuple):
     factor: Ints  # Where entry [d, k] of the random effects' Cholesky factor is: at σ_d, or a correlation.
     sites: Ints  # The same for each random site, with −1 for an entry that is always zero.
     mixes: Ints  # point[MIXED] = point[PLAIN] + SIGN · cross-loading · point[LOADED], where −1 stands for zero.
+    copies: Ints  # By occasion and site: the site's copy at that occasion.
 
 
 class Structure(NamedTuple):

@@ -23,7 +23,7 @@ def _farthest_trait(objective: Objective, structure: Structure, x: Floats) -> fl
     """The largest |x·β| + 2σ of any response, times the most that a slope and a cross-loading make of it."""
     design, layout, farthest = objective.problem.design, structure.layout, 0.0
     for trait in range(len(layout.factor)):
-        for rater in range(0 if trait == layout.width else len(design.weights)):
+        for rater in range(0 if layout.copies[0, trait] == layout.width else len(design.weights)):
             for cell in range(design.starts[rater], design.starts[rater + 1] if design.weights[rater] else 0):
                 location = 0.0
                 for k in range(layout.columns):

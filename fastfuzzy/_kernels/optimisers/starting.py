@@ -175,7 +175,7 @@ def start_from_data(
     for a in range(layout.beta):
         x[a] = _log_odds(outcomes, a)
     for trait in range(len(layout.factor)):
-        if trait == layout.width:
+        if trait == layout.width or layout.copies[0, trait] != trait:
             continue
         residuals, with_covariates = _residuals(structure, outcomes, trait, x), floats(layout.columns)
         f = shared(_Matching(structure, counts, residuals, outcomes, logits, traits, scratch))
@@ -188,3 +188,7 @@ def start_from_data(
                 beta[k] = with_covariates[k] / slope
             if at < layout.size and not held[at] and not math.isnan(between):
                 x[at] = min(math.sqrt(max(between / slope**2 - dot(beta, beta), _LEAST_SIGMA**2)), _WIDEST)
+        for occasion in range(1, len(layout.copies) if at < layout.size else 0):
+            copy = layout.copies[occasion, trait]
+            if not held[layout.factor[copy, copy]]:
+                x[layout.factor[copy, copy]] = x[at]

@@ -56,9 +56,15 @@ class Rows(NamedTuple):
 
 
 @inline
+def is_width(layout: Layout, site: int) -> bool:
+    """At any occasion."""
+    return layout.copies[0, site] == layout.width
+
+
+@inline
 def columns_of(layout: Layout, site: int, columns: int) -> tuple[int, int]:
     """The range of the covariates that a site depends on."""
-    return (layout.columns, columns) if site == layout.width else (0, layout.columns)
+    return (layout.columns, columns) if is_width(layout, site) else (0, layout.columns)
 
 
 @inline

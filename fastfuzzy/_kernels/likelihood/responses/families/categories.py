@@ -1,6 +1,6 @@
 """The rows of a category's path, and of steps."""
 
-from fastfuzzy._kernels.likelihood.records import CORE, ITEM, LEFT, REACH, RIGHT, STEPS, UNIT, Structure
+from fastfuzzy._kernels.likelihood.records import CORE, ITEM, LEFT, OCCASION, REACH, RIGHT, STEPS, UNIT, Structure
 from fastfuzzy._kernels.likelihood.responses.rows import (
     FORM_UNIT,
     LINKED,
@@ -22,29 +22,31 @@ _STEP_LOGITS, _MOST_STEP_ROWS = 4, 6
 
 
 @inline
-def _node_logits(structure: Structure, rows: Rows, item: int, unit: int) -> int:
+def _node_logits(structure: Structure, rows: Rows, item: int, occasion: int, unit: int) -> int:
     """One for each node, and then one that is just ρ. Returns the first."""
     first = rows.used[LOGITS]
     for n in range(structure.nodes):
-        k = new_logit(rows, structure.site_of[item, n], unit, structure.slope_of[item, n])
+        k = new_logit(rows, rows.layout.copies[occasion, structure.site_of[item, n]], unit, structure.slope_of[item, n])
         add_term(rows, k, structure.alpha_of[item, n], 1.0)
     if structure.variant == REACH:
-        k = new_logit(rows, structure.site_of[item, 0], unit, -1)
+        k = new_logit(rows, rows.logits.site[first], unit, -1)
         rows.logits.slope[k] = 0.0
         add_term(rows, k, structure.layout.own, 1.0)
     return first
 
 
 @inline
-def _step_logits(rows: Rows, unit: int, previous: int) -> int:
+def _step_logits(rows: Rows, occasion: int, unit: int, previous: int) -> int:
     """Returns the first. Units that shift the width alike share them, so that a rater's steps merge into few rows."""
-    layout, first, alike = rows.layout, rows.used[LOGITS], previous >= 0
+    layout, first = rows.layout, rows.used[LOGITS]
+    site = layout.copies[occasion, layout.width]
+    alike = previous >= 0 and rows.logits.site[previous] == site
     for column in range(layout.columns, rows.shifts.shape[1] if alike else 0):
         alike &= rows.shifts[unit, column] == rows.shifts[rows.forms[previous, FORM_UNIT], column]
     if alike:
         return previous
     for kind in range(_STEP_LOGITS):
-        k = new_logit(rows, layout.width, unit, -1)
+        k = new_logit(rows, site, unit, -1)
         add_term(rows, k, layout.own + kind // 2, 1.0)
         if kind % 2:
             add_term(rows, k, layout.own + 2, 1.0)
@@ -66,8 +68,8 @@ def list_categories(structure: Structure, patterns: Ints, trees: bool, rows: Row
         c, l, r, unit = patterns[p, CORE], patterns[p, LEFT], patterns[p, RIGHT], patterns[p, UNIT]
         fresh = p == 0 or unit != patterns[p - 1, UNIT]
         if fresh:
-            nodes = _node_logits(structure, rows, patterns[p, ITEM], unit)
-            steps = _step_logits(rows, unit, steps) if structure.variant == STEPS else -1
+            nodes = _node_logits(structure, rows, patterns[p, ITEM], patterns[p, OCCASION], unit)
+            steps = _step_logits(rows, patterns[p, OCCASION], unit, steps) if structure.variant == STEPS else -1
         if rows.used[LINKED]:
             continue
         if trees:

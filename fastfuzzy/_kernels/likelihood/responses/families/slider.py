@@ -17,6 +17,7 @@ from fastfuzzy._kernels.likelihood.records import (
     INTERVAL,
     ITEM,
     LEFT,
+    OCCASION,
     POINT,
     RIGHT,
     TOP_WIDTH,
@@ -33,6 +34,7 @@ from fastfuzzy._kernels.likelihood.responses.rows import (
     Room,
     Rows,
     add_term,
+    is_width,
     link_outcome,
     new_logit,
 )
@@ -131,7 +133,7 @@ def _new_mark(
     A threshold is two places in quarter steps, as `_threshold` takes them. If the second is _NONE, there is none.
     """
     site, intercept, slope_at, extra, sign = stage
-    of_width, a = site == rows.layout.width, (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+    of_width, a = is_width(rows.layout, site), (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
     out[0] = out[1] = out[2] = _NONE
     for side in range(2):
         low, high = stopped if side else passed
@@ -172,11 +174,13 @@ def has_endless_scale(structure: Structure, point: Floats) -> bool:
 @inner
 def _list_pattern(structure: Structure, rows: Rows, stretched: Floats, patterns: Ints, p: int, logits: Ints) -> None:
     """A top's core is its middle, in half steps. Everything here is in quarter steps."""
-    item, unit, places, width = patterns[p, ITEM], patterns[p, UNIT], rows.places, rows.layout.width
+    item, unit, places = patterns[p, ITEM], patterns[p, UNIT], rows.places
+    position = rows.layout.copies[patterns[p, OCCASION], structure.site_of[item, 0]]
+    width = rows.layout.copies[patterns[p, OCCASION], rows.layout.width]
     half, end = 1 if structure.variant >= INTERVAL else 2, len(stretched) - 1
     middle, reach = 2 * half * patterns[p, CORE], 2 * patterns[p, TOP_WIDTH]
     if p == 0 or unit != patterns[p - 1, UNIT] or patterns[p, CORE] != patterns[p - 1, CORE]:
-        stage = structure.site_of[item, 0], structure.alpha_of[item, 0], structure.slope_of[item, 0], _NONE, 0
+        stage = position, structure.alpha_of[item, 0], structure.slope_of[item, 0], _NONE, 0
         below, above = _unless(middle == 0, _NONE, middle - half), _unless(middle == end, _NONE, middle + half)
         _new_mark(rows, stretched, unit, stage, below, above, logits[0])
     _link_mark(rows, p, 0, logits[0])
