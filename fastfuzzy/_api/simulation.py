@@ -22,6 +22,8 @@ def simulate(
     beta: ArrayLike = (),
     sigma: ArrayLike = 1.0,
     items: int = 1,
+    occasions: int = 1,
+    change: ArrayLike | None = None,
     reach: float = 1.0,
     covariates: str | Sequence[str] | pd.DataFrame = "normal",
     traits: str | Sequence[str] | None = None,
@@ -61,8 +63,11 @@ def simulate(
             and the items is taken as one a node; give a column, `[[a], [b], …]`, for one an item.
         beta: One coefficient a covariate, or a row of those for each trait.
         sigma: The standard deviation of the raters' random effects: one for all, or one for each trait and then the
-            width.
-        items: Responses a rater.
+            width, at each occasion in turn.
+        items: Responses a rater, at each occasion.
+        occasions: Visits, at each of which a rater has other random effects. `corr` has their retest correlations.
+        change: With occasions, the coefficient of `post`, which is 1 after the first; and then, if wanted, that of
+            its product with each covariate. It may have a row for each trait, and a last one for the width.
         reach: ρ. At 1 this is the paper's model.
         covariates: "normal" (standard), "binary" (0 or 1, evenly), a list of those, or a DataFrame with a row a rater.
         traits: A trait's name for each node, "node" for a trait each, or "styles"; see `Model`.
@@ -95,6 +100,7 @@ def simulate(
 
     Returns:
         Columns c, l, r and the covariates (x1, x2, … unless named), then rater and item if there are several items.
+        Several occasions add post, rater and occasion.
         On a slider, c, l and r give way to core for a point; lower and upper for an interval; lower, core and upper
         for a triangle; and lower, top_low, top_high and upper for a trapezoid.
     """

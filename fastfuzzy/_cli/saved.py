@@ -70,7 +70,8 @@ def _scores(
         )
     if wide or items:
         own = rater or roles.rater or "rater"
-        data = lengthened(data, items, roles.formula.response, own, roles.item or "item", roles.covariates)
+        keep = list(dict.fromkeys(filter(None, [*roles.covariates, roles.occasion])))
+        data = lengthened(data, items, roles.formula.response, own, roles.item or "item", keep)
         rater = own
     if rater is None:
         return result.scores(data)

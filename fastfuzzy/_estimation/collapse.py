@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fastfuzzy._model.sample import Sample
+from fastfuzzy._model.sample import Sample, at_occasions
 from fastfuzzy._support.arrays import Floats, Ints, runs
 
 from .sparse import row_keys
@@ -23,6 +23,7 @@ class Cells(NamedTuple):
     marks: Sequence[Ints]  # The cells' items, and then their `Sample.marks`.
     counts: Ints
     covariates: Floats
+    occasion: Ints | None
 
 
 def collapse(sample: Sample, levels: int, by_item: bool) -> tuple[Cells, Ints]:
@@ -31,7 +32,8 @@ def collapse(sample: Sample, levels: int, by_item: bool) -> tuple[Cells, Ints]:
     Hashes only bring candidates together. Whatever is merged has been compared in full.
     """
     item = sample.item if by_item else np.zeros_like(sample.item)
-    kind, examples = distinct_rows(pattern_code(levels, item, sample.marks), sample.covariates)
+    code = pattern_code(levels, at_occasions(item, sample.occasion), sample.marks)
+    kind, examples = distinct_rows(code, sample.covariates)
     raters = len(sample.weights)
     starts: Ints
     if len(kind) == raters:
@@ -47,9 +49,9 @@ def collapse(sample: Sample, levels: int, by_item: bool) -> tuple[Cells, Ints]:
         rows = examples[kinds[kept]]
         counts = counts_of_pairs[kept]
     marks = [values[rows] for values in (item, *sample.marks)]
-    return Cells(
-        starts, np.bincount(place, sample.weights).astype(float), marks, counts, sample.covariates[rows]
-    ), place
+    weights = np.bincount(place, sample.weights).astype(float)
+    occasion = None if sample.occasion is None else sample.occasion[rows]
+    return Cells(starts, weights, marks, counts, sample.covariates[rows], occasion), place
 
 
 def pattern_code(levels: int, item: Ints, marks: Sequence[Ints]) -> Ints:

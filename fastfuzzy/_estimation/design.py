@@ -5,7 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastfuzzy._kernels.likelihood.records import CORE, ITEM, LEFT, PATTERN_COLUMNS, RIGHT, TOP_WIDTH, UNIT, Design
+from fastfuzzy._kernels.likelihood.records import (
+    CORE,
+    ITEM,
+    LEFT,
+    OCCASION,
+    PATTERN_COLUMNS,
+    RIGHT,
+    TOP_WIDTH,
+    UNIT,
+    Design,
+)
+from fastfuzzy._model.sample import at_occasions
 from fastfuzzy._support.arrays import Floats, Ints
 
 from .collapse import Cells, distinct_rows, pattern_code
@@ -19,11 +30,11 @@ _MOST_UNITS = 8192
 
 
 class Units(NamedTuple):
-    """Each cell's standardised covariates and its unit; and each unit's item and shift."""
+    """Each cell's standardised covariates, unit and occasion; and each unit's shift."""
 
     covariates: Floats
     of_cells: Ints
-    items: Ints
+    occasion: Ints | None
     shifts: Floats
 
 
@@ -32,20 +43,23 @@ def find_variation(cells: Cells) -> Variation:
     if len(cells.weights) == len(cells.counts):
         return Variation(np.zeros(covariates.shape[1], dtype=bool), True)
     varying = (covariates != covariates[cells.starts[:-1].repeat(np.diff(cells.starts))]).sum(axis=0) > 0
-    units = len(distinct_rows(cells.marks[ITEM], covariates[:, varying])[1]) if varying.any() else 0
+    asked = at_occasions(cells.marks[ITEM], cells.occasion)
+    units = len(distinct_rows(asked, covariates[:, varying])[1]) if varying.any() else 0
     return Variation(varying, units <= min(len(cells.counts) / _CELLS_A_UNIT, _MOST_UNITS))
 
 
-def find_units(coordinates: Coordinates, variation: Variation, covariates: Floats, item: Ints) -> Units:
+def find_units(
+    coordinates: Coordinates, variation: Variation, covariates: Floats, item: Ints, occasion: Ints | None
+) -> Units:
     standardised = coordinates.standardise(covariates, item)
-    items = np.arange(item.max() + 1)
+    asked = at_occasions(item, occasion)
     if not (variation.columns.any() and variation.few):
-        no_shifts = np.zeros((len(items) if variation.few else 0, covariates.shape[1]))
-        return Units(standardised, item, items, no_shifts)
-    of_cells, examples = distinct_rows(item, covariates[:, variation.columns])
+        no_shifts = np.zeros((asked.max() + 1 if variation.few else 0, covariates.shape[1]))
+        return Units(standardised, asked, occasion, no_shifts)
+    of_cells, examples = distinct_rows(asked, covariates[:, variation.columns])
     typical = np.concatenate([coordinates.traits.means[0], coordinates.width.means[0]])
     shifted = np.where(variation.columns, dense(covariates[examples]), typical)
-    return Units(standardised, of_cells, item[examples], coordinates.standardise(shifted, item[examples]))
+    return Units(standardised, of_cells, occasion, coordinates.standardise(shifted, item[examples]))
 
 
 def find_patterns(levels: int, item: Ints, marks: Sequence[Ints], units: Units) -> tuple[Ints, Ints]:
@@ -62,11 +76,13 @@ def find_patterns(levels: int, item: Ints, marks: Sequence[Ints], units: Units) 
     patterns = np.zeros((len(examples), PATTERN_COLUMNS), dtype=np.int64)
     for column, values in zip((UNIT, ITEM, CORE, LEFT, RIGHT, TOP_WIDTH), (units.of_cells, item, *marks), strict=False):
         patterns[:, column] = values.ravel()[examples % values.size]
+    if units.occasion is not None:
+        patterns[:, OCCASION] = units.occasion[examples % len(item)]
     return given, patterns
 
 
 def design_of(levels: int, cells: Cells, coordinates: Coordinates, variation: Variation) -> Design:
-    units = find_units(coordinates, variation, cells.covariates, cells.marks[ITEM])
+    units = find_units(coordinates, variation, cells.covariates, cells.marks[ITEM], cells.occasion)
     given, patterns = find_patterns(levels, cells.marks[ITEM], cells.marks[1:], units)
     counts = cells.counts.astype(float)
     return Design(cells.starts, cells.weights, given, counts, units.covariates, patterns, units.shifts)

@@ -83,11 +83,9 @@ class Stacker:
         likelihood = self.likelihood
         order = slice(None) if (rater[1:] >= rater[:-1]).all() else np.argsort(rater, kind="stable")
         item = self.template.item[order] if likelihood.spec.itemised else np.zeros_like(self.template.item)
-        return (
-            order,
-            item,
-            find_units(likelihood.coordinates, likelihood.variation, self.template.covariates[order], item),
-        )
+        occasion = None if self.template.occasion is None else self.template.occasion[order]
+        covariates = self.template.covariates[order]
+        return order, item, find_units(likelihood.coordinates, likelihood.variation, covariates, item, occasion)
 
     @property
     def merges(self) -> bool:
@@ -130,12 +128,14 @@ def _starts(lengths: Ints) -> Ints:
 
 
 def _joined(parts: Sequence[Cells]) -> Cells:
+    occasions = [part.occasion for part in parts if part.occasion is not None]
     return Cells(
         _starts(np.concatenate([np.diff(part.starts) for part in parts])),
         np.concatenate([part.weights for part in parts]),
         [np.concatenate(columns) for columns in zip(*(part.marks for part in parts), strict=True)],
         np.concatenate([part.counts for part in parts]),
         np.concatenate([part.covariates for part in parts]),
+        np.concatenate(occasions) if occasions else None,
     )
 
 

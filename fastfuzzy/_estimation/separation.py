@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastfuzzy._kernels.likelihood.records import CORE, ITEM, LEFT, RIGHT
+from fastfuzzy._kernels.likelihood.records import CORE, ITEM, LEFT, OCCASION, RIGHT
 from fastfuzzy._support.arrays import Floats, Ints, Mask
 
 from .collapse import distinct_rows
@@ -122,18 +122,23 @@ def separated_by_rater(likelihood: Likelihood, x: Floats, lacking: Mask) -> Mask
     noise that the data do not have. Only a rater with several responses can show that.
     """
     table, design, found = likelihood.parameters, likelihood.design, np.zeros(len(x), dtype=bool)
-    sigmas = {trait: j for trait, j in enumerate(table.places.diagonal()[: len(table.traits)]) if j < table.size}
-    large = {trait: j for trait, j in sigmas.items() if abs(x[j]) > _CERTAIN and j not in table.fixed}
+    sigmas = () if likelihood.spec.slopes else table.places.diagonal()[table.copies.T[: len(table.traits)]].tolist()
+    large = {
+        trait: copies
+        for trait, copies in enumerate(sigmas)
+        if any(abs(x[j]) > _CERTAIN and j not in table.fixed for j in copies)
+    }
     if not large or likelihood.most_responses == 1:
         return found
     choices, cell, node = _node_choices(likelihood, x, lacking)
     rater, signs = design.starts.searchsorted(cell, side="right") - 1, choices.rows.values[:, 0]
-    for trait, j in large.items():
+    rater = rater * len(table.copies) + design.each(OCCASION)[cell]  # A rater has a new effect at each occasion.
+    for trait, copies in large.items():
         own = table.measurement.traits[design.each(ITEM)[cell], node] == trait
-        least = np.full((2, len(design.weights)), np.inf)  # Each rater's least logit, among the 0s and among the 1s.
+        least = np.full((2, rater.max() + 1), np.inf)  # Each rater's least logit, among the 0s and among the 1s.
         np.minimum.at(least, ((signs[own] > 0).astype(int), rater[own]), choices.logits(x)[own])
         if (least.sum(axis=0) > 0).all():
-            found[[j, *np.unique(choices.rows.places[own])]] = True
+            found[[*copies, *np.unique(choices.rows.places[own])]] = True
     found[list(table.fixed)] = False
     return found
 

@@ -1,6 +1,9 @@
 """Signs that a model which can be fitted is not the one that its user needs."""
 
+import numpy as np
+
 from fastfuzzy._estimation.fit import Fit
+from fastfuzzy._model.sample import at_occasions
 from fastfuzzy._support.checks import counted
 from fastfuzzy._support.notes import Advice, Note
 
@@ -47,16 +50,20 @@ def weak_sigmas(fit: Fit) -> list[str]:
     """A σ is weak if its error is large, or if each rater gives one core, when only the link's shape identifies it."""
     parameters = fit.parameters
     found: list[str] = []
+    sample = fit.observed.sample
+    most = np.bincount(at_occasions(sample.rater, sample.occasion)).max()
+    single = most == 1 and not fit.spec.family.informs_traits
+    each_time = " at each occasion" if parameters.occasions else ""
     first = len(parameters.traits) if fit.spec.slopes else 0  # With slopes, the traits' σ are no parameters.
     for d, j in enumerate(range(parameters.size)[parameters.sigma], first):
-        lone = fit.likelihood.most_responses == 1 and not fit.spec.family.informs_traits and d < len(parameters.traits)
+        lone = single and d % len(parameters.originals) < len(parameters.traits)
         if (
             j not in parameters.fixed
             and j not in fit.diagnosis.culprits
             and (lone or fit.errors[j] > max(1, fit.theta[j]))
         ):
             name = parameters.names[j]
-            cause = "each rater gives only one core" if lone else "its standard error is so large"
+            cause = f"each rater gives only one core{each_time}" if lone else "its standard error is so large"
             found.append(
                 Note(
                     f"{name} is barely identified, since {cause}. The other estimates and their tests depend on it.",

@@ -91,9 +91,19 @@ class Distribution:
             groups.setdefault(self.loadings(item).tobytes(), []).append(item)
         return list(map(np.array, groups.values()))
 
-    def input_factor(self, item: int) -> Floats:
-        """As `factor`, for the item's inputs."""
-        return self.loadings(item)[:, : len(self.factor)] @ self.factor
+    def factor_at(self, occasion: int) -> Floats:
+        """The rows of `factor` for the traits and any random width at that occasion."""
+        return self.factor[self.parameters.copies[occasion]]
+
+    def input_factor(self, item: int, occasion: int) -> Floats:
+        """As `factor`, for the item's inputs at that occasion."""
+        return self.loadings(item)[:, : len(self.parameters.originals)] @ self.factor_at(occasion)
+
+    def by_row(self, effects: Floats, sample: Sample, rows: slice = slice(None)) -> Floats:
+        """From random effects with a column a rater, those that act on each of the sample's rows."""
+        if not self.parameters.occasions:
+            return effects.take(sample.rater[rows], axis=1)
+        return effects[self.parameters.copies[sample.when[rows]].T, sample.rater[rows]]
 
     def traits_measured(self, items: int) -> Mask:
         """Items × traits: whether the item depends on the trait."""
@@ -135,7 +145,7 @@ class Distribution:
         `standard` has a row for each random effect, of mean 0 and variance 1. By default it is drawn from the normal.
         """
         standard = rng.standard_normal((len(self.factor), len(template.weights))) if standard is None else standard
-        predictors = self.predictors(template.covariates, self.effects(standard).take(template.rater, axis=1))
+        predictors = self.predictors(template.covariates, self.by_row(self.effects(standard), template))
         item = template.item if len(self.alpha) > 1 else np.zeros(len(template.rater), dtype=np.int64)
         parts = [slice(first, first + _ROWS_AT_ONCE) for first in range(0, len(item), _ROWS_AT_ONCE)]
         marks = [self._marks(predictors[:, part], item[part], rng) for part in parts]

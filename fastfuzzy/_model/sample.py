@@ -13,7 +13,7 @@ from fastfuzzy._support.errors import InputError
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """One row a response. Cores, raters and items count from 0, and every rater has a row."""
+    """One row a response. Cores, raters, items and occasions count from 0, and every rater has a row."""
 
     core: Ints
     left: Ints
@@ -24,6 +24,12 @@ class Sample:
     weights: Floats  # One for each rater.
     items: int
     top: Ints | None = None  # The width of an interval, or of a trapezoid's top.
+    occasion: Ints | None = None
+
+    @property
+    def when(self) -> Ints:
+        """Each row's occasion, which is 0 in a sample that has none."""
+        return np.zeros_like(self.item) if self.occasion is None else self.occasion
 
     @property
     def marks(self) -> list[Ints]:
@@ -38,7 +44,14 @@ class Sample:
 
     def _rows(self, rows: NDArray[np.bool_] | Ints, rater: Ints, weights: Floats) -> "Sample":
         others = replace(self, covariates=self.covariates[rows], rater=rater, item=self.item[rows], weights=weights)
+        if self.occasion is not None:
+            others = replace(others, occasion=self.occasion[rows])
         return others.with_marks([mark[rows] for mark in self.marks])
+
+
+def at_occasions(label: Ints, occasion: Ints | None) -> Ints:
+    """Numbers in the order of the labels, such as items or raters, that also tell the occasions apart."""
+    return label if occasion is None else label * (occasion.max() + 1) + occasion
 
 
 def unweighted(sample: Sample) -> tuple[Sample, Ints]:

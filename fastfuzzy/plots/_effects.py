@@ -12,7 +12,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from fastfuzzy._data.columns import find_column
+from fastfuzzy._estimation.coordinates import centred
 from fastfuzzy._families.figures import CHANCE, figures_of
+from fastfuzzy._inference.effects.prediction import predict
+from fastfuzzy._support.arrays import Ints
 from fastfuzzy._support.canvas import COLOURS, add_to_title, label, panels
 from fastfuzzy._support.checks import listing
 from fastfuzzy._support.errors import InputError
@@ -67,7 +70,7 @@ def effects(
         for k, curve in enumerate(curves):
             rows = pd.DataFrame(typical | {along: grids[along]} | curve)
             main = kind == random_effect
-            table = result.predict(rows, random_effect=kind, level=level if main else None)
+            table = predict(result._fit, result._data, rows, kind, level if main else None, _occasions(result, rows))
             has_intervals |= bool(table.filter(items=[f"{name}_lower" for name in shown]).notna().any(axis=None))
             place = np.arange(len(rows)) + min(0.13, 0.55 / len(curves)) * (k - (len(curves) - 1) / 2)
             for axis, name in zip(axes, shown, strict=True):
@@ -91,11 +94,25 @@ def effects(
     if both:
         marks = "Hollow marks" if isinstance(grids[along], list) else "Dashed lines"
         add_to_title(figure, f"{marks} show the average over all raters instead")
+    if result._fit.spec.occasions and (both or random_effect == "average"):
+        add_to_title(figure, "Raters vary as at the occasion that is nearest in its covariates")
     if keyed := listing(name for name in mirrored if mirrored[name]):
         add_to_title(figure, label(figures.about_mirroring(keyed, all_mirrored)))
     if held:
         add_to_title(figure, label("Held at " + ", ".join(held)))
     return figure
+
+
+def _occasions(result: Result, rows: pd.DataFrame) -> Ints | None:
+    """For each row, the occasion whose covariates are most like its own, in SDs within occasions."""
+    sample = result._data.sample
+    if sample.occasion is None:
+        return None
+    means, deviations = centred(
+        sample.covariates, sample.occasion, sample.weights[sample.rater], len(result._fit.spec.occasions)
+    )
+    sds = np.linalg.norm(deviations, axis=0) + 1e-6 * sample.covariates.std(axis=0)
+    return np.square((result._data.encode(rows)[:, None] - means) / sds).sum(axis=-1).argmin(axis=1)
 
 
 def _keep_to_item(result: Result, item: Any, grids: dict[Any, Any], typical: dict[Any, Any]) -> None:

@@ -9,6 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from fastfuzzy._inference.scores.raters import score_suffix
 from fastfuzzy._inference.tables import item_order
 from fastfuzzy._support.arrays import Ints
 from fastfuzzy._support.canvas import COLOURS, label, panels
@@ -25,7 +26,7 @@ _MOST_NAMED_ITEMS = 60
 def scores(result: Result, data: pd.DataFrame | None = None) -> Figure:
     """For each trait, the raters' scores beside the items: the η at which each node's two outcomes are equally likely.
 
-    `data` are new raters, as for `Result.scores`.
+    A trait has a panel for each occasion. `data` are new raters, as for `Result.scores`.
     """
     fit = result._fit
     fitted = result._data
@@ -34,23 +35,26 @@ def scores(result: Result, data: pd.DataFrame | None = None) -> Figure:
     order = item_order(fit, fitted) if fit.spec.itemised else np.zeros(1, dtype=np.int64)
     members = [order[(measurement.traits[order] == d).any(axis=1)] for d in range(len(traits))]
     width = min(max(2.5, 0.28 * max(map(len, members))), 12)
-    pairs = 2 if len(traits) > 3 else 1
+    shown = [(d, fit.parameters.effects[copy]) for d in range(len(traits)) for copy in fit.parameters.copies[:, d]]
+    pairs = 2 if len(shown) > 3 else 1
     size = (2 + width / 2, 3.6) if pairs == 1 else (1.5 + width / 3, 3.0)
     ratios = (2.5, width) * pairs
-    figure, axes = panels(2 * len(traits), 2 * pairs, size, width_ratios=ratios)
-    for d, (people, items) in enumerate(zip(axes[::2], axes[1::2], strict=True)):
+    figure, axes = panels(2 * len(shown), 2 * pairs, size, width_ratios=ratios)
+    for (d, name), people, items in zip(shown, axes[::2], axes[1::2], strict=True):
         items.sharey(people)
         items.tick_params(labelleft=False)
-        weights = fitted.sample.weights if data is None else None
+        values = table["trait" + score_suffix(fit.parameters, name)].to_numpy()
+        present = ~np.isnan(values)
+        weights = fitted.sample.weights[present] if data is None else None
         people.hist(
-            table[f"trait[{traits[d]}]" if len(traits) > 1 else "trait"],
+            values[present],
             30,
             weights=weights,
             orientation="horizontal",
             color=COLOURS[5],
         )
-        reliability = table.attrs["reliability"][traits[d]]
-        people.set(xlabel="Raters", ylabel=f"η, {label(traits[d])}" if len(traits) > 1 else "η")
+        reliability = table.attrs["reliability"][name]
+        people.set(xlabel="Raters", ylabel=f"η, {label(name)}" if len(shown) > 1 else "η")
         people.set_title(
             f"Scores, reliability {reliability:.2f}" if np.isfinite(reliability) else "Scores", fontsize="medium"
         )

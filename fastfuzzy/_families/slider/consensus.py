@@ -1,5 +1,7 @@
 """Each item's typical response."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -7,6 +9,7 @@ from fastfuzzy._data.prepare import Prepared
 from fastfuzzy._estimation.coordinates import centred
 from fastfuzzy._estimation.fit import Fit, require_maximum
 from fastfuzzy._inference.effects.prediction import column_names, expected
+from fastfuzzy._model.sample import at_occasions
 from fastfuzzy._support import checks
 from fastfuzzy._support.documents import Document, Summary, Table, number
 from fastfuzzy._support.notes import Advice, Note
@@ -44,9 +47,10 @@ class Consensus(pd.DataFrame):
 
 
 def item_label(row: dict[str, object]) -> str:
-    return printable("All" if row["item"] is None else str(row["item"])) + (
-        " (reversed)" if row.get("reversed") else ""
-    )
+    name = "All" if row["item"] is None else str(row["item"])
+    if row.get("reversed"):
+        name += " (reversed)"
+    return printable(f"{name} at {row['occasion']}" if "occasion" in row else name)
 
 
 def consensus(slider: Scale, fit: Fit, data: Prepared, random_effect: str, level: float) -> Consensus:
@@ -55,16 +59,24 @@ def consensus(slider: Scale, fit: Fit, data: Prepared, random_effect: str, level
     sample = data.sample
     require_maximum(fit, "A consensus")
     weights = sample.weights[sample.rater]
-    covariates = centred(sample.covariates, sample.item, weights, sample.items)[0]
-    values = expected(fit, covariates, fit.spec.item_rows(np.arange(sample.items)), average, level)
+    _, examples, group = np.unique(at_occasions(sample.item, sample.occasion), return_index=True, return_inverse=True)
+    item, occasion = sample.item[examples], sample.when[examples]
+    covariates = centred(sample.covariates, group, weights, len(examples))[0]
+    values = expected(fit, covariates, fit.spec.item_rows(item), occasion, average, level)
     columns = dict(zip(column_names(fit, level), values, strict=True))
-    about = {"item": data.items} | ({"reversed": data.mirrored} if data.mirrored.any() else {})
-    table = Consensus(pd.DataFrame(about | columns).iloc[data.item_order].reset_index(drop=True))
+    about: dict[str, Any] = {"item": [data.items[j] for j in item]}
+    if fit.spec.occasions:
+        about["occasion"] = [fit.spec.occasions[k] for k in occasion]
+    if data.mirrored.any():
+        about["reversed"] = data.mirrored[item]
+    order = np.argsort(np.argsort(data.item_order)[item], kind="stable")
+    table = Consensus(pd.DataFrame(about | columns).iloc[order].reset_index(drop=True))
 
     whose = "averaged over raters" if average else "of a typical rater, whose random effects are zero"
     notes = [f"These are the expected marks {whose}. The brackets hold {100 * level:g}% confidence intervals."]
     if covariates.size:
-        notes.append("The covariates are at their means among the item's responses.")
+        then = " at that occasion" if fit.spec.occasions else ""
+        notes.append(f"The covariates are at their means among the item's responses{then}.")
     if data.mirrored.any():
         notes.append("Reversed items are shown mirrored.")
     if not fit.spec.by_item and sample.items > 1:

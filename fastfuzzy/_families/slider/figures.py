@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from fastfuzzy._data.prepare import Prepared
 from fastfuzzy._estimation.fit import Fit
 from fastfuzzy._families.figures import Figures, Panel
+from fastfuzzy._inference.scores.raters import score_suffix
 from fastfuzzy._inference.scores.raters import scores as rater_scores
 from fastfuzzy._model.specification import Specification
 from fastfuzzy._support.canvas import COLOURS, label, panels
@@ -133,8 +134,10 @@ def _raters(slider: Scale, fit: Fit, data: Prepared) -> Figure:
     sample = data.sample
     low, first, last, high = slider.in_units(slider.corners(sample.marks))
     means = [np.bincount(sample.rater, each) / np.bincount(sample.rater) for each in ((first + last) / 2, high - low)]
-    traits = fit.parameters.traits if fit.spec.random_width else ()
-    figure, (marked, *scored) = panels(1 + len(traits), 3, (4.2, 3.8))
+    table = fit.parameters
+    by_occasion = np.array(table.effects)[table.copies].tolist() if fit.spec.random_width else []
+    pairs = [(trait, width) for *traits, width in by_occasion for trait in traits]
+    figure, (marked, *scored) = panels(1 + len(pairs), 3, (4.2, 3.8))
     dots = {
         "s": 16,
         "color": COLOURS[0],
@@ -145,15 +148,15 @@ def _raters(slider: Scale, fit: Fit, data: Prepared) -> Figure:
     marked.scatter(*means, **dots)
     marked.set(xlabel="Mean position", ylabel="Mean width")
     marked.set_title("Each rater's marks", fontsize="medium")
-    scores = rater_scores(fit, data) if traits else {}
-    for axis, trait in zip(scored, traits, strict=True):
-        suffix = f"[{trait}]" if len(traits) > 1 else ""
-        x, y = scores["trait" + suffix], scores["trait[width]"]
+    scores = rater_scores(fit, data) if pairs else {}
+    for axis, (trait, width) in zip(scored, pairs, strict=True):
+        suffix = score_suffix(table, trait)
+        x, y = scores["trait" + suffix], scores[f"trait[{width}]"]
         if crosses := len(x) <= _MOST_CROSSES:
-            axis.errorbar(x, y, scores["sd[width]"], scores["sd" + suffix], fmt="none", color="0.8", linewidth=0.8)
+            axis.errorbar(x, y, scores[f"sd[{width}]"], scores["sd" + suffix], fmt="none", color="0.8", linewidth=0.8)
         axis.scatter(x, y, **dots)
         axis.set(xlabel=label(f"Score for the position {suffix}".strip()), ylabel="Score for the width")
-        correlation = fit.limiting_theta[fit.parameters.names.index(f"corr[{trait},width]")]
+        correlation = fit.limiting_theta[table.names.index(f"corr[{trait},{width}]")]
         title = "Scores ± 1 SD" if crosses else "Scores"
         if np.isfinite(correlation):
             title += f"; fitted correlation {round(correlation, 2) + 0:.2f}"

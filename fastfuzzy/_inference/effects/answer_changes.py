@@ -27,10 +27,11 @@ class Effect(NamedTuple):
 
 
 class _End(NamedTuple):
-    """One item's cases at one end of an effect's change. The weights are negative at its start."""
+    """One item's cases at one occasion, and at one end of an effect's change. The weights are negative at its start."""
 
     effect: int
     item: int
+    occasion: int
     weights: Floats
     inputs: Floats
     covariates: list[Floats]  # Standardised, for each predictor. Only the effect's own predictor sees the change.
@@ -65,7 +66,9 @@ def in_points(fit: Fit, design: Design, effects: list[Effect]) -> tuple[Floats, 
         steps = STEP * np.eye(len(end.inputs))[: fit.spec.nodes + of_width, :, None]
         by_inputs = np.array([answer(end.inputs + step, of_width) - expected for step in steps]) * (end.weights / STEP)
         by_root = by_inputs @ end.normals.T
-        gradients[end.effect] += delta.gradient_of_sum(end.item, by_inputs, end.covariates, by_root, end.basis)
+        gradients[end.effect] += delta.gradient_of_sum(
+            end.item, end.occasion, by_inputs, end.covariates, by_root, end.basis
+        )
         for j in delta.shapes if of_width else of_cores:
             gradients[end.effect, j] += (reshaped(j)(end.inputs, of_width) - expected) @ end.weights / STEP
     return np.where(lacking, np.nan, values), np.where(lacking, np.nan, delta.errors(gradients))
@@ -78,10 +81,11 @@ def _ends(fit: Fit, design: Design, effects: list[Effect]) -> Iterator[_End]:
     measured = (np.arange(len(traits) + 1) == fit.parameters.measurement.traits[..., None]).any(axis=1)
     measured[:, -1] = True
     totals = design.frequencies @ measured[design.items]
-    for item in np.unique(design.items).tolist():
-        own, loadings = np.flatnonzero(design.items == item), distribution.loadings(item)
-        basis = directions(distribution.input_factor(item))
-        root, locations = distribution.input_factor(item) @ basis.T, loadings @ coefficients @ design.covariates[own].T
+    for item, occasion in sorted(set(zip(design.items.tolist(), design.occasions.tolist(), strict=True))):
+        own = np.flatnonzero((design.items == item) & (design.occasions == occasion))
+        loadings, factor = distribution.loadings(item), distribution.input_factor(item, occasion)
+        basis = directions(factor)
+        root, locations = factor @ basis.T, loadings @ coefficients @ design.covariates[own].T
         chosen, normals, weights = cases(locations, design.frequencies[own], root)
         inputs = distribution.intercepts[item, :, None] + locations[:, chosen] + root @ normals
         unchanged = standardise(design.covariates[own], design.items[own]).take(chosen, axis=0)
@@ -95,7 +99,9 @@ def _ends(fit: Fit, design: Design, effects: list[Effect]) -> Iterator[_End]:
                 covariates = [unchanged] * (len(traits) + 1)
                 covariates[d] = standardise(changed, design.items[own]).take(chosen, axis=0)
                 share = sign * weights / (totals[d] * change.length[own[chosen]])
-                yield _End(k, item, share, inputs + np.outer(loadings[:, d], shift), covariates, normals, basis)
+                yield _End(
+                    k, item, occasion, share, inputs + np.outer(loadings[:, d], shift), covariates, normals, basis
+                )
 
 
 def _span(ends: Iterator[_End]) -> Floats:

@@ -15,6 +15,7 @@ from fastfuzzy._data.columns import find_column, is_numeric
 from fastfuzzy._data.formula import variables_of
 from fastfuzzy._data.prepare import Prepared
 from fastfuzzy._estimation.collapse import distinct_rows
+from fastfuzzy._model.sample import at_occasions
 from fastfuzzy._support.arrays import Floats, Ints
 from fastfuzzy._support.errors import InputError
 
@@ -34,6 +35,7 @@ class Design(NamedTuple):
     """The distinct rows of the data, and a change for each column of the covariates that has one."""
 
     items: Ints
+    occasions: Ints
     covariates: Floats
     frequencies: Floats
     changes: list[Change | None]
@@ -43,7 +45,7 @@ def design_of(data: Prepared, itemised: bool) -> Design:
     sample = data.sample
     items = data.sample.item * itemised
     codes = [pd.factorize(column)[0] for _, column in data.variables.items()]
-    number, rows = distinct_rows(items, np.column_stack([sample.covariates, *codes]))
+    number, rows = distinct_rows(at_occasions(items, sample.occasion), np.column_stack([sample.covariates, *codes]))
     frequencies = np.bincount(number, sample.weights[sample.rater]).astype(float)
     covariates = sample.covariates[rows]
     variables = data.variables.iloc[rows].reset_index(drop=True)
@@ -53,7 +55,7 @@ def design_of(data: Prepared, itemised: bool) -> Design:
         own = covariates[:, first : first + len(encoder.names)]
         for change in _Formula(encoder, data.roles.missing, variables, own, frequencies).changes():
             changes.append(change and change._replace(columns=change.columns + first))
-    return Design(items[rows], covariates, frequencies, changes)
+    return Design(items[rows], sample.when[rows], covariates, frequencies, changes)
 
 
 class _Term(NamedTuple):

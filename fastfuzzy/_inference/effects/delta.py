@@ -93,27 +93,27 @@ class Delta:
                 by_location = np.tensordot(slopes[:, d], by_inputs[: len(slopes)], 1)
                 yield j, times(by_location, columns @ self.fit.x[at, None])[0]
 
-    def _through_effects(self, item: int, by_root: Floats, basis: Floats) -> _Terms:
+    def _through_effects(self, item: int, occasion: int, by_root: Floats, basis: Floats) -> _Terms:
         if not len(basis):
             return
-        factor = self._distribution.factor
+        factor, copies = self._distribution.factor_at(occasion), self.fit.parameters.copies[occasion]
         traits = len(self.fit.parameters.traits)
         loadings = self._distribution.loadings(item)[: len(by_root), : len(factor)]
-        changes = [(j, loadings @ slopes) for j, slopes in self._factor_slopes.items()]
+        changes = [(j, loadings @ slopes[copies]) for j, slopes in self._factor_slopes.items()]
         changes += [(j, slopes @ factor[:traits]) for j, slopes in self._loading_slopes(item)]
         for j, change in changes:
             yield j, np.einsum("n...k,nk->...", by_root[: len(change)], change @ basis.T)
 
     def gradient_of_sum(
-        self, item: int, by_inputs: Floats, covariates: Sequence[Floats], by_root: Floats, basis: Floats
+        self, item: int, occasion: int, by_inputs: Floats, covariates: Sequence[Floats], by_root: Floats, basis: Floats
     ) -> Floats:
-        """Of a sum over cases of one item, apart from its `shapes`. `by_inputs` has a column for each case."""
+        """Of a sum over cases of one item and occasion, apart from its `shapes`. `by_inputs` has a column a case."""
         gradient = np.zeros(self.fit.parameters.size)
         places = self._distribution.intercept_places[item]
         for j, term in itertools.chain(
             zip(places.tolist(), by_inputs.sum(axis=1), strict=False),
             self._through_covariates(item, by_inputs, covariates, np.matmul),
-            self._through_effects(item, by_root, basis),
+            self._through_effects(item, occasion, by_root, basis),
         ):
             gradient[j] += term
         return gradient
@@ -122,7 +122,7 @@ class Delta:
         """The standard error that goes with each row."""
         return np.sqrt(np.maximum(np.einsum("ej,ej->e", gradients @ x_covariance(self.fit), gradients), 0))
 
-    def errors_by_row(self, part: Averages, item: Ints, covariates: Floats, basis: Floats) -> Floats:
+    def errors_by_row(self, part: Averages, item: Ints, occasion: int, covariates: Floats, basis: Floats) -> Floats:
         """Quantities × rows, for rows that are alike and in order of item. Only their own variables take part."""
         assert part.by_inputs is not None and part.by_root is not None
         standardised = [self.fit.likelihood.coordinates.standardise(covariates, item)]
@@ -132,7 +132,7 @@ class Delta:
             self._through_covariates(
                 item[0], part.by_inputs, standardised, lambda by, columns: by * columns.T[:, None]
             ),
-            self._through_effects(item[0], part.by_root, basis),
+            self._through_effects(item[0], occasion, part.by_root, basis),
             ((j, change / STEP) for j, change in zip(self.shapes, part.changes, strict=True)),
         ):
             shared[j] += term

@@ -11,6 +11,7 @@ from fastfuzzy._estimation.fit import Fit
 from fastfuzzy._inference.averaging import directions
 from fastfuzzy._inference.intervals import critical_value
 from fastfuzzy._inference.robust import least_df
+from fastfuzzy._model.sample import at_occasions
 from fastfuzzy._support import checks
 from fastfuzzy._support.arrays import Floats, Ints
 from fastfuzzy._support.errors import DataWarning, warn
@@ -20,22 +21,30 @@ from .quantities import AlikeRows, quantities_of
 
 
 def predict(
-    fit: Fit, fitted: Prepared, data: pd.DataFrame | None, random_effect: str, level: float | None
+    fit: Fit,
+    fitted: Prepared,
+    data: pd.DataFrame | None,
+    random_effect: str,
+    level: float | None,
+    occasion: Ints | None = None,
 ) -> pd.DataFrame:
+    """`occasion` stands in for the data's own column."""
     average = checks.choice("random_effect", random_effect, ("zero", "average")) == "average"
     level = None if level is None else checks.confidence(level)
     index, covariates, item = _rows(fit, fitted, data)
-    complete = ~np.isnan(covariates).any(axis=1) & (item >= 0)
+    if occasion is None:
+        occasion = fitted.sample.when if average and data is None else np.zeros_like(item)
+    complete = ~np.isnan(covariates).any(axis=1) & (item >= 0) & (occasion >= 0)
     if not complete.all():
         warn(f"No prediction for {checks.counted((~complete).sum(), 'row')} with missing values.", DataWarning)
     columns = column_names(fit, level)
     table, places = np.full((len(columns), 1), np.nan), np.zeros(len(index), dtype=np.int64)
     if complete.any():
-        covariates, item = covariates[complete], item[complete]
-        number, rows = distinct_rows(item, covariates)
+        covariates, item, occasion = covariates[complete], item[complete], occasion[complete]
+        number, rows = distinct_rows(at_occasions(item, occasion), covariates)
         table = np.full((len(columns), len(rows) + 1), np.nan)  # The first is for the incomplete rows.
         places[complete] = number + 1
-        expected(fit, covariates[rows], item[rows], average, level, table[:, 1:])
+        expected(fit, covariates[rows], item[rows], occasion[rows], average, level, table[:, 1:])
         for doubt in quantities_of(fit.distribution).doubts(fit, table[:, 1:], item[rows], np.bincount(number)):
             warn(doubt, DataWarning)
     return pd.DataFrame(table.take(places, axis=1).T, index, columns, copy=False)
@@ -56,7 +65,13 @@ def column_names(fit: Fit, level: float | None) -> list[str]:
 
 
 def expected(
-    fit: Fit, covariates: Floats, item: Ints, average: bool, level: float | None, out: Floats | None = None
+    fit: Fit,
+    covariates: Floats,
+    item: Ints,
+    occasion: Ints,
+    average: bool,
+    level: float | None,
+    out: Floats | None = None,
 ) -> Floats:
     """A row for each of the `column_names`, and a column for each row given. Those are in order of item."""
     distribution = fit.distribution
@@ -64,8 +79,13 @@ def expected(
     columns = quantities.columns(fit.spec.lowest)
     out = np.empty((len(column_names(fit, level)), len(item))) if out is None else out
     members, bases, groups = [], [], []
-    for items in distribution.alike(np.flatnonzero(np.bincount(item))):
-        own, factor = np.flatnonzero(np.isin(item, items)), distribution.input_factor(items[0])
+    alike = [
+        (items, at)
+        for at in np.flatnonzero(np.bincount(occasion)).tolist()
+        for items in distribution.alike(np.flatnonzero(np.bincount(item[occasion == at])))
+    ]
+    for items, at in alike:
+        own, factor = np.flatnonzero(np.isin(item, items) & (occasion == at)), distribution.input_factor(items[0], at)
         basis = directions(factor) if average else np.empty((0, factor.shape[1]))
         inputs = distribution.loadings(items[0]) @ distribution.predictors(covariates[own])
         members.append(own)
@@ -74,10 +94,10 @@ def expected(
     delta = Delta(fit) if level is not None and fit.diagnosis.usable and not fit.diagnosis.l1_binds else None
     critical = np.nan if level is None else critical_value(level, least_df(fit))
     for part in quantities.averages(distribution, groups, list(delta.shapes.values()) if delta else None):
-        rows = members[part.group][part.rows]
+        rows, at = members[part.group][part.rows], alike[part.group][1]
         shares = [part.shares]
         if level is not None:
-            errors = delta.errors_by_row(part, item[rows], covariates[rows], bases[part.group]) if delta else np.nan
+            errors = delta.errors_by_row(part, item[rows], at, covariates[rows], bases[part.group]) if delta else np.nan
             shares += _ends(part.shares, np.asarray(critical * errors), columns.least)
         out[:, rows] = np.concatenate([columns.origins[:, None] + columns.lengths[:, None] * each for each in shares])
     return out

@@ -39,7 +39,7 @@ _RECORDED = (
     "random_width",
     "lowest",
 )
-_RECORDED_IF_USED = ("scales", "scale_of", "slopes", "cross_loading", "sides_alike")
+_RECORDED_IF_USED = ("scales", "scale_of", "slopes", "cross_loading", "sides_alike", "occasions")
 _TRIES_AT_THE_LOCK = 3000
 
 
@@ -122,6 +122,7 @@ def fingerprint(fit: Fit, strata: Ints | None) -> str:
         sample.item,
         sample.weights,
         np.empty(0) if strata is None else strata,
+        np.empty(0) if sample.occasion is None else sample.occasion,
     ):
         digest.update(np.asarray(values, "<f8").tobytes())
     digest.update(np.frexp(sample.covariates)[0].astype("<f4").tobytes() + np.frexp(sample.covariates)[1].tobytes())

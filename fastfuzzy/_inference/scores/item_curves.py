@@ -27,8 +27,8 @@ def _inputs(distribution: Distribution, item: int, predictors: Floats) -> Floats
 
 
 def expected_core(distribution: Distribution, item: int, predictors: Floats) -> Floats:
-    """Up to a constant, for each column of the predictors, averaged over the random effects."""
-    factor, quantities = distribution.input_factor(item), quantities_of(distribution)
+    """Up to a constant, for each column of the predictors, averaged over the first occasion's random effects."""
+    factor, quantities = distribution.input_factor(item, 0), quantities_of(distribution)
     factor[-1] = 0.0  # The width does not move the core.
     root = factor @ directions(factor).T
     points, weights = normal_points(root, distribution.spec.family.outcomes.shape[1])

@@ -5,14 +5,15 @@ import numpy as np
 from fastfuzzy._data.columns import find_column, is_numeric
 from fastfuzzy._data.prepare import Prepared
 from fastfuzzy._estimation.fit import Fit
-from fastfuzzy._support.arrays import Floats, Mask
+from fastfuzzy._support.arrays import Floats, Ints, Mask
 
 
-def rater_locations(fit: Fit, fitted: Prepared, data: Prepared) -> Floats:
+def rater_locations(fit: Fit, fitted: Prepared, data: Prepared, occasion: int | None = None) -> Floats:
     """Each rater's mean x·β, with a row for each trait and then one for the width. `data` may be new raters.
 
     The mean is over the rater's answers that depend on the trait, or over all if none does. Where the formula has
-    effects of items, it is taken at the trait's anchor.
+    effects of items, it is taken at the trait's anchor. With an `occasion`, only its answers count, and a rater who
+    missed it has NaN.
     """
     sample = data.sample
     distribution = fit.distribution
@@ -25,10 +26,17 @@ def rater_locations(fit: Fit, fitted: Prepared, data: Prepared) -> Floats:
             own = np.equal(anchors, item)
             by_row[own] = distribution.predictors(_covariates_at(fitted, data, item))[own]
     means = []
-    for values, rows in zip(by_row, measured[:, sample.item], strict=True):
-        counted = rows | (np.bincount(sample.rater, rows) == 0)[sample.rater]
-        means.append(np.bincount(sample.rater, values * counted) / np.bincount(sample.rater, counted))
+    then = np.ones(len(sample.rater), dtype=bool) if occasion is None else sample.when == occasion
+    for values, rows in zip(by_row, measured[:, sample.item] & then, strict=True):
+        counted = rows | (then & (np.bincount(sample.rater, rows) == 0)[sample.rater])
+        means.append(rater_means(sample.rater, values, counted))
     return np.array(means)
+
+
+def rater_means(rater: Ints, values: Floats, counted: Mask) -> Floats:
+    """Over each rater's counted rows, or NaN if they have none."""
+    with np.errstate(invalid="ignore"):
+        return np.bincount(rater, values * counted) / np.bincount(rater, counted)
 
 
 def _has_item_effects(data: Prepared) -> bool:

@@ -12,20 +12,25 @@ from fastfuzzy._estimation.accuracy import posterior
 from fastfuzzy._estimation.fit import Fit
 from fastfuzzy._estimation.sample_likelihood import Observed, observe_like
 from fastfuzzy._kernels.likelihood.records import MINUS_INFINITY, PLUS_INFINITY
+from fastfuzzy._model.parameters import Parameters
 from fastfuzzy._model.sample import unweighted
 from fastfuzzy._support.arrays import Floats, Ints
 from fastfuzzy._support.checks import counted, listing
 from fastfuzzy._support.errors import DataWarning, InputError, warn
 
-from .locations import rater_locations
+from .locations import rater_locations, rater_means
 
 
 def posteriors(fit: Fit, seen: Observed) -> dict[str, tuple[Floats, Floats, Floats]]:
     """For each random effect, the raters' posterior means and SDs, and those means plus the covariates' part."""
-    rater = seen.sample.rater
+    sample, table = seen.sample, fit.parameters
     moments = posterior(seen.likelihood, fit.x)[seen.places].transpose(1, 2, 0)
-    each = zip(fit.parameters.effects, moments, fit.distribution.predictors(seen.sample.covariates), strict=False)
-    return {name: (mean, sd, mean + np.bincount(rater, part) / np.bincount(rater)) for name, (mean, sd), part in each}
+    parts, found = fit.distribution.predictors(sample.covariates), {}
+    for (occasion, original), effect in np.ndenumerate(table.copies):
+        mean, sd = moments[effect]
+        location = rater_means(sample.rater, parts[original], sample.when == occasion)
+        found[table.effects[effect]] = mean, sd, mean + location
+    return found
 
 
 def scores(fit: Fit, data: Prepared, new: pd.DataFrame | None = None) -> pd.DataFrame:
@@ -41,15 +46,31 @@ def scores(fit: Fit, data: Prepared, new: pd.DataFrame | None = None) -> pd.Data
     sample = data.sample
     columns = dict[str, Any]()
     reliability = {}
-    locations = rater_locations(fit, fitted, data)
-    for (name, (mean, sd, _)), location in zip(posteriors(fit, seen).items(), locations, strict=False):
-        suffix = f"[{name}]" if len(fit.parameters.traits) > 1 or name != fit.parameters.traits[0] else ""
+    locations = [
+        location
+        for occasion, copies in enumerate(fit.parameters.copies)
+        for location in rater_locations(fit, fitted, data, occasion)[: len(copies)]
+    ]
+    for (name, (mean, sd, _)), location in zip(posteriors(fit, seen).items(), locations, strict=True):
+        suffix = score_suffix(fit.parameters, name)
         columns |= {"mean" + suffix: mean + 0.0, "sd" + suffix: sd, "trait" + suffix: mean + location}
-        known, unknown = float(np.cov(mean, aweights=sample.weights, ddof=0)), np.average(sd**2, weights=sample.weights)
-        reliability[name] = float(known / (known + unknown)) if unknown else np.nan
+        present = ~np.isnan(location)
+        reliability[name] = _reliability(mean[present], sd[present], sample.weights[present])
     frame = pd.DataFrame(columns, data.raters)
     frame.attrs = {"reliability": reliability}
     return frame
+
+
+def score_suffix(table: Parameters, effect: str) -> str:
+    """What ends the names of that random effect's columns in `scores`."""
+    return "" if (effect,) == table.traits else f"[{effect}]"
+
+
+def _reliability(mean: Floats, sd: Floats, weights: Floats) -> float:
+    if not sd.any():
+        return np.nan
+    known, unknown = float(np.cov(mean, aweights=weights, ddof=0)), np.average(sd**2, weights=weights)
+    return float(known / (known + unknown))
 
 
 def _warn_of_unknown_categories(fit: Fit, data: Prepared) -> None:

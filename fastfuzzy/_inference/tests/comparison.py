@@ -11,7 +11,7 @@ from fastfuzzy._data.prepare import Prepared
 from fastfuzzy._estimation.coordinates import centred
 from fastfuzzy._estimation.diagnosis import NOT_CONVERGED
 from fastfuzzy._estimation.fit import Fit, fit_sample, require_maximum
-from fastfuzzy._model.parameters import CROSS_LOADING, WIDTH
+from fastfuzzy._model.parameters import CROSS_LOADING, Parameters
 from fastfuzzy._model.specification import Optimiser, Specification
 from fastfuzzy._support import checks
 from fastfuzzy._support.arrays import Floats, Ints
@@ -88,6 +88,8 @@ def irregularity(small: Fit, large: Fit) -> str:
     """Why the statistic of these nested models has no known distribution, or nothing."""
     if len(small.spec.trait_names) != len(large.spec.trait_names):
         return "traits are merged"
+    if 0 < len(small.spec.occasions) < len(large.spec.occasions):
+        return "occasions are merged"
     traits = small.parameters.places.diagonal()[: len(small.spec.trait_names)].tolist()
     if large.spec.slopes and any(small.parameters.fixed.get(j) == 0 for j in traits):
         return "a trait's slopes all go to zero"
@@ -136,19 +138,35 @@ def _restrictions(small: Fit, large: Fit) -> dict[str, float]:
     zeros = []
     if _same_traits(small.spec, large.spec):
         renamed = replace(small.spec, trait_names=table.traits, scales=large.spec.scales, scale_of=large.spec.scale_of)
+        if len(own.occasions) == len(table.occasions):
+            renamed = replace(renamed, occasions=table.occasions)
         names[own.beta.start : own.corr.stop] = renamed.parameters(
             own.items if small.spec.itemised else table.items, own.columns, limited=False
         ).names[own.beta.start : own.corr.stop]
         zeros = [*table.names[table.beta], *table.names[table.gamma], CROSS_LOADING]
-    if large.spec.random_width:
-        zeros.append(f"sigma[{WIDTH}]")
+    if large.spec.random_width > small.spec.random_width:
+        zeros += [table.names[table.places[d, d]] for d in table.copies[:, -1]]
     lacked = dict.fromkeys(zeros, 0.0)
     lacked |= {kind: value for kind, value in small.spec.family.implied().items() if kind in table.kinds}
     values = {name: value for name, value in lacked.items() if name not in names}
     values |= {names[j]: value for j, value in own.fixed.items()}
+    if table.occasions and not own.occasions:
+        values |= _without_occasions(own, table)
     # With a σ of 0, any correlation will do.
     absent = table.undefined(np.array([values.get(name, 1.0) for name in table.names]))
     return values | {table.names[j]: table.fixed.get(j, 0.0) for j in np.flatnonzero(absent).tolist()}
+
+
+def _without_occasions(small: Parameters, large: Parameters) -> dict[str, float]:
+    """One effect for all occasions is copies that correlate perfectly, and have any σ that is fixed for it."""
+    values: dict[str, float] = {}
+    for copies in large.copies.T:
+        values |= {large.names[large.places[pair]]: 1.0 for pair in itertools.combinations(copies, 2)}
+    if len(small.traits) == len(large.traits):
+        for j, copies in zip(small.places.diagonal().tolist(), large.copies.T, strict=False):
+            places = large.places.diagonal()[copies] if j in small.fixed else ()
+            values |= {large.names[place]: small.fixed[j] for place in places if place < large.size}
+    return values
 
 
 def _edges(small: Fit, large: Fit) -> dict[int, float]:
@@ -213,6 +231,8 @@ def nested(small: Fit, large: Fit, order: np.ndarray) -> bool:
     independent = all(small.parameters.fixed.get(j) == 0 for j in small.parameters.places.diagonal().tolist())
     if not (independent or (_determines(inner.rater, outer.rater) and _determines(outer.rater, inner.rater))):
         return False
+    if a.occasions and not (np.array_equal(inner.when, outer.when) or _refines(outer.when, inner.when)):
+        return False
     groups = outer.item if b.by_item else np.zeros_like(outer.item)
     if a.random_width > b.random_width or not _loadings_nested(small, large, inner.item, outer.item):
         return False
@@ -245,6 +265,7 @@ def _loadings_nested(small: Fit, large: Fit, inner: Ints, outer: Ints) -> bool:
         return _determines(offered.slopes[outer], own.slopes[inner])
     # Slopes put β and λ in SDs of the traits. So a fixed value means another thing, and one λ serves one pair of σ.
     rescaled = [*range(table.size)[table.beta], *range(table.size)[table.cross]]
+    rescaled += table.places.diagonal()[table.copies[1:, : len(table.traits)]].ravel().tolist()
     return len(own.combinations()) <= 2 and not any(table.fixed.get(j) for j in rescaled)
 
 
@@ -253,6 +274,11 @@ def _spans(offered: Floats, wanted: Floats, groups: Ints) -> bool:
     inner, outer = (centred(x, groups, np.ones(len(groups)), groups.max() + 1)[1] for x in (wanted, offered))
     basis = np.linalg.qr(outer)[0]
     return bool((np.linalg.norm(inner - basis @ (basis.T @ inner), axis=0) <= 1e-7 * wanted.std(axis=0)).all())
+
+
+def _refines(first: Ints, second: Ints) -> bool:
+    """Whether the first labels split up the groups of the second."""
+    return _determines(first, second) and first.max() > second.max()
 
 
 def _determines(first: np.ndarray, second: np.ndarray) -> bool:

@@ -113,7 +113,7 @@ def test_intervals_are_the_delta_methods(shape, options, average):
     fit, rows = result._fit, (np.array([[-1.0, -1.0], [2.0, 2.0]]), np.array([0, 3]))
 
     def logits(theta):
-        shares = expected(dataclasses.replace(fit, theta=theta), *rows, average, None) / whole
+        shares = expected(dataclasses.replace(fit, theta=theta), *rows, 0 * rows[1], average, None) / whole
         return np.log(shares / (1 - shares))
 
     whole = np.where(np.isin(stages.quantities(fit.spec.family), stages.CHANCES), 1, 100)[:, None]

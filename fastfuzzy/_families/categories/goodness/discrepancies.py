@@ -10,7 +10,7 @@ from fastfuzzy._estimation.sample_likelihood import observe
 from fastfuzzy._families.categories.base import CategoryModel
 from fastfuzzy._inference.goodness.calibration import deviance
 from fastfuzzy._model.distribution import Distribution
-from fastfuzzy._model.sample import Sample
+from fastfuzzy._model.sample import Sample, at_occasions
 from fastfuzzy._support.arrays import Floats, Ints
 
 from .patterns import PatternCounter
@@ -68,14 +68,17 @@ def _residuals(
     )
     if sample.items > MOST_PAIRED_ITEMS:
         return infit, np.empty(0)
-    table, present = np.zeros((2, len(sample.weights), sample.items))
-    places = sample.rater * sample.items + sample.item
+    sitting = at_occasions(sample.rater, sample.occasion)  # Answers are paired within one rater's occasion.
+    frequencies = np.zeros((sitting.max() + 1, 1))
+    frequencies[sitting, 0] = weights
+    table, present = np.zeros((2, len(frequencies), sample.items))
+    places = sitting * sample.items + sample.item
     table.ravel()[places], present.ravel()[places] = residuals, 1.0
-    weighted = present * sample.weights[:, None]
+    weighted = present * frequencies
     counts, sums, squares = present.T @ weighted, table.T @ weighted, (table**2).T @ weighted
     with np.errstate(invalid="ignore", divide="ignore"):  # A pair that under three raters answered has no value.
         scatter = squares - sums**2 / counts
-        pairs = (table.T @ (table * sample.weights[:, None]) - sums * sums.T / counts) / np.sqrt(scatter * scatter.T)
+        pairs = (table.T @ (table * frequencies) - sums * sums.T / counts) / np.sqrt(scatter * scatter.T)
     return infit, np.where((counts > 2) & np.isfinite(pairs), pairs, np.nan)[np.triu_indices(sample.items, 1)]
 
 
@@ -84,7 +87,7 @@ def _given_scores(family: CategoryModel, sample: Sample, distribution: Distribut
     moments = np.empty((2, len(sample.rater)))
     size = _ENTRIES_AT_ONCE // distribution.spec.levels
     for rows in (slice(first, first + size) for first in range(0, len(sample.rater), size)):
-        predictors = distribution.predictors(sample.covariates[rows], scores.T.take(sample.rater[rows], axis=1))
+        predictors = distribution.predictors(sample.covariates[rows], distribution.by_row(scores.T, sample, rows))
         alpha = distribution.alpha.T.take(distribution.spec.item_rows(sample.item[rows]), axis=1)
         moments[:, rows] = family.core_moments(distribution.node_inputs(predictors, sample.item[rows]) + alpha)
     return moments

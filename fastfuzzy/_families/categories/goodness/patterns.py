@@ -10,16 +10,17 @@ from fastfuzzy._estimation.collapse import distinct_rows
 from fastfuzzy._families.categories.base import CategoryModel
 from fastfuzzy._inference.averaging import directions, population
 from fastfuzzy._model.distribution import Distribution
-from fastfuzzy._model.sample import Sample
+from fastfuzzy._model.sample import Sample, at_occasions
 from fastfuzzy._support.arrays import Floats, Ints
 
 _ENTRIES_AT_ONCE = 50_000  # Cases × levels², so that the work stays in the processor's cache.
 
 
 class _Audience(NamedTuple):
-    """Items that were answered at the same distinct covariates, equally often."""
+    """Items that were answered on one occasion at the same distinct covariates, equally often."""
 
     items: Ints
+    occasion: int
     covariates: Floats
     frequencies: Floats
 
@@ -30,6 +31,7 @@ class PatternCounter:
 
     family: CategoryModel
     patterns: Ints  # core, left, right; in increasing order.
+    items: int
     audiences: list[_Audience]
 
     @classmethod
@@ -41,7 +43,7 @@ class PatternCounter:
             & (core + right < family.levels)
             & ~family.spread.impossible(family.levels, core, left, right)
         )
-        return cls(family, patterns[:, possible].T, _audiences(sample))
+        return cls(family, patterns[:, possible].T, sample.items, _audiences(sample))
 
     @property
     def crisp(self) -> np.ndarray:
@@ -71,15 +73,15 @@ class PatternCounter:
 
     def expected(self, distribution: Distribution) -> Floats:
         """Items × patterns."""
-        counts = np.zeros((sum(len(audience.items) for audience in self.audiences), len(self.patterns)))
+        counts = np.zeros((self.items, len(self.patterns)))
         for audience in self.audiences:
             predictors = distribution.predictors(audience.covariates)
             for items in distribution.alike(audience.items):
                 locations = distribution.loadings(items[0]) @ predictors
-                factor = distribution.input_factor(items[0])
+                factor = distribution.input_factor(items[0], audience.occasion)
                 root = factor @ directions(factor).T
                 inputs, weights = population(locations, audience.frequencies, root, self.family.levels)
-                counts[items] = self._summed(
+                counts[items] += self._summed(
                     distribution, distribution.alpha[items if distribution.spec.itemised else [0]], inputs, weights
                 )
         return counts
@@ -102,11 +104,16 @@ def _runs(count: int, size: int) -> list[slice]:
 
 
 def _audiences(sample: Sample) -> list[_Audience]:
-    number, rows = distinct_rows(sample.item, sample.covariates)
-    edges = np.searchsorted(sample.item[rows], np.arange(1, sample.items))
+    asked = at_occasions(sample.item, sample.occasion)
+    number, rows = distinct_rows(asked, sample.covariates)
+    edges = np.flatnonzero(np.diff(asked[rows])) + 1
+    examples = rows[np.concatenate([[0], edges])]
+    items, occasions = sample.item[examples], sample.when[examples].tolist()
     covariates = np.split(sample.covariates[rows], edges)
     frequencies = np.split(np.bincount(number, sample.weights[sample.rater]).astype(float), edges)
-    groups: dict[bytes, list[int]] = {}
-    for item in range(sample.items):
-        groups.setdefault(covariates[item].tobytes() + frequencies[item].tobytes(), []).append(item)
-    return [_Audience(np.array(items), covariates[items[0]], frequencies[items[0]]) for items in groups.values()]
+    groups: dict[tuple[int, bytes], list[int]] = {}
+    for k, occasion in enumerate(occasions):
+        groups.setdefault((occasion, covariates[k].tobytes() + frequencies[k].tobytes()), []).append(k)
+    return [
+        _Audience(items[own], occasions[own[0]], covariates[own[0]], frequencies[own[0]]) for own in groups.values()
+    ]
