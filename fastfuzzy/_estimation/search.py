@@ -5,13 +5,14 @@ import math
 import numpy as np
 
 from fastfuzzy._kernels.likelihood.records import FIXED, FREE, Bounds, Rule
-from fastfuzzy._kernels.likelihood.total import summed
+from fastfuzzy._kernels.likelihood.total import evaluate, summed
 from fastfuzzy._kernels.optimisers.metric import LEAST_RIDGE, invert_information
 from fastfuzzy._kernels.optimisers.solve import Batch, Search, Solutions, solve
 from fastfuzzy._model.specification import Optimiser
 from fastfuzzy._support import limits
 from fastfuzzy._support.arrays import Floats, Ints
 
+from .compiling import Job, compile_together
 from .likelihood import Likelihood
 from .order import in_order
 from .pins import along_surface, pins_are_curved, pins_at
@@ -78,20 +79,35 @@ def resumed(likelihood: Likelihood, optimiser: Optimiser, found: Solutions) -> S
     return make_search(likelihood, optimiser, start, inverse)
 
 
+def _compile_for_fit(likelihood: Likelihood, rule: Rule, search: Search, batch: Batch, out: Solutions) -> None:
+    """An engine takes about as long to compile as all the rest, so there is work for one helper an engine."""
+    engines = dict.fromkeys([likelihood.integration.engine, likelihood.integration.quick_engine])
+    problem = likelihood.problem(rule, engine=lambda: 0)  # type: ignore[arg-type]
+    rest = [
+        Job.of(solve, 0, 0, problem, search, batch, out),
+        Job.of(summed),
+        Job.of(evaluate, 0, problem, search.start, search.start, out.inverse),
+        Job.of(invert_information, out.inverse, out.inverse),
+    ]
+    compile_together([*map(Job.of, engines), *rest], len(engines))
+
+
 def solve_batch(likelihood: Likelihood, rule: Rule, search: Search, batch: Batch) -> Solutions:
     """Each x is left as the search found it, not yet canonical."""
     fits = len(batch.first_rater)
     size = len(search.start)
+    x = np.empty((fits, size))
+    held = np.empty((fits, size), dtype=np.int64)
+    status = np.empty(fits, dtype=np.int64)
+    out = Solutions(x, held, np.empty(fits), status, np.empty(fits), np.empty((size, size)))
+    if not (likelihood.integration.engine.loaded and likelihood.integration.quick_engine.loaded):
+        _compile_for_fit(likelihood, rule, search, batch, out)
     problem = likelihood.problem(likelihood.rough(rule))
     # Unless the gradient is the rule's own, the two disagree by about the rule's error.
     interpolation = problem.rule.tolerance * math.sqrt(min(likelihood.raters, 1e6)) if rule.tolerance < 1e-9 else 0.0
     noise = 1e-8 + interpolation if likelihood.integration.exact_gradient else 1e-4 * likelihood.raters
     led = likelihood.integration.quick_engine_can_lead(rule) and likelihood.anchors is None
     search = search._replace(noise=noise, metric_engine=likelihood.integration.quick_engine(), led=led)
-    x = np.empty((fits, size))
-    held = np.empty((fits, size), dtype=np.int64)
-    status = np.empty(fits, dtype=np.int64)
-    out = Solutions(x, held, np.empty(fits), status, np.empty(fits), np.empty((size, size)))
     passes = 20 * len(batch.weights) // len(problem.design.weights)
     likelihood.run(lambda function, given: solve(function, summed(), given, search, batch, out), problem, passes)
     return out

@@ -8,6 +8,7 @@ import hashlib
 import os
 import sys
 import tempfile
+import threading
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -23,6 +24,8 @@ from numba.core.typed_passes import NopythonRewrites
 from numba.core.untyped_passes import InlineClosureLikes
 
 from fastfuzzy._support.errors import InputError
+from fastfuzzy._support.files import try_writing
+from fastfuzzy._support.locks import taking_turns
 
 if numba.config.DISABLE_JIT:
     raise InputError("NUMBA_DISABLE_JIT is set, but fastfuzzy's kernels exist only as compiled code. Unset it.")
@@ -34,7 +37,10 @@ F = TypeVar("F", bound=Callable[..., Any])
 _OPTIONS = {"fastmath": {"contract"}, "error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
 # Kernels have no closures, and no arithmetic on whole arrays.
 _NEEDLESS = (InlineClosureLikes, NopythonRewrites)
+# For a process that is compiling the same kernel, which may have been suspended.
 _LONGEST_WAIT = 300.0
+# Held while a kernel is written to the cache.
+writing = threading.Lock()
 
 
 class _Unloaded(JITCodeLibrary):
@@ -113,7 +119,7 @@ def outer(function: F) -> F:
 
 
 def entry(function: F) -> F:
-    """A cached kernel that Python calls. Always give it the same types: see `_cache_folder`."""
+    """A cached kernel that Python calls. Always give it the same types: see `cache_folder`."""
     return _cached(numba.njit(**_OPTIONS)(function))
 
 
@@ -121,12 +127,13 @@ class Addressed:
     """A cached kernel that other kernels call through a pointer. Calling this compiles it, and gives its address."""
 
     def __init__(self, function: Callable[..., Any], signature: Any) -> None:
-        self._kernel, self._signature = entry(function), signature
+        self.kernel: Any = entry(function)
+        self.signature = signature
         self.loaded = 0  # The address, once it is known.
 
     def __call__(self) -> int:
         if not self.loaded:
-            compiled = self._kernel.get_compile_result(self._signature)  # type: ignore[attr-defined]
+            compiled = self.kernel.get_compile_result(self.signature)
             self.loaded = int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
         return self.loaded
 
@@ -143,6 +150,9 @@ class _Cache(FunctionCache):
         # The folder's name vouches for the sources, so their path and their dates need not match too.
         self._cache_file = IndexDataCacheFile(str(folder), self._impl.filename_base, None)
 
+    def is_filled(self) -> bool:
+        return os.path.exists(self._cache_file._data_path(self._cache_file._data_name(1)))
+
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
             found = super().load_overload(sig, target_context)
@@ -155,13 +165,21 @@ class _Cache(FunctionCache):
         return found
 
     def save_overload(self, sig: Any, data: Any) -> None:
-        with contextlib.suppress(OSError):
+        with writing, contextlib.suppress(OSError):
             super().save_overload(sig, data)
 
 
 class _NoCache(numba.core.caching.NullCache):
+    def is_filled(self) -> bool:
+        return False
+
     def load_overload(self, sig: Any, target_context: Any) -> None:
         _announce("No cache folder is writable, so this happens on every run; set NUMBA_CACHE_DIR.")
+
+
+def is_cached(kernel: Any) -> bool:
+    """Whether an `entry` is loaded, or has its code in the cache."""
+    return bool(kernel.overloads or kernel._cache.is_filled())
 
 
 @functools.cache
@@ -179,25 +197,10 @@ class Clock:
         return time.perf_counter() - cls.loading
 
 
-@contextlib.contextmanager
-def _taking_turns(lock: Path | None) -> Iterator[None]:
-    """Of processes that start together, one compiles and the others then load. Without locks, they all compile."""
-    with contextlib.ExitStack() as stack:
-        with contextlib.suppress(ImportError, OSError):
-            import fcntl
-
-            file, deadline = stack.enter_context(open(lock or "", "a")), time.monotonic() + _LONGEST_WAIT
-            while time.monotonic() < deadline:  # The process that holds it may have been suspended.
-                with contextlib.suppress(BlockingIOError):
-                    fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                    break
-                time.sleep(0.01)
-        yield
-
-
 def _compile(kernel: Any, lock: Path | None, signature: Any) -> Any:
-    """The compiler makes millions of objects, and a search for cycles among them would be a tenth of its time."""
-    with global_compiler_lock, _taking_turns(lock):
+    """Of processes that start together, one compiles and the others then load. Without locks, they all compile."""
+    with global_compiler_lock, taking_turns(lock, _LONGEST_WAIT):
+        # The compiler makes millions of objects, and a search for cycles among them would be a tenth of its time.
         collecting = gc.isenabled()
         gc.disable()
         try:
@@ -216,14 +219,14 @@ def _timed(*arguments: Any) -> Any:
 
 
 def _cached(kernel: Any) -> Any:
-    folder = _cache_folder()
+    folder = cache_folder()
     kernel.compile = functools.partial(_timed, kernel, folder and folder / f"{kernel.__name__}.lock")
     kernel._cache = _NoCache() if folder is None else _Cache(kernel.py_func, folder)
     return kernel
 
 
 @functools.cache
-def _cache_folder() -> Path | None:
+def cache_folder() -> Path | None:
     """A writable folder named after everything that the machine code depends on.
 
     Numba misses a change to a callee in another file, and takes no lock when it numbers its files. With the sources
@@ -238,7 +241,7 @@ def _cache_folder() -> Path | None:
         with contextlib.suppress(OSError):
             folder = root / digest.hexdigest()[:16]
             folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
+            try_writing(folder)
             return folder
     return None
 

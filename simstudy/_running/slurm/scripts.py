@@ -122,9 +122,9 @@ def array(request: Request, tasks: list[int], shards: int, minutes: float) -> st
 
 
 def compiling(request: Request, minutes: float) -> str:
-    return _script(
-        request, "-compile", {"cpus-per-task": "1"}, minutes, [f"exec {_command('compile', request.source)}"]
-    )
+    """A second CPU lets a helper share the compiling."""
+    cpus = {"cpus-per-task": str(min(request.cpus, 2))}
+    return _script(request, "-compile", cpus, minutes, [f"exec {_command('compile', request.source)}"])
 
 
 def reporting(request: Request, minutes: float) -> str:
