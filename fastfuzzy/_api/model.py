@@ -64,7 +64,7 @@ class Model:
 
     Everything else is optional, and falls into these groups:
 
-    - Reading the responses: `labels`, `lowest`, `missing`, `reverse`, `resolution`.
+    - Reading the responses: `labels`, `lowest`, `missing`, `invalid`, `reverse`, `resolution`.
     - Where on the scale a rater answers: `tree`, `alpha`, `traits`, `scales`, `slopes`, `cross_loading`.
     - How wide the answer is: `spread`, `width`, `random_width`, `edges`.
     - How the raters were sampled: `weights`, `cluster`, `sampling_weights`.
@@ -90,8 +90,9 @@ class Model:
         quadrature: "grid", "series", "gauss-hermite" or "adaptive". By default "auto" takes the fastest, and a number
             H is of Gauss-Hermite points, which are adaptive if any rater has several responses.
         lowest: The code of the lowest category.
-        missing: Missing-value codes, numbers or text, in the responses and covariates, or a dict of such lists by
-            column.
+        missing: Missing-value codes, numbers or text, in the responses and covariates. Or a dict of such lists by
+            column, which may also name weights, identifiers, and the columns of a wide table.
+        invalid: For responses that are off the scale or out of order: "raise", or "drop" to leave them out.
         traits: A trait's name for each node; "node" for a trait each; or for the styles and sides trees "styles",
             which is `middle`, `scale` and `extreme`. By default all nodes share one.
         scales: Each scale's items, as a list or a pattern, by its name. The trait called `scale`, or the only
@@ -146,6 +147,7 @@ class Model:
         cross_loading: bool = False,
         scale: tuple[float, float] | None = None,
         resolution: float | None = None,
+        invalid: str = "raise",
     ) -> None:
         given = dict(locals())
         parsed, data = parse_formula(formula), as_table(data)
@@ -157,10 +159,22 @@ class Model:
         if spec.itemised and item is None:
             option = f"alpha={alpha!r}" if spec.by_item else "scales" if spec.scales else "slopes"
             raise InputError(f"{option} needs item= (--item), the column that says which item a row answers.")
+        invalid = checks.choice("invalid", invalid, ("raise", "drop"))
         lowest = checks.whole("lowest", lowest, -(10**9), 10**9)
         self._spec = replace(spec.for_response(parsed.kind), lowest=lowest)
         roles = Roles(
-            parsed, rater, item, weights, lowest, codes, parse_width(width), labels, reverse, cluster, sampling_weights
+            parsed,
+            rater,
+            item,
+            weights,
+            lowest,
+            codes,
+            parse_width(width),
+            labels,
+            reverse,
+            cluster,
+            sampling_weights,
+            invalid,
         )
         self._data = prepare(data, self._spec, roles)
         if spec.family.usually_random_width and len(self._data.sample.rater) > len(self._data.raters):
@@ -195,7 +209,7 @@ class Model:
 
     @property
     def row_counts(self) -> dict[str, int]:
-        """Rows given = used + missing + zero_weight + dropped. Those pooled are among the used."""
+        """Rows given = used + missing + zero_weight + dropped, + any invalid. Those pooled are among the used."""
         return dict(self._data.counts)
 
     @property

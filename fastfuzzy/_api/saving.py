@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 import pandas as pd
 
-from fastfuzzy._data.columns import ORIGIN, find_column, without_blank_levels
+from fastfuzzy._data.columns import ORIGIN, without_blank_levels
 from fastfuzzy._data.prepare import Roles
 from fastfuzzy._estimation.accuracy import Accuracy, choose
 from fastfuzzy._estimation.diagnosis import Diagnosis
@@ -61,17 +61,16 @@ class Recipe(NamedTuple):
 
     @classmethod
     def of(cls, given: dict[str, Any], data: pd.DataFrame, roles: Roles, spec: Specification) -> "Recipe":
-        data, columns = roles.apply_value_labels(data)[0], roles.columns(data)
+        data, columns = roles.as_declared(data)[0], roles.columns(data)
         options = {name: value for name, value in given.items() if name not in ("self", "data")}
         options |= {
             "scales": {name: list(items) for name, items in spec.scales} or None,
             "alpha": spec.alpha,
             "random_width": spec.random_width,
         }
-        if isinstance(missing := options["missing"], Mapping):
-            options["missing"] = {
-                key: codes for name, codes in missing.items() if (key := find_column(data, name)) in columns
-            }
+        if isinstance(options["missing"], Mapping):
+            unused = set(data.columns) - set(columns)
+            options["missing"] = {name: codes for name, codes in roles.missing.declared.items() if name not in unused}
         labels = np.asarray(data.columns, dtype=object).tolist()
         return cls(data.take([labels.index(name) for name in columns], axis=1).copy(), options)
 
@@ -143,7 +142,7 @@ def load(path: Path, raw: bytes | None, build: Callable[[Recipe], tuple[T, Obser
         )
     if _reads_differently(recipe, observed, build):
         warn(
-            f"{path} was fitted to codes whose value labels, or to a factor whose blank level, this release reads "
+            f"{path} was fitted to value labels, missing-value codes or a factor's blank level that this release reads "
             "differently. It opens as it was saved. Fit the model again from the original file.",
             DataWarning,
         )
@@ -165,11 +164,15 @@ def _reads_differently(recipe: Recipe, fitted: Observed, build: Callable[[Recipe
     """Whether the stored columns would give other responses or rows if they were read afresh."""
     data = recipe.data.copy(deep=False)
     origin = recipe.data.attrs[ORIGIN]
-    if not origin.get("labels") and without_blank_levels(data) is data:
+    options = recipe.options
+    by_column = isinstance(options.get("missing"), Mapping)
+    if by_column:  # Those of a wide table's columns were applied before the rows were stored.
+        options = options | {"missing": {name: codes for name, codes in options["missing"].items() if name in data}}
+    if not by_column and not origin.get("labels") and without_blank_levels(data) is data:
         return False
     data.attrs = {ORIGIN: {key: origin[key] for key in _ORIGIN if key in origin}}
     try:
-        fresh = build(Recipe(data, recipe.options))[1].sample
+        fresh = build(Recipe(data, options))[1].sample
     except InputError:
         return True
     return not np.array_equal(fresh.marks, fitted.sample.marks)

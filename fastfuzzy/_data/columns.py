@@ -101,15 +101,24 @@ def wide_columns(data: pd.DataFrame, name: Hashable) -> list[tuple[Hashable, Mas
 def refuse(
     data: pd.DataFrame, name: Hashable, bad: Mask, values: Any, problem: str, advice: str = "", noun: str = "Column"
 ) -> None:
-    """If any row is bad, say "Column 'x' has this problem in row 7", with the name that the user knows it by."""
-    if not bad.any():
-        return
+    if bad.any():
+        raise InputError(complaint(data, name, bad, values, problem, advice, noun))
+
+
+def complaint(data: pd.DataFrame, name: Hashable, bad: Mask, values: Any, problem: str, advice: str, noun: str) -> str:
+    """Such as "Column 'x' has this problem in row 7", with the name that the user knows it by."""
     sources = [(source, bad & rows) for source, rows in wide_columns(data, name)]
     if faulty := [(source, rows) for source, rows in sources if rows.any()]:
         name, bad = faulty[0]
         if len(faulty) == 1 < len(sources):
             advice += " If it is not an item, leave it out of items= (--items)."
-    raise InputError(f"{noun} {name!r} {problem} in {name_rows(data, bad, values)}.{advice}")
+    return f"{noun} {name!r} {problem} in {name_rows(data, bad, values)}.{advice}"
+
+
+def with_column(data: pd.DataFrame, name: Hashable, values: Any) -> pd.DataFrame:
+    data = data.copy(deep=False)
+    data[name] = values
+    return data
 
 
 def is_numeric(column: pd.Series) -> bool:
@@ -157,9 +166,11 @@ class MissingCodes:
     """The numbers and texts that stand for no answer: one list for every column, or a list for each."""
 
     def __init__(self, missing: Any, data: pd.DataFrame) -> None:
-        by_column = missing if isinstance(missing, Mapping) else {}
-        self._by_column = {find_column(data, name): _split_codes(codes) for name, codes in by_column.items()}
-        self._shared = _split_codes(() if missing is None or missing is by_column else missing)
+        self.declared: dict[Hashable, list[Any]] = {}  # The codes that were given by column.
+        for name, codes in missing.items() if isinstance(missing, Mapping) else ():
+            self.declared.setdefault(_column_or_source(data, name), []).extend(_listed(codes))
+        self._by_column = {name: _split_codes(codes) for name, codes in self.declared.items()}
+        self._shared = _split_codes([] if missing is None or isinstance(missing, Mapping) else _listed(missing))
 
     def _codes(self, name: Hashable) -> tuple[Floats, frozenset[str]]:
         return (
@@ -167,6 +178,14 @@ class MissingCodes:
             if name not in self._by_column
             else self._by_column[name]
         )
+
+    def found_in(self, data: pd.DataFrame, name: Hashable, source: Hashable) -> Mask:
+        """Where a column of any type holds one of the codes of `source`, which is itself or one it was made from."""
+        if is_numeric(data[name]):
+            return _among(data[name].to_numpy(dtype=float, na_value=np.nan), self.of(source))
+        codes, texts = distinct_texts(data[name])
+        absent = self._codes(source)[1]
+        return np.array([spelling(text) in absent or to_number(text) in self.of(source) for text in texts])[codes]
 
     def of(self, name: Hashable) -> Floats:
         return self._codes(name)[0]
@@ -176,14 +195,36 @@ class MissingCodes:
         return self._codes(name)[1].union(f"{code:g}" for code in self.of(name))
 
     def numbers(self, data: pd.DataFrame, name: Hashable, advice: str = "") -> Floats:
-        values, codes = numbers(data, name, advice, MISSING | self._codes(name)[1]), self.of(name)
-        if len(codes):  # A file may hold a code such as 99.9 in single precision.
-            values[np.isin(values, [*codes, *codes[np.abs(codes) < 2**24].astype(np.float32)])] = np.nan
+        values = numbers(data, name, advice, MISSING | self._codes(name)[1])
+        if len(codes := self.of(name)):
+            values[_among(values, codes)] = np.nan
         return values
 
 
-def _split_codes(codes: Any) -> tuple[Floats, frozenset[str]]:
-    given = np.ravel(np.array(codes, dtype=object)).tolist()
+def _among(values: Floats, codes: Floats) -> Mask:
+    """A file may hold a code such as 99.9 in single precision."""
+    return np.isin(values, [*codes, *codes[np.abs(codes) < 2**24].astype(np.float32)])
+
+
+def _column_or_source(data: pd.DataFrame, name: Any) -> Hashable:
+    """A column of the data, or of the wide table that they were made from, whose columns a saved fit does not list."""
+    origin = data.attrs.get(ORIGIN, {})
+    if spelling(name) in map(spelling, data.columns):
+        return find_column(data, name)
+    if origin.get("as_fitted"):
+        return name
+    sources = [source for own in origin.get("wide", {}).get("columns", {}).values() for source in own]
+    found = find_column(pd.DataFrame(columns=list(dict.fromkeys([*data.columns, *sources]))), name)
+    if not any(source == found for column in data.columns for source, _ in wide_columns(data, column)):
+        raise InputError(f"missing names {name!r}, but the columns that `to_long` made from it were changed since.")
+    return found
+
+
+def _listed(codes: Any) -> list[Any]:
+    return np.ravel(np.array(codes, dtype=object)).tolist()
+
+
+def _split_codes(given: list[Any]) -> tuple[Floats, frozenset[str]]:
     texts = [code for code in given if isinstance(code, str) and to_number(code.strip()) is None]
     return checks.floats("missing", [code for code in given if code not in texts]), frozenset(map(spelling, texts))
 

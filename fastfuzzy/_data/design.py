@@ -86,10 +86,10 @@ def build_encoder(
     variables: pd.DataFrame,
     data: pd.DataFrame,
     used: NDArray[np.bool_],
-    raters: int,
+    raters: Ints,
     weights: Floats | None = None,
 ) -> tuple[Encoder, Floats]:
-    """The encoder and the matrix for the rows used."""
+    """The encoder and the matrix for the rows used, whose raters are numbered in `raters`."""
     if len(formula.terms) == 1:  # Only the intercept, for which formulaic is not worth its time.
         return Encoder(formula, None, (), {}, variables), np.empty((used.sum(), 0))
     if formula.products and all(kind == np.float64 for kind in variables.dtypes):
@@ -110,7 +110,7 @@ def build_encoder(
                 raise InputError(
                     f"Column {name!r} is constant in the rows used: always {levels[name][0]!r}. Leave it out."
                 )
-            if len(levels[name]) == len(column) > 2 or len(levels[name]) == raters > 10:
+            if len(levels[name]) == len(column) > 2 or _names_raters(column.array, raters):
                 raise InputError(
                     f"Column {name!r} is text with a different value for every row or rater, like an id. It cannot be "
                     "a covariate; to group a rater's responses, use rater= (--rater)."
@@ -132,6 +132,12 @@ def build_encoder(
             "out. Make it a column of the data."
         )
     return Encoder(formula, spec, names, levels, variables), matrix[first]
+
+
+def _names_raters(labels: pd.Categorical, raters: Ints) -> bool:
+    """Whether each of many raters has one level, which no other rater has."""
+    count = len(labels.categories)
+    return count == raters.max() + 1 > 10 and len(np.unique(raters * count + labels.codes)) == count
 
 
 def _product_encoder(

@@ -7,10 +7,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from formulaic import Formula, SimpleFormula
+from formulaic.parser.algos.tokenize import tokenize
 from formulaic.transforms import TRANSFORMS
 
 from fastfuzzy._support import checks
 from fastfuzzy._support.errors import InputError
+from fastfuzzy._support.notes import Advice, Note
 
 _FORMS = (
     "Fuzzy(core, left, right), Bounds(lower, core, upper), Interval(lower, upper), Trapezoid(a, b, d, e) or one column"
@@ -37,6 +39,7 @@ class ParsedFormula:
     terms: Any
     variables: tuple[str, ...]
     declared_factors: frozenset[str]  # Those that stand alone inside C(…).
+    doubts: tuple[str, ...]  # Warnings about what the right side may have been meant to say.
 
     @functools.cached_property
     def products(self) -> tuple[tuple[str, ...], ...] | None:
@@ -90,7 +93,34 @@ def _parsed(left: str, right: str) -> ParsedFormula:
             f"Cannot parse {right.strip()!r}: {cause}. A name with spaces or symbols goes in `backticks`."
         ) from None
     variables = tuple(dict.fromkeys(name for names, _ in found for name in names))
-    return ParsedFormula(kind, response, terms, variables, frozenset(n for names, c in found if c for n in names))
+    factors = frozenset(name for names, declared in found if declared for name in names)
+    return ParsedFormula(kind, response, terms, variables, factors, _lost_powers(right))
+
+
+def _lost_powers(right: str) -> tuple[str, ...]:
+    """In a formula, a power or a product crosses terms, and a variable crossed with itself is only itself."""
+    words = [_as_written(token) for token in tokenize(right)]
+    for k in reversed(range(len(words) - 2)):
+        if words[k : k + 3 : 2] == ["(", ")"]:
+            words[k : k + 3] = [words[k + 1]]
+    found = []
+    for base, operator, other in zip(words, words[1:], words[2:], strict=False):
+        if base == ")" or base.startswith("C("):
+            continue
+        if operator in ("^", "**") and other.isdecimal() and int(other) > 1:
+            power = other
+        elif operator in ("*", ":") and other == base:
+            power = "2"
+        else:
+            continue
+        fact = f"In a formula, {base}{operator}{other} means only {base}, so no power of it is fitted."
+        found.append(Note(fact, Advice(f" For that, write {base} + I({base}**{power}).")))
+    return tuple(dict.fromkeys(found))
+
+
+def _as_written(token: Any) -> str:
+    is_quoted = token.kind.value == "name" and not token.token.isidentifier()
+    return f"`{token.token}`" if is_quoted else token.token
 
 
 def parse_width(width: object) -> ParsedFormula:

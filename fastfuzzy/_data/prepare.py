@@ -98,18 +98,18 @@ class _Groups(NamedTuple):
 
 def prepare(data: pd.DataFrame, spec: Specification, roles: Roles, fitted: Prepared | None = None) -> Prepared:
     """With `fitted`, the data are new raters, who get its items and its covariates' coding."""
-    table, doubts = roles.apply_value_labels(data)
+    table, doubts = roles.as_declared(data)
     columns = read_columns(table, spec, roles)
     if fitted is not None:
         columns = _as_fitted(table, columns, fitted)
     backwards = _reversed_items(roles, columns.item) if fitted is None else fitted.reversed_items
-    selection = select_rows(table, spec, columns, backwards)
+    selection = select_rows(table, spec, roles, columns, backwards)
     _warn([*doubts, *selection.warnings])
 
     used = selection.used
     raters = _raters(data, roles, columns, used)
     items = _items(roles, columns, used, fitted)
-    encoders, matrix = _design(table, spec, roles, columns, used, len(raters.names), fitted)
+    encoders, matrix = _design(table, spec, roles, columns, used, raters.codes, fitted)
     sample = spec.recorded(_sample(selection, matrix, raters, items, columns.weights[used]))
     if survey := survey_of(roles, columns, used, raters.codes):
         sample = replace(sample, weights=survey.weights)
@@ -123,6 +123,8 @@ def prepare(data: pd.DataFrame, spec: Specification, roles: Roles, fitted: Prepa
     if fitted is None:
         factors = roles.formula.declared_factors | roles.width.declared_factors
         suspected += suspicions.undeclared_codes(variables.drop(columns=list(factors)) if factors else variables)
+        suspected += suspicions.codes_among_unmeasured(table, roles, used)
+        suspected += [*roles.formula.doubts, *roles.width.doubts]
         suspected += reader_of(spec).suspicions(spec, roles, sample, names, columns.marks[:, used])
         suspected += _about_items(spec, roles, sample, names, order)
     _warn(suspected)
@@ -212,7 +214,7 @@ def _design(
     roles: Roles,
     columns: Columns,
     used: Mask,
-    raters: int,
+    raters: Ints,
     fitted: Prepared | None,
 ) -> tuple[tuple[Encoder, Encoder], Floats]:
     """The encoders of the formula and of the width, and their columns side by side."""

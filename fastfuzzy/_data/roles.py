@@ -4,9 +4,10 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from .columns import ORIGIN, MissingCodes, find_column
+from .columns import ORIGIN, MissingCodes, find_column, wide_columns, with_column
 from .formula import ParsedFormula
 from .value_labels import on_the_scale, without_missing_labels
 
@@ -26,6 +27,7 @@ class Roles:
     reverse: Any
     cluster: Any = None
     sampling_weights: Any = None
+    invalid: str = "raise"
 
     @property
     def covariates(self) -> tuple[str, ...]:
@@ -52,12 +54,37 @@ class Roles:
         named += [name for name in (self.weights, self.sampling_weights) if isinstance(name, str)]
         return list(dict.fromkeys(find_column(data, name) for name in named if name is not None))
 
-    def apply_value_labels(self, data: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
-        """The data as `labels` and `missing` would have them read if the file held its labels in place of codes."""
-        if not data.attrs.get(ORIGIN, {}).get("labels"):
-            return data, []
+    def unmeasured(self, data: pd.DataFrame) -> list[Hashable]:
+        """The columns of identifiers and weights, to which a code in `missing` applies only if it names them."""
         measured = [find_column(data, name) for name in (*self.formula.response, *self.covariates)]
-        data = without_missing_labels(data, measured, self.missing)
+        return [name for name in self.columns(data) if name not in measured]
+
+    def _without_named_codes(self, data: pd.DataFrame) -> pd.DataFrame:
+        """Blank the codes that were given for a column of identifiers or weights, or for one column of a wide table."""
+        unmeasured = self.unmeasured(data)
+        for name in self.columns(data):
+            absent = np.zeros(len(data), dtype=bool)
+            if name in unmeasured:
+                absent |= self.missing.found_in(data, name, name)
+            for source, rows in wide_columns(data, name):
+                absent |= rows & self.missing.found_in(data, name, source)
+            if absent.any():  # As floats, long identifiers would merge.
+                column = data[name].convert_dtypes() if data[name].dtype.kind in "iu" else data[name]
+                data = with_column(data, name, column.mask(absent).array)
+        return data
+
+    def as_declared(self, data: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+        """The data as `labels` and `missing` would have them read, and the doubts about that.
+
+        The rows of a saved fit went through this before they were stored.
+        """
+        origin = data.attrs.get(ORIGIN, {})
+        if self.missing.declared and not origin.get("as_fitted"):
+            data = self._without_named_codes(data)
+        if not origin.get("labels"):
+            return data, []
+        shared_skips = [] if self.missing.declared else self.unmeasured(data)
+        data = without_missing_labels(data, [n for n in self.columns(data) if n not in shared_skips], self.missing)
         warnings = []
         for name in self.points:
             data, doubts = on_the_scale(data, find_column(data, name), self.labels, self.lowest, self.missing)

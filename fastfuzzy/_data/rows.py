@@ -16,6 +16,7 @@ from fastfuzzy._support.notes import Advice, Note
 
 from .columns import find_column, is_numeric, name_rows, numbers
 from .covariates import read_labels, read_variables
+from .faults import Fault, are_slips, dropped_note, faulty_rows, refuse_faults
 from .reader import reader_of
 from .roles import Roles
 
@@ -27,6 +28,7 @@ class Columns:
     """The checked values of every row given."""
 
     marks: Floats  # As the family's reader gives them.
+    faults: list[Fault]
     variables: pd.DataFrame
     widths: pd.DataFrame
     rater: pd.Categorical | None
@@ -61,7 +63,7 @@ def read_columns(data: pd.DataFrame, spec: Specification, roles: Roles) -> Colum
     response = [find_column(data, name) for name in roles.formula.response]
     if reused := set(response).intersection(find_column(data, name) for name in roles.covariates):
         raise InputError(f"Column {reused.pop()!r} is part of the response, so it cannot be a covariate too.")
-    marks, absent = reader_of(spec).read(data, spec, roles, response)
+    marks, absent, faults = reader_of(spec).read(data, spec, roles, response)
     variables = read_variables(data, roles.formula, roles.missing)
     widths = read_variables(data, roles.width, roles.missing) if roles.width.variables else _NO_COLUMNS
     rater = None if roles.rater is None else read_labels(data, find_column(data, roles.rater))
@@ -76,7 +78,7 @@ def read_columns(data: pd.DataFrame, spec: Specification, roles: Roles) -> Colum
     labelled = ((roles.rater, rater), (roles.item, item), (roles.cluster, cluster), ("sampling_weights", sampling))
     gaps |= {name: pd.isna(values) | gaps.get(name, False) for name, values in labelled if values is not None}
     gaps["weights"] = np.isnan(weights)
-    columns = Columns(marks, variables, widths, rater, item, weights, cluster, sampling, gaps)
+    columns = Columns(marks, faults, variables, widths, rater, item, weights, cluster, sampling, gaps)
     if rater is not None:
         _check_whole_raters(data, columns, rater)
     return columns
@@ -91,11 +93,18 @@ def _crossed_items(spec: Specification, name: str, column: pd.Series, item: pd.C
     return column
 
 
-def select_rows(data: pd.DataFrame, spec: Specification, columns: Columns, backwards: list[Any]) -> Selection:
+def select_rows(
+    data: pd.DataFrame, spec: Specification, roles: Roles, columns: Columns, backwards: list[Any]
+) -> Selection:
     """`backwards` are the items to mirror."""
     incomplete = columns.incomplete
     weightless = ~incomplete & ((columns.weights == 0) | (columns.sampling_weights == 0))
-    used = ~incomplete & ~weightless
+    faulty = faulty_rows(columns.faults, len(data))
+    slips = faulty.any() and are_slips(faulty, ~incomplete, columns.item)
+    if roles.invalid == "raise":
+        refuse_faults(data, columns.faults, bool(slips))
+    invalid = faulty & ~incomplete & ~weightless
+    used = ~incomplete & ~weightless & ~invalid
     mirrored = columns.item.isin(backwards) & used if columns.item is not None and backwards else np.zeros(1, bool)
     marks = spec.family.marks(np.where(used, columns.marks, 0.0), mirrored)
     if not spec.family.fuzzy:
@@ -105,11 +114,15 @@ def select_rows(data: pd.DataFrame, spec: Specification, columns: Columns, backw
         used &= ~edge
 
     warnings = [_missing_note(incomplete, columns.gaps)] if incomplete.any() else []
+    if invalid.any():
+        warnings.append(dropped_note(data, columns.faults, invalid, bool(slips)))
     if edge.any():
         warnings.append(_edge_note(data, edge, spec.edges))
     if not used.any():
         causes = [*warnings, "Weights are zero."] if weightless.any() else warnings
         raise InputError(" ".join(["No rows are left to fit.", *causes]))
+    if columns.item is not None and not used.all():
+        warnings += _lost_items(columns.item, used)
     counts = {
         "given": len(data),
         "used": int(used.sum()),
@@ -118,7 +131,14 @@ def select_rows(data: pd.DataFrame, spec: Specification, columns: Columns, backw
         "dropped": int((edge & ~used).sum()),
         "pooled": int((edge & used).sum()),
     }
+    if roles.invalid == "drop":
+        counts["invalid"] = int(invalid.sum())
     return Selection(used, marks[:, used], counts, warnings)
+
+
+def _lost_items(item: pd.Categorical, used: Mask) -> list[str]:
+    lost = item.categories[np.setdiff1d(item.codes[item.codes >= 0], item.codes[used])]
+    return [f"No row is left of {counted(len(lost), 'item')}: {checks.listing(lost, 20)}."] if len(lost) else []
 
 
 def _numbers_by_row(data: pd.DataFrame, option: str, given: Any) -> Floats:

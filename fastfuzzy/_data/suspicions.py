@@ -10,12 +10,13 @@ import pandas as pd
 from scipy.special import ndtri
 
 from fastfuzzy._model.sample import Sample
-from fastfuzzy._support.arrays import Floats
+from fastfuzzy._support.arrays import Floats, Mask
 from fastfuzzy._support.checks import counted, listing
 from fastfuzzy._support.names import spelling
 from fastfuzzy._support.notes import Advice, Note
 
-from .columns import is_numeric
+from .columns import find_column, is_numeric
+from .roles import Roles
 
 _USUAL_CODES = [
     sign * code
@@ -44,7 +45,7 @@ def undeclared_codes(variables: pd.DataFrame) -> list[str]:
     """A usual missing-value code that lies further from a covariate's other values than those do from each other."""
     found: list[str] = []
     for name, column in variables.items():
-        values = column.to_numpy() if is_numeric(column) else np.zeros(1)
+        values = column.to_numpy(dtype=float) if is_numeric(column) else np.zeros(1)
         if all(round(float(end), 4) not in _USUAL_CODES for end in (values.min(), values.max())):
             continue
         usual = np.isin(values.round(4), _USUAL_CODES) & (np.abs(values) >= max(abs(np.median(values)) + 1, 9))
@@ -52,17 +53,41 @@ def undeclared_codes(variables: pd.DataFrame) -> list[str]:
             rest = values[~usual | (np.abs(values) < size)]
             distant = usual & (np.maximum(values - rest.max(), rest.min() - values) > max(2 * np.ptp(rest), 5))
             if np.ptp(rest) and distant.any():
-                found.append(
-                    Note(
-                        f"Column {name!r} has {listing(f'{code:g}' for code in np.unique(values[distant]))} in "
-                        f"{counted(distant.sum(), 'row')}, far from its other values "
-                        f"({rest.min():g} to {rest.max():g}).",
-                        Advice(
-                            " If that is a missing-value code, declare it with missing= (--missing).", option="missing"
-                        ),
-                    )
+                codes = [f"{code:g}" for code in np.unique(values[distant])]
+                fact = (
+                    f"Column {name!r} has {listing(codes)} in {counted(distant.sum(), 'row')}, far from its other "
+                    f"values ({rest.min():g} to {rest.max():g})."
                 )
+                advice = (
+                    f" If that is a missing-value code, declare it with missing={{{name!r}: [{', '.join(codes)}]}} "
+                    f"(--missing {name}={','.join(codes)})."
+                )
+                found.append(Note(fact, Advice(advice, option="missing")))
                 break
+    return found
+
+
+def codes_among_unmeasured(data: pd.DataFrame, roles: Roles, used: Mask) -> list[str]:
+    """A code in the list for all columns that stands out among identifiers or weights, where 99 may be an ordinary one.
+
+    A sampling weight is also searched for the usual codes.
+    """
+    found: list[str] = []
+    weight = find_column(data, roles.sampling_weights) if isinstance(roles.sampling_weights, str) else None
+    for name in roles.unmeasured(data):
+        coded = roles.missing.found_in(data, name, name) & used if roles.missing.texts(name) else np.zeros(1, bool)
+        if coded.any() and is_numeric(data[name]) and len(rest := data[name][used & ~coded]):
+            coded &= ~data[name].between(rest.min() - 1, rest.max() + 1).to_numpy(dtype=bool, na_value=False)
+        if coded.any():
+            codes = data[name][coded].drop_duplicates().tolist()
+            fact = f"Column {name!r} has {listing(codes)} in {counted(coded.sum(), 'row')}, which is used as it stands."
+            advice = (
+                " A list in missing= is for responses and covariates. To leave those rows out, give each column its "
+                f"codes, as in missing={ ({name: codes})!r} (--missing {name}={codes[0]})."
+            )
+            found.append(Note(fact, Advice(advice, option="missing")))
+        elif name == weight:
+            found += undeclared_codes(data.loc[used, [name]])
     return found
 
 

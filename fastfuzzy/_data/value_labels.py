@@ -14,7 +14,7 @@ from fastfuzzy._support.names import spelling
 from fastfuzzy._support.notes import Advice, Note
 
 from .cells import to_number
-from .columns import ORIGIN, MissingCodes, is_numeric, wide_columns
+from .columns import ORIGIN, MissingCodes, is_numeric, wide_columns, with_column
 
 Coding = dict[Any, str]  # Each code's label.
 
@@ -69,11 +69,12 @@ def without_missing_labels(data: pd.DataFrame, names: Iterable[Hashable], missin
     """A code is missing if its label was declared to be."""
     for name in names:
         absent = np.zeros(len(data), dtype=bool)
-        for _, rows, coding in _codings(data, name):
-            codes = [code for code, text in coding.items() if spelling(text) in missing.texts(name)]
+        for source, rows, coding in _codings(data, name):
+            declared = missing.texts(name) | missing.texts(source)
+            codes = [code for code, text in coding.items() if spelling(text) in declared]
             absent |= rows & data[name].isin(codes).to_numpy(dtype=bool)
         if absent.any():
-            data = _replaced(data, name, data[name].mask(absent).array)
+            data = with_column(data, name, data[name].mask(absent).array)
     return data
 
 
@@ -98,7 +99,7 @@ def on_the_scale(
     for _, rows, coding in codings:
         used = {code: text for code, text in coding.items() if not _is_missing(code, name, missing)}
         texts[rows] = [used.get(code, code) for code in texts[rows]]
-    return _replaced(data, name, texts), []
+    return with_column(data, name, texts), []
 
 
 def _non_answers_on_the_scale(
@@ -114,12 +115,6 @@ def _non_answers_on_the_scale(
 
 def _is_missing(code: Any, name: Hashable, missing: MissingCodes) -> bool:
     return spelling(code if isinstance(code, str) else f"{code:g}") in missing.texts(name)
-
-
-def _replaced(data: pd.DataFrame, name: Hashable, values: Any) -> pd.DataFrame:
-    data = data.copy(deep=False)
-    data[name] = values
-    return data
 
 
 def _described(coding: Coding) -> str:

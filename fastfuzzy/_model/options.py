@@ -134,6 +134,8 @@ FITTING = (
         use=Use.DATA, study=Study.NO_KEY),
     Row("missing", None, Form.CODES, Panel.RATERS, "Missing-value codes, as 99,-99 or COLUMN=99. May be repeated.",
         use=Use.DATA, study=Study.NO_KEY),
+    Row("invalid", "raise", Form.TEXT, Panel.SCALE, "For responses off the scale or out of order: raise or drop.",
+        use=Use.DATA, study=Study.NO_KEY),
     Row("edges", "pool", Form.TEXT, Panel.WIDTH,
         "For responses the paper's model cannot produce: pool, drop or raise."),
     Row("n_quad", "auto", Form.WHOLE_OR_WORD, Panel.SEARCH, "Quadrature points, or auto.", flags=("--n-quad", "-H")),

@@ -18,14 +18,15 @@ from fastfuzzy._data.columns import (
     is_numeric,
     refuse,
 )
+from fastfuzzy._data.faults import Fault, apart_from_scale, code_advice
 from fastfuzzy._data.formula import ParsedFormula
-from fastfuzzy._data.reader import Reader, refuse_valid_codes
+from fastfuzzy._data.reader import Reader, Responses, refuse_valid_codes
 from fastfuzzy._data.roles import Roles
 from fastfuzzy._data.value_labels import non_answers
 from fastfuzzy._model.sample import Sample
 from fastfuzzy._model.specification import Specification
 from fastfuzzy._support import limits
-from fastfuzzy._support.arrays import Floats, Mask
+from fastfuzzy._support.arrays import Floats
 from fastfuzzy._support.checks import listing
 from fastfuzzy._support.errors import DataWarning, InputError, warn
 from fastfuzzy._support.names import spelling
@@ -56,9 +57,7 @@ class CategoryReader(Reader):
             raise InputError(f"levels is {levels!r}, but the categories are {len(labels)}: {listing(labels)}.")
         return labels
 
-    def read(
-        self, data: pd.DataFrame, spec: Specification, roles: Roles, names: Sequence[Hashable]
-    ) -> tuple[Floats, Mask]:
+    def read(self, data: pd.DataFrame, spec: Specification, roles: Roles, names: Sequence[Hashable]) -> Responses:
         return read_responses(data, roles.formula.kind, names, spec.levels, roles.lowest, roles.labels, roles.missing)
 
     def suspicions(
@@ -159,61 +158,68 @@ def read_responses(
     lowest: int,
     labels: Sequence[str],
     missing: MissingCodes,
-) -> tuple[Floats, Mask]:
-    """Three rows: the core counted from 0, and the left and right spreads.
-
-    Also which of the columns' values are missing.
-    """
+) -> Responses:
+    """Three rows: the core counted from 0, and the left and right spreads."""
     marks = np.array(
         [
             missing.numbers(data, name) if kind == "Fuzzy" and k else _read_mark(data, name, labels, lowest, missing)
             for k, name in enumerate(names)
         ]
     )
-    return _checked(data, kind, names, marks, levels, lowest, missing), np.isnan(marks)
-
-
-def _checked(
-    data: pd.DataFrame,
-    kind: str,
-    names: Sequence[Hashable],
-    marks: Floats,
-    levels: int,
-    lowest: int,
-    missing: MissingCodes,
-) -> Floats:
+    faults = []
     highest = lowest + levels - 1
     for k, (name, values) in enumerate(zip(names, marks, strict=True)):
-        low, high = (0, levels - 1) if kind == "Fuzzy" and k else (lowest, highest)
-        refuse_valid_codes(name, [code for code in missing.of(name) if low <= code <= high and code.is_integer()])
+        is_spread = kind == "Fuzzy" and k > 0
+        low, high = (0, levels - 1) if is_spread else (lowest, highest)
+        valid = [code for code in missing.of(name) if low <= code <= high and code.is_integer()]
+        refuse_valid_codes(name, valid, missing)
         advice = f" {TO_SLIDERS} Or bin the ratings first, with ff.discretize (--discretize)."
-        refuse(data, name, values % 1 > 0, values, "has fractions", advice)
-        if kind != "Fuzzy" or not k:
-            problem = f"is off the scale {lowest}…{highest}"
-            refuse(data, name, (values < low) | (values > high), values, problem, _scale_advice(values, lowest, levels))
+        faults.append(Fault(name, values % 1 > 0, values, "has fractions", advice))
+        if not is_spread and (off := (values < low) | (values > high)).any():
+            advice = _scale_advice(values, lowest, levels)
+            faults.append(Fault(name, off, values, f"is off the scale {lowest}…{highest}", advice))
     if kind == "plain":
-        return np.array([marks[0] - lowest, *np.zeros((2, len(data)))])
-    if kind == "Bounds":
+        coded = [marks[0] - lowest, *np.zeros((2, len(data)))]
+    elif kind == "Bounds":
         advice = " The order is Bounds(lower, core, upper); for spreads use Fuzzy(core, left, right)."
-        refuse(data, names[0], marks[0] > marks[1], marks[0], f"is above the core {names[1]!r}", advice)
-        refuse(data, names[2], marks[2] < marks[1], marks[2], f"is below the core {names[1]!r}", advice)
-        return np.array([marks[1] - lowest, marks[1] - marks[0], marks[2] - marks[1]])
-    core = marks[0]
-    for name, values, room in ((names[1], marks[1], core - lowest), (names[2], marks[2], highest - core)):
-        off = (values < 0) | (values > room) | (values >= levels)
-        if off.any():
+        faults.append(Fault(names[0], marks[0] > marks[1], marks[0], f"is above the core {names[1]!r}", advice))
+        faults.append(Fault(names[2], marks[2] < marks[1], marks[2], f"is below the core {names[1]!r}", advice))
+        coded = [marks[1] - lowest, marks[1] - marks[0], marks[2] - marks[1]]
+    else:
+        faults += _spread_faults(names, marks, levels, lowest)
+        coded = [marks[0] - lowest, marks[1], marks[2]]
+    return Responses(np.array(coded), np.isnan(marks), faults)
+
+
+def _spread_faults(names: Sequence[Hashable], marks: Floats, levels: int, lowest: int) -> list[Fault]:
+    highest = lowest + levels - 1
+    faults = []
+    for name, values, room in ((names[1], marks[1], marks[0] - lowest), (names[2], marks[2], highest - marks[0])):
+        if (off := (values < 0) | (values > room) | (values >= levels)).any():
             problem = f"is negative or leaves the scale {lowest}…{highest}"
-            refuse(data, name, off, values, problem, _spread_advice(marks, names, values[off], levels), "The spread")
-    return np.array([core - lowest, marks[1], marks[2]])
+            advice = _spread_advice(marks, names, values[off], levels)
+            faults.append(Fault(name, off, values, problem, advice, "The spread"))
+    return faults
 
 
 def _scale_advice(values: Floats, lowest: int, levels: int) -> str:
-    seen = values[~np.isnan(values)]
-    if len(seen) and seen.min() < lowest and seen.max() - seen.min() < levels:
-        likely = "The codes look zero-based" if seen.min() == 0 else f"The scale seems to start at {seen.min():g}"
-        return f" {likely}; if so, declare lowest={seen.min():g} (--lowest)."
-    many = len(np.unique(seen)) > max(levels + 2, 10)
-    return f" Are levels={levels} and lowest={lowest} right?" + (f" {TO_SLIDERS}" if many else _CODE_ADVICE)
+    """Values that adjoin the scale are more likely its points than codes, and declaring them would delete answers."""
+    highest = lowest + levels - 1
+    seen = np.unique(values[~np.isnan(values)])
+    near = np.setdiff1d(seen, apart_from_scale(values, lowest, highest, 1))
+    codes = code_advice(values, lowest, highest, 1)
+    for points, further in ((seen, ""), (near, codes)):
+        if len(points) and points[0] < lowest and np.ptp(points) < levels:
+            likely = "The codes look zero-based" if points[0] == 0 else f"The scale seems to start at {points[0]:g}"
+            return f" {likely}; if so, declare lowest={points[0]:g} (--lowest).{further}"
+    question = f" Are levels={levels} and lowest={lowest} right?"
+    if len(seen) > max(levels + 4, 11):
+        return f"{question} {TO_SLIDERS}"
+    if len(beyond := near[(near < lowest) | (near > highest)]):
+        question += f" The answers run from {near[0]:g} to {near[-1]:g}."
+        if len(beyond) == 1:
+            question += f" Only if {beyond[0]:g} means no answer, declare it with missing= (--missing)."
+    return question + codes
 
 
 def _spread_advice(marks: Floats, names: Sequence[Hashable], bad: Floats, levels: int) -> str:

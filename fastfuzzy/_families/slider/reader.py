@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import bdtrc
 
-from fastfuzzy._data.columns import MissingCodes, refuse, storage_error
+from fastfuzzy._data.columns import MissingCodes, storage_error
+from fastfuzzy._data.faults import Fault, code_advice
 from fastfuzzy._data.formula import ParsedFormula
-from fastfuzzy._data.reader import Reader, refuse_valid_codes
+from fastfuzzy._data.reader import Reader, Responses, refuse_valid_codes
 from fastfuzzy._data.roles import Roles
 from fastfuzzy._model.sample import Sample
 from fastfuzzy._model.specification import Specification
@@ -41,9 +42,7 @@ class SliderReader(Reader):
             raise InputError(f"{option} is for categories, and scale for a slider. Leave one of them out.")
         return ()
 
-    def read(
-        self, data: pd.DataFrame, spec: Specification, roles: Roles, names: Sequence[Hashable]
-    ) -> tuple[Floats, Mask]:
+    def read(self, data: pd.DataFrame, spec: Specification, roles: Roles, names: Sequence[Hashable]) -> Responses:
         return read_corners(data, roles.formula.kind, names, cast(Scale, spec.family), roles.missing)
 
     def suspicions(
@@ -54,34 +53,39 @@ class SliderReader(Reader):
 
 def read_corners(
     data: pd.DataFrame, kind: str, names: Sequence[Hashable], slider: Scale, missing: MissingCodes
-) -> tuple[Floats, Mask]:
-    """Four rows of corners, in steps but not yet rounded. Also which of the columns' values are missing."""
+) -> Responses:
+    """Four rows of corners, in steps but not yet rounded."""
     given = np.array([missing.numbers(data, name) for name in names])
     error = storage_error(given, slider.low, slider.high).max(axis=0)
     slack = SLACK * slider.resolution + error
     low = slider.low - slack
     high = slider.high + slack
     scale = f"the scale {slider.low:g}…{slider.high:g}"
+    length = slider.high - slider.low
+    faults = []
     for k, (name, values) in enumerate(zip(names, given, strict=True)):
         is_spread = kind == "Fuzzy" and k > 0
-        least, most = (0, slider.high - slider.low) if is_spread else (slider.low, slider.high)
-        refuse_valid_codes(name, [code for code in missing.of(name) if least <= code <= most])
-        if not is_spread:
-            advice = " Is scale= right? If that is a missing-value code, declare it with missing= (--missing)."
-            refuse(data, name, (values < low) | (values > high), values, f"is off {scale}", advice)
+        least, most = (0, length) if is_spread else (slider.low, slider.high)
+        if not missing.declared:  # A code that names its column may be on the scale, as where the handle started.
+            refuse_valid_codes(name, [code for code in missing.of(name) if least <= code <= most], missing)
+        if not is_spread and (off := (values < low) | (values > high)).any():
+            advice = " Is scale= right?" + code_advice(values, least, most, 0)
+            faults.append(Fault(name, off, values, f"is off {scale}", advice))
     marks = given
     if kind == "Fuzzy":
         marks = np.array([given[0] - given[1], given[0], given[0] + given[2]])
         advice = " A spread is a distance from the core. If these are end points, use Bounds(lower, core, upper)."
+        problem = f"is negative or leaves {scale}"
         for name, values, off in ((names[1], given[1], marks[0] < low), (names[2], given[2], marks[2] > high)):
-            refuse(data, name, off | (values < -slack), values, f"is negative or leaves {scale}", advice, "The spread")
+            faults.append(Fault(name, off | (values < -slack), values, problem, advice, "The spread"))
     else:
         for j, k in itertools.combinations(range(len(names)), 2):
-            refuse(data, names[j], given[j] > given[k] + slack, given[j], f"is above {names[k]!r}", _ORDERS[kind])
+            above = given[j] > given[k] + slack
+            faults.append(Fault(names[j], above, given[j], f"is above {names[k]!r}", _ORDERS[kind]))
     steps = np.clip((marks - slider.low) / slider.resolution, 0, slider.steps)
     halves, doubt = (2 * steps).round() / 2, error / slider.resolution
     steps = np.where((np.abs(steps - halves) <= doubt) & (doubt < 0.25), halves, steps)
-    return np.maximum.accumulate(steps)[_CORNERS[len(names)]], np.isnan(given)
+    return Responses(np.maximum.accumulate(steps)[_CORNERS[len(names)]], np.isnan(given), faults)
 
 
 def coarser_step(slider: Scale, corners: Floats) -> list[str]:
