@@ -87,8 +87,7 @@ def _parsed(left: str, right: str) -> ParsedFormula:
         cause = str(error).strip().splitlines()[0].rstrip(".")
         if re.search(r"(^|[\s+])\.($|[\s+])", right):
             cause = "Name each column; '.' is not supported"
-        if grouping := re.search(rf"\([^()]*\|{_NAME}\)", right):  # As lme4 writes a random effect.
-            cause = f"Leave out {grouping[0]}, and give rater={grouping[1].strip('`')!r} (--rater) instead"
+        cause = _instead_of_random_terms(right) or cause
         raise InputError(
             f"Cannot parse {right.strip()!r}: {cause}. A name with spaces or symbols goes in `backticks`."
         ) from None
@@ -121,6 +120,22 @@ def _lost_powers(right: str) -> tuple[str, ...]:
 def _as_written(token: Any) -> str:
     is_quoted = token.kind.value == "name" and not token.token.isidentifier()
     return f"`{token.token}`" if is_quoted else token.token
+
+
+def _instead_of_random_terms(right: str) -> str:
+    """The options that take the place of random effects as lme4 writes them, or nothing if there are none."""
+    terms = list(re.finditer(rf"\(((?:[^()|]|\([^()]*\))*)\|\|?{_NAME}\)", right))
+    if not terms:
+        return ""
+    groups = [re.findall(r"`[^`]*`|[^:/\s]+", term[2]) for term in terms]
+    rater = min(groups, key=len)[0].strip("`")
+    advice = f"Leave out {' and '.join(term[0] for term in terms)}, and give rater={rater!r} (--rater) instead"
+    if any(term[1].strip() != "1" or len(names) > 1 for term, names in zip(terms, groups, strict=True)):
+        advice += (
+            ". If raters differ in how they change, also give occasion= (--occasion), the column of the visit or "
+            "condition; or with many occasions, fit with errors='robust'"
+        )
+    return advice
 
 
 def parse_width(width: object) -> ParsedFormula:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from fastfuzzy._model.sample import Sample
+from fastfuzzy._model.sample import Sample, at_occasions
 from fastfuzzy._model.specification import Specification
 from fastfuzzy._model.survey import Survey
 from fastfuzzy._support import checks, limits
@@ -48,6 +48,7 @@ class Prepared:
     items: list[Any]
     item_order: Ints  # For tables and plots.
     mirrored: Mask  # By item.
+    occasions: list[Any]
     counts: dict[str, int]
     notes: tuple[str, ...]
     survey: Survey | None
@@ -79,6 +80,11 @@ class Prepared:
             )
         return pd.Series(given).iloc[self.used]
 
+    def occasion_codes(self, data: pd.DataFrame) -> Ints:
+        """The occasion of each row of new data, or −1 where it is missing."""
+        column = find_column(data, self.roles.occasion)
+        return level_codes(data, column, self.occasions, noun="an occasion").astype(np.int64)
+
     def encode(self, data: pd.DataFrame) -> Floats:
         """The sample's covariates for new data, with NaN in the rows that lack a value."""
         names = [find_column(data, name) for name in self.roles.covariates]
@@ -90,7 +96,7 @@ class Prepared:
 
 
 class _Groups(NamedTuple):
-    """Raters or items: each row's number, and each number's name."""
+    """Raters, items or occasions: each row's number, and each number's name."""
 
     codes: Ints
     names: pd.Index
@@ -110,7 +116,10 @@ def prepare(data: pd.DataFrame, spec: Specification, roles: Roles, fitted: Prepa
     raters = _raters(data, roles, columns, used)
     items = _items(roles, columns, used, fitted)
     encoders, matrix = _design(table, spec, roles, columns, used, raters.codes, fitted)
-    sample = spec.recorded(_sample(selection, matrix, raters, items, columns.weights[used]))
+    sample = _sample(selection, matrix, raters, items, columns.weights[used])
+    if occasions := _occasions(table, roles, columns, used, fitted):
+        sample = replace(sample, occasion=occasions.codes)
+    sample = spec.recorded(sample)
     if survey := survey_of(roles, columns, used, raters.codes):
         sample = replace(sample, weights=survey.weights)
     if roles.rater is not None and roles.item is not None:
@@ -141,6 +150,7 @@ def prepare(data: pd.DataFrame, spec: Specification, roles: Roles, fitted: Prepa
         items=names,
         item_order=order,
         mirrored=np.array([name in backwards for name in names]),
+        occasions=list(occasions.names) if occasions else [],
         counts=selection.counts,
         notes=(*_notes(data, selection, backwards), *doubts, *suspected, *survey_notes(roles, survey)),
         survey=survey,
@@ -200,6 +210,19 @@ def _items(roles: Roles, columns: Columns, used: Mask, fitted: Prepared | None) 
     return items
 
 
+def _occasions(
+    data: pd.DataFrame, roles: Roles, columns: Columns, used: Mask, fitted: Prepared | None
+) -> _Groups | None:
+    if columns.occasion is None:
+        return None
+    if fitted is not None:
+        return _Groups(fitted.occasion_codes(data[used]), pd.Index(fitted.occasions))
+    occasions = _groups(roles.occasion, columns.occasion[used])
+    if len(occasions.names) < 2:
+        raise InputError(f"Column {roles.occasion!r} has only one occasion in the rows used. Leave occasion= out.")
+    return occasions
+
+
 def _item_order(data: pd.DataFrame, roles: Roles, items: _Groups) -> Ints:
     """Only items that were sorted as text have another order for reading."""
     is_text = isinstance(items.names[0], str)
@@ -238,7 +261,7 @@ def _sample(selection: Selection, matrix: Floats, raters: _Groups, items: _Group
 
 def _warn_of_repeats(data: pd.DataFrame, used: Mask, sample: Sample) -> None:
     """Answers that a covariate tells apart, as at two visits, are meant to repeat."""
-    pairs = sample.rater * sample.items + sample.item
+    pairs = at_occasions(sample.rater, sample.occasion) * sample.items + sample.item
     if not pd.Index(pairs).has_duplicates:
         return
     repeated = np.zeros(len(data), dtype=bool)

@@ -28,6 +28,7 @@ class Roles:
     cluster: Any = None
     sampling_weights: Any = None
     invalid: str = "raise"
+    occasion: Any = None
 
     @property
     def covariates(self) -> tuple[str, ...]:
@@ -50,7 +51,7 @@ class Roles:
 
     def columns(self, data: pd.DataFrame) -> list[Hashable]:
         """Every column that has a role."""
-        named = [*self.formula.response, *self.covariates, self.rater, self.item, self.cluster]
+        named = [*self.formula.response, *self.covariates, self.rater, self.item, self.cluster, self.occasion]
         named += [name for name in (self.weights, self.sampling_weights) if isinstance(name, str)]
         return list(dict.fromkeys(find_column(data, name) for name in named if name is not None))
 

@@ -33,6 +33,7 @@ class Columns:
     widths: pd.DataFrame
     rater: pd.Categorical | None
     item: pd.Categorical | None
+    occasion: pd.Categorical | None
     weights: Floats
     cluster: pd.Categorical | None
     sampling_weights: Floats | None
@@ -70,18 +71,29 @@ def read_columns(data: pd.DataFrame, spec: Specification, roles: Roles) -> Colum
     item = None if roles.item is None else read_labels(data, find_column(data, roles.item))
     if item is not None and (name := roles.crossed_item(data)) and name not in roles.formula.declared_factors:
         variables[name] = _crossed_items(spec, name, variables[name], item)
+    occasion = None if roles.occasion is None else _read_occasions(data, roles)
     cluster = None if roles.cluster is None else read_labels(data, find_column(data, roles.cluster))
     weights, sampling = _read_weights(data, roles.weights), _read_sampling_weights(data, roles.sampling_weights)
 
     gaps = dict(zip(response, absent, strict=True))
     gaps |= {name: pd.isna(column.values) for part in (variables, widths) for name, column in part.items()}
-    labelled = ((roles.rater, rater), (roles.item, item), (roles.cluster, cluster), ("sampling_weights", sampling))
+    labelled = [(roles.rater, rater), (roles.item, item), (roles.occasion, occasion), (roles.cluster, cluster)]
+    labelled.append(("sampling_weights", sampling))
     gaps |= {name: pd.isna(values) | gaps.get(name, False) for name, values in labelled if values is not None}
     gaps["weights"] = np.isnan(weights)
-    columns = Columns(marks, faults, variables, widths, rater, item, weights, cluster, sampling, gaps)
+    columns = Columns(marks, faults, variables, widths, rater, item, occasion, weights, cluster, sampling, gaps)
     if rater is not None:
         _check_whole_raters(data, columns, rater)
     return columns
+
+
+def _read_occasions(data: pd.DataFrame, roles: Roles) -> pd.Categorical:
+    column = find_column(data, roles.occasion)
+    if roles.rater is None:
+        raise InputError("occasion needs rater= (--rater), the column that says whose response a row is.")
+    if column == find_column(data, roles.rater):
+        raise InputError(f"Column {column!r} names the raters, so it cannot name the occasions too.")
+    return read_labels(data, column)
 
 
 def _crossed_items(spec: Specification, name: str, column: pd.Series, item: pd.Categorical) -> Any:
