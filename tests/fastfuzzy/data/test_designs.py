@@ -87,6 +87,7 @@ def test_repeated_answer_is_remarked_on():
 
 
 @pytest.mark.parametrize("right", ["x2 * x1", "x2:x1 + `a b` - 1", "(x1 + x2 + `a b`)**2", "x1 / x2", "x1:x1 + x2"])
+@pytest.mark.filterwarnings("ignore:In a formula, x1.x1 means only x1")
 def test_products_of_numbers_are_named_and_valued_as_by_formulaic(right):
     data = survey(50).assign(**{"a b": np.arange(50)})
     data.loc[3, "x1"] = np.nan
