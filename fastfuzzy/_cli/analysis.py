@@ -215,7 +215,7 @@ def predict(
     rows = (
         result._data.rows
         if new is None
-        else Source(file=new, encoding=source.encoding, decimal=source.decimal, keep=source.keep).read()
+        else Source(file=[new], encoding=source.encoding, decimal=source.decimal, keep=source.keep).read()
     )
     table = result.predict(None if new is None else rows, random_effect=random_effect, level=level)
     emit(csv_text(pd.concat([rows, table], axis=1)), out)

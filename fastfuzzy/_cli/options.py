@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import inspect
+import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -51,7 +52,14 @@ Names = Annotated[list[str] | None, Option(help="Names for the discretized core 
 class Source:
     """A file, and how to read it."""
 
-    file: Annotated[Path, Argument(help="CSV, TSV, Excel, Parquet, SPSS, Stata, SAS, .rds or .RData.")]
+    file: Annotated[
+        list[Path] | None,
+        Argument(
+            metavar="FILE...",
+            help="CSV, TSV, Excel, Parquet, SPSS, Stata, SAS, .rds or .RData. Several files, or a pattern such as "
+            "'raw/*.csv', make one table with a column called file.",
+        ),
+    ] = None
     encoding: Annotated[str | None, Option(help="Of a text file, such as cp1250.")] = None
     separator: Annotated[str | None, Option(help="Between cells: one character, or tab.")] = None
     decimal: Annotated[str | None, Option(help="The decimal mark: . or ,")] = None
@@ -63,8 +71,14 @@ class Source:
     def read(self) -> "pd.DataFrame":
         from fastfuzzy._data.files.read import read
 
+        if not self.file:  # The last argument goes to the formula first, so Typer cannot say which is lacking.
+            raise InputError("Missing argument: give the data's FILE, and then the FORMULA if the command takes one.")
+        if len(self.file) > 1 and (absent := [str(path) for path in self.file if not _is_file_or_pattern(path)]):
+            raise InputError(
+                f"There is no file {absent[0]!r}. Put the formula in quotes, and commas between an option's values."
+            )
         return read(
-            self.file,
+            self.file if len(self.file) > 1 else self.file[0],
             encoding=self.encoding,
             separator=self.separator,
             decimal=self.decimal,
@@ -73,6 +87,12 @@ class Source:
             skip=self.skip,
             keep=words(self.keep),
         )
+
+
+def _is_file_or_pattern(path: Path) -> bool:
+    from fastfuzzy._data.files.several import is_pattern
+
+    return os.path.exists(path) or is_pattern(path)
 
 
 @with_flags(

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 MISSING = frozenset({"", ".", "na", "n/a", "nan", "<na>", "#n/a", "null", "#null!"})
 # Where commas are decimal, 1.234 may be a thousand and more. This mark keeps it from being read as a number later.
@@ -22,6 +22,7 @@ _GROUPED = {
     ",": re.compile(r"[+-]?[1-9]\d{0,2}([. ']\d{3})+(,\d*)?"),
 }
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_LIST = re.compile(r"(0|[1-9]\d?)(, ?(0|[1-9]\d?))+")
 _NUMBER_LIKE = re.compile(r"[$€£']? ?[(+-]?[$€£]?[.,]?\d[\d.,' ]*(e[+-]?\d+)?\)? ?[%$€£]?", re.IGNORECASE)
 
 
@@ -38,6 +39,35 @@ def to_number(text: str, decimal: str = ".", grouped: bool = False) -> float | N
     return float(text) if _PLAIN.fullmatch(text) else None
 
 
+def without_percent(text: str) -> str:
+    return text.removesuffix("%").rstrip()
+
+
+def are_choices(texts: Sequence[str]) -> bool:
+    """Whether a column's cells such as 1,3 list the boxes that were ticked, and are not numbers with decimal commas.
+
+    Lists of two are told by their parts, which differ, and either stand alone in other cells or always rise.
+    """
+    commas = [text for text in texts if "," in text and looks_numeric(text)]
+    if not commas or not all(map(_LIST.fullmatch, commas)):
+        return False
+    if any(text.count(",") > 1 or " " in text for text in commas):
+        return True
+    pairs = [tuple(map(int, text.split(","))) for text in commas]
+    if any(second in (first, 0) for first, second in pairs) or all(second == 5 for _, second in pairs):
+        return False
+    alone = {int(text) for text in texts if text.isdecimal()}
+    if all(alone.issuperset(pair) for pair in pairs):
+        return all(first < second for first, second in pairs) or len(pairs) > 1
+    return len(pairs) > 2 and bool(alone) and all(0 < first < second <= max(alone) + 3 for first, second in pairs)
+
+
+def needs_decimal(text: str) -> bool:
+    """Whether the cell would be a number if the decimal mark were declared."""
+    bare = without_percent(text.removesuffix(AMONG_COMMAS))
+    return any(to_number(bare, mark, grouped=True) is not None for mark in ".,")
+
+
 def looks_numeric(text: str) -> bool:
     """Whether a person would take this for a number, in whatever notation."""
     return to_number(text) is not None or bool(_NUMBER_LIKE.fullmatch(text.removesuffix(AMONG_COMMAS).translate(_TIDY)))
@@ -51,7 +81,7 @@ def decimal_evidence(texts: Iterable[str]) -> Counter[str]:
     """How many cells can be read only with a decimal point, and how many only with a comma. 1,234 is neither."""
     return Counter(
         mark
-        for text in texts
+        for text in map(without_percent, texts)
         for mark in ".,"
         if mark in text
         and NUMBER_CELL not in text

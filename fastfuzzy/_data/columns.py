@@ -14,7 +14,7 @@ from fastfuzzy._support.errors import InputError
 from fastfuzzy._support.names import spelling
 
 from .backends import with_plain_columns
-from .cells import MISSING, looks_numeric, to_number
+from .cells import MISSING, are_choices, looks_numeric, needs_decimal, to_number, without_percent
 
 # The key in DataFrame.attrs under which `read` says where the rows came from.
 ORIGIN = "fastfuzzy"
@@ -77,7 +77,9 @@ def name_rows(data: pd.DataFrame, mask: NDArray[np.bool_], values: Any = None, m
         if offsets and isinstance(label, int | np.integer) and label >= 0:
             label //= origin.get("repeats", 1)
             offset = offsets[bisect.bisect(offsets, label, key=lambda pair: pair[0]) - 1][1]
-            where = f"row {label + 1}" + ("" if offset is None else f" (line {label + offset})")
+            place = [file for start, file in origin.get("files", ()) if start <= label][-1:]
+            place += [] if offset is None else [f"line {label + offset}"]
+            where = f"row {label + 1}" + (f" ({', '.join(place)})" if place else "")
         if values is not None:
             value = np.asarray(values, dtype=object)[position]
             where += f": {value:g}" if isinstance(value, float) else f": {value!r}"
@@ -143,15 +145,19 @@ def numbers(data: pd.DataFrame, name: Hashable, advice: str = "", absent: frozen
         values[np.isnan(values)] = np.nan  # R's own NaN makes arithmetic on it complain.
     else:
         codes, texts = distinct_texts(column)
-        parsed = [np.nan if spelling(text) in absent else to_number(text) for text in texts]
+        parsed = [np.nan if spelling(text) in absent else to_number(without_percent(text)) for text in texts]
         bad = np.array([value is None for value in parsed])[codes]
         if bad.any():
-            if looks_numeric(texts[codes[bad.argmax()]]):
+            if needs_decimal(texts[codes[bad.argmax()]]) and not are_choices(texts):
                 advice = " For decimal commas or thousands separators, give decimal= to ff.read (--decimal)."
             elif not bad[3:].any() and bad[0] and "offsets" in data.attrs.get(ORIGIN, {}):
                 advice += " If rows of labels follow the header, give skip= to ff.read (--skip)."
             refuse(data, name, bad, column, "should hold numbers, but does not", advice)
         values = np.array(parsed, dtype=float)[codes]
+        percent = np.array([text.endswith("%") for text in texts])[codes]
+        if percent.any():  # A spreadsheet shows its number 0.17 as 17%.
+            shares = ~percent & (values > 0) & (values < 1)
+            refuse(data, name, shares, values, "has percentages, but also what may be shares", " Write them one way.")
     refuse(data, name, np.abs(values) > limits.MAGNITUDE, values, "is infinite, or absurdly large,")
     return values
 

@@ -12,7 +12,7 @@ from fastfuzzy._support import checks
 from fastfuzzy._support.arrays import Floats
 from fastfuzzy._support.errors import DataWarning, InputError, warn
 
-from .cells import looks_like_a_date, to_number
+from .cells import are_choices, looks_like_a_date, to_number
 from .columns import (
     MissingCodes,
     distinct_texts,
@@ -68,6 +68,14 @@ def read_variables(data: pd.DataFrame, formula: ParsedFormula, missing: MissingC
                 f"level for each date write C({variable})."
             )
         text = not (declared or isinstance(column.dtype, pd.CategoricalDtype) or is_numeric(column))
+        if text and are_choices(cells := distinct_texts(column)[1]):
+            text = False
+            warn(
+                f"Column {name!r} has lists of choices such as {next(cell for cell in cells if ',' in cell)!r}, so it "
+                f"is a factor with a level for each combination, as C({variable}) is. Only if those are decimal "
+                "commas, give decimal=',' to ff.read (--decimal).",
+                DataWarning,
+            )
         if is_numeric(column) or (text and is_mostly_numbers(column, absent)):
             values = missing.numbers(data, name, f" If it is a factor, write C({variable}).")
             columns[variable] = _as_labelled(data, formula, variable, values)

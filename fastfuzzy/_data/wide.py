@@ -14,8 +14,7 @@ from fastfuzzy._support.names import choose, spelling
 
 from . import suspicions
 from .columns import ORIGIN, as_table, find_column, is_numeric, name_rows, numbers
-
-Found = dict[str, dict[str, Hashable]]  # Each item's columns, by mark.
+from .marked_columns import Found, MarkedColumns, columns_of, shape_of
 
 
 def to_long(
@@ -28,16 +27,16 @@ def to_long(
     name: str = "y",
     keep: Sequence[str] = (),
 ) -> pd.DataFrame:
-    """Turn one plain column an item, or columns such as q1_c, q1_l, q1_r, q2_c…, into a row for each rater and item.
+    """Turn one plain column an item, or columns such as q1_c, q1_l… or low1, high1…, into a row for each response.
 
     Args:
         data: One row a rater, or one for each rater and occasion.
-        items: The items, as a list or a pattern such as "Q*". They are plain columns, or else the names before the
+        items: The items, as a list or a pattern such as "Q*". They are plain columns, or else the names beside the
             marks. By default, every item that has the marks.
         rater: The column that identifies raters. Without it, a column "rater" is used if there is one, and otherwise
             is made from the row numbers.
-        marks: The endings that each item has, in any letter case.
-        separator: What stands between the item and the ending.
+        marks: What tells an item's columns apart, in any letter case. They may stand anywhere in the names.
+        separator: What stands between the item and its mark, if that is not a space, a usual symbol or nothing.
         name: For the column that plain items become.
         keep: Columns that are not items, whatever their names.
 
@@ -47,44 +46,77 @@ def to_long(
     data = as_table(data)
     reserved = {find_column(data, each) for each in keep}
     candidates = [column for column in data.columns if column not in reserved and spelling(column) != spelling(rater)]
-    found = _marked(data, candidates, marks, separator)
-    if items is not None:
-        found, marks = _chosen(data, items, candidates, found, marks, name)
-    _check_complete(found, marks, separator)
+    marked = MarkedColumns(candidates, marks, separator)
+    if items is None:
+        found = _every_item(marked, marks, separator)
+    else:
+        found, marks = _chosen(data, items, candidates, marked, marks, name)
 
-    others = data.drop(columns=[column for own in found.values() for column in own.values()])
+    others = data.drop(columns=[find_column(data, column) for column in columns_of(found)])
     if taken := [column for column in ("item", *marks) if column in others.columns]:
         raise InputError(f"The long form needs the name {taken[0]!r}, but the data already have that column.")
     return _stacked(data, _with_raters(data, others, rater), found, marks)
 
 
+def _every_item(marked: MarkedColumns, marks: Sequence[str], separator: str) -> Found:
+    _refuse_lacking(marked.lacking())
+    if not marked.whole:
+        raise InputError(
+            f"No column ends in {checks.listing(separator + mark for mark in marks)}, as in q1{separator}{marks[0]}, "
+            f"and no item has all those marks elsewhere in its names, as in {marks[0]}1. For one plain column an item, "
+            "name them with items= (--items)."
+        )
+    for message in marked.strays():
+        warn(message, DataWarning)
+    return marked.whole
+
+
+def _refuse_lacking(names: list[str]) -> None:
+    if names:
+        raise InputError(f"Every item needs all its marks, but there is no column {checks.listing(map(repr, names))}.")
+
+
 def _chosen(
-    data: pd.DataFrame, items: Any, columns: list[Any], found: Found, marks: Sequence[str], name: str
+    data: pd.DataFrame, items: Any, columns: list[Any], marked: MarkedColumns, marks: Sequence[str], name: str
 ) -> tuple[Found, Sequence[str]]:
     """The items asked for and their marks. Plain columns have the one mark `name`."""
-    whole = [item for item, own in found.items() if len(own) == len(marks) and item not in columns]
-    marked = {column for item in whole for column in found[item].values()}
-    chosen = choose("items", items, [*whole, *(column for column in columns if column not in marked)])
-    if len({item in whole for item in chosen}) != 1:
-        raise InputError("items must name at least one item, and either only plain columns or only items with marks.")
-    if chosen[0] in whole:
-        return {item: found[item] for item in chosen}, marks
+    offered = marked.whole if len(marks) > 1 else marked.declared
+    whole = {item: own for item, own in offered.items() if item not in columns}
+    hidden = columns_of({item: own for item, own in whole.items() if item in marked.declared})
+    choices = [*whole, *(column for column in columns if column not in hidden)]
+    chosen = choose("items", items, choices)
     named = [items] if isinstance(items, str) or not np.iterable(items) else list(items)
-    for message in suspicions.summaries_among_items(data[[find_column(data, item) for item in chosen]], named):
+    found = {item: whole[item] for item in chosen if item in whole}
+    parts = columns_of(found)
+    plain = [column for column in chosen if column not in whole and column not in parts]
+    if bool(found) == bool(plain):
+        mixed = f" These have no whole set of marks: {checks.listing(map(repr, plain))}." if plain else ""
+        raise InputError(
+            f"items must name at least one item, and either only plain columns or only items with marks.{mixed}"
+        )
+    doubts = _in_another_case(named, chosen, choices)
+    if plain:
+        doubts += suspicions.summaries_among_items(data[[find_column(data, item) for item in plain]], named)
+    for message in doubts:
         warn(message, DataWarning)
-    return {item: {name: find_column(data, item)} for item in chosen}, [name]
+    return (found, marks) if found else ({item: {name: find_column(data, item)} for item in plain}, [name])
 
 
-def _check_complete(found: Found, marks: Sequence[str], separator: str) -> None:
-    if not found:
-        raise InputError(
-            f"No column ends in {checks.listing(separator + mark for mark in marks)}, as in q1{separator}{marks[0]}. "
-            "For one plain column an item, name them with items= (--items)."
-        )
-    if lacking := [item + separator + mark for item, own in found.items() for mark in marks if mark not in own]:
-        raise InputError(
-            f"Every item needs all its marks, but there is no column {checks.listing(map(repr, lacking))}."
-        )
+def _in_another_case(named: list[Any], chosen: list[Any], choices: list[Any]) -> list[str]:
+    """A warning of a name such as q3, which a pattern passed over although it chose Q1 and Q2."""
+    patterns = [each for each in named if isinstance(each, str) and spelling(each) not in map(spelling, choices)]
+    shapes = set(map(shape_of, chosen))
+    taken = set(map(spelling, chosen))
+    passed = [name for name in choices if shape_of(name) in shapes and spelling(name) not in taken]
+    if not patterns or not passed:
+        return []
+    matched = choose("items", [each.casefold() for each in patterns if "\\" not in each], list(map(spelling, choices)))
+    if not (passed := [name for name in passed if spelling(name) in matched]):
+        return []
+    return [
+        f"items= (--items) leaves out {checks.listing(map(repr, passed))}, which it matches only in another letter "
+        "case. Add any that is an item to the list."
+    ]
 
 
 def _with_raters(data: pd.DataFrame, others: pd.DataFrame, rater: str | None) -> pd.DataFrame:
@@ -136,21 +168,6 @@ def _origin(data: pd.DataFrame, items: list[Any], sources: dict[str, list[Hashab
         if columns[0] in labels and all(labels.get(column) == labels[columns[0]] for column in columns):
             origin["labels"] = origin["labels"] | {mark: labels[columns[0]]}
     return origin
-
-
-def _marked(data: pd.DataFrame, columns: list[Any], marks: Sequence[str], separator: str) -> Found:
-    """Each item's columns by mark. A lone one such as age_c is no item, unless it is named like those that are."""
-    found: Found = {}
-    for column in columns:
-        for mark in marks:
-            ending = separator + mark
-            text = str(column).strip()
-            if text.casefold().endswith(ending.casefold()) and len(text) > len(ending):
-                found.setdefault(text[: -len(ending)], {})[mark] = find_column(data, column)
-    shapes = {re.sub(r"\d+", "0", item) for item, own in found.items() if len(own) == len(marks)}
-    return {
-        item: own for item, own in found.items() if len(own) > 1 or not shapes or re.sub(r"\d+", "0", item) in shapes
-    }
 
 
 def _interleaved(data: pd.DataFrame, columns: list[Hashable]) -> Any:

@@ -8,7 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from fastfuzzy._data.cells import AMONG_COMMAS, MISSING, NUMBER_CELL, decimal_evidence, to_number
+from fastfuzzy._data.cells import (
+    AMONG_COMMAS,
+    MISSING,
+    NUMBER_CELL,
+    are_choices,
+    decimal_evidence,
+    to_number,
+    without_percent,
+)
 from fastfuzzy._data.columns import ORIGIN
 from fastfuzzy._support.checks import counted
 from fastfuzzy._support.errors import DataWarning, InputError, warn
@@ -28,28 +36,34 @@ class TextLayout(NamedTuple):
     keep: frozenset[str]
 
 
-def to_frame(rows: list[list[str]], lines: list[int], layout: TextLayout, separator: str) -> pd.DataFrame:
-    """`lines` are the rows' line numbers."""
+class NoRowsError(InputError):
+    """The file holds no data. Among several files, it is passed over with a warning."""
+
+
+def text_frame(rows: list[list[str]], lines: list[int], layout: TextLayout, separator: str) -> pd.DataFrame:
+    """The cells as text, under their columns' names. `lines` are the rows' line numbers."""
     is_blank = [not any(cell.strip() for cell in row) for row in rows]
     blank_lines = list(itertools.compress(lines, is_blank))
     rows = [row for row, blank in zip(rows, is_blank, strict=True) if not blank]
     lines = [line for line, blank in zip(lines, is_blank, strict=True) if not blank]
     if not rows:
-        raise InputError("The file is empty.")
+        raise NoRowsError("The file is empty.")
     if layout.header == 0:
         width = max(map(len, rows))
         rows = [[f"column_{k + 1}" for k in range(width)], [""] * (width - len(rows[0])) + rows[0], *rows[1:]]
         lines = [0, *lines]
     names, start, notes = read_header(rows, lines, layout.header, layout.skip)
     if start >= len(rows):
-        raise InputError("The file has a header but no rows.")
+        raise NoRowsError("The file has a header but no rows.")
     blank_lines = [line for line in blank_lines if lines[start - 1] < line < lines[-1]]
     rows, lines = rows[start:], lines[start:]
     if names[-1] and _has_row_names(rows, len(names), separator):
         names.insert(0, "")
     _square(rows, lines, len(names), len(names) - next(k for k, name in enumerate(reversed(names)) if name))
 
-    frame = _typed_frame(rows, names, layout, "," if separator == ";" else ".")
+    kept = [k for k, name in enumerate(names) if name or any(row[k].strip() for row in rows)]
+    cells = np.array(rows, dtype=object)[:, kept]
+    frame = pd.DataFrame(cells, columns=[names[k] or f"column_{k + 1}" for k in kept], dtype=object)
     if blank_lines:  # A row of empty cells may be a respondent, so those after it keep their numbers.
         frame.index = np.arange(len(lines)) + np.searchsorted(blank_lines, lines)
         notes.append(f"{counted(len(blank_lines), 'row')} of empty cells skipped, first on line {blank_lines[0]}.")
@@ -57,19 +71,26 @@ def to_frame(rows: list[list[str]], lines: list[int], layout: TextLayout, separa
     return frame
 
 
-def _typed_frame(rows: list[list[str]], names: list[str], layout: TextLayout, usual_mark: str) -> pd.DataFrame:
-    factorised = [pd.factorize(np.array(column, dtype=object)) for column in zip(*rows, strict=True)]
+def typed_frame(cells: pd.DataFrame, layout: TextLayout, separator: str) -> pd.DataFrame:
+    """The text of one file, or of several with the same separator, with each column as numbers if it can be."""
+    factorised = [pd.factorize(column) for column in cells.to_numpy(dtype=object, na_value="").T]
     texts = [[text.strip() for text in distinct] for _, distinct in factorised]
-    evidence = [decimal_evidence(column[:ROWS_TO_INSPECT]) for column in texts]
+    listed = [_are_lists(column, layout.decimal) for column in texts]
+    evidence = [decimal_evidence([] if listed[k] else own[:ROWS_TO_INSPECT]) for k, own in enumerate(texts)]
     overall = sum(evidence, Counter[str]())
     columns = {}
     for k, (codes, _) in enumerate(factorised):
-        if names[k] or any(texts[k]):
-            mark = layout.decimal or _decimal_mark(texts[k], evidence[k] or overall, usual_mark)
-            columns[k] = _typed(texts[k], mark, layout.decimal is not None, layout.keep)[codes]
-    frame = pd.DataFrame(columns)
-    frame.columns = [names[k] or f"column_{k + 1}" for k in columns]
+        mark = layout.decimal or _decimal_mark(texts[k], evidence[k] or overall, "," if separator == ";" else ".")
+        columns[k] = _typed(texts[k], "." if listed[k] else mark, layout.decimal is not None, layout.keep)[codes]
+    frame = pd.DataFrame(columns, index=cells.index)
+    frame.columns = list(cells.columns)
+    frame.attrs = cells.attrs
     return frame
+
+
+def _are_lists(texts: list[str], decimal: str | None) -> bool:
+    """A declared decimal comma settles 1,2 but cannot make a number of 1,2,3."""
+    return are_choices(texts) and (decimal != "," or any(text.count(",") > 1 for text in texts))
 
 
 def _offsets(index: pd.Index, lines: list[int]) -> list[list[int | None]]:
@@ -127,9 +148,15 @@ def _typed(texts: list[str], decimal: str, grouped: bool, keep: frozenset[str]) 
     for k, text in enumerate(texts):
         if readable[k] and ("," in text or NUMBER_CELL in text):
             cells[k] = repr(numbers[k])
+        elif text.endswith("%") and "," in text and (share := _percent(text, decimal)) is not None:
+            cells[k] = f"{share!r}%"
         elif not readable[k] and to_number(text) is not None:
             cells[k] = text + AMONG_COMMAS
     return cells
+
+
+def _percent(text: str, decimal: str) -> float | None:
+    return to_number(without_percent(text), decimal)
 
 
 def _are_identifiers(texts: list[str], numbers: list[float]) -> bool:

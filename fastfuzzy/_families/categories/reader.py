@@ -1,5 +1,6 @@
 """The response columns, checked against the declared scale."""
 
+import itertools
 import re
 import shlex
 from collections.abc import Hashable, Mapping, Sequence
@@ -8,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fastfuzzy._data.cells import MISSING, to_number
+from fastfuzzy._data.cells import MISSING, looks_numeric, to_number
 from fastfuzzy._data.columns import (
     ORIGIN,
     MissingCodes,
@@ -35,6 +36,7 @@ from .options import TO_SLIDERS
 from .suspicions import many_levels, shorter_scales
 
 _CODE_ADVICE = " If that is a missing-value code, declare it with missing= (--missing)."
+_NO_ANSWER_ADVICE = " Only if a text means no answer, declare it with missing= (--missing)."
 _COUNTED = re.compile(r"\d|^\W*\w\b")  # A level that is numbered or lettered sorts as it should.
 
 
@@ -125,23 +127,42 @@ def _read_mark(data: pd.DataFrame, name: Hashable, labels: Sequence[str], lowest
         for text in texts
     ]
     if not places.keys() & keys and is_mostly_numbers(column, absent):
-        return missing.numbers(data, name, _CODE_ADVICE)
+        words = [text for text in texts if spelling(text) not in absent and not looks_numeric(text)]
+        return missing.numbers(data, name, _words_advice(words, texts, lowest))
     if (unknown := np.array([key not in places and key not in absent for key in keys])[codes]).any():
         if labels:
-            advice = f" The labels are {listing(map(repr, labels), 12)}.{_CODE_ADVICE}"
+            advice = (
+                f" The labels are {listing(map(repr, labels), 12)}. If these answers are points of the scale, labels= "
+                f"(--labels) must spell them as the data do.{_NO_ANSWER_ADVICE}"
+            )
             refuse(data, name, unknown, column, "has answers that are not among the labels", advice)
         raise _unknown_order(column, [texts[code] for code in codes[unknown][:100_000]], absent)
     return np.array([places.get(key, np.nan) for key in keys])[codes]
 
 
+def _words_advice(words: list[str], texts: list[str], lowest: int) -> str:
+    """Words among numbers are often the scale's ends, as in "1 - Never", so `missing` is advised last."""
+    numbered = {int(found[0]): word for word in words if len(found := re.findall(r"(?<![\w.])-?\d+", word)) == 1}
+    points = {int(text): text for text in texts if re.fullmatch(r"-?\d+", text)} | numbered
+    run = list(itertools.takewhile(points.__contains__, itertools.count(0 if 0 in points else lowest)))
+    advice = " If the words are points of the scale, list every point from lowest to highest with labels= (--labels)."
+    if len(numbered) > 1 and set(numbered) <= set(run):
+        labels = [points[point] for point in run]
+        advice = f" If the scale is {' < '.join(labels)}, give labels={labels!r} (--labels {_as_flag(labels)})."
+    return advice + _NO_ANSWER_ADVICE
+
+
+def _as_flag(labels: Sequence[str]) -> str:
+    return shlex.quote(",".join(f'"{label}"' if "," in label else label for label in labels[: limits.LEVELS]))
+
+
 def _unknown_order(column: pd.Series, answers: list[str], absent: frozenset[str]) -> InputError:
     if isinstance(column.dtype, pd.CategoricalDtype):
         levels = [str(level) for level in column.cat.categories if spelling(level) not in absent]
-        quoted = ",".join(f'"{level}"' if "," in level else level for level in levels[: limits.LEVELS])
         return InputError(
             f"Column {column.name!r} is a factor that is not marked as ordered. Its levels are "
             f"{listing(map(repr, levels), limits.LEVELS)}. If they run from lowest to highest, give them as labels= "
-            f"(--labels {shlex.quote(quoted)}), and any that mean no answer with missing= (--missing)."
+            f"(--labels {_as_flag(levels)}), and any that mean no answer with missing= (--missing)."
         )
     return InputError(
         f"Column {column.name!r} holds text, whose order is not known: "
