@@ -124,7 +124,7 @@ class Fitting:
         if self.wide or self.items:
             formula = parse_formula(self.formula)
             options |= {role: options[role] or role for role in ("rater", "item")}
-            named = filter(None, [options["occasion"], self.weights, self.cluster, self.sampling_weights, *further])
+            named = filter(None, [options.get("occasion"), self.weights, self.cluster, self.sampling_weights, *further])
             keep = list(dict.fromkeys([*formula.variables, *parse_width(options["width"]).variables, *named]))
             marks = words(self.discretize) or formula.response
             data = lengthened(data, self.items, marks, options["rater"], options["item"], keep)

@@ -194,7 +194,8 @@ def test_wide_fuzzy_files(command, arguments):
 
 
 def test_choosing_items_with_marks():
-    assert list(ff.to_long(read("wide_age_c.csv")).item.unique()) == ["q1", "q2", "q3"]
+    with pytest.warns(ff.DataWarning, match="Not used.*'age_c'"):
+        assert list(ff.to_long(read("wide_age_c.csv")).item.unique()) == ["q1", "q2", "q3"]
     assert list(ff.to_long(read("wide_age_c.csv"), items=["q3", "q1"]).item[:2]) == ["q3", "q1"]
     with pytest.raises(ff.InputError, match="no column 'q3_l'"):
         ff.to_long(read("wide_age_c.csv").drop(columns=["q3_l", "q3_r"]))
