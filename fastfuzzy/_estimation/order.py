@@ -6,6 +6,7 @@ come together, so they are known to be equal before any search, and are tied by 
 
 import numpy as np
 
+from fastfuzzy._model.intercepts import runs_of_items
 from fastfuzzy._support.arrays import Floats, Ints
 
 from .likelihood import Likelihood
@@ -20,7 +21,7 @@ def ties(likelihood: Likelihood) -> Ints:
     table, found = likelihood.parameters, []
     if not len(table.runs) or likelihood.core_counts.all():
         return np.empty(0, dtype=np.int64)
-    chosen = likelihood.core_counts.reshape(len(table.runs), -1, likelihood.spec.levels).sum(axis=1) > 0
+    chosen = (runs_of_items(table) == np.arange(len(table.runs))[:, None]) @ likelihood.core_counts > 0
     for row in np.flatnonzero(~chosen[:, 1:-1].all(axis=1)).tolist():
         places, used = table.runs[row], chosen[row]
         fixed = np.isin(places, list(table.fixed))

@@ -32,10 +32,12 @@ def about_the_model(fit: Fit) -> list[str]:
                 f"{name} has only {counted(count, 'item')}, which is too few to determine its "
                 f"{'slopes' if spec.slopes else 'sigma'} well. It should have at least {least}."
             )
-    if table.columns and not spec.alphas_keep_to_traits and (len(spec.scales) > 1 or not spec.unit_loadings):
-        remedy = Advice("alpha='item:node'", option="alpha")
-        if spec.stated_node_count < spec.nodes:
-            remedy = Advice(remedy, " and tree='sides'", option="tree")
+    if table.columns and not spec.alphas_keep_to_traits:
+        remedy = Advice("alpha='auto' (--alpha auto)", option="alpha")
+        if spec.by_item or spec.slopes:
+            remedy = Advice("alpha='item:node'", option="alpha")
+            if spec.stated_node_count < spec.nodes:
+                remedy = Advice(remedy, " and tree='sides'", option="tree")
         found.append(
             Note(
                 "Here one alpha serves nodes that load differently on the traits, so the results depend on where each "
@@ -44,6 +46,16 @@ def about_the_model(fit: Fit) -> list[str]:
             )
         )
     return found
+
+
+def about_plain_alphas(fit: Fit) -> list[str]:
+    """Whose α they are whose names have no item or scale, where the others' names have one."""
+    spec = fit.spec
+    if not (spec.alpha_by_loading and (spec.by_item or len(spec.scales) > 1)):
+        return []
+    owner = f"item {fit.parameters.items[0]}" if spec.by_item else f"scale {spec.scales[spec.scale_of[0]][0]}"
+    shared = "" if spec.by_item or len(set(spec.trait_of)) == 1 else ", or of a node that all scales share"
+    return [f"An alpha that is named by its node alone is that of {owner}{shared}."]
 
 
 def weak_sigmas(fit: Fit) -> list[str]:

@@ -48,6 +48,8 @@ def grids(tidy: pd.DataFrame, kinds: Sequence[str]) -> tuple[list[Table], Mask]:
     for kind in ("alpha", "slope", "corr"):
         own = np.array(kinds) == kind
         cells = [subscripts(name).rpartition(",") for name in tidy.parameter[own]]
+        if kind == "alpha" and "slope" in kinds and any(comma for _, comma, _ in cells):
+            cells = [(row or "(first)", ",", node) for row, _, node in cells]  # As `alpha="auto"` names them.
         if cells and all(comma for _, comma, _ in cells):
             rows = tidy[own].assign(row=[cell[0] for cell in cells], column=[cell[2] for cell in cells])
             if table := _correlations(rows) if kind == "corr" else _by_item(rows, slopes=kind == "slope"):

@@ -14,12 +14,14 @@ from fastfuzzy._support.arrays import Ints
 from fastfuzzy._support.errors import InputError
 
 from .family import Family
+from .intercepts import split_by_loading, split_labels
 from .measurement import SCALE, Measurement, Scales, assign_items
 from .options import L1_BOUND, SIGMA_MAX
 from .parameters import Parameters, check_parameter_count
 from .sample import Sample
 
-ALPHAS = ("common", "node", "item", "item:node")
+AUTO = "auto"
+ALPHAS = ("common", "node", "item", "item:node", AUTO)
 EDGES = ("pool", "drop", "raise")
 GAUSS_HERMITE, ADAPTIVE, GRID, SERIES = RULES = ("gauss-hermite", "adaptive", "grid", "series")
 METHODS = ("bfgs", "auglag", "slsqp")
@@ -64,7 +66,7 @@ class Specification:
 
     @property
     def by_item(self) -> bool:
-        return self.alpha.startswith("item")
+        return self.alpha.startswith("item") or (self.alpha == AUTO and bool(self.slopes))
 
     @property
     def width_by_item(self) -> bool:
@@ -73,7 +75,20 @@ class Specification:
 
     @property
     def by_node(self) -> bool:
-        return self.alpha.endswith("node")
+        return self.alpha.endswith("node") or self.alpha_by_loading
+
+    @property
+    def alpha_by_loading(self) -> bool:
+        """Whether each α is split as `intercepts.py` describes. DIF's model may be "item:auto"."""
+        return self.alpha.endswith(AUTO)
+
+    @property
+    def alpha_in_words(self) -> str:
+        """Such as "scale:node"."""
+        if not self.alpha_by_loading:
+            return self.alpha
+        owner = "item:" if self.by_item else "scale:" if len(self.scales) > 1 else ""
+        return f"{owner}node:side" if self.stated_node_count < self.nodes else f"{owner}node"
 
     @property
     def itemised(self) -> bool:
@@ -94,6 +109,8 @@ class Specification:
     @property
     def alphas_keep_to_traits(self) -> bool:
         """Whether no α is shared by nodes that load differently, so that α can make up for a covariate's origin."""
+        if self.alpha_by_loading:
+            return True
         across_nodes = len(set(self.trait_of)) == 1 and (self.slopes != "item:node" or self.nodes == 1)
         across_items = len(self.scales) < 2 and not self.slopes
         return (
@@ -137,6 +154,10 @@ class Specification:
             raise InputError(problem)
         return spec
 
+    def with_auto_alpha(self) -> "Specification":
+        """The model with whatever α it needs for its results not to depend on a covariate's zero."""
+        return self if self.alphas_keep_to_traits else replace(self, alpha=AUTO)
+
     def with_family(self, family: Family) -> "Specification":
         """The same model in a family that was recast from its own."""
         if family is self.family:
@@ -153,7 +174,8 @@ class Specification:
 
     def alpha_index(self, items: int) -> Ints:
         """Which α each item and node uses. There is one row for all items unless the model is `itemised`."""
-        return self._index(items, self.by_item, self.family.stated_nodes if self.by_node else (0,) * self.nodes)
+        index = self._index(items, self.by_item, self.family.stated_nodes if self.by_node else (0,) * self.nodes)
+        return split_by_loading(index, self.measurement(items)) if self.alpha_by_loading else index
 
     def _index(self, items: int, by_item: bool, within: Sequence[int]) -> Ints:
         rows = np.arange(items if self.itemised else 1)[:, None]
@@ -182,7 +204,10 @@ class Specification:
     ) -> Parameters:
         """The table of parameters. Only one that is to be fitted is `limited` in size."""
         nodes = range(1, self.stated_node_count + 1)
-        if self.by_item:
+        if self.alpha_by_loading:
+            owners = items if self.by_item else [self.scales[k][0] for k in self.scale_of]
+            labels = split_labels(self.alpha_index(len(items)), self.family.stated_nodes, owners)
+        elif self.by_item:
             labels = [f"[{i},{n}]" for i in items for n in nodes] if self.by_node else [f"[{i}]" for i in items]
         else:
             labels = [f"[{n}]" for n in nodes] if self.by_node else [""]

@@ -8,10 +8,12 @@ from fastfuzzy._support import checks, limits
 from fastfuzzy._support.errors import InputError
 
 from .family import Family
+from .intercepts import absorbs_a_covariate
 from .measurement import SLOPES, checked_scales, make_traits
 from .options import ModelOptions
 from .parameters import WIDTH
-from .specification import ALPHAS, EDGES, RULES, Specification
+from .sample import Sample
+from .specification import ALPHAS, AUTO, EDGES, RULES, Specification
 
 
 def specification(family: Family, options: ModelOptions, itemised: bool, repeated: bool) -> Specification:
@@ -29,7 +31,7 @@ def specification(family: Family, options: ModelOptions, itemised: bool, repeate
         )
     spec = Specification(
         family=family,
-        alpha=family.alpha_kind(asked, itemised),
+        alpha=family.alpha_kind(None if asked == AUTO else asked, itemised),
         edges=checks.choice("edges", options.edges, EDGES),
         n_quad=_points(options.n_quad),
         quadrature=None if options.quadrature is None else checks.choice("quadrature", options.quadrature, RULES),
@@ -40,8 +42,17 @@ def specification(family: Family, options: ModelOptions, itemised: bool, repeate
         slopes=None if options.slopes is None else checks.choice("slopes", options.slopes, SLOPES),
     )
     if _flag("cross_loading", options.cross_loading):
-        return replace(spec.with_family(family.with_cross_loading(trait_of)), cross_loading=True)
-    return spec
+        spec = replace(spec.with_family(family.with_cross_loading(trait_of)), cross_loading=True)
+    return spec.with_auto_alpha() if asked == AUTO and family.alpha_by_node else spec
+
+
+def default_alpha(spec: Specification, sample: Sample, columns: int) -> Specification:
+    """`Model`'s default is "auto", unless the formula itself has terms for the items or scales that would get an α."""
+    auto = spec.with_auto_alpha()
+    if auto is spec or not spec.itemised:
+        return auto
+    groups = sample.item if auto.by_item else np.take(spec.scale_of, sample.item)
+    return spec if absorbs_a_covariate(groups, sample.covariates[:, :columns]) else auto
 
 
 def _flag(name: str, value: object) -> bool:

@@ -2,6 +2,7 @@
 
 from fastfuzzy._estimation.fit import Fit
 from fastfuzzy._estimation.order import ties
+from fastfuzzy._model.intercepts import runs_of_items
 from fastfuzzy._support.checks import listing
 
 
@@ -10,6 +11,8 @@ def about_ties(fit: Fit) -> list[str]:
     for j in ties(fit.likelihood).tolist():
         item, node = divmod(j, spec.nodes)
         of_item = f" of item {table.items[item]}" if spec.by_item else ""
+        if len(table.runs) > 1 and not spec.by_item:
+            of_item = f" in scale {spec.scales[spec.scale_of[runs_of_items(table).tolist().index(item)]][0]}"
         facts.append(
             f"{table.names[j - 1]} = {table.names[j]}, since nobody chose category {node + spec.lowest}{of_item}"
         )

@@ -12,6 +12,7 @@ from fastfuzzy._families.categories.spreads import Crisp, Steps
 from fastfuzzy._kernels.likelihood import records
 from fastfuzzy._kernels.likelihood.records import Design
 from fastfuzzy._model.family import Family, Inputs, Words
+from fastfuzzy._model.intercepts import runs_of_items
 from fastfuzzy._model.options import ModelOptions, SimulationOptions
 from fastfuzzy._model.parameters import Parameters
 from fastfuzzy._model.paths import SKIP, Paths
@@ -132,7 +133,7 @@ class Graded(Categories):
     def count_impossible(self, table: Parameters, theta: Floats, sample: Sample) -> int:
         """A category between two equal α is impossible."""
         closed = np.pad(np.diff(theta[table.runs], axis=1) >= 0, ((0, 0), (1, 1)))
-        in_closed = closed[sample.item if len(closed) > 1 else 0, sample.core]
+        in_closed = closed[runs_of_items(table)[sample.item] if len(closed) > 1 else 0, sample.core]
         return int(in_closed.sum()) + super().count_impossible(table, theta, sample.take(~in_closed))
 
     def true_alpha(self, given: Floats, items: int) -> Floats:

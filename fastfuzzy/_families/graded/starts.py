@@ -5,6 +5,7 @@ from scipy.special import ndtri
 
 from fastfuzzy._families.categories.slope_signs import core_counts
 from fastfuzzy._kernels.likelihood.records import CORE, ITEM, Design
+from fastfuzzy._model.intercepts import runs_of_items
 from fastfuzzy._model.parameters import Parameters
 from fastfuzzy._support.arrays import Floats, Ints
 
@@ -41,8 +42,9 @@ def match_moments(table: Parameters, design: Design, weights: Floats, levels: in
         sds = by_trait[trait_of]
         x[table.sigma][:traits] = np.maximum(by_trait * unexplained, 0.5)
         x[table.beta] = (covariances * (by_trait / typical)[:, None]).ravel()
-    if len(table.runs) == 1:
-        counts, sds = counts.sum(axis=0, keepdims=True), sds.mean(keepdims=True)
+    if len(table.runs) < len(counts):
+        members = runs_of_items(table) == np.arange(len(table.runs))[:, None]
+        counts, sds = members @ counts, members @ sds / members.sum(axis=1)
     below = counts.cumsum(axis=1)[:, :-1] / counts.sum(axis=1, keepdims=True)
     # A marginal distribution is between the logistic and the normal, and is the nearer to normal the wider the trait.
     logistic, normal = np.log(1 / below - 1), -_NOISE * ndtri(below)
