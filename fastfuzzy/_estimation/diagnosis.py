@@ -34,6 +34,9 @@ SEPARATION = "separation"
 UNREACHED = "unreached"
 SINGULAR = "singular"
 
+# What holds a slope whose nodes' α are all infinite or without effect. It goes on from the kernels' codes.
+IDLE_SLOPE = records.UNREACHED + 1
+
 # A direction is flat if its standard error, for standardised covariates, is above 100 logits.
 _FLAT = 1e-4
 # A flat direction along which the search has gone this many logits is one that leads to infinity.
@@ -60,8 +63,28 @@ class Diagnosis:
 
 def limit_status(held: Ints) -> str:
     """The status of a maximum at which the variables are held in that way."""
-    worst = held.max()
-    return UNREACHED if worst == records.UNREACHED else SEPARATION if worst >= records.MINUS_INFINITY else CONVERGED
+    if records.UNREACHED in held:
+        return UNREACHED
+    return SEPARATION if held.max() >= records.MINUS_INFINITY else CONVERGED
+
+
+def with_idle_slopes(likelihood: Likelihood, x: Floats, held: Ints) -> Ints:
+    """`held`, which also marks the slopes that change nothing, since the outcome at each of their nodes is certain."""
+    if not likelihood.spec.slopes or held.max() < records.MINUS_INFINITY:
+        return held
+    settled = np.where(held == records.UNREACHED, x == 0, held >= records.MINUS_INFINITY)
+    return np.where(_slopes_within(likelihood, settled), IDLE_SLOPE, held)
+
+
+def _slopes_within(likelihood: Likelihood, alphas: Mask) -> Mask:
+    """The free slopes that serve only nodes with those α."""
+    table, structure = likelihood.parameters, likelihood.structure
+    found = np.zeros(table.size, dtype=bool)
+    if likelihood.spec.slopes:
+        found[table.slope] = True
+        found[structure.slope_of[~alphas[structure.alpha_of]]] = False
+        found[list(table.fixed)] = False
+    return found
 
 
 def l1_binds(coordinates: Coordinates, optimiser: Optimiser, theta: Floats) -> np.ndarray:
@@ -108,7 +131,7 @@ def diagnose(
 
     `held` is the search's account of the variables that are fixed, infinite or unreached.
     """
-    held = np.zeros(len(x), dtype=np.int64) if held is None else held
+    held = np.zeros(len(x), dtype=np.int64) if held is None else with_idle_slopes(likelihood, x, held)
     loglike, gradient, information = derivatives(likelihood, x, rule, quickly=True)
     if likelihood.coordinates.curved:
         information -= _bend_of_constraints(likelihood, optimiser, x, gradient)
@@ -229,7 +252,7 @@ def _ceilings(point: _Point) -> tuple[Mask, bool]:
 def _from_derivatives(point: _Point, face: _Face, flat: Floats, optimal: bool) -> _Verdict:
     """What the derivatives say. `flat` has a column for each direction in which the likelihood does not curve."""
     likelihood, x, held = point.likelihood, point.x, point.held
-    status = limit_status(held) if optimal or held.max() == records.UNREACHED else NOT_CONVERGED
+    status = limit_status(held) if optimal or records.UNREACHED in held else NOT_CONVERGED
     vague = np.zeros(len(x), dtype=bool)
     if flat.size and (optimal or _logits(likelihood, np.where(face.free, x, 0.0)) > _FAR):
         vague = _moved_by(point, flat)
@@ -333,11 +356,13 @@ def _node_outcomes(likelihood: Likelihood) -> Floats:
 
 
 def unreached(likelihood: Likelihood) -> Mask:
-    """The α whose nodes no core passes, and the ω of items that never had room to widen."""
+    """The α whose nodes no core passes, the ω of items that never had room to widen, and slopes that may be idle."""
     parameters = likelihood.parameters
     if limits := likelihood.spec.family.limits(parameters, likelihood.design, likelihood.cell_weights > 0):
-        return limits[0] == records.UNREACHED
-    return ~_node_outcomes(likelihood).any(axis=0) & (np.arange(parameters.size) < parameters.alpha.stop)
+        return (limits[0] == records.UNREACHED) | _slopes_within(likelihood, limits[0] >= records.MINUS_INFINITY)
+    outcomes = _node_outcomes(likelihood)
+    alphas = ~outcomes.any(axis=0) & (np.arange(parameters.size) < parameters.alpha.stop)
+    return alphas | _slopes_within(likelihood, ~outcomes.all(axis=0))
 
 
 def _one_sided(likelihood: Likelihood) -> Mask:

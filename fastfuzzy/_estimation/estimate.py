@@ -11,7 +11,7 @@ from fastfuzzy._support.arrays import Floats, Ints
 
 from . import accuracy
 from .accuracy import Accuracy
-from .diagnosis import CONVERGED, NOT_CONVERGED, Diagnosis
+from .diagnosis import CONVERGED, IDLE_SLOPE, NOT_CONVERGED, Diagnosis
 from .judge import Task
 from .likelihood import Likelihood
 from .remedies import Applied, best_end
@@ -38,9 +38,10 @@ class Estimate:
 
 
 def at_limits(parameters: Parameters, theta: Floats, held: Ints) -> Floats:
-    """theta with an infinite α as ±∞, and NaN for an unreached α or a correlation that has no value."""
-    limits = np.zeros(records.UNREACHED + 1)
-    limits[[records.MINUS_INFINITY, records.PLUS_INFINITY, records.UNREACHED]] = -np.inf, np.inf, np.nan
+    """theta with an infinite α as ±∞, and NaN for an α, a slope or a correlation that has no value."""
+    limits = np.zeros(IDLE_SLOPE + 1)
+    limits[[records.MINUS_INFINITY, records.PLUS_INFINITY]] = -np.inf, np.inf
+    limits[[records.UNREACHED, IDLE_SLOPE]] = np.nan
     return np.where(parameters.undefined(theta), np.nan, theta + limits[held])
 
 

@@ -9,7 +9,7 @@ from fastfuzzy._support.arrays import Floats
 from fastfuzzy._support.checks import listing
 from fastfuzzy._support.notes import Advice, Note
 
-from .diagnosis import CONVERGED, NOT_CONVERGED, SEPARATION, SINGULAR, UNREACHED, Diagnosis
+from .diagnosis import CONVERGED, IDLE_SLOPE, NOT_CONVERGED, SEPARATION, SINGULAR, UNREACHED, Diagnosis
 from .likelihood import Likelihood
 from .separation import LARGEST_LOGIT, out_of_range, outlying, runaway_slopes, separated_by_rater
 
@@ -39,7 +39,7 @@ def explain(likelihood: Likelihood, x: Floats, diagnosis: Diagnosis) -> str:
             Advice(". Look for an outlier, or a covariate that all but orders the responses"),
         )
     table = likelihood.parameters
-    unreached = diagnosis.held == records.UNREACHED
+    unreached = np.isin(diagnosis.held, (records.UNREACHED, IDLE_SLOPE))
     names = np.array(table.names)
     culprits = diagnosis.culprits
     family = likelihood.spec.family

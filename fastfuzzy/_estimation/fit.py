@@ -13,6 +13,7 @@ from fastfuzzy._support.arrays import Floats, Mask
 from fastfuzzy._support.checks import counted, listing
 from fastfuzzy._support.errors import InputError
 
+from .diagnosis import IDLE_SLOPE
 from .estimate import Estimate, at_limits, estimate
 from .explanation import explain
 from .likelihood import Likelihood
@@ -45,11 +46,11 @@ class Fit(Estimate):
 
     @property
     def idle(self) -> Mask:
-        """The α that do not affect the likelihood. Binomial spreads can give a value to one that no core reaches."""
+        """The α and slopes that change nothing. Binomial spreads can give a value to an α that no core reaches."""
         unreached = self.diagnosis.held == records.UNREACHED
-        if not self.spec.family.informs_traits:
-            return unreached
-        return unreached & (self.x == 0) & (not self.optimiser.constrained)
+        if self.spec.family.informs_traits:
+            unreached &= (self.x == 0) & (not self.optimiser.constrained)
+        return unreached | (self.diagnosis.held == IDLE_SLOPE)
 
     @property
     def unknown_categories(self) -> Mask:
