@@ -17,6 +17,7 @@ from . import accuracy
 from .accuracy import Accuracy
 from .diagnosis import NOT_CONVERGED, UNREACHED, Diagnosis, diagnose
 from .likelihood import Likelihood
+from .peaks import rival_starts
 from .separation import nearly_certain, out_of_range, separated
 from .starts import loses_rank, off_boundary, uphill
 
@@ -35,6 +36,7 @@ class Defect(enum.Enum):
     """A reason why the end of a search may not be the maximum, and another search may find it."""
 
     RULE_TOO_COARSE = enum.auto()
+    RIVAL_PEAKS = enum.auto()
     TURNED_FROM_FIXED_SLOPES = enum.auto()
     BELOW_START = enum.auto()
     SADDLE = enum.auto()
@@ -88,10 +90,13 @@ def has_defect(end: End, defect: Defect) -> bool:
     match defect:
         case Defect.RULE_TOO_COARSE:
             return end.needed is not None and end.needed.points > end.points
+        case Defect.RIVAL_PEAKS:
+            # With fixed slopes, the next remedy looks for the peak of the model in which they are free.
+            from_data = start is None and not _has_fixed_slopes(likelihood)
+            return from_data and next(rival_starts(likelihood, end.x), None) is not None
         case Defect.TURNED_FROM_FIXED_SLOPES:
             # A search cannot turn a whole trait round. Only a second search shows whether it should have.
-            table = likelihood.parameters
-            return start is None and bool(table.fixed) and table.with_free_slopes().fixed != table.fixed
+            return start is None and _has_fixed_slopes(likelihood)
         case Defect.BELOW_START:
             # A search never goes down, but it may have had to begin away from a start on a boundary.
             if start is None or (off_boundary(likelihood, start) == start).all():
@@ -109,6 +114,11 @@ def has_defect(end: End, defect: Defect) -> bool:
             if end.diagnosis.usable or end.diagnosis.status not in (NOT_CONVERGED, UNREACHED):
                 return False
             return 0 < newton_step(end)[1] < _NEARLY
+
+
+def _has_fixed_slopes(likelihood: Likelihood) -> bool:
+    table = likelihood.parameters
+    return bool(table.fixed) and table.with_free_slopes().fixed != table.fixed
 
 
 def newton_step(end: End) -> tuple[Floats, float]:

@@ -14,8 +14,10 @@ from .accuracy import Accuracy
 from .diagnosis import diagnose
 from .judge import HIGHER, Defect, End, Task, has_defect, newton_step
 from .likelihood import Likelihood
+from .peaks import rival_starts
 from .search import make_search, maximise, resumed
 from .starts import off_boundary, turned_to_fixed_slopes, uphill
+from .wall import wall_around, walled
 
 # The Newton decrement at which to stop a search whose H is sure to be too small.
 _ROUGH = 1e-2
@@ -101,6 +103,16 @@ def _with_more_points(end: End) -> End:
     return end if end.needed is None else _under_rule(end.task, end.began, end.found, end.needed)
 
 
+def _from_rival_components(end: End) -> End:
+    """The searches stop at a wall, since a slope that runs away is slow. Only a higher one goes on without it."""
+    likelihood, optimiser, _ = end.task
+    wall = wall_around(likelihood.parameters, likelihood.parameters.start, optimiser)
+    trial = end.task._replace(likelihood=walled(likelihood, wall))
+    ends = (_restart(trial, start) for start in rival_starts(likelihood, end.x))
+    best = max(ends, key=lambda each: np.nan_to_num(each.loglike, nan=-np.inf))
+    return _restart(end.task, off_boundary(likelihood, best.x)) if _if_other_peak(end, best) else best
+
+
 def _from_free_slopes(end: End) -> End:
     """Fit with the slopes free, and turn each trait of that fit to agree with the fixed ones."""
     likelihood = end.task.likelihood
@@ -156,6 +168,11 @@ def _if_higher(old: End, new: End) -> bool:
     return new.loglike > old.loglike + HIGHER
 
 
+def _if_other_peak(old: End, new: End) -> bool:
+    """Two searches that climb one peak, or one ridge to infinity, can differ by the error of their rules."""
+    return new.loglike > old.loglike + 2 * accuracy.tolerance(old.task.likelihood)
+
+
 def _if_maximum(old: End, new: End) -> bool:
     return new.diagnosis.usable
 
@@ -163,6 +180,7 @@ def _if_maximum(old: End, new: End) -> bool:
 # The order matters. The rule comes first, then which peak to climb, and last whether its top was reached.
 REMEDIES = {
     Defect.RULE_TOO_COARSE: Remedy(_with_more_points, _always, 20),  # More tries than any ladder has rungs.
+    Defect.RIVAL_PEAKS: Remedy(_from_rival_components, _if_other_peak, 12),  # One try for each trait.
     Defect.TURNED_FROM_FIXED_SLOPES: Remedy(_from_free_slopes, _if_higher, 1),
     Defect.BELOW_START: Remedy(_from_beside_start, _if_higher, 1),
     Defect.SADDLE: Remedy(_from_uphill, _if_higher, 20),

@@ -20,7 +20,7 @@ _RESTART = 0.05
 # A gain in log-likelihood counts only if it exceeds this, for each unit of variance and each rater.
 _LEVEL = 2e-5
 # A slope that has run away is no place to start from.
-_STEEPEST_START = 5.0
+STEEPEST_START = 5.0
 
 
 def off_boundary(likelihood: Likelihood, x: Floats, also: Mask | None = None, barely: bool = False) -> Floats:
@@ -100,5 +100,5 @@ def turned_to_fixed_slopes(likelihood: Likelihood, free: Floats) -> Floats | Non
     if not np.isfinite(free).all():
         return None
     theta = free * np.prod(opposed, axis=0)
-    theta[parameters.slope] = np.clip(theta[parameters.slope], -_STEEPEST_START, _STEEPEST_START)
+    theta[parameters.slope] = np.clip(theta[parameters.slope], -STEEPEST_START, STEEPEST_START)
     return likelihood.coordinates.from_theta(theta)

@@ -17,6 +17,10 @@ from fastfuzzy._kernels.likelihood.total import evaluate, summed
 from fastfuzzy._support.arrays import Floats
 
 
+def vector_at(address: int, length: int) -> Floats:
+    return np.frombuffer((ctypes.c_double * length).from_address(address))
+
+
 @contextlib.contextmanager
 def threaded_address(problem: Problem, threads: int) -> Iterator[int]:
     """The address of a stand-in for the compiled likelihood of this problem, which gives the same bits."""
@@ -35,9 +39,6 @@ def threaded_address(problem: Problem, threads: int) -> Iterator[int]:
     # Numba would otherwise work out a chunk's type on every call, holding Python's lock for as long as the sum takes.
     examples = compiled, chunks[0], np.empty(1), np.empty(1), np.empty((1, 1))
     typed = evaluate.compile(tuple(map(numba.typeof, examples)))  # type: ignore[attr-defined]
-
-    def vector_at(address: int, length: int) -> Floats:
-        return np.ctypeslib.as_array((ctypes.c_double * length).from_address(address))
 
     def share(x_at: int, gradient_at: int, information_at: int) -> float:
         def one(chunk: Problem) -> tuple[Floats, ...]:
