@@ -3,6 +3,7 @@
 from fastfuzzy._data.files.text import decode
 from fastfuzzy._families.choice import family_type, make_generator, simulated_model, specify
 from fastfuzzy._inference.intervals import BOOTSTRAP_KINDS, BOOTSTRAP_METHODS
+from fastfuzzy._model.directions import signs_to_fixed
 from fastfuzzy._model.distribution import Distribution
 from fastfuzzy._model.generator import Drawn, Generator
 from fastfuzzy._model.labels import label_of

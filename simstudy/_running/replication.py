@@ -17,6 +17,7 @@ from simstudy._storage.columns import BY_FIT, BY_PARAMETER, MEANING
 from simstudy._storage.meanings import parameter_columns
 
 from .calls import call_generator, call_method
+from .directions import towards_truth
 from .fitting import fit_model
 from .isolation import Caller, Failed, NoResult, OutOfTime
 from .outcome import Outcome, Work
@@ -115,7 +116,7 @@ def _record(cell: Cell, data: DataSet, caller: Caller) -> dict[str, Any]:
     if isinstance(method, ArrayFit):
         record = parameter_columns(method.parameters.names, method.parameters) | {"true": method.true}
     try:
-        fitted = fit_model(method, data)
+        fitted = towards_truth(fit_model(method, data), method, data)
         record = record or _matched(fitted.fit.parameters.names, fitted.fit.parameters, data)
         record |= describe(cell, fitted, data)
     except (ValueError, ArithmeticError) as error:  # Data that cannot be fitted are a result, not a reason to stop.

@@ -32,8 +32,8 @@ Function = Callable[[pd.Series], Any]
 class Bootstrap:
     """What `Result.bootstrap` and `Bootstrap.load` return.
 
-    Summaries count by parameter. A replicate in which a rare category leaves an α infinite or unreached still gives
-    every other parameter.
+    Summaries count by parameter. A replicate in which a rare category leaves an α infinite or unreached, or in
+    which a slope runs away, still gives every other parameter.
 
     Attributes:
         formula: The model's formula.
@@ -58,7 +58,7 @@ class Bootstrap:
 
     @property
     def params(self) -> pd.DataFrame:
-        """One row for every replicate; NaN where it failed or an α is unreached, and ±inf where an α is infinite."""
+        """One row for every replicate; NaN where it failed or has no value, and ±inf for an infinite α or slope."""
         return pd.DataFrame(self._replicates.refits.theta, self.status.index, list(self._replicates.names), copy=True)
 
     @property
@@ -169,7 +169,13 @@ class Bootstrap:
             if count and self.bse[name] > 0:
                 advice = Advice(" So near a boundary, prefer its profile interval.", option="method")
                 lines.append(Note(f"{name} = 0 in {count:,} replicates.", advice))
-        if not np.isfinite(self._replicates.usable).all():
+        runaway = np.isinf(self._replicates.usable[:, kinds == "slope"]).any(axis=1)
+        if runaway.any():
+            lines.append(
+                f"In {checks.counted(runaway.sum(), 'replicate')} a slope ran away. It and its alphas count as "
+                "infinite there, and the other parameters count as they are."
+            )
+        if not np.isfinite(self._replicates.usable[~runaway]).all():
             lines.append(
                 "Where nobody chose a category, an alpha is infinite or has no value; the other parameters count."
             )

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastfuzzy._estimation import accuracy
-from fastfuzzy._estimation.diagnosis import CONVERGED, NOT_CONVERGED, limit_status
+from fastfuzzy._estimation.diagnosis import CONVERGED, NOT_CONVERGED, SEPARATION, limit_status, with_idle_slopes
 from fastfuzzy._estimation.estimate import Estimate, at_limits, bounded_theta, estimate
 from fastfuzzy._estimation.fit import Fit, require_maximum
 from fastfuzzy._estimation.judge import Expected, Members, are_as_expected, are_maxima, may_have_two_modes
@@ -16,10 +16,13 @@ from fastfuzzy._estimation.likelihood import Likelihood, writable
 from fastfuzzy._estimation.sample_likelihood import Stacker, member_of
 from fastfuzzy._estimation.search import has_curved_constraints, make_search, solve_batch, solve_one
 from fastfuzzy._estimation.starts import off_boundary
+from fastfuzzy._estimation.turning import pointing
+from fastfuzzy._estimation.wall import excess, gain_beyond, wall_around, walled
 from fastfuzzy._kernels.likelihood.records import MINUS_INFINITY
 from fastfuzzy._kernels.likelihood.resamples import find_lost_levels
 from fastfuzzy._kernels.optimisers import bfgs
 from fastfuzzy._kernels.optimisers.solve import Batch, Search, Solutions
+from fastfuzzy._model.directions import signs_towards
 from fastfuzzy._model.distribution import Distribution
 from fastfuzzy._model.sample import Sample
 from fastfuzzy._model.specification import Optimiser
@@ -29,10 +32,12 @@ from .cases import Cases, stream
 
 LOST_LEVEL = "lost_level"
 _POINTS_FOR_TWO_MODES = 24
+# A slope with a larger standard error may run away in a replicate.
+_LOOSE_SLOPE = 0.3
 
 
 class Refits(NamedTuple):
-    """One row a replicate, all NaN if it failed. Otherwise an infinite α is ±∞ in theta, and an unreached one NaN."""
+    """One row a replicate, all NaN if it failed. Otherwise theta has ±∞ for what is infinite, and NaN for no value."""
 
     theta: Floats
     loglike: Floats
@@ -59,6 +64,7 @@ class HeldMaximum(NamedTuple):
     loglike: float  # NaN if it was not found.
     sigma: float  # The largest σ there.
     warm_end: Floats  # The x from which to search for the maximum at a value close by.
+    runaway: bool = False  # Whether the parameter is the α of a node whose slope has run away there.
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +73,9 @@ class Refitter:
 
     Where σ cannot be told from zero, a small sample's likelihood can have several maxima, and the start decides which
     is found. Each refit then starts from its own data, just as a fit would.
+
+    Every refit's traits point as the fit's do. Its slopes stop at the `wall`, which costs a call to Python for each
+    evaluation. So a warm search has the wall only if the slopes are `loose`, and is doubted if it passes it.
     """
 
     likelihood: Likelihood
@@ -75,6 +84,8 @@ class Refitter:
     centre: Floats
     points: int
     covered: float
+    wall: Floats
+    loose: bool
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state | {"search": writable(state["search"])})
@@ -108,7 +119,9 @@ class Refitter:
             points = accuracy.choose(likelihood, widest, points).points
             if may_have_two_modes(likelihood):
                 points = max(points, _POINTS_FOR_TWO_MODES)
-        return cls(likelihood, fit.optimiser, search, start, points, covered)
+        loose = bool((errors[parameters.slope] > _LOOSE_SLOPE).any())
+        wall = wall_around(parameters, fit.x, fit.optimiser)
+        return cls(likelihood, fit.optimiser, search, start, points, covered, wall, loose)
 
     def case(self, cases: Cases, seed: int, replicates: range) -> Refits:
         return self._reweighted(cases.draw([stream(seed, b) for b in replicates]))
@@ -117,7 +130,8 @@ class Refitter:
         return self._reweighted(np.array([cases.leave_out(k) for k in samples]))
 
     def parametric(self, distribution: Distribution, stacker: Stacker, seed: int, replicates: range) -> Refits:
-        return self.of_samples(stacker, [distribution.respond(stacker.template, stream(seed, b)) for b in replicates])
+        samples = [distribution.respond(stacker.template, stream(seed, b)) for b in replicates]
+        return self._with_infinite_slopes(self.of_samples(stacker, samples))
 
     def of_samples(self, stacker: Stacker, samples: Sequence[Sample]) -> Refits:
         """Samples drawn from the fit, so that none has lost a level or holds a response that it cannot produce."""
@@ -125,6 +139,7 @@ class Refitter:
         return self.of_stack(*stacker.stack(samples if spec.family.fuzzy else list(map(spec.recorded, samples))))
 
     def of_stack(self, whole: Likelihood, edges: Ints) -> Refits:
+        """A slope that ran away is left at the wall, so that each theta is still a distribution."""
         batch = Batch(edges[:-1], edges, whole.design.weights)
         return self._replicates(Members(whole, lambda b: member_of(whole, edges[b], edges[b + 1])), batch)
 
@@ -138,7 +153,31 @@ class Refitter:
         refits.loglike[~lost] = found.loglike
         for b, status in zip(np.flatnonzero(~lost).tolist(), found.status, strict=True):
             refits.status[b] = status
+        return self._with_infinite_slopes(refits)
+
+    def _with_infinite_slopes(self, refits: Refits) -> Refits:
+        for theta in refits.theta if self.likelihood.spec.slopes else ():
+            runaway = self._runaway(theta)
+            theta[runaway] = np.copysign(np.inf, theta[runaway])
         return refits
+
+    def _runaway(self, x: Floats) -> Mask:
+        """The slopes of x or theta that have passed the wall, and the α that serve only their nodes."""
+        structure, table = self.likelihood.structure, self.likelihood.parameters
+        found = np.abs(x) > self.wall
+        if found.any():
+            found[table.alpha] = ~np.isnan(x[table.alpha])
+            found[structure.alpha_of[~found[structure.slope_of]]] = False
+            found[list(table.fixed)] = False
+        return found
+
+    def _pointed(self, likelihood: Likelihood, found: Solutions) -> Solutions:
+        return found._replace(x=signs_towards(likelihood.parameters, found.x, self.centre) * found.x)
+
+    def _full_fit(self, member: Likelihood, start: Floats | None = None) -> Estimate:
+        """From theta = `start`, or else from the data."""
+        member = walled(member, self.wall)
+        return pointing(estimate(member, self.optimiser, start), member, self.optimiser, self.centre)
 
     def _lost_levels(self, weights: Floats) -> Mask:
         """For each row of weights, whether the raters that it keeps leave some coefficient with no estimate."""
@@ -158,44 +197,54 @@ class Refitter:
         if self.optimiser.method == "slsqp" or has_curved_constraints(whole, self.search):
             # The compiled batch cannot serve, so each member gets a full fit.
             start = None if self.search.from_data else whole.coordinates.to_theta(self.centre)
-            full = {b: estimate(members.member(b), self.optimiser, start) for b in range(count)}
+            full = {b: self._full_fit(members.member(b), start) for b in range(count)}
         else:
-            found = solve_batch(whole, whole.rule(self.points), self.search, batch)
-            found = found._replace(x=whole.parameters.turned(found.x))
+            searched = walled(whole, self.wall) if self.loose else whole
+            found = self._pointed(whole, solve_batch(searched, whole.rule(self.points), self.search, batch))
+            for b in np.flatnonzero((found.held >= MINUS_INFINITY).any(axis=1)).tolist():
+                found.held[b] = with_idle_slopes(whole, found.x[b], found.held[b])
+                refits.status[b] = limit_status(found.held[b])
             expected = Expected(self.likelihood, self.centre, self.search.held, self.points, self.covered)
             sound, full = self._judged(members, found, are_as_expected(members, found, expected))
             theta = bounded_theta(whole, self.optimiser, found.x[sound])
             refits.theta[sound] = at_limits(whole.parameters, theta, found.held[sound])
             refits.loglike[sound] = found.loglike[sound]
-            for b in np.flatnonzero((found.held >= MINUS_INFINITY).any(axis=1)).tolist():
-                refits.status[b] = limit_status(found.held[b])
         for b, fit in full.items():
             refits.status[b] = fit.diagnosis.status
             if fit.diagnosis.usable:
                 refits.theta[b] = at_limits(whole.parameters, fit.theta, fit.diagnosis.held)
-                refits.loglike[b] = fit.diagnosis.loglike
+                refits.loglike[b] = fit.diagnosis.loglike + gain_beyond(self.wall, fit.x)
+                if fit.converged and excess(self.wall, fit.x).any():
+                    refits.status[b] = SEPARATION
         return refits
 
     def holding(self, j: int, value: float, near: Floats | None = None) -> tuple[HeldMaximum, "Refitter"]:
         """The maximum at theta[j] = value, searched from the x `near` it; and a refitter whose H suits that maximum."""
         likelihood = self.likelihood.holding({j: value})
+        wall = self.wall  # A profile holds no slope beyond it.
+        searched = walled(likelihood, wall) if self.loose else likelihood
         search = self._held_search(likelihood, j, value, self.centre if near is None else near)
         refitter = self
         while True:
-            found = solve_one(likelihood, likelihood.rule(refitter.points), search)
+            found = solve_one(searched, likelihood.rule(refitter.points), search)
+            found = self._pointed(likelihood, found)
             sigma = likelihood.sigma(found.x[0])
             if not sigma > refitter.covered:
                 break
             points = accuracy.choose(likelihood, found.x[0], refitter.points).points
             refitter = replace(refitter, points=points, covered=1.01 * sigma)
         # A profile goes far from the fit on purpose, so nothing is expected of where it ends.
-        _, full = refitter._judged(Members(likelihood, lambda _: likelihood), found, np.ones(1, dtype=bool))
-        loglike = float(found.loglike[0]) if found.status[0] == bfgs.CONVERGED else math.nan
+        x = found.x[0]
+        within = self.loose or not excess(wall, x).any()
+        _, full = refitter._judged(Members(likelihood, lambda _: likelihood), found, np.array([within]))
+        converged = within and found.status[0] == bfgs.CONVERGED
+        loglike = float(found.loglike[0] + gain_beyond(wall, x)) if converged else math.nan
         for fit in full.values():
-            sigma = likelihood.sigma(fit.x)
+            x = fit.x
             if fit.diagnosis.status != NOT_CONVERGED:  # With separation, the height is still the supremum.
-                loglike = float(np.fmax(loglike, fit.diagnosis.loglike))
-        return HeldMaximum(loglike, sigma, found.x[0]), refitter
+                loglike = float(np.fmax(loglike, fit.diagnosis.loglike + gain_beyond(wall, x)))
+        runaway = j < likelihood.parameters.alpha.stop and bool(self._runaway(x)[j])
+        return HeldMaximum(loglike, likelihood.sigma(x), found.x[0], runaway), refitter
 
     def _held_search(self, held: Likelihood, j: int, value: float, start: Floats) -> Search:
         parameters = self.likelihood.parameters
@@ -209,9 +258,17 @@ class Refitter:
         return make_search(held, self.optimiser, start, inverse if len(inverse) else None)
 
     def _judged(self, members: Members, found: Solutions, candidates: Mask) -> tuple[Mask, dict[int, Estimate]]:
-        """The warm searches that the judge passes, and a full fit from the data for each of the others."""
+        """The warm searches that the judge passes, and a full fit for each of the others.
+
+        That starts from the data, unless the search ended at the wall, to which it would only have to climb again.
+        """
         sound = are_maxima(members, self.optimiser, found, self.points, candidates)
-        return sound, {b: estimate(members.member(b), self.optimiser) for b in np.flatnonzero(~sound).tolist()}
+        full = {}
+        for b in np.flatnonzero(~sound).tolist():
+            at_wall = self.loose and found.status[b] == bfgs.CONVERGED and excess(self.wall, found.x[b]).any()
+            start = members.whole.coordinates.to_theta(found.x[b]) if at_wall else None
+            full[b] = self._full_fit(members.member(b), start)
+        return sound, full
 
 
 def batches(count: int, rows: int, likelihood: Likelihood) -> list[range]:

@@ -15,6 +15,7 @@ import numpy as np
 
 from fastfuzzy._estimation.fit import Fit
 from fastfuzzy._inference.robust import SurveyFit
+from fastfuzzy._model.directions import signs_towards
 from fastfuzzy._support.arrays import Ints
 from fastfuzzy._support.errors import InputError, warn
 from fastfuzzy._support.files import check_output, write_atomically
@@ -141,7 +142,11 @@ def saved_bootstrap(resampler: Resampler, seeded: bool, formula: str, order: Int
     pace = Pace()
     # Only whole batches are kept, so that each replicate is fitted just as in an unbroken run.
     kept = n if stored == n else max((part.start for part in resampler.batches if part.start <= stored), default=0)
-    parts = [Refits(old.refits.theta[:kept], old.refits.loglike[:kept], old.refits.status[:kept])] if old else []
+    parts = []
+    if old:  # An earlier release did not turn its replicates to agree with the estimate.
+        theta = old.refits.theta[:kept]
+        signs = signs_towards(resampler.fit.parameters, theta, resampler.fit.theta)
+        parts.append(Refits(signs * theta, old.refits.loglike[:kept], old.refits.status[:kept]))
 
     def write() -> int:
         count, began = sum(len(part.status) for part in parts), time.monotonic()

@@ -29,7 +29,9 @@ class Profile:
         self._fit = fit
         self._refitter = Refitter.of(fit, purpose)
         self._last = HeldMaximum(fit.diagnosis.loglike, fit.likelihood.sigma(fit.x), fit.x)
-        self._trusted_sigma = max(LARGEST_SIGMA, 2 * self._last.sigma)
+        wall = self._refitter.wall
+        steepest = fit.likelihood.sigma(np.where(np.isfinite(wall), wall, fit.x))
+        self._trusted_sigma = max(LARGEST_SIGMA, 2 * self._last.sigma, 1.2 * steepest)
 
     def deviance(self, j: int, value: float, near: Floats | None = None) -> float:
         """Twice the fall in log-likelihood when theta[j] = value. NaN if that maximum was not found.
@@ -75,6 +77,8 @@ class Profile:
                 outside = limit if abs(outside - limit) < 1e-12 else outside
                 if excess(outside) > 0:
                     root = float(brentq(excess, inside, outside, xtol=1e-6 * step))
+                    if self._last.runaway and root * direction > 0:  # Only the wall keeps the α from growing.
+                        return range_end
                     # Where σ has run away, a crossing shows only where the quadrature gave out.
                     return root if self._last.sigma <= self._trusted_sigma else math.nan
                 # With so large a σ only ratios to it matter, so a coefficient can grow with it at no cost.
@@ -125,6 +129,8 @@ class Profile:
             return optimiser.sigma_max if optimiser.constrained else LARGEST_SIGMA, True
         if optimiser.constrained and block.kind == "slope":
             return direction * optimiser.sigma_max, True
+        if block.kind == "slope":
+            return direction * self._refitter.wall[j], False
         if optimiser.constrained and j < parameters.coefficients.stop:
             return direction * (optimiser.l1_bound - parameters.fixed_norm), True
         return direction * (abs(centre) + 200 * self._fit.likelihood.coordinates.scales[j]), False
