@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fastfuzzy._inference.robust import require_simple_sample
+from fastfuzzy._inference.robust import model_caveat, warn_if_robust
 from fastfuzzy._inference.tests.bootstrap_test import BootstrapTest, ratio_test
 from fastfuzzy._inference.tests.comparison import (
     difference,
@@ -19,7 +19,7 @@ from fastfuzzy._inference.tests.comparison import (
 from fastfuzzy._support.checks import listing
 from fastfuzzy._support.documents import Document, Summary, Table, number
 from fastfuzzy._support.documents import p_value as p_text
-from fastfuzzy._support.errors import InputError
+from fastfuzzy._support.errors import InputError, warn
 from fastfuzzy._support.notes import Advice, Note, joined
 from fastfuzzy._support.text import aligned
 
@@ -57,6 +57,7 @@ class Comparison(pd.DataFrame):
             f"k counts the parameters estimated, and every BIC takes n = {frame.nobs.min():,} raters. LR is against "
             "the largest nested model."
         )
+        notes += self.attrs.get("caveats", [])
         return Summary.of(
             [*aligned(header, rows), *notes], Document([Table("Comparison of models", header, rows, frame)], notes)
         )
@@ -119,7 +120,8 @@ def _against_largest_nested(
                     f"chi-squared does not apply, since {reason}", Advice("; give bootstrap=", option="bootstrap")
                 )
             }
-        test = bootstrap_test(others[against], result, bootstrap, seed=seed, n_jobs=n_jobs)
+        order = row_order(result._data, others[against]._data)
+        test = ratio_test(small, large, order, bootstrap, seed, n_jobs, None)
         note = f"p from {bootstrap - test.n_failed:,} bootstrap replicates (seed {test.seed})"
         return row | {"p_value": test.p_value, "note": note}
     if falls_short(small, large):
@@ -152,8 +154,8 @@ def compare(
     if not named or not all(isinstance(fit, Result) for fit in named.values()):
         raise InputError("compare takes fitted results, such as ff.compare(model_a.fit(), model_b.fit()).")
     first = next(iter(named))
+    caveats = model_caveat([result._fit for result in named.values()], "A comparison by likelihood ratio, AIC or BIC")
     for name, result in named.items():
-        require_simple_sample(result._fit, "A comparison by likelihood ratio, AIC or BIC")
         if cause := difference(named[first]._fit, named[first]._data, result._fit, result._data):
             raise InputError(f"The log-likelihoods of {first} and {name} cannot be compared: {cause}.")
     raters = min(result.nobs for result in named.values())
@@ -166,7 +168,10 @@ def compare(
     table.attrs = {
         "models": {name: _described(result) for name, result in named.items()},
         "notes": [row["note"] for row in rows if "note" in row],
+        "caveats": caveats,
     }
+    for caveat in caveats:
+        warn(caveat)
     return table
 
 
@@ -185,8 +190,7 @@ def bootstrap_test(
     """
     if not (isinstance(null, Result) and isinstance(rival, Result)):
         raise InputError("bootstrap_test takes two fitted results, the null first.")
-    for result in (null, rival):
-        require_simple_sample(result._fit, "A bootstrap test of the likelihood ratio")
+    warn_if_robust([null._fit, rival._fit], "A bootstrap test of the likelihood ratio")
     if cause := difference(null._fit, null._data, rival._fit, rival._data):
         raise InputError(f"The two log-likelihoods cannot be compared: {cause}.")
     return ratio_test(null._fit, rival._fit, row_order(rival._data, null._data), n, seed, n_jobs, progress)

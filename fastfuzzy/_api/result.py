@@ -14,7 +14,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from fastfuzzy._estimation.accuracy import measured_error
-from fastfuzzy._inference.robust import require_simple_sample
+from fastfuzzy._inference.robust import errors_of, require_simple_sample, warn_if_robust
 from fastfuzzy._inference.tables import display_order
 from fastfuzzy._inference.tests import wald
 from fastfuzzy._support.documents import Summary
@@ -61,11 +61,13 @@ class ResultBase:
         return pd.Series(wald.estimates(self._fit), self._names)
 
     @property
-    def bse(self) -> pd.Series:
-        """Standard errors from the inverse observed information, or robust with clusters or sampling weights.
+    def errors(self) -> str:
+        """The kind of errors behind every interval and Wald test: "model" or "robust"."""
+        return errors_of(self._fit).kind
 
-        NaN where one does not exist.
-        """
+    @property
+    def bse(self) -> pd.Series:
+        """Standard errors, of the kind that `errors` names. NaN where one does not exist."""
         return pd.Series(self._fit.errors, self._names)
 
     @property
@@ -75,7 +77,7 @@ class ResultBase:
 
     @property
     def pvalues(self) -> pd.Series:
-        """Two-sided p-values of `tvalues`: from the normal, or from Student's t with clusters or sampling weights."""
+        """Two-sided p-values of `tvalues`: from the normal, or from Student's t if the errors are robust."""
         return pd.Series(wald.tidy_columns(self._fit, 0.95, "wald")["p_value"], self._names)
 
     @property
@@ -172,14 +174,14 @@ class ResultBase:
     ) -> pd.DataFrame:
         """Intervals, with columns lower and upper, for all the parameters or those named.
 
-        `method` is "wald", "sandwich" (Wald with robust errors) or "profile", which also serves on a boundary.
+        `method` is "wald", "sandwich" (as with errors="robust") or "profile", which also serves on a boundary.
         """
         return wald.intervals(self._fit, level, method, params)
 
     def tidy(self, level: float = 0.95, method: str = "wald") -> pd.DataFrame:
         """One row a parameter: estimate, se, z, p_value, lower, upper, on_boundary. σ and ρ have no z test.
 
-        With clusters or sampling weights, z is referred to Student's t, with the degrees of freedom in a column df.
+        With robust errors, z is referred to Student's t, with the degrees of freedom in a column df.
         """
         return wald.tidy(self._fit, level, method)
 
@@ -191,7 +193,7 @@ class ResultBase:
         return summary.summarise(self._fit, self._data, self._formula, level, method)
 
     def wald_test(self, r_matrix: str | Sequence[str] | ArrayLike | tuple[ArrayLike, ArrayLike]) -> WaldTest:
-        """Test several linear equations in the parameters at once. It is robust with clusters or sampling weights.
+        """Test several linear equations in the parameters at once. It is robust if the errors are.
 
         Args:
             r_matrix: Equations, as in "x1 = 0, x2 = x3"; a list of those, in which a bare name means that it is 0; a
@@ -310,7 +312,7 @@ class ResultBase:
         """
         from fastfuzzy._inference.tests.comparison import sigma_test
 
-        require_simple_sample(self._fit, "The likelihood-ratio test of sigma", "Use its robust interval.")
+        warn_if_robust([self._fit], "The likelihood-ratio test of sigma", "Use its robust interval.")
         return sigma_test(self._fit, name)
 
     def goodness_of_fit(

@@ -11,7 +11,7 @@ from fastfuzzy._data.prepare import Prepared
 from fastfuzzy._estimation.accuracy import Accuracy
 from fastfuzzy._estimation.fit import Fit
 from fastfuzzy._inference.advice import about_the_model, weak_sigmas
-from fastfuzzy._inference.robust import SurveyFit
+from fastfuzzy._inference.robust import RobustFit, SurveyFit
 from fastfuzzy._inference.tables import display_order, grids, parameter_tables
 from fastfuzzy._inference.tests import wald
 from fastfuzzy._kernels.likelihood.records import LARGEST_SIGMA
@@ -24,14 +24,7 @@ from fastfuzzy._support.text import aligned, figure, printable
 
 # Past this many parameters, a model with scales or slopes shows them by item.
 _MOST_ROWS = 40
-_INTERVALS = {
-    "wald": "Intervals are Wald's.",
-    "sandwich": "Standard errors and intervals are robust, with raters as clusters.",
-    "profile": "Intervals are from the profile likelihood.",
-}
-
-
-_ROBUST = "Standard errors are robust, and tests and intervals use t with Satterthwaite's degrees of freedom."
+_STUDENT = "t with Satterthwaite's degrees of freedom"
 
 
 def quadrature_complaint(accuracy: Accuracy, spec: Specification) -> str:
@@ -77,9 +70,31 @@ def _problems(fit: Fit) -> list[tuple[str, type[Warning]]]:
         names = listing(np.array(fit.parameters.names)[fit.unseen])
         culprit = "one rater's weight" if fit.survey.clusters is None else "one cluster"
         problems.append((f"There is no robust error for {names}: {culprit} alone decides the estimate.", DataWarning))
+    elif isinstance(fit, RobustFit) and (lone := _lone_effects(fit)):
+        message = f"One rater alone decides {listing(lone)}, so the error is the model's, and may be too small."
+        problems.append((message, DataWarning))
     if not fit.accuracy.sufficient:
         problems.append((quadrature_complaint(fit.accuracy, fit.spec), QuadratureWarning))
     return problems
+
+
+def _lone_effects(fit: RobustFit) -> list[str]:
+    table = fit.parameters
+    return [table.names[j] for j in np.r_[table.beta, table.gamma] if fit.unseen[j]]
+
+
+def _about_errors(fit: Fit, method: str) -> list[str]:
+    """What kind the errors and intervals are, and why, unless they are Wald's from the model."""
+    profile = ["Intervals are from the profile likelihood."] if method == "profile" else []
+    if not isinstance(fit, RobustFit):
+        return profile
+    if isinstance(fit, SurveyFit):
+        return [f"Standard errors are robust, and tests and intervals use {_STUDENT}."]
+    why = ""
+    if fit.within:
+        why = f", since {printable(listing(fit.within))} {'varies' if len(fit.within) == 1 else 'vary'} within raters"
+    resting = "AIC, BIC and the profile intervals" if profile else "AIC and BIC"
+    return [f"Standard errors are robust by rater{why}.", f"Tests use {_STUDENT}. {resting} rest on the model."]
 
 
 def warn_about(fit: Fit) -> None:
@@ -134,6 +149,7 @@ def _model(spec: Specification) -> tuple[str, dict[str, str], str]:
 
 
 def summarise(fit: Fit, data: Prepared, formula: str, level: float, method: str) -> Summary:
+    fit = wald.for_method(fit, method)
     spec, sample, survey = fit.spec, data.sample, data.survey
     frequencies = survey.frequencies if survey else sample.weights
     title, described, in_words = _model(spec)
@@ -163,7 +179,7 @@ def summarise(fit: Fit, data: Prepared, formula: str, level: float, method: str)
         "",
         "coef",
         "std err",
-        *(("t", "df", "P>|t|") if survey else ("z", "P>|z|")),
+        *(("t", "df", "P>|t|") if "df" in table else ("z", "P>|z|")),
         f"[{(1 - level) / 2:.4g}",
         f"{(1 + level) / 2:.4g}]",
     )
@@ -184,11 +200,10 @@ def summarise(fit: Fit, data: Prepared, formula: str, level: float, method: str)
         head, *body = (line.replace("†", "*") for line in aligned(each.header, each.rows))
         lines += [each.caption, head, "-" * width, *body, "=" * width]
     remarks = ["* On a boundary."] if on_boundary else []
-    if method == "profile":
-        remarks.append(_INTERVALS["profile"])
-    if survey:
-        remarks.append(_ROBUST)
-    criteria = f". {_ROBUST}" if survey else f", AIC {fit.aic:.2f}, BIC {fit.bic:.2f}. {_INTERVALS[method]}"
+    about_errors = _about_errors(fit, method)
+    remarks += about_errors
+    criteria = "" if survey else f", AIC {fit.aic:.2f}, BIC {fit.bic:.2f}"
+    criteria += ". " + (" ".join(about_errors) or "Intervals are Wald's.")
     facts = (
         f"{formula.strip()}, with {in_words}. "
         f"{right['No. raters']} raters, {right['No. responses']} responses and {right['No. parameters']} parameters. "

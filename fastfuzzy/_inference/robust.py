@@ -1,213 +1,169 @@
-"""Robust errors and tests for raters who were sampled in clusters, or with unequal chances.
-
-The sandwich is CR2 (Bell & McCaffrey 2002), with each cluster's observed information in place of its X′X. Its degrees
-of freedom are Satterthwaite's, and for several contrasts those of Hotelling's T² (Pustejovsky & Tipton 2018).
-"""
+"""Which errors a fit reports: the model's, robust ones by rater, or those of a sample in clusters or with weights."""
 
 from __future__ import annotations
 
 import functools
+from collections.abc import Iterable
 from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import chdtrc, fdtrc
 
 from fastfuzzy._estimation.estimate import to_natural
 from fastfuzzy._estimation.fit import Fit
-from fastfuzzy._estimation.information import derivatives
+from fastfuzzy._model.sample import Sample
 from fastfuzzy._model.survey import Survey
+from fastfuzzy._support import checks
 from fastfuzzy._support.arrays import Floats, Ints, Mask
-from fastfuzzy._support.workers import one_native_thread
+from fastfuzzy._support.errors import warn
+from fastfuzzy._support.notes import Advice, Note
 
-if TYPE_CHECKING:
-    from scipy.sparse import csr_array
+from .sandwich import Sandwich, sandwich_of
 
-# Beyond this many clusters, or this many entries in all their matrices, a leverage is just a share of the weight.
-_MOST_CLUSTERS, _MOST_ENTRIES = 500, 60_000_000
-# A cluster with this leverage decides a direction alone. A contrast may have that much of its variance in such ones.
-_ALONE, _UNSEEN = 0.99, 0.05
 _USE_WALD = 'Test the larger model\'s extra terms with its wald_test (--wald-test), as in wald_test("x1 = 0, x2 = 0").'
 
 
-class Units(NamedTuple):
-    """What was sampled independently: clusters, or else raters, of whom those that are alike are one unit."""
+class Errors(NamedTuple):
+    """The kind of a fit's errors, "model" or "robust", and the covariates for whose sake "auto" made them robust."""
 
-    members: csr_array  # The weight that one copy of each unit gives to each distinct rater.
-    copies: Floats
-    inflation: Floats  # Σw² / Σw, by which a unit's score varies more than its information says.
-    of_raters: Ints
-
-    @classmethod
-    def of(cls, survey: Survey, places: Ints, strata: Ints | None = None) -> Units:
-        from scipy.sparse import csr_array  # It is slow to import, and most fits do without it.
-
-        own = np.ones(len(places)) if survey.sampling_weights is None else survey.sampling_weights
-        if survey.clusters is not None:
-            unit, weights = survey.clusters, survey.weights
-            inflation = np.bincount(unit, weights * own) / np.bincount(unit, weights)
-            return cls(csr_array((weights, (unit, places))), np.ones(len(inflation)), inflation, unit)
-        keys = np.column_stack([places, own, 0 * places if strata is None else strata])
-        _, first, unit = np.unique(keys, return_index=True, return_inverse=True, axis=0)
-        members, unit = csr_array((own[first], (np.arange(len(first)), places[first]))), unit.ravel()
-        return cls(members, np.bincount(unit, survey.frequencies).astype(float), own[first], unit)
+    kind: str
+    within: tuple[str, ...] = ()
 
 
-class _Shares(NamedTuple):
-    """Leverages that are the same in every direction: each unit's share of the weight."""
-
-    units: Units
-    shares: Floats
-
-    def corrected(self, scores: Floats) -> Floats:
-        return scores * np.sqrt(self.units.copies / np.maximum(1 - self.shares, 1 - _ALONE))[:, None]
-
-    def unseen(self, contrasts: Floats) -> Mask:
-        return np.full(len(contrasts), self.shares.max() > _ALONE)
-
-    def df(self, contrasts: Floats) -> float:
-        copies = self.units.copies
-        own = self.units.inflation * self.shares
-        shared = own * self.shares / np.maximum(1 - self.shares, 1 - _ALONE)
-        return float((copies @ own) ** 2 / (copies @ (own**2 - shared**2) + (copies @ shared) ** 2))
+MODEL = Errors("model")
+ROBUST = Errors("robust")
 
 
-class _Leverages(NamedTuple):
-    """Each cluster's information L, where that of all is the identity, as its eigenvalues and eigenvectors."""
+def choose_errors(
+    asked: str, sample: Sample, covariates: Iterable[tuple[Any, Any]], survey: Survey | None = None
+) -> Errors:
+    """`covariates` are pairs of a name and a value for each row, for those of the traits and of the width."""
+    asked = checks.choice("errors", asked, ("auto", "model", "robust"))
+    if survey is not None:
+        if asked == "model":
+            raise survey.refuse("errors='model'", "Leave errors out.")
+        return ROBUST
+    if asked != "auto":
+        return Errors(asked)
+    if len(sample.rater) == len(sample.weights) or sample.weights.sum() < 2:
+        return MODEL
+    within = tuple(str(name) for name, values in covariates if not _covered(values, sample))
+    return Errors("robust", within) if within else MODEL
 
-    inflation: Floats
-    values: Floats
-    vectors: Floats
 
-    @property
-    def _stretch(self) -> Floats:
-        """The eigenvalues of (I − L)^−½."""
-        return (self.values <= _ALONE) / np.sqrt(1 - np.minimum(self.values, _ALONE))
+def _covered(values: Any, sample: Sample) -> bool:
+    """Whether the model's own errors serve for a covariate. If not, raters may differ in its effect.
 
-    def corrected(self, scores: Floats) -> Floats:
-        along = np.einsum("gi,gik->gk", scores, self.vectors)
-        return np.einsum("gk,gik->gi", along * self._stretch, self.vectors)
+    They serve if it is constant within raters, apart from the items that give it one value for everybody.
+    """
+    values = np.asarray(values.cat.codes if hasattr(values, "cat") else values)
+    if not _departs(values, sample.rater).any():
+        return True
+    rows = np.bincount(sample.item, _departs(values, sample.item))[sample.item] > 0
+    return not _departs(values[rows], sample.rater[rows]).any()
 
-    def unseen(self, contrasts: Floats) -> Mask:
-        lone = self.vectors.transpose(0, 2, 1)[self.values > _ALONE]
-        return np.square(contrasts @ lone.T).sum(axis=1) > _UNSEEN * np.square(contrasts).sum(axis=1)
 
-    def df(self, contrasts: Floats) -> float:
-        """Those of the Wishart distribution whose entries vary as much, in all, as the contrasts' estimated covariance.
-
-        That is the sum of the squares of the clusters' corrected scores, whose covariances follow from the leverages.
-        """
-        # One cluster's observed information can be negative in some direction, which a variance cannot.
-        count = len(contrasts)
-        clusters = len(self.values)
-        values = np.maximum(self.values, 0)[:, None]
-        along = contrasts @ self.vectors * np.sqrt(self.inflation)[:, None, None]
-        own = (along * values * (values <= _ALONE)) @ along.transpose(0, 2, 1)
-        whitener = np.linalg.inv(np.linalg.cholesky(own.sum(axis=0)))
-        pulls = whitener @ (along * values * self._stretch[:, None]) @ self.vectors.transpose(0, 2, 1)
-        pulls = pulls.reshape(clusters * count, -1)
-        covariances = -(pulls @ pulls.T).reshape(clusters, count, clusters, count)
-        covariances[np.arange(clusters), :, np.arange(clusters)] = whitener @ own @ whitener.T
-        traces = np.einsum("gshs->gh", covariances)
-        return float(count * (count + 1) / (np.square(traces).sum() + np.einsum("gsht,gths", covariances, covariances)))
+def _departs(values: np.ndarray, groups: Ints) -> Mask:
+    """The rows that differ from one example of their group."""
+    example = np.empty(groups.max(initial=0) + 1, values.dtype)
+    example[groups] = values
+    return example[groups] != values
 
 
 @dataclass(frozen=True, eq=False)
-class Sandwich:
-    """The robust covariance of x. Contrasts are rows, each a combination of x."""
-
-    covariance: Floats
-    root: Floats  # Of the inverse information.
-    leverages: _Shares | _Leverages
-
-    def unseen(self, contrasts: Floats) -> Mask:
-        """The contrasts that rest on one cluster, so that nothing shows how they vary between clusters."""
-        return self.leverages.unseen(contrasts @ self.root)
-
-    def df(self, contrasts: Floats) -> float:
-        with one_native_thread():
-            return self.leverages.df(contrasts @ self.root)
-
-
-@dataclass(frozen=True, eq=False)
-class SurveyFit(Fit):
+class RobustFit(Fit):
     """A fit whose `covariance` is robust. Its diagnosis keeps the inverse information, from which refits start."""
 
-    survey: Survey
     sandwich: Sandwich
-    unseen: Mask  # The parameters that have no error because they rest on one cluster.
+    unseen: Mask  # The parameters that one unit decides. Their errors are the model's, or in a survey do not exist.
+    within: tuple[str, ...]  # As in `Errors`.
 
     @functools.cached_property
     def df(self) -> Floats:
         """Of each parameter's t."""
-        rows = self.likelihood.coordinates.jacobian(self.x)
         known = self.errors > 0
-        return np.array([self.sandwich.df(row[None]) if has else np.nan for row, has in zip(rows, known, strict=True)])
+        found = np.full(len(known), np.nan)
+        found[known] = self.sandwich.each_df(self.likelihood.coordinates.jacobian(self.x)[known])
+        return np.minimum(found, self.sandwich.most_df)
+
+    @property
+    def units(self) -> str:
+        """What was sampled independently, for messages."""
+        return "raters"
+
+    def untestable(self, contrasts: Floats) -> Mask:
+        """The contrasts of x that have no error."""
+        return np.zeros(len(contrasts), dtype=bool)
 
 
-def robust(fit: Fit, survey: Survey | None) -> Fit:
-    """The fit with errors that respect the way in which its raters were sampled."""
-    if survey is None:
+@dataclass(frozen=True, eq=False)
+class SurveyFit(RobustFit):
+    """A fit to raters who are no simple random sample, so that methods which rest on the likelihood are refused."""
+
+    survey: Survey
+
+    @property
+    def units(self) -> str:
+        return self.survey.units
+
+    def untestable(self, contrasts: Floats) -> Mask:
+        return self.sandwich.unseen(contrasts)
+
+
+def errors_of(fit: Fit) -> Errors:
+    return Errors("robust", fit.within) if isinstance(fit, RobustFit) else MODEL
+
+
+def with_errors(fit: Fit, errors: Errors, survey: Survey | None = None) -> Fit:
+    """The fit with those errors, or those of its survey. One that is robust already stays as it is."""
+    if isinstance(fit, RobustFit) or (errors == MODEL and survey is None):
         return fit
-    with one_native_thread():
-        sandwich = _sandwich(fit, survey)
+    sandwich = sandwich_of(fit, survey)
     covariance = to_natural(fit.likelihood, fit.x, fit.diagnosis, sandwich.covariance)
     unseen = sandwich.unseen(fit.likelihood.coordinates.jacobian(fit.x)) & ~np.isnan(covariance.diagonal())
-    covariance[unseen], covariance[:, unseen] = np.nan, np.nan
     parts = {each.name: getattr(fit, each.name) for each in fields(Fit)}
-    parts["covariance"] = covariance
-    return SurveyFit(**parts, survey=survey, sandwich=sandwich, unseen=unseen)
-
-
-def _sandwich(fit: Fit, survey: Survey) -> Sandwich:
-    variances, directions = np.linalg.eigh(fit.diagnosis.covariance)
-    kept = variances > 1e-13 * variances.max()
-    root = directions[:, kept] * np.sqrt(variances[kept])
-    units = Units.of(survey, fit.observed.places)
-    count, totals = len(units.copies), units.members.sum(axis=1)
-    leverages: _Shares | _Leverages = _Shares(units, totals / (units.copies @ totals))
-    if not kept.any():
-        return Sandwich(fit.diagnosis.covariance, root, leverages)
-    if survey.clusters is not None and count <= min(_MOST_CLUSTERS, _MOST_ENTRIES / root.size):
-        leverages = _leverages(fit, units, root)
-    scores = fit.likelihood.scores(fit.x, fit.likelihood.rule(fit.accuracy.points))
-    moving = root.any(axis=1)  # The others may have no derivative.
-    influence = leverages.corrected(units.members @ (scores[:, moving] @ root[moving])) @ root.T
-    return Sandwich(influence.T @ influence, root, leverages)
-
-
-def _leverages(fit: Fit, units: Units, root: Floats) -> _Leverages:
-    rule, moving = fit.likelihood.rule(fit.accuracy.points), root.any(axis=1)
-    matrices = np.empty((len(units.copies), root.shape[1], root.shape[1]))
-    for g, matrix in enumerate(matrices):
-        information = derivatives(fit.likelihood.reweighted(units.members[[g]].toarray()[0]), fit.x, rule)[2]
-        matrix[:] = root[moving].T @ information[np.ix_(moving, moving)] @ root[moving]
-    return _Leverages(units.inflation, *np.linalg.eigh(matrices))
+    parts |= {"covariance": covariance, "sandwich": sandwich, "unseen": unseen, "within": errors.within}
+    if survey is None:
+        return RobustFit(**parts)
+    covariance[unseen] = covariance[:, unseen] = np.nan
+    return SurveyFit(**parts, survey=survey)
 
 
 def x_covariance(fit: Fit) -> Floats:
     """Of the optimisers' variables: robust if the fit is."""
-    return fit.sandwich.covariance if isinstance(fit, SurveyFit) else fit.diagnosis.covariance
+    return fit.sandwich.covariance if isinstance(fit, RobustFit) else fit.diagnosis.covariance
+
+
+def each_df(fit: Fit) -> Floats:
+    """Of each parameter's t. Infinite for the model's errors."""
+    return fit.df if isinstance(fit, RobustFit) else np.full(fit.parameters.size, np.inf)
 
 
 def least_df(fit: Fit) -> float:
     """For quantities that mix the parameters: the least among the covariates' effects, or else the median of all."""
-    if not isinstance(fit, SurveyFit):
+    if not isinstance(fit, RobustFit):
         return np.inf
     effects = np.concatenate([fit.df[fit.parameters.beta], fit.df[fit.parameters.gamma]])
-    if fit.unseen.any() or np.isnan(fit.df).all():
+    if np.isnan(fit.errors[fit.unseen]).any() or np.isnan(fit.df).all():
         return np.nan
     return float(np.nanmedian(fit.df) if np.isnan(effects).all() else np.nanmin(effects))
+
+
+def denominator_df(fit: Fit, contrasts: Floats) -> float:
+    """Of the F test of those contrasts of x. Infinite for χ², and NaN where there is no test."""
+    if not isinstance(fit, RobustFit):
+        return np.inf
+    df = np.nan if fit.untestable(contrasts).any() else fit.sandwich.df(contrasts) - len(contrasts) + 1
+    return df if df > 0 else np.nan
 
 
 def wald_test(fit: Fit, contrasts: Floats, values: Floats) -> tuple[float, float]:
     """Wald's statistic for contrasts of x that have those values, and its p-value. NaN where there is no test."""
     count = len(values)
-    df = np.inf
-    if isinstance(fit, SurveyFit):
-        df = np.nan if fit.sandwich.unseen(contrasts).any() else fit.sandwich.df(contrasts) - count + 1
-        if not df > 0:
-            return np.nan, np.nan
+    df = denominator_df(fit, contrasts)
+    if np.isnan(df):
+        return np.nan, np.nan
     statistic = float(values @ np.linalg.solve(contrasts @ x_covariance(fit) @ contrasts.T, values))
     if df == np.inf:
         return statistic, float(chdtrc(count, statistic))
@@ -217,3 +173,25 @@ def wald_test(fit: Fit, contrasts: Floats, values: Floats) -> tuple[float, float
 def require_simple_sample(fit: Fit, what: str, instead: str = _USE_WALD) -> None:
     if isinstance(fit, SurveyFit):
         raise fit.survey.refuse(what, instead)
+
+
+def model_caveat(fits: Iterable[Fit], what: str, instead: str = _USE_WALD) -> list[str]:
+    """For a method that cannot be made robust: a note if any fit's errors are robust. A survey is refused."""
+    fits = list(fits)
+    for fit in fits:
+        require_simple_sample(fit, what, instead)
+    if not any(isinstance(fit, RobustFit) for fit in fits):
+        return []
+    fact = f"{what} rests on the model, unlike the robust errors, and may overstate the evidence."
+    return [Note(fact, Advice(f" {instead}"))]
+
+
+def warn_if_robust(fits: Iterable[Fit], what: str, instead: str = _USE_WALD) -> None:
+    """`model_caveat`, for a result that has no notes of its own."""
+    for note in model_caveat(fits, what, instead):
+        warn(note)
+
+
+def robust(fit: Fit, survey: Survey | None) -> Fit:
+    """The fit with errors that respect the way in which its raters were sampled."""
+    return with_errors(fit, MODEL, survey)

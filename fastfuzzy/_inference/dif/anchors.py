@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtrc
 
-from fastfuzzy._inference.robust import SurveyFit, wald_test, x_covariance
+from fastfuzzy._inference.robust import RobustFit, wald_test, x_covariance
 from fastfuzzy._support.arrays import Floats, Mask
 
 from .shifted_items import ShiftedFit, Shifts
@@ -56,11 +56,11 @@ class Tester:
         weights = np.linalg.solve(self._precision[np.ix_(free, free)], self._precision[free])[own[free]]
         values, covariance = weights @ self._values, weights @ self._covariance @ weights.T
         errors = np.sqrt(covariance.diagonal())
-        if not isinstance(self._fit, SurveyFit):  # The search makes thousands of tests, so keep to the shifts alone.
+        if not isinstance(self._fit, RobustFit):  # The search makes thousands of tests, so keep to the shifts alone.
             statistic = float(values @ np.linalg.solve(covariance, values))
             return ItemTest(self.shifts.take(own), values, errors, statistic, float(chdtrc(len(values), statistic)))
         contrasts = weights @ self._rows
-        errors[self._fit.sandwich.unseen(contrasts)] = np.nan
+        errors[self._fit.untestable(contrasts)] = np.nan
         return ItemTest(self.shifts.take(own), values, errors, *wald_test(self._fit, contrasts, values))
 
     def find_anchors(self) -> tuple[Mask, bool]:

@@ -10,7 +10,7 @@ from fastfuzzy._data.prepare import Prepared
 from fastfuzzy._estimation.coordinates import centred
 from fastfuzzy._estimation.fit import Fit, fit_sample
 from fastfuzzy._estimation.sample_likelihood import observe
-from fastfuzzy._inference.robust import robust
+from fastfuzzy._inference.robust import errors_of, with_errors
 from fastfuzzy._model.parameters import Parameters
 from fastfuzzy._model.sample import Sample
 from fastfuzzy._model.specification import Optimiser, Specification
@@ -89,7 +89,7 @@ def fit_shifts(fit: Fit, data: Prepared, groups: Groups, anchors: Mask | None) -
     if not refit.diagnosis.optimal:
         raise InputError(f"There is no test of DIF, since the fit with the shifts did not converge: {refit.message}.")
     survey = data.survey and data.survey.take(np.unique(data.sample.rater[rows]))
-    return ShiftedFit(robust(refit, survey), codes, shifts, places)
+    return ShiftedFit(with_errors(refit, errors_of(fit), survey), codes, shifts, places)
 
 
 def _counts(sample: Sample, codes: Ints, rows: Mask | slice = slice(None)) -> Ints:

@@ -12,6 +12,7 @@ from fastfuzzy._data.formula import parse_width
 from fastfuzzy._data.prepare import Prepared
 from fastfuzzy._data.value_labels import without_missing_labels
 from fastfuzzy._estimation.fit import Fit, require_maximum
+from fastfuzzy._inference.robust import RobustFit
 from fastfuzzy._inference.scores.item_curves import expected_core
 from fastfuzzy._support.arrays import Floats, Mask
 from fastfuzzy._support.checks import counted, listing
@@ -171,7 +172,7 @@ def _points(shifted: ShiftedFit, item: int, test: ItemTest, group: int, location
 
 def _method(fit: Fit, data: Prepared, groups: Groups, table: pd.DataFrame, given: bool) -> list[str]:
     other = repr(groups.levels[1]) if len(groups.levels) == 2 else "the group that differs most"
-    kind = "robust Wald" if data.survey else "Wald"
+    kind = "robust Wald" if isinstance(fit, RobustFit) else "Wald"
     anchors = "given" if given else "found, and each is tested against the others"
     notes = [
         f"Each shift is of {other} from {groups.levels[0]!r} in {groups.name!r}, at the same traits. effect_size is "

@@ -7,7 +7,7 @@ from fastfuzzy._data.prepare import Prepared
 from fastfuzzy._estimation.fit import Fit, require_maximum
 from fastfuzzy._inference.advice import weak_sigmas
 from fastfuzzy._inference.intervals import wald_intervals
-from fastfuzzy._inference.robust import SurveyFit, least_df
+from fastfuzzy._inference.robust import each_df, least_df
 from fastfuzzy._model.parameters import WIDTH
 from fastfuzzy._support import checks
 from fastfuzzy._support.arrays import Floats
@@ -54,7 +54,7 @@ def effect_sizes(fit: Fit, data: Prepared, level: float) -> EffectSizes:
     require_maximum(fit, "An effect size")
     places = [effect.position for effect in effects]
     known = fit.errors[places] > 0
-    own_df = fit.df[places] if isinstance(fit, SurveyFit) else np.inf
+    own_df = each_df(fit)[places]
 
     def columns(name: str, values: Floats, errors: Floats, df: Floats | float) -> dict[str, Floats]:
         lower, upper = wald_intervals(values, np.where(known, errors, np.nan), level, df).T

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fastfuzzy._inference.robust import Units
+from fastfuzzy._inference.sandwich import Units
 from fastfuzzy._model.survey import Survey
 from fastfuzzy._support.arrays import Floats, Ints
 from fastfuzzy._support.errors import InputError
@@ -93,7 +93,7 @@ class SurveyCases(Cases):
         return cls(plain.places, plain.weights, plain.strata, units)
 
     def draw(self, streams: Sequence[np.random.Generator]) -> Floats:
-        return np.array([self.units.members.T @ Cases.draw(self, [rng])[0] for rng in streams])
+        return np.array([self.units.spread(Cases.draw(self, [rng])[0]) for rng in streams])
 
     def leave_out(self, k: int) -> Floats:
-        return self.units.members.T @ super().leave_out(k)
+        return self.units.spread(super().leave_out(k))

@@ -12,7 +12,7 @@ import joblib
 from fastfuzzy._estimation.fit import Fit
 from fastfuzzy._estimation.sample_likelihood import Stacker
 from fastfuzzy._inference.intervals import BOOTSTRAP_KINDS, Jackknife, bootstrap_intervals, within_range
-from fastfuzzy._inference.robust import SurveyFit, require_simple_sample
+from fastfuzzy._inference.robust import SurveyFit, warn_if_robust
 from fastfuzzy._support import checks, limits
 from fastfuzzy._support.arrays import Floats, Ints
 from fastfuzzy._support.errors import ConvergenceWarning, InputError, warn
@@ -137,7 +137,7 @@ class Resampler:
         kind = checks.choice("kind", kind, BOOTSTRAP_KINDS)
         seed = checks.seed_or_entropy(seed)
         if kind == "parametric":
-            require_simple_sample(fit, "A parametric bootstrap", "Use kind='case'.")
+            warn_if_robust([fit], "A parametric bootstrap", "Use kind='case'.")
         if isinstance(fit, SurveyFit):
             cases: Cases = SurveyCases.of_survey(fit.survey, fit.observed.places, strata)
         else:

@@ -31,7 +31,7 @@ class WaldTest:
 
     Attributes:
         hypothesis: The equations that were tested together.
-        statistic: χ² on `df` degrees of freedom. With clusters or sampling weights it is F on `df` and `df_denom`.
+        statistic: χ² on `df` degrees of freedom. With robust errors it is F on `df` and `df_denom`.
         df: The number of independent equations.
         df_denom: Infinite for χ².
         p_value: The chance of so large a statistic if the equations hold.
@@ -71,11 +71,10 @@ def wald_test(fit: Fit, hypothesis: Any) -> WaldTest:
     _check_variation(contrasts @ robust.x_covariance(fit) @ contrasts.T)
     statistic, p_value = robust.wald_test(fit, contrasts, matrix[:, used] @ fit.theta[used] + equations[:, -1])
     if np.isnan(p_value):
-        units = fit.survey.units if isinstance(fit, robust.SurveyFit) else "raters"
+        units = fit.units if isinstance(fit, robust.RobustFit) else "raters"
         raise InputError(f"The {units} are too few, or too uneven, for a test of {checks.counted(count, 'equation')}.")
-    df_denom = np.inf
-    if isinstance(fit, robust.SurveyFit):
-        df_denom = fit.sandwich.df(contrasts) - count + 1
+    df_denom = robust.denominator_df(fit, contrasts)
+    if df_denom < np.inf:
         statistic *= df_denom / (count * (df_denom + count - 1))
     return WaldTest(", ".join(_written(row, names) for row in equations), statistic, count, df_denom, p_value)
 
@@ -195,7 +194,8 @@ def _check_variation(covariance: Floats) -> None:
     if not errors.all() or np.linalg.eigvalsh(covariance / np.outer(errors, errors))[0] < 1e-13:
         raise InputError(
             "These equations cannot be tested together, since their covariance is singular. That happens with more "
-            "equations than clusters, and where fixed values tie parameters together."
+            "equations than raters or clusters, if errors are robust, and "
+            "where fixed values tie parameters together."
         )
 
 

@@ -9,7 +9,7 @@ from scipy.special import ndtr, stdtr
 from fastfuzzy._estimation.estimate import to_natural
 from fastfuzzy._estimation.fit import Fit
 from fastfuzzy._inference.intervals import wald_intervals, within_range
-from fastfuzzy._inference.robust import SurveyFit, require_simple_sample
+from fastfuzzy._inference.robust import ROBUST, RobustFit, each_df, require_simple_sample, warn_if_robust, with_errors
 from fastfuzzy._model.parameters import positions
 from fastfuzzy._support import checks
 from fastfuzzy._support.arrays import Floats, Ints
@@ -21,35 +21,33 @@ def estimates(fit: Fit) -> Floats:
 
 
 def covariance(fit: Fit, kind: str | None) -> Floats:
-    if kind is not None and checks.choice("kind", kind, ("information", "sandwich")) == "information":
-        require_simple_sample(fit, "The inverse information", "Leave kind out.")
-    if kind != "sandwich" or isinstance(fit, SurveyFit):
-        return fit.covariance
-    bread, likelihood = fit.diagnosis.covariance, fit.likelihood
-    meat = likelihood.score_products(fit.x, likelihood.rule(fit.accuracy.points))
-    return to_natural(likelihood, fit.x, fit.diagnosis, bread @ meat @ bread)
+    if kind is None or checks.choice("kind", kind, ("information", "sandwich")) == "sandwich":
+        return for_method(fit, kind or "wald").covariance
+    require_simple_sample(fit, "The inverse information", "Leave kind out.")
+    return to_natural(fit.likelihood, fit.x, fit.diagnosis, fit.diagnosis.covariance)
 
 
-def errors(fit: Fit, method: str) -> Floats:
-    return np.sqrt(covariance(fit, "sandwich" if method == "sandwich" else None).diagonal())
+def for_method(fit: Fit, method: str) -> Fit:
+    """The fit with the errors that a method of intervals reports."""
+    sandwich = checks.choice("method", method, ("wald", "sandwich", "profile")) == "sandwich"
+    return with_errors(fit, ROBUST) if sandwich else fit
 
 
-def _ends(fit: Fit, level: float, method: str, wanted: Sequence[str] | None) -> tuple[Ints, Floats, Floats]:
-    """The positions of the parameters wanted, their intervals, and every parameter's standard error."""
+def _ends(fit: Fit, level: float, method: str, wanted: Sequence[str] | None) -> tuple[Ints, Floats]:
+    """The positions of the parameters wanted, and their intervals."""
     parameters = fit.parameters
     level, places = checks.confidence(level), positions(parameters.names, wanted)
-    se = errors(fit, checks.choice("method", method, ("wald", "sandwich", "profile")))
     if method == "profile":
-        require_simple_sample(fit, "A profile interval", "Use the robust intervals, or a case bootstrap.")
+        warn_if_robust([fit], "A profile interval", "Use the robust intervals, or a case bootstrap.")
         from .profile import profile_intervals  # SciPy's root finder is slow to import.
 
-        return places, profile_intervals(fit, places, level), se
-    ends = wald_intervals(fit.theta, se, level, fit.df if isinstance(fit, SurveyFit) else np.inf)
-    return places, within_range(ends, parameters.low, parameters.high)[places], se
+        return places, profile_intervals(fit, places, level)
+    ends = wald_intervals(fit.theta, fit.errors, level, each_df(fit))
+    return places, within_range(ends, parameters.low, parameters.high)[places]
 
 
 def intervals(fit: Fit, level: float, method: str, wanted: Sequence[str] | None = None) -> pd.DataFrame:
-    places, ends, _ = _ends(fit, level, method, wanted)
+    places, ends = _ends(for_method(fit, method), level, method, wanted)
     return pd.DataFrame(ends, [fit.parameters.names[j] for j in places], ["lower", "upper"])
 
 
@@ -58,7 +56,9 @@ def tidy(fit: Fit, level: float, method: str) -> pd.DataFrame:
 
 
 def tidy_columns(fit: Fit, level: float, method: str) -> dict[str, np.ndarray]:
-    _, ends, se = _ends(fit, level, method, None)
+    fit = for_method(fit, method)
+    _, ends = _ends(fit, level, method, None)
+    se = fit.errors
     z = fit.theta / np.where(se > 0, se, np.nan)
     z[fit.parameters.ranged] = np.nan  # Their null values lie on a boundary.
     columns = {
@@ -71,6 +71,6 @@ def tidy_columns(fit: Fit, level: float, method: str) -> dict[str, np.ndarray]:
         "upper": ends[:, 1],
         "on_boundary": np.bincount(fit.diagnosis.on_boundary, minlength=len(z)) > 0,
     }
-    if isinstance(fit, SurveyFit):
+    if isinstance(fit, RobustFit):
         columns |= {"p_value": 2 * stdtr(fit.df, -np.abs(z)), "df": fit.df}
     return columns

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import fastfuzzy as ff
-from fastfuzzy._estimation.likelihood import Likelihood
+from fastfuzzy._estimation.estimate import to_natural
 from tests.support import model_of, quiet
 
 TWO = dict(levels=3, traits=["a", "b"])
@@ -51,9 +51,9 @@ def test_a_saved_fit_opens_when_a_correlation_has_no_value(method, tmp_path):
     assert undefined
 
 
-def test_a_sandwich_variance_that_rounds_below_zero_is_zero(result, monkeypatch):
-    monkeypatch.setattr(Likelihood, "score_products", lambda _, x, rule: -1e-17 * np.eye(len(x)))
-    assert result.tidy(method="sandwich").se.tolist() == [0] * 7
+def test_a_variance_that_rounds_below_zero_is_zero(result):
+    fit = result._fit
+    assert to_natural(fit.likelihood, fit.x, fit.diagnosis, -1e-17 * np.eye(7)).diagonal().tolist() == [0] * 7
 
 
 def test_a_profile_along_which_sigma_runs_away_has_no_finite_end():

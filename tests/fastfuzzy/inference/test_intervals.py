@@ -51,13 +51,14 @@ def test_profile_keeps_to_the_constraints():
     assert ((ends.lower <= fit.params) & (fit.params <= ends.upper) & (ends.abs().max(axis=1) < 1.5)).all()
 
 
-@pytest.mark.parametrize("items", [1, 3])
+@pytest.mark.parametrize("items", [3, 5])
 def test_sandwich(items):
-    data, tree = survey(60, items=items), ff.tree_matrix("linear", 5)
-    fit, rule = model_of(data, alpha="common").fit(), reference.brute_force(401)
-    scores = reference.differences(lambda t: reference.by_rater(data, tree, t[0], t[1:3], t[3], rule), fit.params)
+    data, tree = survey(200, items=items), ff.tree_matrix("linear", 5)
+    fit, rule = model_of(data, "Fuzzy(c, l, r) ~ 1", alpha="common").fit(), reference.brute_force(401)
+    scores = reference.differences(lambda t: reference.by_rater(data, tree, t[0], [0, 0], t[1], rule), fit.params)
     bread = fit.cov_params().to_numpy()
-    assert fit.cov_params("sandwich").to_numpy() == pytest.approx(bread @ scores @ scores.T @ bread, abs=2e-5)
+    expected = bread @ scores @ scores.T @ bread * 200 / 199  # Without covariates, each rater's leverage is 1 / 200.
+    assert fit.cov_params("sandwich").to_numpy() == pytest.approx(expected, abs=2e-5)
     assert fit.tidy(method="sandwich").se.tolist() == pytest.approx(np.diag(fit.cov_params("sandwich")) ** 0.5)
 
 
