@@ -78,7 +78,7 @@ class Comparison(pd.DataFrame):
 def _described(result: Result) -> str:
     """What the formula does not say."""
     spec, table = result._fit.spec, result._fit.parameters
-    parts = [spec.family.words.brief.format(alpha=spec.alpha)]
+    parts = [spec.family.words.brief.format(alpha=spec.alpha_in_words)]
     if len(spec.trait_names) > 1:
         parts.append(f"{len(spec.trait_names)} traits")
     if spec.random_width:

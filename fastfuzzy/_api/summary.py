@@ -10,7 +10,7 @@ import pandas as pd
 from fastfuzzy._data.prepare import Prepared
 from fastfuzzy._estimation.accuracy import Accuracy
 from fastfuzzy._estimation.fit import Fit
-from fastfuzzy._inference.advice import about_the_model, weak_sigmas
+from fastfuzzy._inference.advice import about_plain_alphas, about_the_model, weak_sigmas
 from fastfuzzy._inference.robust import RobustFit, SurveyFit
 from fastfuzzy._inference.tables import display_order, grids, parameter_tables
 from fastfuzzy._inference.tests import wald
@@ -134,16 +134,16 @@ def notes(fit: Fit, data: Prepared) -> list[str]:
         found.append(f"With a sigma of 0, {listing(np.array(table.names)[undefined])} can have no value.")
     if fixed := fit.parameters.fixed:
         found.append(f"Fixed: {listing(f'{fit.parameters.names[j]} = {fixed[j]:g}' for j in sorted(fixed))}.")
-    return found + weak_sigmas(fit) + about_the_model(fit) + fit.spec.family.advice(fit)
+    return found + about_plain_alphas(fit) + weak_sigmas(fit) + about_the_model(fit) + fit.spec.family.advice(fit)
 
 
 def _model(spec: Specification) -> tuple[str, dict[str, str], str]:
     """Its title, its lines of the summary's head, and the same in words."""
     words = spec.family.words
-    alpha = "one α" if spec.alpha == "common" else f"α by {spec.alpha.replace(':', ' and ')}"
+    alpha = "one α" if spec.alpha == "common" else f"α by {spec.alpha_in_words.replace(':', ' and ')}"
     return (
         words.heading,
-        dict([words.scale_line, ("Alpha", spec.alpha), words.spread_line]),
+        dict([words.scale_line, ("Alpha", spec.alpha_in_words), words.spread_line]),
         words.full.format(alpha=alpha),
     )
 

@@ -20,7 +20,7 @@ from fastfuzzy._support.checks import listing
 from fastfuzzy._support.errors import InputError
 from fastfuzzy._support.workers import one_native_thread
 
-_BY_ITEM = {"common": "item", "node": "item:node"}
+_BY_ITEM = {"common": "item", "node": "item:node", "auto": "item:auto"}
 
 
 class Groups(NamedTuple):
