@@ -16,7 +16,7 @@ from fastfuzzy._support.checks import counted
 from fastfuzzy._support.errors import DataWarning, InputError, warn
 from fastfuzzy._support.names import choose
 
-from . import suspicions
+from . import keying, suspicions
 from .columns import ORIGIN, find_column, is_numeric, name_rows
 from .covariates import level_codes, warn_of_near_twins
 from .design import Encoder, build_encoder
@@ -275,9 +275,9 @@ def _about_items(spec: Specification, roles: Roles, sample: Sample, items: list[
         return []
     found = [suspicions.ITEMS_WITHOUT_RATERS] if roles.rater is None else []
     if spec.scales:
-        return found + suspicions.reverse_keyed_in_scales(sample, items, spec.for_items(items).scale_of)
+        return found + keying.reverse_keyed_in_scales(sample, items, spec.for_items(items).scale_of)
     if roles.rater is not None:
-        found += suspicions.reverse_keyed(sample, items)
+        found += keying.reverse_keyed(sample, items)
     return found + suspicions.traits_meant_for_items(spec.node_traits, [items[j] for j in order])
 
 

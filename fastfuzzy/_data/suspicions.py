@@ -2,15 +2,12 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
-from fastfuzzy._model.sample import Sample
-from fastfuzzy._support.arrays import Floats, Mask
+from fastfuzzy._support.arrays import Mask
 from fastfuzzy._support.checks import counted, listing
 from fastfuzzy._support.names import spelling
 from fastfuzzy._support.notes import Advice, Note
@@ -23,9 +20,7 @@ _USUAL_CODES = [
     for code in (9, 77, 88, 97, 98, 99, 99.9, 777, 888, 997, 998, 999, 9998, 9999, 99999, 999999)
     for sign in (1, -1)
 ]
-# The chance of a warning about keying where all the items are unrelated.
-_FALSE_ALARMS = 1e-5
-_MOST_PAIRED_ITEMS, _MOST_RATERS = 200, 5000
+_MOST_RATERS = 5000
 # Names for a trait that show it to be meant for nodes, and names for a column that identifies people.
 _OF_NODES = re.compile(r"node|mid|neutral|side|direction|extrem|intens|style|^[me]rs$")
 _OF_PEOPLE = re.compile(
@@ -141,46 +136,3 @@ def summaries_among_items(items: pd.DataFrame, named: Sequence[Any]) -> list[str
             Advice(" List the items, or use a narrower pattern.", option="items"),
         )
     ]
-
-
-def reverse_keyed_in_scales(sample: Sample, items: Sequence[Any], scale_of: Sequence[int]) -> list[str]:
-    """Items whose cores fall as those of the others in their scale rise."""
-    found = []
-    for scale in sorted(set(scale_of)):
-        own = np.flatnonzero(np.equal(scale_of, scale))
-        part = sample.take(np.isin(sample.item, own))
-        if len(own) > 1:
-            part = replace(part, item=own.searchsorted(part.item), items=len(own))
-            found += reverse_keyed(part, [items[j] for j in own.tolist()])
-    return found
-
-
-def reverse_keyed(sample: Sample, items: Sequence[Any]) -> list[str]:
-    """Items whose cores fall as the others' rise."""
-    rows = sample.rater < _MOST_RATERS
-    rater, item, weights = sample.rater[rows], sample.item[rows], sample.weights[:_MOST_RATERS, None]
-    table, present = np.zeros((2, len(weights), sample.items))
-    table[rater, item], present[rater, item] = sample.core[rows], 1.0
-    table = (table - (weights * table).sum(axis=0) / np.maximum((weights * present).sum(axis=0), 1)) * present
-
-    def with_the_rest(signs: Floats) -> Floats:
-        products = table * ((table @ signs)[:, None] - table * signs)
-        return (weights * products).sum(axis=0) / np.sqrt((weights * products**2).sum(axis=0) + 1e-300)
-
-    signs, alarm = np.ones(sample.items), ndtri(_FALSE_ALARMS / sample.items)
-    certain = (with_the_rest(signs) < alarm).any()
-    if sample.items <= _MOST_PAIRED_ITEMS:  # If half are reversed, the rest say nothing, but the pairs do.
-        pairs = table.T @ (weights * table) / np.sqrt((table**2).T @ (weights * table**2) + 1e-300)
-        np.fill_diagonal(pairs, 0.0)
-        if certain := certain or pairs.min() < ndtri(_FALSE_ALARMS / sample.items**2):
-            signs = np.sign(np.linalg.eigh(pairs)[1][:, -1])
-            signs *= np.sign(signs.sum()) or signs[0]
-    if not certain or not len(against := np.flatnonzero(with_the_rest(signs) < (-3 if signs.min() < 0 else alarm))):
-        return []
-    names = listing((items[j] for j in against.tolist()), 20)
-    if len(against) > 1:
-        fact = f"Items {names} run against the rest: raters who answer the others high answer these low."
-    else:
-        fact = f"Item {names} runs against the rest: raters who answer the others high answer this one low."
-    pronoun = "them" if len(against) > 1 else "it"
-    return [Note(fact, Advice(f" If so keyed, name {pronoun} in reverse= (--reverse).", option="reverse"))]

@@ -20,6 +20,7 @@ from fastfuzzy._support.errors import InputError
 from fastfuzzy._support.notes import Advice, Note
 
 from .scale import SLACK, Scale
+from .suspicions import shorter_scales
 
 _ORDERS = {
     "Bounds": " The order is Bounds(lower, core, upper); for spreads use Fuzzy(core, left, right).",
@@ -48,7 +49,8 @@ class SliderReader(Reader):
     def suspicions(
         self, spec: Specification, roles: Roles, sample: Sample, items: Sequence[Any], read: Floats
     ) -> list[str]:
-        return coarser_step(cast(Scale, spec.family), read)
+        slider = cast(Scale, spec.family)
+        return shorter_scales(slider, read, sample.item, items) + coarser_step(slider, read)
 
 
 def read_corners(
