@@ -150,7 +150,7 @@ def numbers(data: pd.DataFrame, name: Hashable, advice: str = "", absent: frozen
         if bad.any():
             if needs_decimal(texts[codes[bad.argmax()]]) and not are_choices(texts):
                 advice = " For decimal commas or thousands separators, give decimal= to ff.read (--decimal)."
-            elif not bad[3:].any() and bad[0] and "offsets" in data.attrs.get(ORIGIN, {}):
+            elif _begins_with_labels(data, bad):
                 advice += " If rows of labels follow the header, give skip= to ff.read (--skip)."
             refuse(data, name, bad, column, "should hold numbers, but does not", advice)
         values = np.array(parsed, dtype=float)[codes]
@@ -160,6 +160,15 @@ def numbers(data: pd.DataFrame, name: Hashable, advice: str = "", absent: frozen
             refuse(data, name, shares, values, "has percentages, but also what may be shares", " Write them one way.")
     refuse(data, name, np.abs(values) > limits.MAGNITUDE, values, "is infinite, or absurdly large,")
     return values
+
+
+def _begins_with_labels(data: pd.DataFrame, bad: Mask) -> bool:
+    """Whether only a file's first rows are at fault, and the first holds no number, as a respondent's would."""
+    origin = data.attrs.get(ORIGIN, {})
+    if "offsets" not in origin or not bad[0] or bad[3 * origin.get("repeats", 1) :].any():
+        return False
+    made = ("rater", "item") if "wide" in origin else ()
+    return not any(looks_numeric(str(cell)) for name, cell in data.iloc[0].dropna().items() if name not in made)
 
 
 def is_mostly_numbers(column: pd.Series, absent: frozenset[str] = frozenset()) -> bool:

@@ -24,14 +24,18 @@ class Fault(NamedTuple):
     problem: str
     advice: str = ""
     noun: str = "Column"
+    systematic: bool = False  # Whether the values show the scale to be wrong, however few they are.
 
 
 def faulty_rows(faults: Sequence[Fault], rows: int) -> Mask:
     return np.logical_or.reduce([np.zeros(rows, dtype=bool), *(fault.rows for fault in faults)])
 
 
-def are_slips(faulty: Mask, answered: Mask, item: pd.Categorical | None) -> bool:
+def are_slips(faults: Sequence[Fault], answered: Mask, item: pd.Categorical | None) -> bool:
     """Whether the faults are few, and are not most of any item's answers. Only then is it safe to drop them."""
+    if any(fault.systematic for fault in faults):
+        return False
+    faulty = faulty_rows(faults, len(answered))
     codes = np.zeros(len(faulty), dtype=np.int64) if item is None else item.codes.astype(np.int64) + 1
     bad = np.bincount(codes, faulty & answered)
     return bool(bad.sum() <= _FEW * answered.sum() and (2 * bad <= np.bincount(codes, answered)).all())
@@ -54,7 +58,7 @@ def dropped_note(data: pd.DataFrame, faults: Sequence[Fault], dropped: Mask, sli
         Advice(" (invalid='drop')", option="invalid"),
         ".",
         Advice(f" {example}"),
-        Advice("" if slips else f" That is too many for slips, overall or in one item.{first.advice}"),
+        Advice("" if slips else f" These look like a mistake in the call, and not like slips.{first.advice}"),
     )
 
 
@@ -67,6 +71,12 @@ def code_advice(values: Floats, low: float, high: float, step: float) -> str:
     if len(codes) == 1:
         return f" If {named} is a missing-value code, declare it with missing= (--missing)."
     return f" If {named} are missing-value codes, declare them with missing= (--missing)."
+
+
+def runs_past(values: Floats, low: float, high: float, step: float) -> bool:
+    """Whether several values lie in the step beyond an end, as they do when the scale is declared too short."""
+    beyond = ((values < low) & (values >= low - step)) | ((values > high) & (values <= high + step))
+    return bool(beyond.sum() > max(2, len(values) / 200))
 
 
 def apart_from_scale(values: Floats, low: float, high: float, step: float) -> Floats:

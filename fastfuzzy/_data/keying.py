@@ -17,6 +17,7 @@ from fastfuzzy._support.notes import Advice, Note
 _FALSE_ALARMS = 1e-5
 _FALSE_STRONG_ALARMS = 2e-3
 _STRONG = -0.5  # A correlation.
+_COHERENT = 0.33  # The mean correlation of items that make one scale.
 _MOST_PAIRED_ITEMS = 200
 _MOST_RATERS = 5000
 
@@ -88,13 +89,17 @@ def _strongly_opposed(table: Floats, present: Floats, weights: Floats) -> Ints:
         sizes = (weights * table**2).sum(axis=0) * (weights * rest**2).sum(axis=0)
         return (weights * table * rest).sum(axis=0) / np.sqrt(sizes + 1e-300)
 
-    raters = present[present.sum(axis=1) > 1].sum(axis=0)
-    alone = _chance(with_the_rest(np.ones(items)), raters) < _FALSE_STRONG_ALARMS / items
-    paired = _chance(pairs, present.T @ present) < 2 * _FALSE_STRONG_ALARMS / items**2
+    # Uneven weights leave fewer raters in effect, by Kish's formula.
+    raters = ((weights * present).T @ present) ** 2 / ((weights**2 * present).T @ present + 1e-300)
+    with_another = (raters - np.diag(raters.diagonal())).max(axis=0)
+    alone = _chance(with_the_rest(np.ones(items)), with_another) < _FALSE_STRONG_ALARMS / items
+    paired = _chance(pairs, raters) < 2 * _FALSE_STRONG_ALARMS / items**2
     if not alone.any() and not paired.any():
         return np.zeros(0, dtype=np.int64)
+    # Words such as "never" and "always" oppose each other too, but the rest of their list does not make one scale.
     signs = _directions(pairs)
-    return np.flatnonzero((signs < 0) & (with_the_rest(signs) < _STRONG / 2))
+    coherent = (pairs * np.outer(signs, signs))[np.triu(raters, 1) > 0].mean() > _COHERENT
+    return np.flatnonzero(coherent & (signs < 0) & (with_the_rest(signs) < _STRONG / 2))
 
 
 def _chance(correlations: Floats, raters: Floats) -> Floats:

@@ -112,7 +112,7 @@ def select_rows(
     incomplete = columns.incomplete
     weightless = ~incomplete & ((columns.weights == 0) | (columns.sampling_weights == 0))
     faulty = faulty_rows(columns.faults, len(data))
-    slips = faulty.any() and are_slips(faulty, ~incomplete, columns.item)
+    slips = faulty.any() and are_slips(columns.faults, ~incomplete, columns.item)
     if roles.invalid == "raise":
         refuse_faults(data, columns.faults, bool(slips))
     invalid = faulty & ~incomplete & ~weightless

@@ -26,9 +26,13 @@ _NO_ANSWER = re.compile(
 )
 
 
+def means_no_answer(text: str) -> bool:
+    return bool(_NO_ANSWER.search(spelling(text)))
+
+
 def non_answers(name: Hashable, coding: Coding, use: str) -> list[str]:
     """A warning if any of these codes, which are all in use, has a label such as "Refused"."""
-    found = {code: text for code, text in coding.items() if _NO_ANSWER.search(spelling(text))}
+    found = {code: text for code, text in coding.items() if means_no_answer(text)}
     if not found:
         return []
     described = listing(repr(text) if code == text else _described({code: text}) for code, text in found.items())

@@ -19,11 +19,11 @@ from fastfuzzy._data.columns import (
     is_numeric,
     refuse,
 )
-from fastfuzzy._data.faults import Fault, apart_from_scale, code_advice
+from fastfuzzy._data.faults import Fault, apart_from_scale, code_advice, runs_past
 from fastfuzzy._data.formula import ParsedFormula
 from fastfuzzy._data.reader import Reader, Responses, refuse_valid_codes
 from fastfuzzy._data.roles import Roles
-from fastfuzzy._data.value_labels import non_answers
+from fastfuzzy._data.value_labels import means_no_answer, non_answers
 from fastfuzzy._model.sample import Sample
 from fastfuzzy._model.specification import Specification
 from fastfuzzy._support import limits
@@ -127,8 +127,8 @@ def _read_mark(data: pd.DataFrame, name: Hashable, labels: Sequence[str], lowest
         for text in texts
     ]
     if not places.keys() & keys and is_mostly_numbers(column, absent):
-        words = [text for text in texts if spelling(text) not in absent and not looks_numeric(text)]
-        return missing.numbers(data, name, _words_advice(words, texts, lowest))
+        advice = " If the words are points of the scale, list every point in order with labels= (--labels)."
+        return missing.numbers(data, name, (_numbered_scale(texts, absent, lowest) or advice) + _NO_ANSWER_ADVICE)
     if (unknown := np.array([key not in places and key not in absent for key in keys])[codes]).any():
         if labels:
             advice = (
@@ -136,27 +136,29 @@ def _read_mark(data: pd.DataFrame, name: Hashable, labels: Sequence[str], lowest
                 f"(--labels) must spell them as the data do.{_NO_ANSWER_ADVICE}"
             )
             refuse(data, name, unknown, column, "has answers that are not among the labels", advice)
-        raise _unknown_order(column, [texts[code] for code in codes[unknown][:100_000]], absent)
+        raise _unknown_order(column, [texts[code] for code in codes[unknown][:100_000]], absent, lowest)
     return np.array([places.get(key, np.nan) for key in keys])[codes]
 
 
-def _words_advice(words: list[str], texts: list[str], lowest: int) -> str:
-    """Words among numbers are often the scale's ends, as in "1 - Never", so `missing` is advised last."""
-    numbered = {int(found[0]): word for word in words if len(found := re.findall(r"(?<![\w.])-?\d+", word)) == 1}
+def _numbered_scale(texts: list[str], absent: frozenset[str], lowest: int) -> str:
+    """The labels to give, if the words carry their own numbers, as "1 - Never" does."""
+    words = [text for text in texts if spelling(text) not in absent and not looks_numeric(text)]
+    numbers = {word: re.findall(r"(?<![\w.])-?\d+", word) for word in words if not means_no_answer(word)}
+    numbered = {int(found[0]): word for word, found in numbers.items() if len(found) == 1}
     points = {int(text): text for text in texts if re.fullmatch(r"-?\d+", text)} | numbered
-    run = list(itertools.takewhile(points.__contains__, itertools.count(0 if 0 in points else lowest)))
-    advice = " If the words are points of the scale, list every point from lowest to highest with labels= (--labels)."
-    if len(numbered) > 1 and set(numbered) <= set(run):
-        labels = [points[point] for point in run]
-        advice = f" If the scale is {' < '.join(labels)}, give labels={labels!r} (--labels {_as_flag(labels)})."
-    return advice + _NO_ANSWER_ADVICE
+    first = min([lowest, *numbered, *points.keys() & {0}])
+    run = list(itertools.takewhile(points.__contains__, itertools.count(first)))
+    if not numbered or len(numbered) < len(numbers) or not set(numbered) <= set(run):
+        return ""
+    labels = [points[point] for point in run]
+    return f" If these are all the scale's points, give labels={labels!r} (--labels {_as_flag(labels)})."
 
 
 def _as_flag(labels: Sequence[str]) -> str:
     return shlex.quote(",".join(f'"{label}"' if "," in label else label for label in labels[: limits.LEVELS]))
 
 
-def _unknown_order(column: pd.Series, answers: list[str], absent: frozenset[str]) -> InputError:
+def _unknown_order(column: pd.Series, answers: list[str], absent: frozenset[str], lowest: int) -> InputError:
     if isinstance(column.dtype, pd.CategoricalDtype):
         levels = [str(level) for level in column.cat.categories if spelling(level) not in absent]
         return InputError(
@@ -168,6 +170,7 @@ def _unknown_order(column: pd.Series, answers: list[str], absent: frozenset[str]
         f"Column {column.name!r} holds text, whose order is not known: "
         f"{listing(map(repr, dict.fromkeys(answers)), 12)}. List the categories from lowest to highest with labels= "
         "(--labels), and any that mean no answer with missing= (--missing)."
+        + _numbered_scale(distinct_texts(column)[1], absent, lowest)
     )
 
 
@@ -198,7 +201,8 @@ def read_responses(
         faults.append(Fault(name, values % 1 > 0, values, "has fractions", advice))
         if not is_spread and (off := (values < low) | (values > high)).any():
             advice = _scale_advice(values, lowest, levels)
-            faults.append(Fault(name, off, values, f"is off the scale {lowest}…{highest}", advice))
+            problem = f"is off the scale {lowest}…{highest}"
+            faults.append(Fault(name, off, values, problem, advice, systematic=runs_past(values, low, high, 1)))
     if kind == "plain":
         coded = [marks[0] - lowest, *np.zeros((2, len(data)))]
     elif kind == "Bounds":

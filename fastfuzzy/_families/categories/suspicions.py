@@ -25,14 +25,18 @@ def shorter_scales(sample: Sample, levels: int, items: Sequence[Any], lowest: in
     """Items whose answers stop at a category beyond which the other items say that many should go on."""
     counts = np.bincount(sample.item * levels + sample.core, sample.weights[sample.rater], sample.items * levels)
     counts = counts.reshape(-1, levels).astype(float)
+    answers = counts.sum(axis=1)
     short = np.zeros(sample.items, dtype=bool)
     for table in (counts, counts[:, ::-1]):
         rows = np.arange(len(table))
         last = levels - 1 - (table[:, ::-1] > 0).argmax(axis=1)
         others = table.sum(axis=0) - table
         beyond = others.sum(axis=1) - others.cumsum(axis=1)[rows, last]
-        short |= table[rows, last] * beyond > 20 * (others[rows, last] + 1)
-    short &= counts.sum(axis=1) >= 20  # A few answers can stop anywhere.
+        short |= (answers >= 20) & (table[rows, last] * beyond > 20 * (others[rows, last] + 1))
+        # A few answers must fill several categories, stop abruptly, and be very unlikely for another item.
+        abrupt = ((table > 0).sum(axis=1) > 2) & (table[rows, last] >= np.maximum(answers / 5, 3))
+        chance = (1 - beyond / np.maximum(others.sum(axis=1), 1)) ** answers
+        short |= (answers < 40) & abrupt & (chance < 1e-4) & (2 * last < levels - 1)
     used = {j: np.flatnonzero(counts[j]) + lowest for j in np.flatnonzero(short).tolist()}
     if not used:
         return []

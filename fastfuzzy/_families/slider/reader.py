@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.special import bdtrc
 
 from fastfuzzy._data.columns import MissingCodes, storage_error
-from fastfuzzy._data.faults import Fault, code_advice
+from fastfuzzy._data.faults import Fault, code_advice, runs_past
 from fastfuzzy._data.formula import ParsedFormula
 from fastfuzzy._data.reader import Reader, Responses, refuse_valid_codes
 from fastfuzzy._data.roles import Roles
@@ -29,6 +29,10 @@ _ORDERS = {
 }
 # Which of the response's columns gives each of the four corners.
 _CORNERS = {1: [0, 0, 0, 0], 2: [0, 0, 1, 1], 3: [0, 1, 1, 2], 4: [0, 1, 2, 3]}
+_WORDS_ADVICE = (
+    " Replace words for the slider's ends by their numbers. Only if a text means no answer, declare it with missing= "
+    "(--missing)."
+)
 _ROUND_NUMBERS = np.array([1, 2, 2.5, 5])
 
 
@@ -57,7 +61,7 @@ def read_corners(
     data: pd.DataFrame, kind: str, names: Sequence[Hashable], slider: Scale, missing: MissingCodes
 ) -> Responses:
     """Four rows of corners, in steps but not yet rounded."""
-    given = np.array([missing.numbers(data, name) for name in names])
+    given = np.array([missing.numbers(data, name, _WORDS_ADVICE) for name in names])
     error = storage_error(given, slider.low, slider.high).max(axis=0)
     slack = SLACK * slider.resolution + error
     low = slider.low - slack
@@ -71,8 +75,9 @@ def read_corners(
         if not missing.declared:  # A code that names its column may be on the scale, as where the handle started.
             refuse_valid_codes(name, [code for code in missing.of(name) if least <= code <= most], missing)
         if not is_spread and (off := (values < low) | (values > high)).any():
-            advice = " Is scale= right?" + code_advice(values, least, most, 0)
-            faults.append(Fault(name, off, values, f"is off {scale}", advice))
+            advice = " Is scale= right?" + code_advice(values, least, most, slider.resolution)
+            systematic = runs_past(values, least, most, slider.resolution)
+            faults.append(Fault(name, off, values, f"is off {scale}", advice, systematic=systematic))
     marks = given
     if kind == "Fuzzy":
         marks = np.array([given[0] - given[1], given[0], given[0] + given[2]])

@@ -12,6 +12,8 @@ from fastfuzzy._support.notes import Advice, Note
 from .scale import SLACK, Scale
 
 _FEWEST_ROWS = 6
+_MANY_ROWS = 50  # Among so many answers to "never", some stray further.
+_NEAR_NEVER = (0, 1, 2, 5, 10)  # What raters give for it.
 _LONGEST_SHORT_SCALE = 11  # As from 0 to 10, or from 1 to 11.
 
 
@@ -41,6 +43,8 @@ def _short_span(slider: Scale, marks: Floats) -> str:
     at_the_start = most <= slider.low + length / 10 + slack
     like_categories = least >= -slack and most <= min(_LONGEST_SHORT_SCALE, length / 4) + slack
     crowded = np.mean(marks <= slider.low + slack) > 0.5
+    if marks.shape[1] < _MANY_ROWS and np.isin(marks, _NEAR_NEVER).mean() > 0.7:
+        return ""
     if crowded or len(np.unique(marks)) < 3 or not (at_the_start or like_categories):
         return ""
     return f"from {least:g} to {most:g}"

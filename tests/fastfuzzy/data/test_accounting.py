@@ -99,7 +99,7 @@ def test_dropping_is_not_advised_where_it_would_cost_an_item():
     assert "invalid" not in str(error.value)
     with pytest.warns(ff.DataWarning) as caught:
         ff.Model("c ~ 1", data, 5, invalid="drop", **GROUPED)
-    assert "too many for slips" in str(caught[0].message)
+    assert "not like slips" in str(caught[0].message)
     assert "No row is left of 1 item: 2" in str(caught[1].message)
 
 
