@@ -65,7 +65,8 @@ class Model:
     Everything else is optional, and falls into these groups:
 
     - Reading the responses: `labels`, `lowest`, `missing`, `invalid`, `reverse`, `resolution`.
-    - Where on the scale a rater answers: `tree`, `alpha`, `traits`, `scales`, `slopes`, `cross_loading`.
+    - Where on the scale a rater answers: `tree`, `alpha`, `traits`, `scales`, `slopes`, `cross_loading`, `precision`,
+      `heaps`.
     - How wide the answer is: `spread`, `width`, `random_width`, `edges`.
     - How the raters were sampled: `weights`, `cluster`, `sampling_weights`.
     - Numerical integration: `n_quad`, `quadrature`.
@@ -104,6 +105,9 @@ class Model:
             whose raters give several responses.
         scale: The ends of a slider, such as (0, 100), in place of `levels`.
         resolution: The step to which its marks are rounded. By default a hundredth of the scale.
+        precision: For a slider, "item" gives each item its own `precision` and `width_precision`. By default they are
+            "common".
+        heaps: Values inside a slider on which positions pile up, such as [50]. Each gets a parameter.
         labels: The categories as text, from lowest to highest. An ordered factor needs none.
         reverse: Items to mirror, as a list or a pattern: the core is reflected, and left and right change places.
         cluster: The column that says in which cluster, such as a school, a rater was sampled. Errors are then robust,
@@ -148,6 +152,8 @@ class Model:
         scale: tuple[float, float] | None = None,
         resolution: float | None = None,
         invalid: str = "raise",
+        precision: str | None = None,
+        heaps: ArrayLike | None = None,
     ) -> None:
         given = dict(locals())
         parsed, data = parse_formula(formula), as_table(data)
@@ -157,8 +163,7 @@ class Model:
         options = ModelOptions.among(given | {"levels": len(labels) or levels})
         spec = specify(options, parsed.kind, item is not None)
         if spec.itemised and item is None:
-            option = f"alpha={alpha!r}" if spec.by_item else "scales" if spec.scales else "slopes"
-            raise InputError(f"{option} needs item= (--item), the column that says which item a row answers.")
+            raise InputError(f"{spec.item_option} needs item= (--item), the column that says which item a row answers.")
         invalid = checks.choice("invalid", invalid, ("raise", "drop"))
         lowest = checks.whole("lowest", lowest, -(10**9), 10**9)
         self._spec = replace(spec.for_response(parsed.kind), lowest=lowest)
@@ -179,7 +184,7 @@ class Model:
         self._data = prepare(data, self._spec, roles)
         if spec.family.usually_random_width and len(self._data.sample.rater) > len(self._data.raters):
             self._spec = specify(options, parsed.kind, item is not None, repeated=True).for_response(parsed.kind)
-        self._spec = self._spec.for_items(self._data.items)
+        self._spec = self._spec.for_items(self._data.items, self._data.mirrored)
         self._recipe = saving.Recipe.of(given | spec.family.options, data, roles, self._spec)
         self._parameters = self._spec.parameters(
             self._data.items, self._data.encoder.names, self._data.width_encoder.names

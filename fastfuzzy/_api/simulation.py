@@ -44,12 +44,13 @@ def simulate(
     resolution: float | None = None,
     shape: str | None = None,
     omega: ArrayLike | None = None,
-    precision: float | None = None,
+    precision: ArrayLike | None = None,
     bend: float | None = None,
-    width_precision: float | None = None,
+    width_precision: ArrayLike | None = None,
     width_bend: float | None = None,
     lean: float | None = None,
     top: float | None = None,
+    heaps: Mapping[float, float] | None = None,
     true_traits: bool = False,
     seed: int | np.random.Generator | None = None,
 ) -> pd.DataFrame:
@@ -89,12 +90,13 @@ def simulate(
         resolution: The slider's step. By default a hundredth of the scale.
         shape: What raters mark on it: "triangle" (the default), "interval", "trapezoid" or "point".
         omega: ω, the intercept of the width: one number, or one an item. By default −3.
-        precision: Of the position. By default 5.
+        precision: Of the position: one number, or one an item. By default 5.
         bend: From 0 to 1, how far the scale is stretched towards its ends. By default 0.9.
-        width_precision: Of the width. By default 4.
+        width_precision: Of the width: one number, or one an item. By default 4.
         width_bend: From 0, for widths that add, to 1, for widths that multiply. By default 0.9.
         lean: What the upper side adds to the width's logit, and the lower side takes from it. By default 0.
         top: What a trapezoid's top adds to it. By default 0.
+        heaps: The logits by which each of those values' cells is widened, as in {50: 1.0}.
         true_traits: Whether to add each rater's random effect plus x·β, as `true_trait` or `true_trait[name]`.
         seed: The same seed gives the same data.
 

@@ -358,7 +358,8 @@ def _node_outcomes(likelihood: Likelihood) -> Floats:
 def unreached(likelihood: Likelihood) -> Mask:
     """The α whose nodes no core passes, the ω of items that never had room to widen, and slopes that may be idle."""
     parameters = likelihood.parameters
-    if limits := likelihood.spec.family.limits(parameters, likelihood.design, likelihood.cell_weights > 0):
+    used = likelihood.cell_weights > 0
+    if limits := likelihood.spec.family.limits(parameters, likelihood.design, used, parameters.start, False):
         return (limits[0] == records.UNREACHED) | _slopes_within(likelihood, limits[0] >= records.MINUS_INFINITY)
     outcomes = _node_outcomes(likelihood)
     alphas = ~outcomes.any(axis=0) & (np.arange(parameters.size) < parameters.alpha.stop)

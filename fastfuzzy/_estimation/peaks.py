@@ -36,7 +36,7 @@ def rival_starts(likelihood: Likelihood, x: Floats) -> Iterator[Floats]:
     if not likelihood.spec.slopes or len(set(likelihood.spec.trait_of)) > 1 or not np.isfinite(x).all():
         return
     # One trait can match three items' correlations exactly, unless they must share the size of their noise.
-    fewest = 3 if likelihood.spec.family.core_kinds else 4
+    fewest = 3 if likelihood.spec.family.shares_noise else 4
     positions = _positions(likelihood)
     for trait in range(len(table.traits)):
         items = np.flatnonzero(measurement.traits[:, 0] == trait)

@@ -35,10 +35,8 @@ def make_search(
     else:
         x = start.copy()
     held: Ints = np.zeros(parameters.size, dtype=np.int64)
-    if known := family.limits(parameters, likelihood.design, likelihood.cell_weights > 0):
+    if known := family.limits(parameters, likelihood.design, likelihood.cell_weights > 0, x, optimiser.constrained):
         held, stand_ins = known
-        if optimiser.constrained:  # The bound keeps every α finite.
-            held[parameters.alpha] = FREE
         x = np.where(held == FREE, x, stand_ins)
     if others := [j for j in parameters.fixed if not parameters.linear[j]]:
         x = parameters.imposed(x)

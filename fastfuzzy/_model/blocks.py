@@ -57,6 +57,7 @@ LINKS = {
     for link in (
         Link(LINEAR, np.positive, np.ones_like, np.positive),
         Link(MAGNITUDE, np.abs, np.ones_like, np.positive),
+        Link(POWER, np.square, lambda x: 2 * x, np.sqrt),
         Link(SQUARE, np.square, lambda x: 2 * x, np.sqrt, LOGARITHM),
         Link(FRACTION, lambda x: 1 / (1 + x**2), lambda x: -2 * x / (1 + x**2) ** 2, lambda v: np.sqrt(1 / v - 1)),
         Link(EXPONENTIAL, np.exp, np.exp, np.log),

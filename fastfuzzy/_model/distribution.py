@@ -41,7 +41,7 @@ class Distribution:
         places = self.spec.alpha_index(len(self.parameters.items))
         if OMEGA not in self.parameters.at:
             return places
-        return np.column_stack([places, self.parameters.omega_places(np.arange(len(places)))])
+        return np.column_stack([places, self.parameters.item_places(OMEGA, np.arange(len(places)))])
 
     @functools.cached_property
     def intercepts(self) -> Floats:
@@ -83,8 +83,8 @@ class Distribution:
         return np.einsum("rnd,dr->nr", self._loadings[self.spec.item_rows(item), :-1], predictors)
 
     def alike(self, items: Ints) -> list[Ints]:
-        """Those items, in groups that have the same loadings, whatever the parameters' values."""
-        if self.spec.slopes or len(items) == 1:
+        """Those items, in groups that have the same loadings and thresholds, whatever the parameters' values."""
+        if self.spec.slopes or self.spec.family.item_option or len(items) == 1:
             return list(items[:, None])
         groups: dict[bytes, list[int]] = {}
         for item in items.tolist():
@@ -114,6 +114,7 @@ class Distribution:
 
         An infinite one gets a number that is far beyond every threshold, and every trait at those covariates.
         """
+        theta = self.spec.family.with_stand_ins(self.parameters, theta, self.theta)
         finite = replace(self, theta=np.where(np.isfinite(theta), theta, 0.0))
         if not np.isinf(theta).any():
             return finite

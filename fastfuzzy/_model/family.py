@@ -131,6 +131,10 @@ class Family(ABC):
         """The family as it is fitted to that kind of response."""
         return self
 
+    def for_items(self, mirrored: tuple[bool, ...]) -> "Family":
+        """The family for items of which those are reverse-keyed."""
+        return self
+
     # ---- Shape
 
     @property
@@ -191,7 +195,17 @@ class Family(ABC):
     ordered: ClassVar[bool] = False  # Whether α falls from node to node, with class m between nodes m − 1 and m.
     width_follows_alpha: ClassVar[bool] = False  # Whether the width has an intercept for each item whenever α has.
     usually_random_width: ClassVar[bool] = False  # Whether that is the default for raters with several responses.
-    core_kinds: ClassVar[tuple[str, ...]] = ()  # The kinds of its own parameters that the core depends on.
+    item_kinds: ClassVar[tuple[str, ...]] = ()  # The kinds of its own parameters that can be one for each item.
+
+    @property
+    def shares_noise(self) -> bool:
+        """Whether the size of the items' noise, on the scale of the responses, is one parameter for them all."""
+        return False
+
+    @property
+    def item_option(self) -> str:
+        """The option that makes items with the same inputs answer differently, if any does."""
+        return ""
 
     @property
     def offers(self) -> tuple[str, ...]:
@@ -199,7 +213,9 @@ class Family(ABC):
         return ()
 
     @abstractmethod
-    def blocks(self, columns: Sequence[str] = (), labels: Sequence[str] = ("",)) -> tuple[Block, ...]:
+    def blocks(
+        self, columns: Sequence[str] = (), labels: Sequence[str] = ("",), items: Sequence[object] = ()
+    ) -> tuple[Block, ...]:
         """Its own parameters, with these covariates of the width. `labels` end the names of any that go with the α."""
 
     # ---- Coding
@@ -264,9 +280,18 @@ class Family(ABC):
     def width_choices(self, table: Parameters, design: Design, used: Mask) -> WidthChoices:
         """Those of the cells used, if it `has_width`."""
 
-    def limits(self, table: Parameters, design: Design, used: Mask) -> tuple[Ints, Floats] | None:
-        """What holds each intercept that has no finite estimate, and where; or None if the kernels find that."""
+    def limits(
+        self, table: Parameters, design: Design, used: Mask, x: Floats, bounded: bool
+    ) -> tuple[Ints, Floats] | None:
+        """What holds each variable that has no finite estimate, and where; or None if the kernels find that.
+
+        The search begins at x. If it is `bounded`, every α is finite.
+        """
         return None
+
+    def with_stand_ins(self, table: Parameters, theta: Floats, fitted: Floats) -> Floats:
+        """A refit's theta, with numbers for any of its own parameters but intercepts that have no finite value."""
+        return theta
 
     def farthest_threshold(self, table: Parameters, x: Floats) -> float:
         """How many logits an α may have to make up for."""
@@ -309,7 +334,7 @@ class Family(ABC):
         """Whether it can give every distribution of spreads that the other can."""
 
     def implied(self) -> Mapping[str, float]:
-        """The values that it gives to the parameters of families that contain it."""
+        """By kind, the values that it gives to the parameters that only families which contain it have."""
         return {}
 
     def difference(self, other: "Family") -> str:

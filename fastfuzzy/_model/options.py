@@ -154,6 +154,8 @@ FITTING = (
     Row("cross_loading", False, Form.SWITCH, Panel.POSITION, "A strong opinion makes an answer extreme."),
     _SCALE,
     _RESOLUTION,
+    Row("precision", None, Form.TEXT, Panel.POSITION, "On a slider: common (default), or item for each item's own."),
+    Row("heaps", None, Form.NUMBERS, Panel.POSITION, "Values of a slider on which marks pile up, as 50 or 25,50."),
 )
 
 # The options of `simulate`.
@@ -193,12 +195,13 @@ SIMULATION = (
     _RESOLUTION,
     Row("shape", None, Form.TEXT, Panel.SCALE, "On a slider: triangle (default), interval, trapezoid or point."),
     Row("omega", None, Form.NUMBERS_OR_MATRIX, Panel.WIDTH, "The width's intercept, or one an item. By default, -3."),
-    Row("precision", None, Form.NUMBER, Panel.POSITION, "Of a slider's position. By default, 5."),
+    Row("precision", None, Form.NUMBERS_OR_MATRIX, Panel.POSITION, "Of a slider, or one an item. By default, 5."),
     Row("bend", None, Form.NUMBER, Panel.POSITION, "Of its scale, from 0 to 1. By default, 0.9."),
-    Row("width_precision", None, Form.NUMBER, Panel.WIDTH, "Of its width. By default, 4."),
+    Row("width_precision", None, Form.NUMBERS_OR_MATRIX, Panel.WIDTH, "Of its width, or one an item. By default, 4."),
     Row("width_bend", None, Form.NUMBER, Panel.WIDTH, "Of its width, from 0 to 1. By default, 0.9."),
     Row("lean", None, Form.NUMBER, Panel.WIDTH, "Towards the upper side. By default, 0."),
     Row("top", None, Form.NUMBER, Panel.WIDTH, "Added to the width of a trapezoid's top. By default, 0."),
+    Row("heaps", None, Form.ASSIGNMENTS, Panel.POSITION, "A value on which marks pile up, and its logits, as 50=1."),
 )
 # fmt: on
 

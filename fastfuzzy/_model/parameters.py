@@ -228,9 +228,9 @@ class Parameters:
         """Where the α of each of those items is, in a family that has one node."""
         return item if self.alpha.stop > 1 else np.zeros_like(item)
 
-    def omega_places(self, item: Ints) -> Ints:
-        """Where the ω of each of those items is."""
-        at = self.at[OMEGA]
+    def item_places(self, kind: str, item: Any) -> Ints:
+        """Where the parameter of that kind is for each of those items. There is one for each item, or one for all."""
+        at = self.at[kind]
         return at.start + item if at.stop - at.start > 1 else np.full_like(item, at.start)
 
     def betas(self, trait: int) -> slice:

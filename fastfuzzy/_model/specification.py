@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -44,6 +44,7 @@ class Specification:
     scale_of: tuple[int, ...] = ()  # By item, once `for_items` has been told of them.
     slopes: str | None = None
     cross_loading: bool = False
+    mirrored: tuple[bool, ...] = ()  # By item, if any is reverse-keyed.
     occasions: tuple[str, ...] = ()  # Their names, once `for_occasions` has been told of them.
 
     @property
@@ -91,9 +92,15 @@ class Specification:
         return f"{owner}node:side" if self.stated_node_count < self.nodes else f"{owner}node"
 
     @property
+    def item_option(self) -> str:
+        """An option that makes items differ, if any does."""
+        if self.by_item:
+            return f"alpha={self.alpha!r}"
+        return "scales" if self.scales else "slopes" if self.slopes else self.family.item_option
+
+    @property
     def itemised(self) -> bool:
-        """Whether items differ in anything: their α, their scale or their slopes."""
-        return self.by_item or bool(self.scales or self.slopes)
+        return bool(self.item_option)
 
     @property
     def unit_loadings(self) -> bool:
@@ -134,12 +141,14 @@ class Specification:
             raise InputError(problem)
         return spec
 
-    def for_items(self, items: Sequence[Any]) -> "Specification":
-        """The model with each of those items put in its scale."""
+    def for_items(self, items: Sequence[Any], mirrored: Iterable[bool] = ()) -> "Specification":
+        """The model with each of those items put in its scale, and with those that are `mirrored` reverse-keyed."""
+        mirrored = tuple(map(bool, mirrored))
+        spec = replace(self, family=self.family.for_items(mirrored), mirrored=mirrored) if any(mirrored) else self
         if not self.scales:
-            return self
+            return spec
         scales, scale_of = assign_items(self.scales, items)
-        return replace(self, scales=scales, scale_of=scale_of)
+        return replace(spec, scales=scales, scale_of=scale_of)
 
     def for_occasions(self, occasions: Sequence[Any]) -> "Specification":
         """The model with a copy of every random effect at each of those occasions."""
@@ -214,7 +223,7 @@ class Specification:
         table = Parameters(
             [f"alpha{label}" for label in labels],
             columns,
-            self.family.blocks(widths, labels),
+            self.family.blocks(widths, labels, items),
             items,
             self.trait_names,
             self.random_width,

@@ -63,8 +63,8 @@ def _array_fit(source: Simulator, values: dict[str, Any], optimiser: Optimiser) 
     if spec.by_item and not itemised:
         raise InputError(f"alpha = {spec.alpha!r} needs several items.")
     if spec.itemised and not itemised:
-        raise InputError("scales and slopes need several items.")
-    spec = spec.for_items(truth.parameters.items)
+        raise InputError("scales, slopes and precision = 'item' need several items.")
+    spec = spec.for_items(truth.parameters.items, truth.spec.mirrored)
     terms, width = _generated_terms(source, widened)
     if formula:
         terms, spec = formula[1], spec.for_response(kind)

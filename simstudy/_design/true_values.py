@@ -20,9 +20,8 @@ def true_values(truth: Distribution, spec: Specification, parameters: Parameters
     if nodes is None:
         return true
     _fill(true, spec.alpha_index(len(parameters.items)), truth.alpha[:, nodes])
-    if spec.family.width_follows_alpha and spec.family.has_width:
-        omegas = np.arange(parameters.size)[parameters.width_intercepts]
-        _fill(true, omegas, truth.theta[truth.parameters.width_intercepts])
+    for kind in (kind for kind in spec.family.item_kinds if kind in parameters.at):
+        _fill(true, np.arange(parameters.size)[parameters.at[kind]], truth.theta[truth.parameters.at[kind]])
     if spec.slopes and _same_traits(truth, parameters, nodes):
         _in_standard_units(true, truth, parameters, nodes)
     return true
@@ -45,7 +44,10 @@ def _known(truth: Distribution, parameters: Parameters, nodes: list[int] | None)
     """By kind and name, since a covariate of one model may have the name of another's parameter."""
     table = truth.parameters
     values = dict(zip(zip(table.kinds, table.names, strict=True), truth.theta.tolist(), strict=True))
-    implied = {(kind, kind): value for kind, value in truth.spec.family.implied().items()}
+    by_kind = truth.spec.family.implied()
+    implied = {
+        key: by_kind[key[0]] for key in zip(parameters.kinds, parameters.names, strict=True) if key[0] in by_kind
+    }
     known = implied | values
     if nodes is not None:
         known.setdefault(("cross_loading", "cross_loading"), 0.0)

@@ -33,7 +33,10 @@ MODELS = {
         dict(tree="graded", spread="none", scales=PATTERNS, slopes="item", alpha="item:node"),
     ),
     "points": (SLIDER | dict(shape="point"), dict()),
-    "triangles": (WIDE | dict(shape="triangle", lean=0.4, corr=0.3), dict(width="x")),
+    "triangles": (
+        WIDE | dict(shape="triangle", lean=0.4, corr=0.3, precision=[2, 2.5, 3, 4], heaps={8: 0.8}),
+        dict(width="x", precision="item", heaps=[8]),
+    ),
     "trapezoids": (WIDE | dict(shape="trapezoid", top=-0.5, random_width=False), dict(width="x", random_width=False)),
     "intervals on scales": (
         WIDE | SCALES | dict(shape="interval"),

@@ -87,7 +87,9 @@ class CategoryModel(Family):
     def has_edges(self) -> bool:
         return self.spread.has_edges
 
-    def blocks(self, columns: Sequence[str] = (), labels: Sequence[str] = ("",)) -> tuple[Block, ...]:
+    def blocks(
+        self, columns: Sequence[str] = (), labels: Sequence[str] = ("",), items: Sequence[object] = ()
+    ) -> tuple[Block, ...]:
         return self.spread.blocks(columns)
 
     def marks(self, read: Floats, mirrored: Mask) -> Ints:

@@ -1,6 +1,6 @@
 """The categories' probabilities, and what the spread model predicts."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from fastfuzzy._estimation.fit import Fit
 from fastfuzzy._inference.averaging import normal_points
 from fastfuzzy._inference.effects.delta import STEP
-from fastfuzzy._inference.effects.quantities import AlikeRows, Answer, Averages, Columns, Quantities
+from fastfuzzy._inference.effects.quantities import AlikeRows, Answer, Averages, Columns, Quantities, Shapes, Summed
 from fastfuzzy._model.distribution import Distribution
 from fastfuzzy._support.arrays import Floats, Ints
 from fastfuzzy._support.checks import counted
@@ -38,7 +38,7 @@ class CategoryQuantities(Quantities):
         return shares.reshape(-1, inputs.shape[1], offsets.shape[1])
 
     def averages(
-        self, distribution: Distribution, groups: Sequence[AlikeRows], others: Sequence[Distribution] | None
+        self, distribution: Distribution, groups: Sequence[AlikeRows], others: Shapes | None
     ) -> Iterator[Averages]:
         family = self.family
         steps = STEP * np.eye(family.nodes + 1)[: family.nodes + family.has_width, :, None]
@@ -54,26 +54,39 @@ class CategoryQuantities(Quantities):
                     continue
                 ahead = (self._at_points(distribution, inputs + step, offsets) for step in steps)
                 slopes = np.array([_weighted(there - here, moments) for there in ahead])
-                changes = [_weighted(self._at_points(other, inputs, offsets) - here, weights) for other in others]
+                changes = [
+                    (j, _weighted(self._at_points(other, inputs, offsets) - here, weights))
+                    for j, other in others.items()
+                ]
                 yield Averages(k, rows, _weighted(here, weights), slopes[..., 0], slopes[..., 1:], changes)
 
-    def answer(self, distribution: Distribution, span: Callable[[], Floats]) -> Answer:
+    def _expected(self, distribution: Distribution, inputs: Floats, of_width: bool) -> Floats:
         family = self.family
+        if not of_width:
+            return family.core_moments(inputs[:-1])[0]
+        *_, left, right = family.spread.predict(distribution.own, family.state(inputs[:-1], inputs[-1]))
+        return (left + right) * (family.levels - 1)
 
-        def expected(inputs: Floats, of_width: bool) -> Floats:
-            if not of_width:
-                return family.core_moments(inputs[:-1])[0]
-            *_, left, right = family.spread.predict(distribution.own, family.state(inputs[:-1], inputs[-1]))
-            return (left + right) * (family.levels - 1)
+    def answer(self, distribution: Distribution, others: Shapes) -> Answer:
+        def summed(item: int, inputs: Floats, weights: Floats, of_width: bool) -> Summed:
+            here = self._expected(distribution, inputs, of_width)
+            steps = STEP * np.eye(len(inputs))[: self.family.nodes + of_width, :, None]
+            ahead = np.array([self._expected(distribution, inputs + step, of_width) for step in steps])
+            by_shapes = {
+                j: (self._expected(other, inputs, of_width) - here) @ weights / STEP
+                for j, other in others.items()
+                if of_width
+            }
+            return Summed(here @ weights, (ahead - here) * (weights / STEP), by_shapes)
 
-        return expected
+        return summed
 
-    def cores(self, distribution: Distribution, inputs: Floats) -> tuple[Floats, Floats]:
+    def cores(self, distribution: Distribution, item: int, inputs: Floats) -> tuple[Floats, Floats]:
         return np.arange(float(self.family.levels)), self.family.state(inputs[:-1], inputs[-1]).pi
 
-    def telling(self, distribution: Distribution, inputs: Floats) -> Floats:
+    def telling(self, distribution: Distribution, item: int, inputs: Floats) -> Floats:
         if not self.family.informs_traits:
-            return super().telling(distribution, inputs)
+            return super().telling(distribution, item, inputs)
         tables = self.family.spread.expected(distribution.own, self.family.state(inputs[:-1], inputs[-1]), np.ones(1))
         return np.hstack([table.reshape(len(table), -1) for table in tables])
 

@@ -9,13 +9,16 @@ from fastfuzzy._data.prepare import Prepared
 from fastfuzzy._estimation.coordinates import centred
 from fastfuzzy._estimation.fit import Fit, require_maximum
 from fastfuzzy._inference.effects.prediction import column_names, expected
+from fastfuzzy._inference.robust import RobustFit
 from fastfuzzy._model.sample import at_occasions
 from fastfuzzy._support import checks
 from fastfuzzy._support.documents import Document, Summary, Table, number
+from fastfuzzy._support.errors import warn
 from fastfuzzy._support.notes import Advice, Note
 from fastfuzzy._support.text import aligned, printable
 
 from .scale import Scale
+from .scatter import precisions_differ
 
 _HEADINGS = {
     "position": "Position",
@@ -25,6 +28,13 @@ _HEADINGS = {
     "top_high": "Top to",
     "width": "Width",
 }
+_UNEQUAL_PRECISIONS = Note(
+    "The items clearly differ in precision, so these intervals are too narrow for some items and too wide for others.",
+    Advice(
+        " Fit with precision='item' (--precision item), or with errors='robust' (--errors robust).",
+        option=("precision", "errors"),
+    ),
+)
 
 
 class Consensus(pd.DataFrame):
@@ -82,6 +92,10 @@ def consensus(slider: Scale, fit: Fit, data: Prepared, random_effect: str, level
     if not fit.spec.by_item and sample.items > 1:
         advice = Advice(" For each to have its own consensus, give alpha='item' (--alpha item).", option="alpha")
         notes.append(Note("The items share one alpha.", advice))
+    shared = sample.items > 1 and not slider.own_precisions and not isinstance(fit, RobustFit)
+    if shared and precisions_differ(slider, fit.distribution, sample):
+        notes.append(_UNEQUAL_PRECISIONS)
+        warn(_UNEQUAL_PRECISIONS)
     if not fit.converged:
         notes.append(Note("An interval of no length is not to be trusted here: ", fit.message, "."))
     digits = max(0, 3 - int(np.floor(np.log10(slider.high - slider.low))))

@@ -1,6 +1,7 @@
 """The slider family."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -17,8 +18,7 @@ from fastfuzzy._support.arrays import Floats, Ints, Mask
 from fastfuzzy._support.errors import InputError
 
 from . import draws, limits, starts, widenings
-from .scale import BY_RESPONSE, SHAPES, Scale, Shape, checked_scale
-from .thresholds import Thresholds
+from .scale import BY_RESPONSE, HEAP, PRECISION, SHAPES, WIDTH_PRECISION, Scale, Shape, checked_heaps, checked_scale
 
 # The values of its parameters in a simulation, unless others are given. They are near those of real raters.
 _USUAL = {"omega": -3, "precision": 5, "bend": 0.9, "width_precision": 4, "width_bend": 0.9, "lean": 0, "top": 0}
@@ -30,10 +30,23 @@ def _simulated_shape(options: SimulationOptions) -> Shape:
     return SHAPES[checks.choice("shape", "triangle" if options.shape is None else options.shape, tuple(SHAPES))]
 
 
-def _stage(prefix: str, link: int) -> list[Block]:
+def _simulated_heaps(options: SimulationOptions) -> dict[float, Any]:
+    """Each heap's size by its value, in order. A command or a study's file gives the values as text."""
+    if options.heaps is None:
+        return {}
+    try:
+        pairs = sorted((float(value), size) for value, size in options.heaps.items())
+    except (AttributeError, TypeError, ValueError):
+        raise InputError(
+            f"heaps must give each heap's size by its value, as in {{50: 1.0}}, not {options.heaps!r}."
+        ) from None
+    return dict(pairs)
+
+
+def _stage(prefix: str, link: int, labels: Sequence[str]) -> list[Block]:
     precision, bend = prefix + "precision", prefix + "bend"
     return [
-        Block(precision, (precision,), 0.0, link=records.EXPONENTIAL, start=1.0),
+        Block(precision, tuple(precision + label for label in labels), 0.0, link=records.EXPONENTIAL, start=1.0),
         Block(bend, (bend,), 0.0, 1.0, link, start=_BEND_START),
     ]
 
@@ -41,11 +54,11 @@ def _stage(prefix: str, link: int) -> list[Block]:
 class Slider(Scale, Family):
     """Each mark is one cell of a cumulative logit, whose thresholds are a precision times a stretched scale."""
 
-    own_options = ("spread", "resolution", "shape", *_USUAL)
+    own_options = ("spread", "resolution", "shape", "heaps", *_USUAL)
     name, nodes = "slider", 1
     alpha_by_node = False
     width_follows_alpha = usually_random_width = True
-    core_kinds = ("precision", "bend")
+    item_kinds = (OMEGA, PRECISION, WIDTH_PRECISION)
 
     @classmethod
     def of(cls, options: ModelOptions, kind: str) -> Self:
@@ -54,7 +67,9 @@ class Slider(Scale, Family):
         slider = cls(*checked_scale(options.scale, options.resolution), BY_RESPONSE[kind])
         if not slider.has_width and (options.width is not None or options.random_width is True):
             raise InputError("width and random_width need a response that has a width, such as Interval(lower, upper).")
-        return slider
+        precision = "common" if options.precision is None else options.precision
+        own_precisions = checks.choice(PRECISION, precision, ("common", "item")) == "item"
+        return replace(slider, own_precisions=own_precisions, heaps=checked_heaps(slider, options.heaps))
 
     @classmethod
     def refusal(cls, option: str) -> str:
@@ -64,7 +79,9 @@ class Slider(Scale, Family):
     def simulated(cls, options: SimulationOptions) -> tuple[dict[str, Any], str]:
         if options.spread is not None:
             raise InputError(cls.refusal("spread"))
-        return {}, _simulated_shape(options).response
+        given = (checks.floats(name, getattr(options, name)) for name in options.given(PRECISION, WIDTH_PRECISION))
+        precision = "item" if any(values.size > 1 for values in given) else None
+        return {PRECISION: precision, "heaps": list(_simulated_heaps(options))}, _simulated_shape(options).response
 
     @classmethod
     def inherited(cls, options: dict[str, Any]) -> dict[str, Any]:
@@ -81,7 +98,8 @@ class Slider(Scale, Family):
     @property
     def options(self) -> dict[str, Any]:
         of_categories = {"levels": None, "tree": "linear", "spread": "binomial"}
-        return of_categories | {"scale": [self.low, self.high], "resolution": self.resolution}
+        of_marks = {PRECISION: "item" if self.own_precisions else None, "heaps": self.heap_values or None}
+        return of_categories | {"scale": [self.low, self.high], "resolution": self.resolution} | of_marks
 
     @property
     def identity(self) -> dict[str, Any]:
@@ -90,6 +108,19 @@ class Slider(Scale, Family):
     def alpha_kind(self, asked: str | None, itemised: bool) -> str:
         by_item = asked.startswith("item") if asked else itemised
         return "item" if by_item else "common"
+
+    def for_items(self, mirrored: tuple[bool, ...]) -> Self:
+        return replace(self, mirrored=mirrored)
+
+    @property
+    def shares_noise(self) -> bool:
+        return not self.own_precisions
+
+    @property
+    def item_option(self) -> str:
+        if self.own_precisions:
+            return "precision='item'"
+        return "heaps" if self.items_differ else ""
 
     @property
     def depth(self) -> int:
@@ -103,11 +134,17 @@ class Slider(Scale, Family):
     def offers(self) -> tuple[str, ...]:
         return ("consensus", "raters") if self.has_width else ("consensus",)
 
-    def blocks(self, columns: Sequence[str] = (), labels: Sequence[str] = ("",)) -> tuple[Block, ...]:
+    def blocks(
+        self, columns: Sequence[str] = (), labels: Sequence[str] = ("",), items: Sequence[object] = ()
+    ) -> tuple[Block, ...]:
+        own = [f"[{item}]" for item in items] if self.own_precisions else [""]
+        heaps = Block(
+            HEAP, tuple(f"{HEAP}[{value:.12g}]" for value in self.heap_values), 0.0, link=records.POWER, start=0.5
+        )
         if not self.has_width:
-            return tuple(_stage("", ROOT_SINE))
+            return (*_stage("", ROOT_SINE, own), heaps)
         found = [Block(OMEGA, tuple(OMEGA + label for label in labels))]
-        found += _stage("", ROOT_SINE) + _stage("width_", records.SINE)
+        found += [*_stage("", ROOT_SINE, own), heaps, *_stage("width_", records.SINE, own)]
         if self.has_sides:
             found.append(Block("lean", ("lean",)))
         if self.has_sides and self.has_top:
@@ -127,9 +164,14 @@ class Slider(Scale, Family):
         return records.SLIDER, self.shape.code
 
     def places(self, table: Parameters, items: int) -> Ints:
-        shared = [table.at[name].start if name in table.at else -1 for name in Thresholds._fields[1:]]
-        omegas = table.omega_places(np.arange(items)).tolist() if self.has_width else []
-        return np.array(shared + omegas, np.int64)
+        """In the order that the kernels' rows for sliders describe."""
+        shared = [table.at[kind].start if kind in table.at else -1 for kind in ("bend", "width_bend", "lean", "top")]
+        heaps = np.column_stack([np.arange(table.size)[table.at[HEAP]], np.array(self.heaps) * 4 // self.parts])
+        item = np.arange(items)
+        kinds = (PRECISION, WIDTH_PRECISION, OMEGA)
+        by_item = [table.item_places(kind, item) if kind in table.at else np.full(items, -1) for kind in kinds]
+        by_item.append(np.array([self.is_mirrored(j) for j in item]))
+        return np.concatenate([shared, [len(heaps)], heaps.ravel(), np.column_stack(by_item).ravel()]).astype(np.int64)
 
     def first_guess(self, table: Parameters, design: Design, weights: Floats) -> Floats:
         return starts.first_guess(self, table, design, weights)
@@ -146,11 +188,14 @@ class Slider(Scale, Family):
     def width_choices(self, table: Parameters, design: Design, used: Mask) -> WidthChoices:
         return widenings.width_choices(self, table, design, used)
 
-    def limits(self, table: Parameters, design: Design, used: Mask) -> tuple[Ints, Floats]:
-        return limits.intercept_limits(self, table, design, used)
+    def limits(self, table: Parameters, design: Design, used: Mask, x: Floats, bounded: bool) -> tuple[Ints, Floats]:
+        return limits.limits(self, table, design, used, x, bounded)
+
+    def with_stand_ins(self, table: Parameters, theta: Floats, fitted: Floats) -> Floats:
+        return limits.with_finite_precisions(table, theta, fitted)
 
     def farthest_threshold(self, table: Parameters, x: Floats) -> float:
-        return float(self.thresholds(table, table.values(x)).of_position(self.steps - 0.25))
+        return limits.farthest_threshold(self, table, table.values(x))
 
     def count_impossible(self, table: Parameters, theta: Floats, sample: Sample) -> int:
         return int(self.leaves_an_end(*sample.marks[:3]).sum()) if theta[table.at["bend"].start] == 1 else 0
@@ -169,9 +214,10 @@ class Slider(Scale, Family):
         if lacking := options.given(*(name for name in (*_USUAL, WIDTH) if name not in table.at)):
             raise InputError(f"shape={self.shape.name!r} has no parameter {lacking[0]}.")
         values = []
-        for block in (block for block in table.blocks if block.kind in _USUAL):
-            given = checks.by_labels(getattr(options, block.kind), table.items)
-            for value in checks.each(block.kind, _USUAL[block.kind] if given is None else given, len(block.names)):
+        given = {kind: checks.by_labels(getattr(options, kind), table.items) for kind in options.given(*_USUAL)}
+        given = _USUAL | given | {HEAP: list(_simulated_heaps(options).values())}
+        for block in (block for block in table.blocks if block.kind in given and block.names):
+            for value in checks.each(block.kind, given[block.kind], len(block.names)):
                 block.check(block.kind, value, "the simulation")
                 values.append(float(value))
         return values
@@ -183,7 +229,12 @@ class Slider(Scale, Family):
         return isinstance(other, Slider)
 
     def contains(self, other: Family) -> bool:
-        return isinstance(other, Slider) and (other.shape, other.steps) == (self.shape, self.steps)
+        if not isinstance(other, Slider) or (other.shape, other.steps) != (self.shape, self.steps):
+            return False
+        return self.own_precisions >= other.own_precisions and set(self.heaps) >= set(other.heaps)
+
+    def implied(self) -> Mapping[str, float]:
+        return {HEAP: 0.0}
 
     def difference(self, other: Family) -> str:
         """Cores and sides on a scale with as many values as there are categories are the same responses as those."""
@@ -203,17 +254,26 @@ class Slider(Scale, Family):
 
     @property
     def words(self) -> Words:
+        extras = ", precisions by item" if self.own_precisions else ""
+        if self.heaps:
+            values = checks.listing(f"{value:g}" for value in self.heap_values)
+            extras += f", a heap at {values}" if len(self.heaps) == 1 else f", heaps at {values}"
+        infinite = "where all marks are at an end or have no width, an α or ω is infinite or has no value"
+        unreached = "no mark has room to widen, so nothing determines {}"
+        if self.own_precisions:
+            infinite = "where an item's marks are all alike, its intercept and precision are infinite or have no value"
+            unreached = "nothing in the marks determines {}"
         return Words(
             heading="Fuzzy rating slider model",
             scale_line=("Scale", f"{self.low:g} to {self.high:g} by {self.resolution:g}"),
             spread_line=("Shape", self.shape.name),
-            full=f"a slider of {self.title}, and {{alpha}}",
-            brief=f"slider of {self.title}, alpha {{alpha}}",
+            full=f"a slider of {self.title}{extras}, and {{alpha}}",
+            brief=f"slider of {self.title}{extras}, alpha {{alpha}}",
             scale=self.title,
             odds="a higher position",
             width_intercept="ω",
-            infinite="where all marks are at an end or have no width, an α or ω is infinite or has no value",
-            unreached="no mark has room to widen, so nothing determines {}",
+            infinite=infinite,
+            unreached=unreached,
             dif="Only positions are tested. An item may still draw wider answers from one group."
             if self.has_width
             else "",

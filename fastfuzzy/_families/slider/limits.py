@@ -1,26 +1,32 @@
-"""The intercepts that a slider's marks leave infinite, and the words for a search that found no maximum."""
+"""The parameters that a slider's marks leave infinite, and the words for a search that found no maximum."""
 
 import numpy as np
 
 from fastfuzzy._kernels.likelihood import records
-from fastfuzzy._kernels.likelihood.records import CORE, ITEM, Design
+from fastfuzzy._kernels.likelihood.records import ITEM, SHARP, Design
 from fastfuzzy._model.family import Failure
 from fastfuzzy._model.parameters import OMEGA, Parameters
 from fastfuzzy._support.arrays import Floats, Ints, Mask
 from fastfuzzy._support.checks import listing
 from fastfuzzy._support.notes import Advice, Note
 
-from .scale import Scale
-from .widenings import widenings
+from .scale import PRECISION, WIDTH_PRECISION, Scale
+from .thresholds import Thresholds
+from .widenings import marks_of, position_thresholds, widenings
 
-# What stands for an infinite α or ω must lie far beyond every threshold.
-_INFINITY = 200.0
+# What stands for an infinite α or ω is at least this, and this many times the farthest threshold at the start.
+_INFINITY, _MARGIN = 200.0, 8.0
+_INFINITE_PRECISION = 10 * SHARP
+# Each kind of intercept, with the kind of precision that goes with it.
+_STAGES = (("alpha", PRECISION), (OMEGA, WIDTH_PRECISION))
 
 _EXTREMES = {
     ("alpha", records.MINUS_INFINITY): "Every position{} is at the low end",
     ("alpha", records.PLUS_INFINITY): "Every position{} is at the high end",
     (OMEGA, records.MINUS_INFINITY): "Every width{} is as small as it can be",
     (OMEGA, records.PLUS_INFINITY): "Every width{} reaches an end",
+    (PRECISION, records.PLUS_INFINITY): "Every position{} is the same",
+    (WIDTH_PRECISION, records.PLUS_INFINITY): "Every width{} is the same",
 }
 
 _WITHOUT_WIDTHS = Advice(
@@ -30,56 +36,144 @@ _WITHOUT_WIDTHS = Advice(
 )
 
 
-def intercept_limits(scale: Scale, table: Parameters, design: Design, used: Mask) -> tuple[Ints, Floats]:
-    """α is infinite if its marks are all at one end, and ω if they never widen, or always do so to an end."""
-    item, core = table.alpha_places(design.each(ITEM)), design.each(CORE)
-    seen = np.zeros((2, table.size), dtype=bool)  # Whether a mark has stopped, and whether one has passed.
-    seen[0, item[used & (core < scale.levels - 1)]] = seen[1, item[used & (core > 0)]] = True
-    for mark in widenings(scale, design):
-        omega = table.omega_places(item)
-        seen[0, omega[used & mark.stopped]] = seen[1, omega[used & mark.grew]] = True
-    intercepts = np.zeros(table.size, dtype=bool)
-    intercepts[table.alpha] = intercepts[table.width_intercepts] = True
-    intercepts[list(table.fixed)] = False
+def farthest_threshold(scale: Scale, table: Parameters, theta: Floats) -> float:
+    """Of any item's positions. An infinite precision has an intercept to match, and does not count."""
+    precisions = theta[table.at[PRECISION]]
+    largest = scale.thresholds(table, theta, 0)._replace(precision=precisions[precisions < SHARP].max(initial=1))
+    return float(largest.of_position(scale.steps - 0.25))
+
+
+def limits(
+    scale: Scale, table: Parameters, design: Design, used: Mask, x: Floats, bounded: bool
+) -> tuple[Ints, Floats]:
+    """α is infinite if its marks are all at one end, and ω if they never widen, or always do so to an end.
+
+    An item's own precision then has no value. It is infinite if the item's marks are all the same.
+    """
+    held, stand_ins = np.zeros(table.size, dtype=np.int64), x.copy()
+    marks, item = [mark[used] for mark in marks_of(design)], design.each(ITEM)[used]
+    theta, plain = table.values(x), Thresholds(scale.steps, 1.0, 0.0)
+    if not bounded:
+        far = farthest_threshold(scale, table, theta)
+        cells = position_thresholds(scale, plain, marks[0])[None]
+        _hold_stage(table, _STAGES[0], item, cells, marks[:1], far, held, stand_ins)
+    if scale.has_width:
+        precisions = theta[table.at[WIDTH_PRECISION]]
+        far = precisions[precisions < SHARP].max(initial=1) * np.log(scale.steps)
+        cells = np.array([mark.thresholds(plain) for mark in widenings(scale, marks)])
+        _hold_stage(table, _STAGES[1], item, cells, marks, far, held, stand_ins)
+    return held, stand_ins
+
+
+def _hold_stage(
+    table: Parameters,
+    kinds: tuple[str, str],
+    item: Ints,
+    cells: Floats,
+    marks: list[Ints],
+    farthest: float,
+    held: Ints,
+    stand_ins: Floats,
+) -> None:
+    """Fill `held` and `stand_ins`. `cells` has the thresholds with no bends, by kind of mark, side and response."""
+    intercepts, precisions = (np.arange(table.size)[table.at[kind]] for kind in kinds)
+    group = table.item_places(kinds[0], item) - intercepts[0]
+    passed, stopped = (np.bincount(group, side, len(intercepts)) > 0 for side in np.isfinite(cells).any(axis=0))
     states = np.array([records.UNREACHED, records.MINUS_INFINITY, records.PLUS_INFINITY, records.FREE])
-    return np.where(intercepts, states[seen[0] + 2 * seen[1]], records.FREE), _INFINITY * (
-        seen[1].astype(float) - seen[0]
-    )
+    held[intercepts] = np.where(np.isin(intercepts, list(table.fixed)), records.FREE, states[stopped + 2 * passed])
+    stand_ins[intercepts] = max(_INFINITY, _MARGIN * farthest) * (passed.astype(float) - stopped)
+    if not len(precisions) == len(intercepts) > 1:
+        return
+    example = np.zeros(len(intercepts), dtype=np.int64)
+    example[group] = np.arange(len(group))
+    differs = np.any([mark != mark[example][group] for mark in marks], axis=0)
+    agreed = np.bincount(group, differs, len(intercepts)) == 0
+    for k, (intercept, precision) in enumerate(zip(intercepts.tolist(), precisions.tolist(), strict=True)):
+        if precision in table.fixed or intercept in table.fixed:
+            continue
+        if held[intercept]:
+            held[precision], stand_ins[precision] = records.UNREACHED, 0.0
+            continue
+        low, high = cells[:, 0, example[k]].max(), cells[:, 1, example[k]].min()
+        if agreed[k] and low < high:
+            middle = round((low + high) / 2, 12)
+            held[precision], stand_ins[precision] = records.PLUS_INFINITY, np.log(_INFINITE_PRECISION)
+            held[intercept] = states[(middle < 0) + 2 * (middle > 0)]
+            stand_ins[intercept] = _INFINITE_PRECISION * middle
+
+
+def _by_item(table: Parameters) -> list[tuple[slice, slice]]:
+    """The intercepts and the precisions of each stage in which every item has both of its own."""
+    stages = [(table.at[intercept], table.at[precision]) for intercept, precision in _STAGES if precision in table.at]
+    return [(first, second) for first, second in stages if len(table.names[first]) == len(table.names[second]) > 1]
+
+
+def with_finite_precisions(table: Parameters, theta: Floats, fitted: Floats) -> Floats:
+    """An infinite precision and its intercept no longer say where the marks are, so both are taken from the fit."""
+    theta = theta.copy()
+    for intercepts, precisions in _by_item(table):
+        theta[intercepts] = np.where(np.isinf(theta[precisions]), fitted[intercepts], theta[intercepts])
+        theta[precisions] = np.where(np.isnan(theta[precisions]), 1.0, theta[precisions])
+        theta[precisions] = np.where(np.isinf(theta[precisions]), fitted[precisions], theta[precisions])
+    return theta
 
 
 def without_noise(scale: Scale, failure: Failure) -> str:
     """Why a precision runs away, and everything on its scale with it, if it does."""
     table = failure.table
-    for name in (name for name in ("precision", "width_precision") if name in table.at):
-        j = table.at[name].start
-        astray = j in failure.culprits or failure.stalled
-        if failure.x[j] > np.log(scale.levels) or (astray and failure.wild):
-            fact = f"{name} runs away, with no finite estimate. "
-            if failure.repeated:
-                return Note(
-                    fact,
-                    "The items, raters and covariates leave the marks all but no noise, as when marks are copied",
-                    Advice(
-                        ", or when resolution= (--resolution) is too coarse or scale= (--scale) too long to tell "
-                        "them apart",
-                        option=("resolution", "scale"),
-                    ),
-                )
-            return Note(
-                fact,
-                "With one response a rater, only the shape of their distribution tells sigma from the noise",
-                Advice(". Hold it, as with fixed={'sigma': 0} (--fix sigma=0)", option="fixed"),
-            )
+    for kind in (kind for kind in (PRECISION, WIDTH_PRECISION) if kind in table.at):
+        every = np.arange(table.size)[table.at[kind]]
+        searched = every[(failure.held[every] == records.FREE) & ~np.isin(every, list(table.fixed))]
+        astray = np.isin(searched, failure.culprits) | failure.stalled
+        runaways = searched[(failure.x[searched] > np.log(scale.levels)) | (astray & failure.wild)]
+        if 0 < len(runaways) < len(searched):
+            return _of_some_items(scale, [table.names[j] for j in runaways])
+        if len(runaways):
+            return _of_all_items(kind, failure.repeated)
     return ""
 
 
+def _of_some_items(scale: Scale, names: list[str]) -> str:
+    name = names[0]
+    return Note(
+        f"there is no finite estimate of {listing(names)}. An item's marks then have all but no noise, as when they "
+        "lie on two neighbouring steps",
+        Advice(
+            f". Leave the item out, or hold its precision, as with fixed={{{name!r}: {scale.steps}}} "
+            f'(--fix "{name}={scale.steps}")',
+            option="fixed",
+        ),
+    )
+
+
+def _of_all_items(kind: str, repeated: bool) -> str:
+    fact = f"{kind} runs away, with no finite estimate. "
+    if repeated:
+        return Note(
+            fact,
+            "The items, raters and covariates leave the marks all but no noise, as when marks are copied",
+            Advice(
+                ", or when resolution= (--resolution) is too coarse or scale= (--scale) too long to tell them apart",
+                option=("resolution", "scale"),
+            ),
+        )
+    return Note(
+        fact,
+        "With one response a rater, only the shape of their distribution tells sigma from the noise",
+        Advice(". Hold it, as with fixed={'sigma': 0} (--fix sigma=0)", option="fixed"),
+    )
+
+
 def extreme_marks(failure: Failure) -> list[str]:
-    """What it is about the marks that leaves an α or an ω infinite."""
+    """What it is about the marks that leaves an α, an ω or a precision infinite."""
     table = failure.table
     found: list[str] = []
     advice: str = _WITHOUT_WIDTHS
+    states = failure.held.copy()
+    for intercepts, precisions in _by_item(table):
+        states[intercepts] = np.where(states[precisions] == records.PLUS_INFINITY, records.FREE, states[intercepts])
     for (kind, state), fact in _EXTREMES.items():
-        held = failure.held[table.at.get(kind, slice(0))]
+        held = states[table.at.get(kind, slice(0))]
         if not len(own := np.flatnonzero(held == state)):
             continue
         noun = "item" if len(own) == 1 else "items"

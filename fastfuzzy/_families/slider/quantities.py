@@ -1,6 +1,6 @@
 """A slider's expected marks and chances."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,13 +8,14 @@ from scipy.special import expit
 
 from fastfuzzy._data.prepare import Prepared
 from fastfuzzy._estimation.fit import Fit
-from fastfuzzy._inference.effects.quantities import AlikeRows, Answer, Averages, Columns, Quantities
+from fastfuzzy._inference.effects.quantities import AlikeRows, Answer, Averages, Columns, Quantities, Shapes
 from fastfuzzy._model.distribution import Distribution
 from fastfuzzy._support.arrays import Floats
 
+from .answers import Answers
 from .consensus import Consensus, consensus
 from .scale import Scale
-from .stages import CHANCES, Stages, quantities
+from .stages import CHANCES, Stages, quantities, reshaped
 from .surface import Kernel, Surface, within_reach
 
 _ROWS_AT_ONCE = 5000
@@ -35,21 +36,30 @@ class SliderQuantities(Quantities):
         return Columns(names, origins, np.where(np.isin(names, CHANCES), 1.0, scale.high - scale.low), 1e-9)
 
     def averages(
-        self, distribution: Distribution, groups: Sequence[AlikeRows], others: Sequence[Distribution] | None
+        self, distribution: Distribution, groups: Sequence[AlikeRows], others: Shapes | None
     ) -> Iterator[Averages]:
-        stages = Stages.of(self.scale, distribution)
+        if not self.scale.items_differ:
+            yield from self._on_one_surface(distribution, dict(enumerate(groups)), others)
+            return
+        for k, group in enumerate(groups):
+            yield from self._on_one_surface(distribution, {k: group}, others)
+
+    def _on_one_surface(
+        self, distribution: Distribution, numbered: dict[int, AlikeRows], others: Shapes | None
+    ) -> Iterator[Averages]:
+        """For groups whose items have the same thresholds."""
+        groups = list(numbered.values())
+        stages = Stages.of(self.scale, distribution, groups[0].item)
+        variants = reshaped(self.scale, others or {}, groups[0].item)
         kernels = [Kernel.of(group.root) for group in groups]
         reach = np.max([kernel.reach for kernel in kernels], axis=0)
         logits = [within_reach(stages, group.inputs, reach) for group in groups]
-        surface = Surface.of(stages, np.hstack(logits), reach)
-        changes = [
-            Surface.of(Stages.of(self.scale, other), np.hstack(logits), reach).values - surface.values
-            for other in others or ()
-        ]
+        surface, *moved = Surface.of_each([stages, *variants.values()], np.hstack(logits), reach)
+        changes = [other.values - surface.values for other in moved]
         whole = np.where(np.isin(quantities(self.scale), CHANCES), 1, self.scale.steps)
         surface = replace(surface, values=np.concatenate([each / whole for each in (surface.values, *changes)], -1))
         wanted = [_VALUE] if others is None else [_VALUE, *_SLOPES, *_BENDS]
-        for k, (group, kernel, own) in enumerate(zip(groups, kernels, logits, strict=True)):
+        for k, group, kernel, own in zip(numbered, groups, kernels, logits, strict=True):
             averaged = surface.averaged(kernel, own)
             for rows in (slice(first, first + _ROWS_AT_ONCE) for first in range(0, own.shape[1], _ROWS_AT_ONCE)):
                 read = averaged.at(own[:, rows], *wanted).transpose(0, 2, 1)
@@ -60,22 +70,15 @@ class SliderQuantities(Quantities):
                     continue
                 # By Stein's lemma, the derivative by the root is the matrix of second derivatives times the root.
                 by_root = np.einsum("nmqr,mk->nqrk", read[[[3, 4], [4, 5]], 0], group.root)
-                yield Averages(k, rows, shares, read[1:3, 0], by_root, list(read[0, 1:]))
+                yield Averages(k, rows, shares, read[1:3, 0], by_root, list(zip(variants, read[0, 1:], strict=True)))
 
-    def answer(self, distribution: Distribution, span: Callable[[], Floats]) -> Answer:
-        stages, names, nowhere = Stages.of(self.scale, distribution), quantities(self.scale), np.zeros(2, np.int64)
-        surface = Surface.of(stages, within_reach(stages, span(), nowhere), nowhere)
+    def answer(self, distribution: Distribution, others: Shapes) -> Answer:
+        return Answers(self.scale, distribution, others)
 
-        def expected(inputs: Floats, of_width: bool) -> Floats:
-            own = replace(surface, values=surface.values[..., [names.index("width" if of_width else "position")]])
-            return own.at(within_reach(stages, inputs, nowhere), _VALUE).ravel() * self.scale.resolution
-
-        return expected
-
-    def cores(self, distribution: Distribution, inputs: Floats) -> tuple[Floats, Floats]:
+    def cores(self, distribution: Distribution, item: int, inputs: Floats) -> tuple[Floats, Floats]:
         scale = self.scale
         positions = np.linspace(0, scale.steps, scale.levels)
-        curves = Stages.of(scale, distribution).curves
+        curves = Stages.of(scale, distribution, item).curves
         below = expit(curves.of_position((positions[1:] + positions[:-1]) / 2)[:, None] - inputs[0])
         return scale.in_units(positions), np.diff(below, axis=0, prepend=0, append=1)
 

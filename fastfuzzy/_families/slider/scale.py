@@ -1,6 +1,6 @@
 """A slider's scale, the four shapes that raters mark on it, and how those are recorded."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -16,6 +16,7 @@ from .thresholds import Thresholds
 
 # In steps: what a value may be off by, through being held in binary, and still count as on a border or an end.
 SLACK = 1e-6
+PRECISION, WIDTH_PRECISION, HEAP = "precision", "width_precision", "heap"
 
 
 class Shape(NamedTuple):
@@ -55,6 +56,26 @@ class Scale:
     high: float
     steps: int
     shape: Shape
+    own_precisions: bool = False  # Whether each item has its own.
+    heaps: tuple[int, ...] = ()  # The cores on which marks pile up, as the raters saw them.
+    mirrored: tuple[bool, ...] = ()  # By item, if any is reverse-keyed.
+
+    @property
+    def items_differ(self) -> bool:
+        """Whether they have thresholds of their own."""
+        return self.own_precisions or (bool(self.mirrored) and any(2 * core != self.levels - 1 for core in self.heaps))
+
+    def is_mirrored(self, item: int) -> bool:
+        return bool(self.mirrored) and self.mirrored[item]
+
+    def heap_cores(self, item: int) -> list[int]:
+        """As that item's responses are recorded."""
+        return [self.levels - 1 - core if self.is_mirrored(item) else core for core in self.heaps]
+
+    @property
+    def heap_values(self) -> list[float]:
+        """In the scale's units."""
+        return [float(f"{self.in_units(core / self.parts):.12g}") for core in self.heaps]
 
     @property
     def has_top(self) -> bool:
@@ -85,9 +106,26 @@ class Scale:
     def title(self) -> str:
         return f"{self.shape.name}s from {self.low:g} to {self.high:g} by {self.resolution:g}"
 
-    def thresholds(self, table: Parameters, theta: Floats) -> Thresholds:
-        names = [name for name in Thresholds._fields[1:] if name in table.at]
-        return Thresholds(self.steps, **{name: float(theta[table.at[name].start]) for name in names})
+    def shaping(self, table: Parameters, item: int) -> dict[str, int]:
+        """Where that item's parameters among the `Thresholds` are, apart from the heaps."""
+        return {kind: int(table.item_places(kind, item)) for kind in Thresholds._fields if kind in table.at}
+
+    def thresholds(self, table: Parameters, theta: Floats, item: int) -> Thresholds:
+        values = {kind: float(theta[j]) for kind, j in self.shaping(table, item).items()}
+        positions = (core / self.parts for core in self.heap_cores(item))
+        heaps = tuple(zip(positions, theta[table.at[HEAP]].tolist(), strict=True))
+        return Thresholds(self.steps, **values, heaps=heaps)
+
+    def thresholds_of_rows(
+        self, table: Parameters, theta: Floats, item: Ints
+    ) -> Iterator[tuple[Thresholds, Ints | slice]]:
+        """For rows that have those items: each set of thresholds, and the rows that have it."""
+        if not self.items_differ:
+            yield self.thresholds(table, theta, 0), slice(None)
+            return
+        order = np.argsort(item, kind="stable")
+        for rows in np.split(order, np.flatnonzero(np.diff(item[order])) + 1):
+            yield self.thresholds(table, theta, int(item[rows[0]])), rows
 
     def corners(self, marks: Ints | Sequence[Ints]) -> Ints:
         """Four rows, in steps."""
@@ -120,6 +158,30 @@ class Scale:
             values = self.in_units(corners[list(self.shape.corners)])
         whole = self.low.is_integer() and self.resolution.is_integer() and max(-self.low, self.high) < 2**53
         return list(values.round().astype(np.int64) if whole else values)
+
+
+def checked_heaps(scale: Scale, heaps: Any) -> tuple[int, ...]:
+    """The cores of those values, in order."""
+    if isinstance(heaps, Mapping):
+        raise InputError(f"heaps takes the values on which marks pile up, such as [50], not {heaps!r}.")
+    cores = []
+    spacing = scale.resolution / scale.parts
+    for value in np.ravel(checks.floats("heaps", () if heaps is None else heaps)).tolist():
+        core = round((value - scale.low) / spacing)
+        if not scale.low < value < scale.high or not 0 < core < scale.levels - 1:
+            raise InputError(
+                f"A heap must lie inside the scale from {scale.low:g} to {scale.high:g}, and {value:g} does not. The "
+                "ends need none, since the model already lets marks pile up there."
+            )
+        if abs((value - scale.low) / spacing - core) > 1e-3:
+            raise InputError(
+                f"No position can be {value:g}, so it cannot be a heap. Positions go up from {scale.low:g} by "
+                f"{spacing:g}, and the nearest is {scale.low + core * spacing:.10g}. Check resolution= (--resolution)."
+            )
+        if core in cores:
+            raise InputError(f"heaps has {value:g} twice.")
+        cores.append(core)
+    return tuple(sorted(cores))
 
 
 def checked_scale(scale: Any, resolution: Any) -> tuple[float, float, int]:

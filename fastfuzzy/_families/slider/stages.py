@@ -9,18 +9,21 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.interpolate import make_interp_spline
 from scipy.special import expit
 
+from fastfuzzy._inference.effects.quantities import Shapes
 from fastfuzzy._model.distribution import Distribution
 from fastfuzzy._support.arrays import Floats, Ints
 
-from .scale import Scale
+from .scale import HEAP, Scale
 from .thresholds import Thresholds
 
 # The most groups in a stage that grows, and in each half of the positions.
 _GROUPS, _POSITION_GROUPS = 128, 48
 # This many positions at each end are never grouped, since the chance of touching the end changes quickly there.
 _SINGLE = 40
+_FAR = 600.0  # Logits.
 CHANCES = ("no_width", "touches_end")
 
 
@@ -55,6 +58,12 @@ def _position_cuts(count: int) -> Ints:
     return np.concatenate([half[:-1], np.arange(half[-1], count - half[-1]), count - half[::-1]])
 
 
+def _with_singles(cuts: Ints, cores: list[int]) -> Ints:
+    """The same groups of positions, but with each of those cores in one of its own. Their sizes are still odd."""
+    cuts = np.union1d(cuts, [core + k for core in cores for k in (0, 1)]).astype(np.int64)
+    return np.union1d(cuts, cuts[:-1][np.diff(cuts) % 2 == 0] + 1)
+
+
 class _Growth(NamedTuple):
     """A stage in which something grows by whole steps, with a row for each start and a column for each group."""
 
@@ -74,6 +83,22 @@ class _Growth(NamedTuple):
     def chances(self, logit: float) -> Floats:
         return np.diff(expit(self.thresholds - logit), axis=1)
 
+    def means(self, values: Floats, logits: Floats) -> Floats:
+        """Starts × logits, for logits near each other. `values` has each group's, for all logits or for each."""
+        odds = np.exp(np.clip(self.thresholds[:, 1:-1] - logits[0], -_FAR, _FAR))
+        beyond = 1 / (1 + odds[:, :, None] * np.exp(logits[0] - logits))
+        return values[:, 0] + np.einsum("sgl,sgl->sl", beyond, np.diff(values, axis=1))
+
+
+class _Tops(NamedTuple):
+    """The tops at some positions, with a column for each group of widths. A core is a top of no width."""
+
+    growth: _Growth
+    low: Floats
+    high: Floats
+    places: Ints  # Three of those positions stand for each group of positions,
+    shares: Floats  # with these weights.
+
 
 class _Side(NamedTuple):
     length: Floats
@@ -89,12 +114,13 @@ class Stages:
     curves: Thresholds
 
     @classmethod
-    def of(cls, slider: Scale, distribution: Distribution) -> "Stages":
-        return cls(slider, slider.thresholds(distribution.parameters, distribution.theta))
+    def of(cls, slider: Scale, distribution: Distribution, item: int) -> "Stages":
+        return cls(slider, slider.thresholds(distribution.parameters, distribution.theta, item))
 
     @functools.cached_property
     def _cuts(self) -> Ints:
-        return _position_cuts(self.slider.levels)
+        heaps = [round(position * self.slider.parts) for position, _ in self.curves.heaps]
+        return _with_singles(_position_cuts(self.slider.levels), heaps)
 
     @functools.cached_property
     def between_positions(self) -> Floats:
@@ -120,8 +146,8 @@ class Stages:
         least, most = self.curves.of_width(np.array([steps / 2 - 0.5, 0.5]), np.array([steps / 2, steps]))
         return float(least - shift), float(most + shift)
 
-    def given_positions(self, widths: Floats) -> Floats:
-        """The `quantities`, as quantities × groups of positions × those logits of the width."""
+    @functools.cached_property
+    def _tops(self) -> _Tops:
         # A top's middles are whole and half steps in turn. So a group stands on its centre and that one's neighbours.
         sizes = np.diff(self._cuts)
         central = self._cuts[:-1] + sizes // 2 + np.outer([-1, 0, 1], sizes > 1)
@@ -134,9 +160,24 @@ class Stages:
         else:
             low = high = cells
             top = _Growth(np.array([[-np.inf, np.inf]]), np.zeros((1, 1)))
-        low, high = low[:, None] - top.steps, high[:, None] + top.steps
+        return _Tops(top, low[:, None] - top.steps, high[:, None] + top.steps, places.reshape(central.shape), shares)
+
+    def given_positions(self, widths: Floats) -> Floats:
+        """The `quantities`, as quantities × groups of positions × those logits of the width."""
+        top, low, high, places, shares = self._tops
         found = [self._given_tops(low, high, top.chances(width + self.curves.top), width) for width in widths.tolist()]
-        return np.einsum("wqkg,kg->qgw", np.array(found)[..., places.reshape(central.shape)], shares)
+        return np.einsum("wqkg,kg->qgw", np.array(found)[..., places], shares)
+
+    def mean_widths(self, widths: Floats) -> Floats:
+        """The width alone, as groups of positions × those logits, which are near each other."""
+        top, low, high, places, shares = self._tops
+        lengths = (high - low)[:, :, None]
+        if self.slider.has_sides:
+            rooms, growth = self._sides
+            for room, lean in ((low, -self.curves.lean), (self.slider.steps - high, self.curves.lean)):
+                sides = growth.means(growth.steps[:, :, None], widths + lean)
+                lengths = lengths + make_interp_spline(rooms, sides, 1)(room)
+        return np.einsum("kgw,kg->gw", top.means(lengths, widths + self.curves.top)[places], shares)
 
     def _given_tops(self, low: Floats, high: Floats, chances: Floats, width: float) -> Floats:
         """The quantities for each row of tops, which have those ends and chances. A core is a top of no width."""
@@ -170,3 +211,12 @@ class Stages:
             np.interp(room[:, 0], rooms, chances[:, 0]),
             np.interp(room, rooms, (chances * (growth.steps == rooms[:, None])).sum(axis=1)),
         )
+
+
+def reshaped(slider: Scale, others: Shapes, item: int) -> dict[int, Stages]:
+    """The item's stages under those of the other distributions that change them."""
+    if not others:
+        return {}
+    table = next(iter(others.values())).parameters
+    places = [*slider.shaping(table, item).values(), *range(table.size)[table.at[HEAP]]]
+    return {j: Stages.of(slider, others[j], item) for j in places if j in others}

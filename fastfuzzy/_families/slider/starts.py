@@ -5,12 +5,17 @@ import numpy as np
 from fastfuzzy._kernels.likelihood.records import CORE, ITEM, Design
 from fastfuzzy._model.blocks import LINKS
 from fastfuzzy._model.parameters import WIDTH, Parameters
-from fastfuzzy._support.arrays import Floats
+from fastfuzzy._support.arrays import Floats, Ints
 
-from .moments import Measured, guess
-from .scale import Scale
+from .moments import Guess, Measured, guess
+from .scale import HEAP, PRECISION, WIDTH_PRECISION, Scale
 from .thresholds import Thresholds
-from .widenings import widenings
+from .widenings import marks_of, position_thresholds, widenings
+
+# An item's own precision begins within this factor of the shared one.
+_MOST_RATIO = 8.0
+# About the share of the marks that one logit holds, and the least that a heap begins at, since at 0 it would stay.
+_DENSITY, _LEAST_HEAP = 0.17, 0.01
 
 
 def _first_value(table: Parameters, bend: str) -> float:
@@ -20,34 +25,57 @@ def _first_value(table: Parameters, bend: str) -> float:
     return table.fixed.get(j, float(LINKS[table.block_of(j).link].value(table.start[j])))
 
 
+def _set_stage(x: Floats, intercepts: slice, precisions: slice, found: Guess, item: Ints, weights: Floats) -> None:
+    """An item whose marks scatter less has a larger precision of its own, and so a larger intercept."""
+    x[intercepts], x[precisions] = found.intercepts, np.log(found.precision)
+    if (count := len(x[precisions])) > 1:
+        sizes = np.abs(found.residuals)
+        typical = max(np.average(sizes, weights=weights), 1e-3)
+        own = (np.bincount(item, weights * sizes, count) + typical) / (np.bincount(item, weights, count) + 1)
+        ratios = np.clip(typical / own, 1 / _MOST_RATIO, _MOST_RATIO)
+        x[precisions] += np.log(ratios)
+        if len(x[intercepts]) == count:
+            x[intercepts] *= ratios
+
+
+def _heaps(scale: Scale, core: Ints, item: Ints, weights: Floats) -> Floats:
+    """From how many more marks each has than the positions a step away."""
+    seen = np.where(np.array(scale.mirrored)[item], scale.levels - 1 - core, core) if scale.mirrored else core
+    shares = np.bincount(seen, weights, scale.levels) / weights.sum()
+    cores = np.array(scale.heaps)
+    beside = shares.take(cores + np.array([[-scale.parts], [scale.parts]]), mode="clip").mean(axis=0)
+    return np.maximum((shares[cores] - beside) / _DENSITY, _LEAST_HEAP)
+
+
 def first_guess(scale: Scale, table: Parameters, design: Design, weights: Floats) -> Floats:
     x, traits = table.start.copy(), len(table.traits)
     unit = Thresholds(scale.steps, 1.0, _first_value(table, "bend"), 1.0, _first_value(table, "width_bend"))
-    item = table.alpha_places(design.each(ITEM))
+    item = design.each(ITEM)
+    alpha = table.alpha_places(item)
     counts = design.counts * (weights > 0)
     rater = np.arange(len(design.weights)).repeat(np.diff(design.starts))
     of_traits, of_width = np.hsplit(design.covariates, [len(table.columns)])
 
     core = design.each(CORE)
-    parts = scale.parts
-    passed = np.where(core > 0, unit.of_position((core - 0.5) / parts), -np.inf)
-    stopped = np.where(core < scale.levels - 1, unit.of_position((core + 0.5) / parts), np.inf)
-    effect = rater * traits + table.measurement.traits[design.each(ITEM), 0]
-    marks = Measured(passed, stopped, item, effect, weights, counts, of_traits)
+    passed, stopped = position_thresholds(scale, unit, core)
+    effect = rater * traits + table.measurement.traits[item, 0]
+    marks = Measured(passed, stopped, alpha, effect, weights, counts, of_traits)
     found = guess(marks, table.alpha.stop, 0.5 / scale.steps)
-    x[table.alpha], x[table.at["precision"]] = found.intercepts, np.log(found.precision)
+    _set_stage(x, table.alpha, table.at[PRECISION], found, item, weights)
+    if scale.heaps:
+        x[table.at[HEAP]] = np.sqrt(_heaps(scale, core, item, weights))
     x[table.slope] = x[table.sigma] = found.sigma
     x[table.beta] = np.tile(found.coefficients / (found.sigma if x[table.slope].size else 1), traits)
     if not scale.has_width:
         return x
 
-    stages = widenings(scale, design)
+    stages = widenings(scale, marks_of(design))
     passed, stopped = np.concatenate([mark.thresholds(unit) for mark in stages], axis=1)
     rows = np.tile(np.arange(len(core)), len(stages))
-    marks = Measured(passed, stopped, item[rows], rater[rows], weights[rows], counts[rows], of_width[rows])
+    marks = Measured(passed, stopped, alpha[rows], rater[rows], weights[rows], counts[rows], of_width[rows])
     found = guess(marks, table.alpha.stop, 0.5 / scale.steps)
-    x[table.width_intercepts], x[table.gamma] = found.intercepts, found.coefficients
-    x[table.at["width_precision"]] = np.log(found.precision)
+    _set_stage(x, table.width_intercepts, table.at[WIDTH_PRECISION], found, item[rows], weights[rows])
+    x[table.gamma] = found.coefficients
     if WIDTH in table.originals:
         x[table.places[traits, traits]] = found.sigma
     shifts = np.average(found.residuals.reshape(len(stages), -1), axis=1, weights=weights)

@@ -1,12 +1,13 @@
 """The marks that widen a response: its top and its two sides."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from fastfuzzy._kernels.likelihood.records import CORE, ITEM, LEFT, RIGHT, TOP_WIDTH, Design
 from fastfuzzy._model.family import WidthChoices
-from fastfuzzy._model.parameters import Parameters
+from fastfuzzy._model.parameters import OMEGA, Parameters
 from fastfuzzy._support.arrays import Floats, Ints, Mask
 
 from .scale import Scale
@@ -32,8 +33,20 @@ class Widening(NamedTuple):
         return np.array([np.where(self.grew, narrower, -np.inf), np.where(self.stopped, wider, np.inf)])
 
 
-def widenings(scale: Scale, design: Design) -> list[Widening]:
-    lower, first, last, upper = scale.corners([design.each(column) for column in (CORE, LEFT, RIGHT, TOP_WIDTH)])
+def marks_of(design: Design) -> list[Ints]:
+    """Those of each cell."""
+    return [design.each(column) for column in (CORE, LEFT, RIGHT, TOP_WIDTH)]
+
+
+def position_thresholds(scale: Scale, curves: Thresholds, core: Ints) -> Floats:
+    """The one that each core passed and the one that it stopped at, which are infinite where there is none."""
+    between = curves.of_position((np.arange(1, scale.levels) - 0.5) / scale.parts)
+    edges = np.concatenate([[-np.inf], between, [np.inf]])
+    return np.array([edges[core], edges[core + 1]])
+
+
+def widenings(scale: Scale, marks: Sequence[Ints]) -> list[Widening]:
+    lower, first, last, upper = scale.corners(marks)
     top = Widening("top", 1, last - first > 1, (first > 0) & (last < scale.steps), first, last, (0.5, 0.5))
     left = Widening("lean", -1, lower < first, lower > 0, lower, first, (0.5, 0))
     right = Widening("lean", 1, upper > last, upper < scale.steps, last, upper, (0, 0.5))
@@ -43,8 +56,8 @@ def widenings(scale: Scale, design: Design) -> list[Widening]:
 
 def width_choices(scale: Scale, table: Parameters, design: Design, used: Mask) -> WidthChoices:
     parts = []
-    omegas = table.omega_places(design.each(ITEM))
-    for mark in widenings(scale, design):
+    omegas = table.item_places(OMEGA, design.each(ITEM))
+    for mark in widenings(scale, marks_of(design)):
         cell, passed = np.nonzero(np.column_stack([mark.stopped, mark.grew]) & used[:, None])
         place, amount = (table.at[mark.shift].start, mark.sign) if mark.shift in table.at else (0, 0)
         each = np.ones(len(cell), dtype=np.int64)

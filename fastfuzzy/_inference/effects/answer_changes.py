@@ -3,7 +3,6 @@
 It is an average over the responses fitted and over the random effects.
 """
 
-import functools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -14,7 +13,7 @@ from fastfuzzy._inference.averaging import cases, directions
 from fastfuzzy._support.arrays import Floats
 
 from .covariate_changes import Design
-from .delta import STEP, Delta
+from .delta import Delta
 from .quantities import quantities_of
 
 
@@ -53,24 +52,18 @@ def in_points(fit: Fit, design: Design, effects: list[Effect]) -> tuple[Floats, 
         return np.full(len(effects), np.nan), np.full(len(effects), np.nan)
     table = fit.parameters
     delta = Delta(fit)
-    quantities = quantities_of(fit.distribution)
-    span = functools.cache(lambda: _span(_ends(fit, design, effects)))
-    answer = quantities.answer(fit.distribution, span)
-    reshaped = functools.cache(lambda j: quantities.answer(delta.shapes[j], span))
-    of_cores = [j for j in delta.shapes if table.block_of(j).kind in fit.spec.family.core_kinds]
+    answer = quantities_of(fit.distribution).answer(fit.distribution, delta.shapes)
     values, gradients = np.zeros(len(effects)), np.zeros((len(effects), table.size))
     for end in _ends(fit, design, effects):
         of_width = effects[end.effect].predictor == len(table.traits)
-        expected = answer(end.inputs, of_width)
-        values[end.effect] += expected @ end.weights
-        steps = STEP * np.eye(len(end.inputs))[: fit.spec.nodes + of_width, :, None]
-        by_inputs = np.array([answer(end.inputs + step, of_width) - expected for step in steps]) * (end.weights / STEP)
+        value, by_inputs, by_shapes = answer(end.item, end.inputs, end.weights, of_width)
+        values[end.effect] += value
         by_root = by_inputs @ end.normals.T
         gradients[end.effect] += delta.gradient_of_sum(
             end.item, end.occasion, by_inputs, end.covariates, by_root, end.basis
         )
-        for j in delta.shapes if of_width else of_cores:
-            gradients[end.effect, j] += (reshaped(j)(end.inputs, of_width) - expected) @ end.weights / STEP
+        for j, slope in by_shapes.items():
+            gradients[end.effect, j] += slope
     return np.where(lacking, np.nan, values), np.where(lacking, np.nan, delta.errors(gradients))
 
 
@@ -102,9 +95,3 @@ def _ends(fit: Fit, design: Design, effects: list[Effect]) -> Iterator[_End]:
                 yield _End(
                     k, item, occasion, share, inputs + np.outer(loadings[:, d], shift), covariates, normals, basis
                 )
-
-
-def _span(ends: Iterator[_End]) -> Floats:
-    """The least and the greatest of each input, as two columns."""
-    found = np.array([(end.inputs.min(axis=1), end.inputs.max(axis=1)) for end in ends])
-    return np.column_stack([found[:, 0].min(axis=0), found[:, 1].max(axis=0) + STEP])

@@ -133,7 +133,7 @@ class Delta:
                 item[0], part.by_inputs, standardised, lambda by, columns: by * columns.T[:, None]
             ),
             self._through_effects(item[0], occasion, part.by_root, basis),
-            ((j, change / STEP) for j, change in zip(self.shapes, part.changes, strict=True)),
+            ((j, change / STEP) for j, change in part.changes),
         ):
             shared[j] += term
         intercepts = self._distribution.intercept_places

@@ -90,10 +90,10 @@ def expected(
         inputs = distribution.loadings(items[0]) @ distribution.predictors(covariates[own])
         members.append(own)
         bases.append(basis)
-        groups.append(AlikeRows(inputs + distribution.intercepts[item[own]].T, factor @ basis.T))
+        groups.append(AlikeRows(inputs + distribution.intercepts[item[own]].T, factor @ basis.T, int(items[0])))
     delta = Delta(fit) if level is not None and fit.diagnosis.usable and not fit.diagnosis.l1_binds else None
     critical = np.nan if level is None else critical_value(level, least_df(fit))
-    for part in quantities.averages(distribution, groups, list(delta.shapes.values()) if delta else None):
+    for part in quantities.averages(distribution, groups, delta.shapes if delta else None):
         rows, at = members[part.group][part.rows], alike[part.group][1]
         shares = [part.shares]
         if level is not None:

@@ -1,7 +1,7 @@
 """What a family must know of its expected responses."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from fastfuzzy._data.prepare import Prepared
@@ -10,8 +10,21 @@ from fastfuzzy._model.distribution import Distribution
 from fastfuzzy._support.arrays import Floats, Ints
 from fastfuzzy._support.errors import InputError
 
-# From inputs, with a column a case, to the expected width if the flag is set, and otherwise to the expected answer.
-Answer = Callable[[Floats, bool], Floats]
+# The distribution after a STEP in each variable that shapes a response, by the variable's position.
+Shapes = Mapping[int, Distribution]
+
+
+class Summed(NamedTuple):
+    """A weighted sum over cases, and its derivatives."""
+
+    value: float
+    by_inputs: Floats  # Inputs × cases. The width's is left out if nothing depends on it.
+    by_shapes: dict[int, float]  # For those of the `Shapes` on which it depends.
+
+
+# From an item, its inputs with a column a case, and the cases' weights, to the sum of the expected widths if the flag
+# is set, and otherwise to that of the expected answers.
+Answer = Callable[[int, Floats, Floats, bool], Summed]
 
 
 class Columns(NamedTuple):
@@ -28,6 +41,7 @@ class AlikeRows(NamedTuple):
 
     inputs: Floats  # With a column a row.
     root: Floats
+    item: int  # One of those items.
 
 
 class Averages(NamedTuple):
@@ -41,7 +55,7 @@ class Averages(NamedTuple):
     shares: Floats  # Quantities × rows.
     by_inputs: Floats | None = None  # Inputs × quantities × rows.
     by_root: Floats | None = None  # Inputs × quantities × rows × the root's columns.
-    changes: Sequence[Floats] = ()  # What each of the other distributions adds to the shares.
+    changes: Sequence[tuple[int, Floats]] = ()  # What each of the `Shapes` that matters adds to the shares.
 
 
 class Quantities(ABC):
@@ -53,21 +67,21 @@ class Quantities(ABC):
 
     @abstractmethod
     def averages(
-        self, distribution: Distribution, groups: Sequence[AlikeRows], others: Sequence[Distribution] | None
+        self, distribution: Distribution, groups: Sequence[AlikeRows], others: Shapes | None
     ) -> Iterator[Averages]:
-        """For every row, with derivatives if there is a list of `others`. Those differ in the family's parameters."""
+        """For every row, with derivatives unless `others` is None."""
 
     @abstractmethod
-    def answer(self, distribution: Distribution, span: Callable[[], Floats]) -> Answer:
-        """In points of the scale. `span` gives the least and the greatest value that each input will have."""
+    def answer(self, distribution: Distribution, others: Shapes) -> Answer:
+        """In points of the scale."""
 
     @abstractmethod
-    def cores(self, distribution: Distribution, inputs: Floats) -> tuple[Floats, Floats]:
+    def cores(self, distribution: Distribution, item: int, inputs: Floats) -> tuple[Floats, Floats]:
         """The values that a core can take, in points; and their probabilities, with a row for each."""
 
-    def telling(self, distribution: Distribution, inputs: Floats) -> Floats:
+    def telling(self, distribution: Distribution, item: int, inputs: Floats) -> Floats:
         """The probability of each response that tells of the traits, with a row for each column of the inputs."""
-        return self.cores(distribution, inputs)[1].T
+        return self.cores(distribution, item, inputs)[1].T
 
     def doubts(self, fit: Fit, predicted: Floats, item: Ints, copies: Ints) -> list[str]:
         """Warnings about those predictions, each of which has that item and stands for so many rows."""

@@ -33,12 +33,12 @@ def expected_core(distribution: Distribution, item: int, predictors: Floats) -> 
     root = factor @ directions(factor).T
     points, weights = normal_points(root, distribution.spec.family.outcomes.shape[1])
     located = _inputs(distribution, item, predictors).T
-    each = (quantities.cores(distribution, own[:, None] + root @ points) for own in located)
+    each = (quantities.cores(distribution, item, own[:, None] + root @ points) for own in located)
     return np.array([values @ probabilities @ weights for values, probabilities in each])
 
 
 def _probabilities(distribution: Distribution, item: int, predictors: Floats) -> Floats:
-    return quantities_of(distribution).telling(distribution, _inputs(distribution, item, predictors))
+    return quantities_of(distribution).telling(distribution, item, _inputs(distribution, item, predictors))
 
 
 def _information(distribution: Distribution, item: int, trait: int, predictors: Floats) -> Floats:

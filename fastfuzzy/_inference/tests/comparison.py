@@ -147,7 +147,8 @@ def _restrictions(small: Fit, large: Fit) -> dict[str, float]:
     if large.spec.random_width > small.spec.random_width:
         zeros += [table.names[table.places[d, d]] for d in table.copies[:, -1]]
     lacked = dict.fromkeys(zeros, 0.0)
-    lacked |= {kind: value for kind, value in small.spec.family.implied().items() if kind in table.kinds}
+    implied = small.spec.family.implied()
+    lacked |= {name: implied[kind] for name, kind in zip(table.names, table.kinds, strict=True) if kind in implied}
     values = {name: value for name, value in lacked.items() if name not in names}
     values |= {names[j]: value for j, value in own.fixed.items()}
     if table.occasions and not own.occasions:

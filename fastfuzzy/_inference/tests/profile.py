@@ -51,6 +51,8 @@ class Profile:
             return centre
         if math.isnan(centre) or centre == direction * math.inf:
             return direction * math.inf if math.isinf(block.low) else range_end
+        if math.isinf(centre) and not fit.parameters.linear[j]:  # Its stand-in is too far away to search from.
+            return math.nan
         if math.isinf(centre):  # x is at its limit, and α differs from that by the covariates' mean.
             centre = float(fit.theta[j] - fit.x[j]) + math.copysign(abs(fit.x[j]) - _INWARDS, centre)
         limit, bounded = self._limit(j, direction, centre)

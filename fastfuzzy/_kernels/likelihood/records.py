@@ -27,6 +27,9 @@ PRODUCT, CURVES = range(2)
 MOST_PRODUCT_EFFECTS = 4
 # Beyond this σ the integrands are steps, which only one trait's grid resolves.
 LARGEST_SIGMA = 12.0
+# A slider's precision beyond this stands for an infinite one. Its thresholds have no bends, so that the intercept that
+# puts the marks in their cell does so whatever the bends are.
+SHARP = 1e12
 
 
 class Design(NamedTuple):

@@ -20,7 +20,7 @@ from .curvature import Curvature, allocate_curvature, curve
 from .loadings import Loadings, allocate_loadings, list_loadings
 from .points import Points, odds_against, outcome_of, run_end, survey_at
 from .raters import nodes_of
-from .rows import FORM_COLUMNS, FORM_UNIT, LOGIT, MOST_TERMS, OUTCOME, PLACES, ROW_COLUMNS, SLOPE_AT, TERMS, columns_of
+from .rows import FORM_UNIT, LOGIT, OUTCOME, PLACES, ROW_COLUMNS, SLOPE_AT, TERMS, columns_of
 
 
 class Sums(NamedTuple):
@@ -115,11 +115,11 @@ def _pass_on_first(sums: Sums, first: int, count: int, times: float, gradient: F
     forms, amounts, logits = rows.forms, rows.amounts, rows.logits
     for n in range(count):
         k, mean = first + n, times * total(load(firsts, n * size))
-        site, slope, form = number_at(logits.site, k), number_at(logits.slope, k), k * FORM_COLUMNS
+        site, slope, form = number_at(logits.site, k), number_at(logits.slope, k), k * forms.shape[1]
         rows.pulls[np.uint64(k)] += mean
         for term in range(number_at(forms, form + TERMS)):
             place = np.uint64(number_at(forms, form + PLACES + term))
-            gradient[place] += number_at(amounts, k * MOST_TERMS + term) * mean
+            gradient[place] += number_at(amounts, k * amounts.shape[1] + term) * mean
         for d in range(size):
             add(sums.by_site, site * size + d, times * slope * load(firsts, n * size + d))
         if rows.shifting:
@@ -207,9 +207,10 @@ def _add_plain_outcome(
         miss = odds * chance * load(weights, number_at(blocks, 2 * j + 1) + at)
         slopes, bends = slopes + miss, bends + miss * chance
     slope, bend = times * sign * total(slopes), -times * total(bends) if len(hessian) else 0.0
-    forms, amounts, places, terms = rows.forms, rows.amounts, k * FORM_COLUMNS + PLACES, k * MOST_TERMS
+    forms, amounts = rows.forms, rows.amounts
+    places, terms = k * forms.shape[1] + PLACES, k * amounts.shape[1]
     rows.pulls[np.uint64(k)] += slope
-    for a in range(number_at(forms, k * FORM_COLUMNS + TERMS)):
+    for a in range(number_at(forms, k * forms.shape[1] + TERMS)):
         place, amount = np.uint64(number_at(forms, places + a)), number_at(amounts, terms + a)
         gradient[place] += amount * slope
         for b in range(a + 1 if len(hessian) else 0):

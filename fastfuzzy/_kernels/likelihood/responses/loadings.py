@@ -8,7 +8,7 @@ from fastfuzzy._kernels.vectors.references import shared
 from fastfuzzy._support.arrays import Floats, Ints
 
 from .points import Points
-from .rows import FORM_UNIT, MOST_TERMS, PLACES, SLOPE_AT, TERMS, columns_of
+from .rows import FORM_UNIT, PLACES, SLOPE_AT, TERMS, columns_of
 
 
 class Loadings(NamedTuple):
@@ -24,7 +24,7 @@ class Loadings(NamedTuple):
 
 @outer
 def allocate_loadings(points: Points, logits: int) -> Loadings:
-    most = logits * (MOST_TERMS + len(points.covariates) + 2 * points.dimensions + 1)
+    most = logits * (points.raters.rows.amounts.shape[1] + len(points.covariates) + 2 * points.dimensions + 1)
     return shared(
         Loadings(integers(logits + 1), integers(most), integers(most), integers(most), floats(most), floats(most))
     )

@@ -17,8 +17,6 @@ from .tree import Logits
 LOGIT, OUTCOME, ROW_COLUMNS = 0, 4, 5
 # Columns of Rows.forms: the logit's unit, the place of its slope or −1, the number of its terms, and their places.
 FORM_UNIT, SLOPE_AT, TERMS, PLACES = range(4)
-MOST_TERMS = 5
-FORM_COLUMNS = PLACES + MOST_TERMS
 # Entries of Rows.used. LINKED is 1 once the patterns have their rows, which do not depend on the parameters.
 LOGITS, ROWS, LINKS, LINKED = range(4)
 
@@ -30,6 +28,7 @@ class Room(NamedTuple):
     links: int
     gaps: int  # For each pattern.
     jets: int
+    terms: int  # For each logit.
 
 
 class Rows(NamedTuple):

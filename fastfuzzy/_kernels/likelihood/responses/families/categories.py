@@ -91,4 +91,4 @@ def room_for_categories(structure: Structure, patterns: int, units: int, trees: 
     logits, links = structure.nodes + 1, 1 if trees else structure.nodes
     if structure.variant == STEPS:
         logits, links = logits + _STEP_LOGITS, links + _MOST_STEP_ROWS
-    return Room(units * logits, patterns * links, 0, 0)
+    return Room(units * logits, patterns * links, 0, 0, 2)

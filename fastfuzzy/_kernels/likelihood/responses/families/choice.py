@@ -4,10 +4,9 @@ import numpy as np
 
 from fastfuzzy._kernels.likelihood.records import CORE, GRADED, SLIDER, UNIT, Structure
 from fastfuzzy._kernels.likelihood.responses.rows import (
-    FORM_COLUMNS,
     LINKED,
     LOGITS,
-    MOST_TERMS,
+    PLACES,
     ROW_COLUMNS,
     Room,
     Rows,
@@ -39,14 +38,14 @@ def _room(structure: Structure, patterns: Ints, trees: bool) -> Room:
 @outer
 def allocate_rows(structure: Structure, patterns: Ints, shifts: Floats, trees: bool) -> Rows:
     """The patterns are in order of unit. Unless `trees`, a core is listed as the outcomes of its nodes."""
-    logits, links, gaps, jets = _room(structure, patterns, trees)
+    logits, links, gaps, jets, terms = _room(structure, patterns, trees)
     shifting = len(shifts) > len(structure.alpha_of)
     for k in range(0 if shifting else shifts.size):
         shifting |= number_at(shifts, k) != 0
     count = min(links, len(patterns) + 2 * logits)
     return shared(Rows(
         structure.layout, structure.places, floats(structure.layout.extent), shifts, shifting, allocate_logits(logits),
-        np.empty((logits, FORM_COLUMNS), np.int64), np.empty((logits, MOST_TERMS)), floats(logits), floats(logits),
+        np.empty((logits, PLACES + terms), np.int64), np.empty((logits, terms)), floats(logits), floats(logits),
         np.empty((jets, 5)), integers(gaps * len(patterns)).reshape(len(patterns), gaps),
         integers(count * ROW_COLUMNS).reshape(count, ROW_COLUMNS), integers(2 * logits),
         integers(len(patterns) + 1), integers(links), floats(links), integers(4),

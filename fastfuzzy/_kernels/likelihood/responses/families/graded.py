@@ -13,7 +13,7 @@ from fastfuzzy._support.arrays import Ints
 
 @inline
 def with_room_for_gaps(structure: Structure, room: Room) -> Room:
-    return Room(room.logits + len(structure.alpha_of) * (structure.nodes - 1), room.links, 1, 0)
+    return Room(room.logits + len(structure.alpha_of) * (structure.nodes - 1), room.links, 1, 0, room.terms)
 
 
 @inner

@@ -20,6 +20,7 @@ from fastfuzzy._kernels.likelihood.records import (
     OCCASION,
     POINT,
     RIGHT,
+    SHARP,
     TOP_WIDTH,
     TRAPEZOID,
     TRIANGLE,
@@ -43,20 +44,27 @@ from fastfuzzy._kernels.vectors.memory import floats, integers
 from fastfuzzy._kernels.vectors.simd import number_at
 from fastfuzzy._support.arrays import Floats, Ints
 
-# Entries of Structure.places, with −1 for those that the shape lacks. Each item's ω comes last.
-PRECISION, BEND, WIDTH_PRECISION, WIDTH_BEND, LEAN, TOP, OMEGAS = range(7)
+# The first entries of Structure.places, with −1 for parameters that the shape lacks. HEAPS is the number of heaps.
+BEND, WIDTH_BEND, LEAN, TOP, HEAPS, _SHARED = range(6)
+# Then each heap has its place and its position in quarter steps, and then each item has these entries.
+PRECISION, WIDTH_PRECISION, OMEGA, MIRRORED, _OF_ITEM = range(5)
 # The marks of a point, a triangle, an interval and a trapezoid.
 _MARKS = (1, 3, 2, 4)
 # A function of the bends: its value; its derivatives by bend² and by width_bend; and the second ones by bend² twice,
 # by both, and by width_bend twice.
 Jet = tuple[float, float, float, float, float, float]
-# A mark: its site, the places of its intercept and its slope, and a further parameter's place and sign.
-Stage = tuple[int, int, int, int, int]
+# A mark: its item and its site, the places of its intercept and its slope, and a further parameter's place and sign.
+Stage = tuple[int, int, int, int, int, int]
 # Below this size a difference would cancel, and a series takes its place.
 _SMALL = 1e-3
 # At bend = 1 an end of the scale is infinitely far away.
 _NEARLY_ONE = 1 - 1e-12
 _NONE = -1
+
+
+@inline
+def _of_item(places: Ints, item: int, entry: int) -> int:
+    return number_at(places, _SHARED + 2 * number_at(places, HEAPS) + _OF_ITEM * item + entry)
 
 
 @inner
@@ -87,9 +95,11 @@ def _stretched(stretched: Floats, quarters: int, bend: float) -> tuple[float, fl
 
 
 @inline
-def _threshold(rows: Rows, stretched: Floats, low: int, high: int) -> Jet:
+def _threshold(rows: Rows, stretched: Floats, precision: float, low: int, high: int) -> Jet:
     """Without its precision: of the position `high` if `low` is _NONE, and otherwise of the distance between them."""
     places, point = rows.places, rows.point
+    if precision > SHARP:
+        return 2 * (high - max(low, 0)) / (len(stretched) - 1) - 1, 0.0, 0.0, 0.0, 0.0, 0.0
     g = _stretched(stretched, high, point[places[BEND]])
     if low == _NONE:
         return g[0], g[1], 0.0, g[2], 0.0, 0.0
@@ -110,11 +120,10 @@ def _threshold(rows: Rows, stretched: Floats, low: int, high: int) -> Jet:
 
 
 @inline
-def _set_terms(rows: Rows, k: int, jet: Jet, sign: float, of_width: bool) -> None:
+def _set_terms(rows: Rows, k: int, at: int, jet: Jet, sign: float, of_width: bool) -> None:
     """Give a new logit its threshold. Most of a slider's time goes here, so each entry is written just once."""
     places, point, row = rows.places, rows.point, np.uint64(k)
     forms, amounts, jets = rows.forms, rows.amounts, rows.jets
-    at = number_at(places, WIDTH_PRECISION if of_width else PRECISION)
     bend, width_bend, scale = number_at(places, BEND), number_at(places, WIDTH_BEND), sign * number_at(point, at)
     forms[row, TERMS] = 2 + of_width
     forms[row, PLACES], forms[row, PLACES + 1], forms[row, PLACES + 2] = at, bend, width_bend
@@ -122,6 +131,18 @@ def _set_terms(rows: Rows, k: int, jet: Jet, sign: float, of_width: bool) -> Non
     jets[row, 0], jets[row, 1], jets[row, 2] = sign * jet[1], sign * jet[2], sign * jet[3]
     jets[row, 3], jets[row, 4] = sign * jet[4], sign * jet[5]
     rows.logits.offset[row] += scale * jet[0]
+
+
+@inline
+def _add_heaps(rows: Rows, k: int, item: int, low: int, high: int, end: int) -> None:
+    """To the logit of the position `high` if `low` is _NONE, and otherwise to the gap between the two."""
+    places = rows.places
+    for heap in range(_SHARED, _SHARED + 2 * places[HEAPS], 2):
+        at = end - places[heap + 1] if _of_item(places, item, MIRRORED) else places[heap + 1]
+        if low == _NONE:
+            add_term(rows, k, places[heap], 0.5 if high < at else -0.5)
+        elif low < at < high:
+            add_term(rows, k, places[heap], 1.0)
 
 
 @inner
@@ -132,23 +153,28 @@ def _new_mark(
 
     A threshold is two places in quarter steps, as `_threshold` takes them. If the second is _NONE, there is none.
     """
-    site, intercept, slope_at, extra, sign = stage
+    item, site, intercept, slope_at, extra, sign = stage
     of_width, a = is_width(rows.layout, site), (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+    at, end = _of_item(rows.places, item, WIDTH_PRECISION if of_width else PRECISION), len(stretched) - 1
     out[0] = out[1] = out[2] = _NONE
     for side in range(2):
         low, high = stopped if side else passed
         if high != _NONE:
-            b = _threshold(rows, stretched, low, high)
+            b = _threshold(rows, stretched, rows.point[at], low, high)
             k = out[side] = new_logit(rows, site, unit, slope_at)
-            _set_terms(rows, k, b, -1.0, of_width)
+            _set_terms(rows, k, at, b, -1.0, of_width)
             add_term(rows, k, intercept, 1.0)
             if extra >= 0:
                 add_term(rows, k, extra, float(sign))
+            if not of_width:
+                _add_heaps(rows, k, item, _NONE, high, end)
             if side and out[0] != _NONE:
                 k = out[2] = new_logit(rows, site, unit, _NONE)
                 rows.logits.slope[k] = rows.logits.offset[k] = 0.0
                 gap = b[0] - a[0], b[1] - a[1], b[2] - a[2], b[3] - a[3], b[4] - a[4], b[5] - a[5]
-                _set_terms(rows, k, gap, 1.0, of_width)
+                _set_terms(rows, k, at, gap, 1.0, of_width)
+                if not of_width:
+                    _add_heaps(rows, k, item, passed[1], high, end)
             a = b
 
 
@@ -180,25 +206,25 @@ def _list_pattern(structure: Structure, rows: Rows, stretched: Floats, patterns:
     half, end = 1 if structure.variant >= INTERVAL else 2, len(stretched) - 1
     middle, reach = 2 * half * patterns[p, CORE], 2 * patterns[p, TOP_WIDTH]
     if p == 0 or unit != patterns[p - 1, UNIT] or patterns[p, CORE] != patterns[p - 1, CORE]:
-        stage = position, structure.alpha_of[item, 0], structure.slope_of[item, 0], _NONE, 0
+        stage = item, position, structure.alpha_of[item, 0], structure.slope_of[item, 0], _NONE, 0
         below, above = _unless(middle == 0, _NONE, middle - half), _unless(middle == end, _NONE, middle + half)
         _new_mark(rows, stretched, unit, stage, below, above, logits[0])
     _link_mark(rows, p, 0, logits[0])
-    b, d = middle - reach, middle + reach
+    b, d, omega = middle - reach, middle + reach, _of_item(places, item, OMEGA)
     if structure.variant >= INTERVAL:
-        stage = width, places[OMEGAS + item], _NONE, places[TOP], 1
+        stage = item, width, omega, _NONE, places[TOP], 1
         narrower, wider = _unless(d - b < 8, b + 2, d - 2), _unless(b == 0 or d == end, b - 2, d + 2)
         _new_mark(rows, stretched, unit, stage, narrower, wider, logits[1])
         _link_mark(rows, p, 1, logits[1])
     if structure.variant in (TRIANGLE, TRAPEZOID):
         a, e = b - 4 * patterns[p, LEFT], d + 4 * patterns[p, RIGHT]
         stuck = a == e and b in (0, end) and has_endless_scale(structure, rows.point)
-        stage = width, places[OMEGAS + item], _NONE, places[LEAN], -1
+        stage = item, width, omega, _NONE, places[LEAN], -1
         _new_mark(
             rows, stretched, unit, stage, _unless(a == b, a + 2, b), _unless(a == 0 or stuck, a - 2, b), logits[1]
         )
         _link_mark(rows, p, 2, logits[1])
-        stage = width, places[OMEGAS + item], _NONE, places[LEAN], 1
+        stage = item, width, omega, _NONE, places[LEAN], 1
         _new_mark(
             rows, stretched, unit, stage, _unless(e == d, d, e - 2), _unless(e == end or stuck, d, e + 2), logits[1]
         )
@@ -220,7 +246,7 @@ def room_for_marks(structure: Structure, patterns: int, cores: int) -> Room:
     """Patterns of one unit that have the same core share its three logits."""
     marks = _MARKS[structure.variant - POINT]
     logits = 3 * (cores + (marks - 1) * patterns)
-    return Room(logits, 2 * marks * patterns, 4, logits)
+    return Room(logits, 2 * marks * patterns, 4, logits, max(5, 3 + structure.places[HEAPS]))
 
 
 @inline

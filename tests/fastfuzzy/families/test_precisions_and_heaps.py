@@ -1,0 +1,161 @@
+"""A slider's precisions by item, and its heaps."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import fastfuzzy as ff
+from tests.sliders import SHAPES, drawn, model
+from tests.support import GROUPED, cases, public_data, quiet
+
+BOTH = dict(precision="item", heaps=[50])
+PRECISIONS = [2.5, 4, 6, 10]
+REFERENCE = [case for case in cases("families.json") if "heaps" in case["options"]]
+
+
+def uneven(shape, n, **changes):
+    widths = {} if shape == "point" else dict(width_precision=[3, 4, 5, 6])
+    return drawn(shape, n, **dict(precision=PRECISIONS, heaps={50: 0.8}) | widths | changes)
+
+
+@pytest.mark.parametrize("case", REFERENCE)
+def test_reference_values(case):
+    found = ff.Model(case["formula"], pd.DataFrame(case["data"]), **case["options"])
+    assert found.loglike(case["theta"]) == pytest.approx(case["exact_loglike"], abs=1e-3)
+    assert dict(zip(found.param_names, found.score(case["theta"]), strict=True)) == pytest.approx(
+        case["score"], abs=2e-3
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "response", "loglike", "count", "heap"),
+    [
+        ("probly", "mark", -2704.274, 37, (1.554, 0.327)),
+        ("quantifiers", "Interval(lower, upper)", -20961.437, 70, (1.065, 0.069)),
+        ("anz_qol", "mark", -54084.066, 15, (0.038, 0.008)),
+    ],
+)
+def test_public_data(name, response, loglike, count, heap):
+    with quiet():
+        fit = ff.Model(f"{response} ~ 1", ff.read(public_data(f"{name}.csv")), scale=(0, 100), **GROUPED, **BOTH).fit()
+    assert fit.converged and len(fit.params) == count
+    assert fit.llf == pytest.approx(loglike, abs=2e-3)
+    assert (fit.params["heap[50]"], fit.bse["heap[50]"]) == pytest.approx(heap, abs=1e-3)
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_the_values_are_recovered_and_the_consensus_is_each_items_mean(shape):
+    data = uneven(shape, 400, heaps={30: 0.4, 50: 0.8}, beta=[0.0], width=None)
+    fit = model(data, shape, "1", width=None, precision="item", heaps=[50, 30]).fit()
+    truth = {"heap[30]": 0.4, "heap[50]": 0.8} | {f"precision[{j}]": value for j, value in enumerate(PRECISIONS, 1)}
+    truth |= {} if shape == "point" else {"width_precision[1]": 3, "width_precision[4]": 6}
+    assert all(abs(fit.params[name] - value) < 3.5 * fit.bse[name] for name, value in truth.items())
+    marks = data.drop(columns=["x1", "rater"]).groupby("item")
+    expected = fit.consensus(random_effect="average")["position" if shape == "point" else "low"].to_numpy()
+    assert (abs(expected - marks.mean().iloc[:, 0]) < 2 * marks.sem().iloc[:, 0]).all()
+
+
+def test_the_information_matches_differences_of_the_score():
+    fitted = model(uneven("trapezoid", 40), "trapezoid", precision="item", heaps=[40, 50, 60])
+    theta = fitted.fit().params.clip(-20, 20)
+    theta[["heap[40]", "heap[60]", "bend", "width_bend"]] = 0.2, 0.1, 0.8, 0.7
+    information = -np.asarray(fitted.hessian(theta))
+    for name in ("precision[2]", "width_precision[3]", "heap[50]", "bend"):
+        step = 1e-5 * (theta.index == name)
+        slope = (np.asarray(fitted.score(theta - step)) - np.asarray(fitted.score(theta + step))) / 2e-5
+        assert information[theta.index.get_loc(name)] == pytest.approx(slope, rel=1e-3, abs=0.02)
+
+
+def test_effects_in_points_are_changes_in_the_predictions():
+    data = uneven("triangle", 60, covariates="binary")
+    fit = model(data, "triangle", **BOTH).fit()
+    rows = [fit.predict(data.assign(x1=value), random_effect="average") for value in (0, 1)]
+    assert fit.effect_sizes().loc["x1", "points"] == pytest.approx((rows[1] - rows[0]).position.mean(), rel=1e-3)
+    information = fit.information(at=0.0)
+    assert information["information[4]"].item() > 0
+
+
+def test_a_heap_on_a_reversed_item_is_where_the_rater_saw_it():
+    straight, mirrored = (drawn("point", 300, alpha=0, heaps={value: 1.0}, seed=value) for value in (25, 75))
+    data = pd.concat([straight[straight.item < 3], mirrored[mirrored.item > 2].eval("core = 100 - core")])
+    with quiet():
+        fit = model(data, "point", "1", heaps=[25], reverse=[3, 4], alpha="common").fit()
+    assert fit.params["heap[25]"] == pytest.approx(1.0, abs=0.25)
+    again = fit.simulate(seed=1)
+    assert ((again.core == 25).groupby(again.item).mean() > 0.04).all()
+    assert (again.core == 75).mean() < 0.02
+
+
+def test_a_heap_of_zero_is_a_boundary_and_the_plain_model_is_nested():
+    data = drawn("point", 80).query("core != 50")
+    plain, heaped = model(data, "point").fit(), model(data, "point", heaps=[50]).fit()
+    assert heaped.converged and heaped.params["heap[50]"] == 0 and np.isnan(heaped.bse["heap[50]"])
+    assert heaped.llf == pytest.approx(plain.llf, abs=1e-6)
+    assert ff.compare(plain, heaped).p_value.iloc[-1] == 1
+
+
+@pytest.mark.parametrize("marks", [(50, 50), (30, 44), (100, 100)])
+def test_an_item_on_which_all_agree_is_at_its_limit_and_leaves_the_rest_alone(marks):
+    data = uneven("interval", 60)
+    data.loc[data.item == 2, ["lower", "upper"]] = marks
+    with pytest.warns(ff.ConvergenceWarning, match="Every position of item 2 .* can be used"):
+        fit = model(data, "interval", **BOTH).fit()
+    rest = model(data[data.item != 2], "interval", **BOTH).fit()
+    assert fit.llf == pytest.approx(rest.llf, abs=1e-3) or marks == (50, 50)
+    assert fit.params["x1"] == pytest.approx(rest.params["x1"], abs=1e-3)
+    assert tuple(fit.consensus().loc[1, ["low", "high"]]) == pytest.approx(marks)
+    with quiet():
+        again = fit.simulate(seed=1)
+        assert (again.loc[again.item == 2, ["lower", "upper"]] == list(marks)).all(axis=None)
+        assert fit.bootstrap(3, seed=1).n_failed == 0
+
+
+def test_a_precision_that_runs_away_is_named():
+    data = uneven("point", 60)
+    data.loc[data.item == 2, "core"] = np.arange(60) % 2 + 70
+    with pytest.warns(ff.ConvergenceWarning, match=r"no finite estimate of precision\[2\]"):
+        model(data, "point", **BOTH).fit()
+    assert model(data, "point", **BOTH).fit(fixed={"precision[2]": 100}).converged
+
+
+def test_an_infinite_alpha_stays_beyond_the_thresholds_of_a_large_precision():
+    data = drawn("point", 50, precision=300, resolution=0.1, sigma=2)
+    data.loc[data.item == 1, "core"] = 100
+    with quiet():
+        fit, rest = (model(rows, "point", resolution=0.1).fit() for rows in (data, data[data.item > 1]))
+    assert fit.llf == pytest.approx(rest.llf, abs=1e-3)
+
+
+def test_the_consensus_says_when_its_intervals_need_precisions_by_item():
+    data = uneven("interval", 100)
+    with pytest.warns(UserWarning, match="clearly differ in precision"):
+        assert "precision='item'" in str(model(data, "interval").fit().consensus().summary())
+    with warnings.catch_warnings(action="error"):
+        model(data, "interval", **BOTH).fit().consensus()
+        model(drawn("interval", 100), "interval").fit().consensus()
+
+
+def test_a_saved_fit_opens_as_it_was(tmp_path):
+    fit = model(uneven("triangle", 40), "triangle", precision="item", heaps=np.array([50.0])).fit()
+    fit.save(tmp_path / "fit.json")
+    pd.testing.assert_frame_equal(ff.Result.load(tmp_path / "fit.json").consensus(), fit.consensus())
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (dict(heaps=[100]), "inside the scale from 0 to 100"),
+        (dict(heaps=[-3]), "inside the scale"),
+        (dict(heaps=[52], resolution=5), "No position can be 52.*nearest is 50"),
+        (dict(heaps=[50, 50.0]), "50 twice"),
+        (dict(heaps={50: 1}), "takes the values"),
+        (dict(precision=5), "precision must be"),
+        (dict(precision="item", item=None), "precision='item' needs item="),
+        (dict(precision="item", scale=None, levels=101), "precision"),
+    ],
+)
+def test_bad_options_are_refused(options, message):
+    with pytest.raises(ff.InputError, match=message):
+        model(drawn("point", 10), "point", **options)
