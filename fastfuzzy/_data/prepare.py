@@ -135,6 +135,7 @@ def prepare(data: pd.DataFrame, spec: Specification, roles: Roles, fitted: Prepa
         suspected += suspicions.codes_among_unmeasured(table, roles, used)
         suspected += [*roles.formula.doubts, *roles.width.doubts]
         suspected += reader_of(spec).suspicions(spec, roles, sample, names, columns.marks[:, used])
+        suspected += suspicions.forgotten_raters(data, roles, used)
         suspected += _about_items(spec, roles, sample, names, order)
     _warn(suspected)
     return Prepared(

@@ -103,7 +103,7 @@ def unnamed_raters(wide: pd.DataFrame) -> list[str]:
     for name, column in wide.items():
         if _OF_PEOPLE.fullmatch(spelling(name)):
             rows, people = column.count(), column.nunique()
-            if rows > people >= max(rows / 50, 2):
+            if rows > people >= (2 if name == "rater" else max(rows / 50, 2)):
                 return [
                     Note(
                         f"Each of the {len(wide):,} rows counts as a different person, but {name!r} has only "
@@ -112,6 +112,19 @@ def unnamed_raters(wide: pd.DataFrame) -> list[str]:
                     )
                 ]
     return []
+
+
+def forgotten_raters(data: pd.DataFrame, roles: Roles, used: Mask) -> list[str]:
+    """The same for a model without rater= or item=, as after `to_long`. A column that has a role is not forgotten."""
+    if roles.rater is not None or roles.item is not None:
+        return []
+    people = [name for name in data.columns if _OF_PEOPLE.fullmatch(spelling(name))]
+    if not people or set(people) & set(roles.columns(data)):
+        return []
+    found = unnamed_raters(data.loc[used, people])
+    if "item" not in data.columns:
+        return found
+    return [Note(each, Advice(" Give item='item' (--item) too.", option="item")) for each in found]
 
 
 def summaries_among_items(items: pd.DataFrame, named: Sequence[Any]) -> list[str]:

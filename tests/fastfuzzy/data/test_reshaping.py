@@ -44,3 +44,12 @@ def test_discretize():
 def test_bad_ratings(row, message):
     with pytest.raises(ff.InputError, match=message):
         marks([row])
+
+
+def test_the_raters_column_is_named_if_it_is_forgotten():
+    wide = survey(40, items=5).pivot(index=["rater", "x1"], columns="item", values="c").add_prefix("Q")
+    long = ff.to_long(wide.reset_index().drop(columns="rater"), items="Q*")
+    with pytest.warns(ff.DataWarning, match="'rater' has only 40 different values.* rater='rater'.* item='item'"):
+        ff.Model("y ~ x1", long, 5)
+    ff.Model("y ~ x1", long, 5, cluster="rater")
+    ff.Model("y ~ x1", long.query("item == 'Q1'"), 5)
