@@ -16,6 +16,7 @@ _DATE = re.compile(
     r"|\d\d?:\d\d:\d\d(\.\d+)?"
 )
 _TIDY = str.maketrans({"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\u2019": "'"})
+_TIDY |= {ord(sign) + 0xFEE0: sign for sign in "0123456789.+-"}  # The full-width forms of East Asian keyboards.
 _PLAIN = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|infinity)", re.IGNORECASE | re.ASCII)
 _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}([, ']\d{3})+(\.\d*)?"),

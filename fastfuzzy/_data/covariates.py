@@ -1,5 +1,6 @@
 """A formula's variables, each as numbers or as a factor."""
 
+import re
 from collections import defaultdict
 from collections.abc import Hashable
 from typing import Any
@@ -25,6 +26,8 @@ from .columns import (
 from .formula import ParsedFormula
 from .value_labels import coding_of, non_answers
 
+# Closing punctuation, HTML tags, a terminal's colours and Markdown's bold.
+_DECORATION = re.compile(r"[.,;]+$|</?[a-z]+ ?/?>|\x1b\[[\d;]*m|\*\*")
 _UNSEEN = -2
 _MOSTLY = 0.9  # With this share of its rows labelled, a column's other codes are strays.
 
@@ -46,10 +49,11 @@ def warn_of_near_twins(name: Hashable, labels: pd.Categorical) -> None:
         return
     groups = defaultdict(list)
     for level in labels.categories:
-        groups["".join(spelling(level).split())].append(level)
+        groups["".join(_DECORATION.sub("", spelling(level)).split())].append(level)
     if twins := [" and ".join(map(repr, group)) for group in groups.values() if len(group) > 1]:
         warn(
-            f"Levels of {name!r} differ only in case or spacing, and are kept apart: {checks.listing(twins)}.",
+            f"Levels of {name!r} differ only in case or spacing, or by a full stop or markup, and are kept apart: "
+            f"{checks.listing(twins)}.",
             DataWarning,
         )
 
@@ -77,7 +81,8 @@ def read_variables(data: pd.DataFrame, formula: ParsedFormula, missing: MissingC
                 DataWarning,
             )
         if is_numeric(column) or (text and is_mostly_numbers(column, absent)):
-            values = missing.numbers(data, name, f" If it is a factor, write C({variable}).")
+            advice = f" If it is a factor, write C({variable}). If the text means no answer, declare it in missing=."
+            values = missing.numbers(data, name, advice)
             columns[variable] = _as_labelled(data, formula, variable, values)
         else:
             labels = read_labels(data, name)

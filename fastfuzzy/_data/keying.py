@@ -68,7 +68,7 @@ def _surely_opposed(table: Floats, weights: Floats) -> Ints:
         products = table * ((table @ signs)[:, None] - table * signs)
         return (weights * products).sum(axis=0) / np.sqrt((weights * products**2).sum(axis=0) + 1e-300)
 
-    signs = np.ones(items)
+    signs: Floats = np.ones(items)
     alarm = ndtri(_FALSE_ALARMS / items)
     certain = (with_the_rest(signs) < alarm).any()
     if items <= _MOST_PAIRED_ITEMS:  # If half are reversed, the rest say nothing, but the pairs do.

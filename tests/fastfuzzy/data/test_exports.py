@@ -157,3 +157,14 @@ def test_files_whose_value_labels_disagree(tmp_path):
     assert ff.Model("y ~ 1", ff.read(tmp_path / "a*.sav"), labels=["yes", "no"])._data.marks[0].tolist() == [1, 0, 1, 0]
     with pytest.raises(ff.InputError, match=r"b\.sav codes 'y' otherwise"):
         ff.read(tmp_path / "*.sav")
+
+
+@pytest.mark.parametrize("stray", ["control.", "<b>control</b>", "**control**"])
+def test_a_decorated_level_is_named(stray):
+    with pytest.warns(ff.DataWarning, match="kept apart"):
+        ff.Model("y ~ g", {"y": [1, 2, 3, 2, 1], "g": [stray, "control", "control", "A+", "A-"]}, 3)
+
+
+def test_full_width_digits(tmp_path):
+    (tmp_path / "a.csv").write_text("x,y\n\uff12\uff10\uff0e\uff15,1\n3,2\n", encoding="utf-8")
+    assert ff.read(tmp_path / "a.csv").x.tolist() == [20.5, 3]
