@@ -47,8 +47,11 @@ class Tester:
         self._precision = differences.T @ np.linalg.solve(covariance, differences)
         self._covariance = self._rows @ x_covariance(fit) @ self._rows.T
 
-    def test(self, tested: Mask, anchors: Mask) -> ItemTest:
-        """Those shifts, against the anchors among the others. All the rest are free."""
+    def test(self, tested: Mask, anchors: Mask, exact_below: float = np.inf) -> ItemTest:
+        """Those shifts, against the anchors among the others. All the rest are free.
+
+        A robust test's degrees of freedom are costly, and only raise its p-value. Above `exact_below` they are ignored.
+        """
         others = anchors & ~tested
         free = ~others & np.isin(self.shifts.family, self.shifts.family[others])
         if not (own := free & tested).any():
@@ -56,9 +59,10 @@ class Tester:
         weights = np.linalg.solve(self._precision[np.ix_(free, free)], self._precision[free])[own[free]]
         values, covariance = weights @ self._values, weights @ self._covariance @ weights.T
         errors = np.sqrt(covariance.diagonal())
-        if not isinstance(self._fit, RobustFit):  # The search makes thousands of tests, so keep to the shifts alone.
-            statistic = float(values @ np.linalg.solve(covariance, values))
-            return ItemTest(self.shifts.take(own), values, errors, statistic, float(chdtrc(len(values), statistic)))
+        statistic = float(values @ np.linalg.lstsq(covariance, values)[0])  # With few clusters it can be singular.
+        p_value = float(chdtrc(len(values), statistic))
+        if not isinstance(self._fit, RobustFit) or p_value > exact_below:
+            return ItemTest(self.shifts.take(own), values, errors, statistic, p_value)
         contrasts = weights @ self._rows
         errors[self._fit.untestable(contrasts)] = np.nan
         return ItemTest(self.shifts.take(own), values, errors, *wald_test(self._fit, contrasts, values))
@@ -74,7 +78,8 @@ class Tester:
         anchors = np.ones(len(item), dtype=bool)
         pair = item * (trait.max(initial=0) + 1) + trait
         while True:
-            tests = {k: self.test(pair == k, anchors) for k in np.unique(pair[anchors])}
+            pairs = np.unique(pair[anchors])
+            tests = {k: self.test(pair == k, anchors, SIZE / len(pairs)) for k in pairs}
             differing = [k for k, test in tests.items() if test.p_value * len(tests) < SIZE]
             kept = np.bincount(family, anchors)[family]
             if not (spare := np.setdiff1d(differing, pair[anchors & (kept <= 2)])).size:
