@@ -24,7 +24,7 @@ from fastfuzzy._estimation.information import derivatives
 from fastfuzzy._estimation.sample_likelihood import Observed, observe
 from fastfuzzy._families.choice import family_type, specify
 from fastfuzzy._inference.dif.shifted_items import idle_item_effects
-from fastfuzzy._inference.robust import robust
+from fastfuzzy._inference.robust import choose_errors, with_errors
 from fastfuzzy._model.options import L1_BOUND, SIGMA_MAX, ModelOptions
 from fastfuzzy._model.specification import Optimiser
 from fastfuzzy._support import checks
@@ -246,6 +246,7 @@ class Model:
         sigma_max: float = SIGMA_MAX,
         start: ArrayLike | None = None,
         fixed: Mapping[str, float] | None = None,
+        errors: str = "auto",
         n_jobs: int = 1,
         progress: bool | None = None,
     ) -> "Result":
@@ -257,6 +258,8 @@ class Model:
             sigma_max: On each σ, and on the size of each slope.
             start: theta to start from. By default it comes from the data.
             fixed: Values at which to hold parameters, by name, as in {"sigma": 0}.
+            errors: Those of every interval and Wald test. "model" takes them from the information, and "robust" from
+                how much the raters differ. "auto" is robust if a covariate varies within raters, as a visit does.
             n_jobs: Threads, which help from about 100,000 responses and do not change the result. −1 is all CPUs.
             progress: Whether to show how the fit goes. By default only a long one does.
         """
@@ -265,10 +268,11 @@ class Model:
             warn("method='bfgs' is unconstrained, so l1_bound and sigma_max are ignored. Use method='auglag'.")
         theta = None if start is None else self._parameters.checked("start", start, self._unreached)
         observed = self._observed.holding({} if fixed is None else self._parameters.checked_fixed(fixed))
+        chosen = choose_errors(errors, self._data.sample, self._data.variables.items(), self._data.survey)
         work = len(observed.likelihood.design.given) * (self._spec.depth + 1)
         brief = self._spec.effects <= 2 and not self._spec.ties_traits and work < _BRIEF_FIT
         with counting("Fit", False if brief and progress is None else progress):
-            fit = robust(fit_sample(observed, optimiser, theta, local_workers(n_jobs)), self._data.survey)
+            fit = with_errors(fit_sample(observed, optimiser, theta, local_workers(n_jobs)), chosen, self._data.survey)
         warn_about(fit)
         return Result(self.formula, fit, self._data, self)
 
@@ -333,5 +337,5 @@ class Result(ResultBase):
                 model = Model(data=recipe.data, **recipe.options)
             return model, model._observed
 
-        model, fit = saving.load(path, raw, build)
-        return cls(model.formula, robust(fit, model._data.survey), model._data, model)
+        model, fit, errors = saving.load(path, raw, build)
+        return cls(model.formula, with_errors(fit, errors, model._data.survey), model._data, model)

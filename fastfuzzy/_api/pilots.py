@@ -9,7 +9,7 @@ import pandas as pd
 from fastfuzzy._data.columns import find_column
 from fastfuzzy._data.prepare import Prepared
 from fastfuzzy._estimation.fit import Fit, require_maximum
-from fastfuzzy._inference.robust import require_simple_sample
+from fastfuzzy._inference.robust import errors_of, require_simple_sample
 from fastfuzzy._model.distribution import Distribution
 from fastfuzzy._model.generator import Generator, own_columns
 from fastfuzzy._model.populations import Resampled
@@ -55,6 +55,7 @@ def read_pilot(name: str, text: str) -> Pilot:
         "n_quad": spec.n_quad or "auto",
         "quadrature": spec.quadrature,
         "fixed": table.fixed_by_name,
+        "errors": errors_of(fit).kind,
     }
     options |= spec.family.options
     used = [find_column(data.rows, variable) for variable in (*roles.formula.variables, *roles.width.variables)]

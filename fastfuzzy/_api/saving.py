@@ -16,6 +16,7 @@ from fastfuzzy._estimation.estimate import bounded_theta, to_natural
 from fastfuzzy._estimation.fit import Fit
 from fastfuzzy._estimation.sample_likelihood import Observed
 from fastfuzzy._estimation.separation import separated, separated_by_rater
+from fastfuzzy._inference.robust import Errors, errors_of
 from fastfuzzy._kernels.likelihood.records import MINUS_INFINITY
 from fastfuzzy._model.specification import Optimiser, Specification
 from fastfuzzy._support import checks, limits
@@ -25,7 +26,7 @@ from fastfuzzy._support.stored import COLUMN, column_json, json_column, read_sto
 
 T = TypeVar("T")
 
-_FORMAT, _VERSION = "fastfuzzy-fit", 2
+_FORMAT, _VERSION = "fastfuzzy-fit", 3
 _ORIGIN = ("notes", "offsets", "repeats", "labels")
 _VALUE = (NUMBER, NOTHING)
 _SHAPE: dict[str, Any] = {
@@ -37,6 +38,7 @@ _SHAPE: dict[str, Any] = {
     },
     "optimiser": dict,
     "fixed": {str: NUMBER},
+    "errors?": {"kind": str, "within": [str]},
     "params": {str: _VALUE},
     "quadrature": {"points": int, "error": _VALUE, "sufficient": bool},
     "x": [_VALUE],
@@ -89,6 +91,7 @@ def encoded(recipe: Recipe, fit: Fit, reverse: list[Any]) -> bytes:
         },
         "optimiser": dataclasses.asdict(fit.optimiser),
         "fixed": fit.parameters.fixed_by_name,
+        "errors": errors_of(fit)._asdict(),
         "params": dict(zip(names, fit.theta, strict=True)),
         "quadrature": fit.accuracy._asdict(),
         "x": fit.x,
@@ -97,8 +100,8 @@ def encoded(recipe: Recipe, fit: Fit, reverse: list[Any]) -> bytes:
     return stored_bytes(_FORMAT, _VERSION, content)
 
 
-def load(path: Path, raw: bytes | None, build: Callable[[Recipe], tuple[T, Observed]]) -> tuple[T, Fit]:
-    """The model that `build` makes of the file's recipe, and its fit."""
+def load(path: Path, raw: bytes | None, build: Callable[[Recipe], tuple[T, Observed]]) -> tuple[T, Fit, Errors]:
+    """The model that `build` makes of the file's recipe, its fit, and the kind of errors that the fit reported."""
     with read_stored(path, _FORMAT, _VERSION, "a saved fit", _SHAPE, raw) as content:
         stored, state = content["data"], content["diagnosis"]
         data = pd.DataFrame({column["name"]: json_column(column) for column in stored["columns"]})
@@ -134,6 +137,8 @@ def load(path: Path, raw: bytes | None, build: Callable[[Recipe], tuple[T, Obser
             accuracy = accuracy._replace(points=choose(likelihood, x).points)
         covariance = to_natural(likelihood, x, diagnosis, diagnosis.covariance)
         fit = Fit(x, theta, covariance, diagnosis, accuracy, observed, optimiser)
+        kept = content.get("errors", {"kind": "model", "within": []})
+        errors = Errors(checks.choice("errors.kind", kept["kind"], ("model", "robust")), tuple(kept["within"]))
     if names := _without_estimates(fit):
         warn(
             f"{path} was saved as a maximum, but its data have separation, and {checks.listing(names)} can have no "
@@ -146,7 +151,7 @@ def load(path: Path, raw: bytes | None, build: Callable[[Recipe], tuple[T, Obser
             "differently. It opens as it was saved. Fit the model again from the original file.",
             DataWarning,
         )
-    return model, fit
+    return model, fit, errors
 
 
 def _without_estimates(fit: Fit) -> list[str]:

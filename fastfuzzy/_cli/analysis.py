@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
+from fastfuzzy._support.errors import InputError
 from fastfuzzy._support.shell import emit, show
 
 from .arguments import number_list, text_list, words
@@ -22,7 +23,7 @@ def fit(
     fitting: Fitting,
     rule: Quadrature,
     tables: Tables,
-    intervals: Annotated[str, Option(help="wald, sandwich or profile.")] = "wald",
+    intervals: Annotated[str, Option(help="wald or profile. sandwich is the same as --errors robust.")] = "wald",
     level: Level = 0.95,
     effect_sizes: Annotated[
         bool, Option("--effect-sizes", help="Also give each effect as an odds ratio, in SDs and in points.")
@@ -50,6 +51,10 @@ def fit(
     """Fit a model and print its summary."""
     from fastfuzzy._support.export import csv_text
 
+    if intervals == "sandwich":
+        if fitting.errors == "model":
+            raise InputError("--intervals sandwich means --errors robust, so it cannot go with --errors model.")
+        fitting.errors = "robust"
     result = fitting.fit(source, rule, jobs)
     if save:
         result.save(save)
@@ -241,6 +246,7 @@ def _described(result: "Result") -> dict[str, Any]:
         "message",
         "on_boundary",
         "method",
+        "errors",
         "n_quad",
         "quadrature",
         "notes",

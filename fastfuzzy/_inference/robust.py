@@ -190,8 +190,3 @@ def warn_if_robust(fits: Iterable[Fit], what: str, instead: str = _USE_WALD) -> 
     """`model_caveat`, for a result that has no notes of its own."""
     for note in model_caveat(fits, what, instead):
         warn(note)
-
-
-def robust(fit: Fit, survey: Survey | None) -> Fit:
-    """The fit with errors that respect the way in which its raters were sampled."""
-    return with_errors(fit, MODEL, survey)

@@ -52,7 +52,7 @@ class Use(Enum):
 
     MODEL = auto()  # What the model is, whatever the data. These are the fields of the records.
     DATA = auto()  # How `Model` reads the data.
-    SEARCH = auto()  # How `fit` searches.
+    SEARCH = auto()  # How `fit` searches, and which errors it gives.
 
 
 class Study(Enum):
@@ -156,6 +156,9 @@ FITTING = (
     _RESOLUTION,
     Row("precision", None, Form.TEXT, Panel.POSITION, "On a slider: common (default), or item for each item's own."),
     Row("heaps", None, Form.NUMBERS, Panel.POSITION, "Values of a slider on which marks pile up, as 50 or 25,50."),
+    Row("errors", "auto", Form.TEXT, Panel.RATERS,
+        "model, robust (by rater), or auto, which is robust if a covariate varies within raters.",
+        use=Use.SEARCH, study="model"),
 )
 
 # The options of `simulate`.

@@ -48,6 +48,7 @@ class ArrayFit:
     grouped: bool  # Whether a rater's responses share the random effect.
     parameters: Parameters
     true: Floats
+    errors: str
 
 
 @dataclass(frozen=True, eq=False)

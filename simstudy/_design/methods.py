@@ -25,6 +25,7 @@ def make_method(source: Simulator | OwnGenerator, values: dict[str, Any]) -> Arr
     values |= {name: None for name in ("scales", "slopes") if values[name] == "none"}
     if values["scores"] is True and values["slopes"]:
         raise InputError("scores = true does not go with slopes: its measures are kept with each sigma.")
+    checks.choice("errors", values["errors"], ("model", "robust", "auto"))
     optimiser = Optimiser(values["method"], values["l1_bound"], values["sigma_max"])
     if isinstance(source, Simulator):
         return _array_fit(source, values, optimiser)
@@ -75,7 +76,7 @@ def _array_fit(source: Simulator, values: dict[str, Any], optimiser: Optimiser) 
     parameters = spec.parameters(truth.parameters.items, terms.columns, width.columns)
     start = None if values["start"] is None else parameters.checked("start", values["start"])
     fixed, true = parameters.checked_fixed(values["fixed"]), true_values(truth, spec, parameters)
-    return ArrayFit(spec, optimiser, start, fixed, (terms, width), grouped, parameters, true)
+    return ArrayFit(spec, optimiser, start, fixed, (terms, width), grouped, parameters, true, values["errors"])
 
 
 def _scale_of(values: dict[str, Any]) -> tuple[Any, Any]:

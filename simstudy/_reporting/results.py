@@ -26,7 +26,7 @@ _LEADING = ["replication", "parameter", "true", "estimate", "se", "status", "low
 _COUNTS = ("planned", "done", "converged", "failed", "missing")
 _NEVER_BESIDE_A_FACTOR = {"share", "term", "noise", "count", "chosen"}
 # Cells that differ in one of these are the same model, so AIC and BIC do not choose between them.
-_NOT_THE_MODEL = ("method", "n_quad", "quadrature", "l1_bound", "sigma_max", "start", "profile", "scores")
+_NOT_THE_MODEL = ("method", "n_quad", "quadrature", "l1_bound", "sigma_max", "start", "errors", "profile", "scores")
 # The other kinds of parameter are intercepts, or have a range.
 _EFFECTS = ("beta", "width", "slope", "cross_loading", "lean", "top", UNKNOWN.kind)
 

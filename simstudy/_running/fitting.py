@@ -8,7 +8,7 @@ import numpy as np
 
 from fastfuzzy import FastFuzzyWarning, InputError
 from fastfuzzy._for_studies.drawing import Sample
-from fastfuzzy._for_studies.fitting import Clock, Fit, fit_sample, observe
+from fastfuzzy._for_studies.fitting import Clock, Fit, choose_errors, fit_sample, observe, with_errors
 from fastfuzzy._support.arrays import Floats, Mask
 from simstudy._design.conditions import ArrayFit, DataSet, Predictors, TableFit
 from simstudy._design.methods import MODEL_KEYS
@@ -57,7 +57,8 @@ def _fit_arrays(method: ArrayFit, data: DataSet) -> Fitted:
 
 def _fit(method: ArrayFit, sample: Sample) -> Fit:
     observed = observe(method.spec, method.parameters, sample)
-    return fit_sample(observed.holding(method.fixed), method.optimiser, method.start)
+    errors = choose_errors(method.errors, sample, enumerate(sample.covariates.T))
+    return with_errors(fit_sample(observed.holding(method.fixed), method.optimiser, method.start), errors)
 
 
 def _with_design(method: ArrayFit, data: DataSet) -> Sample:
@@ -101,10 +102,7 @@ def _fit_table(method: TableFit, data: DataSet) -> Fitted:
             Model(formula, frame, **{name: values[name] for name in MODEL_KEYS}, **roles),
             Clock.now(),
         )
-        fit, prepared = contents(
-            model.fit(
-                **{name: values[name] for name in ("method", "l1_bound", "sigma_max", "start", "fixed")}, progress=False
-            )
-        )
+        options = {name: values[name] for name in ("method", "l1_bound", "sigma_max", "start", "fixed", "errors")}
+        fit, prepared = contents(model.fit(**options, progress=False))
     edge_rows, seconds = prepared.counts["pooled"] + prepared.counts["dropped"], Clock.now() - began
     return Fitted(fit, prepared.used, edge_rows, seconds, with_new_meanings(fit.parameters, prepared.rows, data.true))

@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from fastfuzzy import Result
     from simstudy._reporting.study import Study
 
+_NOTABLE_INFLATION = 1.2
 _FEWEST = 10
 _RESPONSES_FOR_INFORMATION = 250_000
 _MOST_ROUNDS = 5
@@ -201,6 +202,7 @@ def power(
             )
         study, curve = simulated([n])
         complaints = [_untested(study, parameter, n), _beyond_bounds(study, given, n)]
+        complaints.append(_beyond_the_model(result, parameter, n))
     if n == _FEWEST:
         warn(f"Even {_FEWEST} raters give that power, and fewer are not tried.")
     for complaint in filter(None, complaints):
@@ -216,7 +218,7 @@ def _unconstrained(pilot: "Result") -> "Result":
 
     if not contents(pilot)[0].held_back:
         return pilot
-    free = pilot.model.fit(fixed=pilot.fixed, progress=False)
+    free = pilot.model.fit(fixed=pilot.fixed, errors=pilot.errors, progress=False)
     if not free.usable:
         raise InputError(f"Only the bounds of method={pilot.method!r} give the pilot a maximum: {free.message}.")
     return free
@@ -251,6 +253,17 @@ def _beyond_bounds(study: "Study", pilot: "Result", n: int) -> str:
     return (
         f"This n is for fits with method='bfgs'. With the pilot's method={optimiser.method!r}, {share:.0%} of them "
         f"would be held at l1_bound={optimiser.l1_bound:g}, where there is no Wald test."
+    )
+
+
+def _beyond_the_model(pilot: "Result", parameter: str, n: int) -> str:
+    """That the pilot's raters differ in a way which those simulated from its model do not; or nothing."""
+    inflation = pilot.bse[parameter] ** 2 / pilot.cov_params("information").loc[parameter, parameter]
+    if not inflation > _NOTABLE_INFLATION:
+        return ""
+    return (
+        f"This n is for raters who follow the model. In the pilot, the robust variance of {parameter} is "
+        f"{inflation:.1f} times the model's, so raters like the pilot's need about n = {math.ceil(n * inflation):,}."
     )
 
 

@@ -32,7 +32,7 @@ BY_PARAMETER: dict[str, Any] = {
     "bootstrap_se": math.nan,
     "bootstrap_lower": math.nan,
     "bootstrap_upper": math.nan,
-    # Only a method's own interval is stored. Wald intervals are worked out on reading.
+    # Only a robust interval or a method's own is stored. Other Wald intervals are worked out on reading.
     "lower": math.nan,
     "upper": math.nan,
     "profile_lower": math.nan,

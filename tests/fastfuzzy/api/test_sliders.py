@@ -45,7 +45,7 @@ def test_real_data_give_the_values_of_a_separate_implementation(name, resolution
         if name == "quantifiers.csv":
             fit = ff.Model("Interval(lower, upper) ~ 1", data, **options).fit()
         else:
-            fit = ff.Model("Bounds(lower, best, upper) ~ round2", data, width="round2", **options).fit()
+            fit = ff.Model("Bounds(lower, best, upper) ~ round2", data, width="round2", **options).fit(errors="model")
     sigmas = [each[name] for name in ("sigma", "sigma[width]") for each in (fit.params, fit.bse)]
     found = [fit.llf, *sigmas, *fit.params[["precision", "bend", "width_precision", "width_bend"]]]
     assert fit.converged

@@ -11,7 +11,7 @@ from fastfuzzy._support.checks import listing
 from fastfuzzy._support.notes import Advice, Note
 
 _STEPS = Advice("spread='steps' (--spread steps)", option="spread")
-_LAST_RESORT = Advice("further covariates, and report method='sandwich' (--intervals sandwich)", option="method")
+_LAST_RESORT = Advice("further covariates, and report errors='robust' (--errors robust)", option="errors")
 _MOST_NAMED = 6
 
 

@@ -37,7 +37,7 @@ _OF_ITEMS = {
     }.items()
 }
 _MOST_NAMED = 6
-_ROBUST = Advice(", and report method='sandwich' (--intervals sandwich)", option="method")
+_ROBUST = Advice(", and report errors='robust' (--errors robust)", option="errors")
 _ALPHA_BY_ITEM = Advice(" Try alpha='item' (--alpha item).", option="alpha")
 _IN_WIDTH = Advice("width= (--width)", option="width")
 _IN_FORMULA = Advice("the formula", option="formula")
