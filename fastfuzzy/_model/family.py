@@ -135,6 +135,10 @@ class Family(ABC):
         """The family for items of which those are reverse-keyed."""
         return self
 
+    def without_spreads(self) -> "Family":
+        """The family of the cores alone, if it `informs_traits`."""
+        raise NotImplementedError
+
     # ---- Shape
 
     @property

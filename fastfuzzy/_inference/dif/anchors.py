@@ -45,6 +45,10 @@ class Tester:
         differences = np.eye(len(free))[free] - origins / origins.sum(axis=1, keepdims=True)
         covariance = self._rows[free] @ fit.diagnosis.covariance @ self._rows[free].T
         self._precision = differences.T @ np.linalg.solve(covariance, differences)
+        self._slopes = None
+        if shifted.slopes is not None:
+            self._slopes = fit.theta[shifted.slopes[finite]]
+            self._rows = np.vstack([self._rows, fit.likelihood.coordinates.jacobian(fit.x)[shifted.slopes[finite]]])
         self._covariance = self._rows @ x_covariance(fit) @ self._rows.T
 
     def test(self, tested: Mask, anchors: Mask, exact_below: float = np.inf) -> ItemTest:
@@ -57,7 +61,11 @@ class Tester:
         if not (own := free & tested).any():
             return ItemTest(self.shifts.take(own), np.empty(0), np.empty(0), np.nan, np.nan)
         weights = np.linalg.solve(self._precision[np.ix_(free, free)], self._precision[free])[own[free]]
-        values, covariance = weights @ self._values, weights @ self._covariance @ weights.T
+        values = weights @ self._values
+        if self._slopes is not None:  # A shift times its slope is in logits, as in the user's model.
+            weights = np.hstack([self._slopes[own, None] * weights, values[:, None] * np.eye(len(own))[own]])
+            values = self._slopes[own] * values
+        covariance = weights @ self._covariance @ weights.T
         errors = np.sqrt(covariance.diagonal())
         statistic = float(values @ np.linalg.lstsq(covariance, values)[0])  # With few clusters it can be singular.
         p_value = float(chdtrc(len(values), statistic))

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array, hstack
+from scipy.special import chdtrc
 
 from fastfuzzy._data.prepare import Prepared
 from fastfuzzy._estimation.coordinates import centred
@@ -20,7 +21,10 @@ from fastfuzzy._support.checks import listing
 from fastfuzzy._support.errors import InputError
 from fastfuzzy._support.workers import one_native_thread
 
+from .spreads import agree, widen_alike
+
 _BY_ITEM = {"common": "item", "node": "item:node", "auto": "item:auto"}
+_SLOPES_LEVEL = 0.05
 
 
 class Groups(NamedTuple):
@@ -51,6 +55,9 @@ class ShiftedFit:
     groups: Ints
     shifts: Shifts
     places: Ints
+    sigmas: Floats  # The traits' SDs, in the units in which the shifts are reported.
+    slopes: Ints | None  # If the user's model has no slopes and this one has, where each shift's slope is.
+    slopes_failed: bool  # Whether slopes fitted better, but had no estimates.
 
 
 def fit_shifts(fit: Fit, data: Prepared, groups: Groups, anchors: Mask | None) -> ShiftedFit:
@@ -66,30 +73,91 @@ def fit_shifts(fit: Fit, data: Prepared, groups: Groups, anchors: Mask | None) -
         traits = listing(fit.parameters.traits[d] for d in np.unique(shifts.trait[loose]))
         raise InputError(f"anchors needs an item of every trait that every group answered, and has none for {traits}.")
 
-    pairs, column = np.unique(np.column_stack([shifts.item, shifts.group])[~held], axis=0, return_inverse=True)
-    names, covariates = _design(fit, data, groups, sample, codes, pairs)
     spec = replace(fit.spec, alpha=_BY_ITEM.get(fit.spec.alpha, fit.spec.alpha))
-    table = spec.parameters(data.items, names, data.width_encoder.names)
-    each = np.array(
-        [np.arange(table.size)[table.betas(d)][len(names) - len(pairs) :] for d in range(len(table.traits))]
-    )
-    places = np.full(len(held), -1)
-    places[~held] = each[shifts.trait[~held], column.ravel()]
-
-    observed = observe(spec, table, replace(sample, covariates=covariates))
-    if observed.likelihood.coordinates.traits.dependent:
-        raise InputError(
-            f"The formula already lets {groups.name!r} act on some items alone. Test DIF in a fit without that term."
-        )
-    unmeasured = dict.fromkeys(np.setdiff1d(each, places).tolist(), 0.0)
-    observed = observed.holding(unmeasured | _still_fixed(fit, data, groups, table))
-    known = dict(zip(fit.parameters.names, np.nan_to_num(fit.theta), strict=True))
-    warm = spec == fit.spec and set(fit.parameters.columns) <= set(names) and fit.converged
-    refit = fit_sample(observed, Optimiser(), np.array([known.get(n, 0.0) for n in table.names]) if warm else None)
+    shifted = _Shifted(fit, data, groups, sample, codes, shifts)
+    if spec.family.informs_traits:
+        refit, places = shifted.fitted(replace(spec, family=spec.family.without_spreads()), held, fit)
+        if widen_alike(sample, codes) and agree(fuller := shifted.fitted(spec, held, fit)[0], refit):
+            refit = fuller
+    else:
+        refit, places = shifted.fitted(spec, held, fit)
     if not refit.diagnosis.optimal:
         raise InputError(f"There is no test of DIF, since the fit with the shifts did not converge: {refit.message}.")
+    sigmas = np.linalg.norm(refit.distribution.factor, axis=1)
+    slopes = None
+    failed = False
+    if _can_free_slopes(fit, refit):
+        sloped = replace(refit.spec, slopes="item")
+        freer, own_places = shifted.fitted(sloped, held, refit)
+        if anchors is None and (steadier := _steadiest(freer, sample, codes, shifts))[~held].any():
+            freer, own_places = shifted.fitted(sloped, steadier, refit)
+        gain = 2 * (freer.diagnosis.loglike - refit.diagnosis.loglike) / _design_effect(data)
+        if chdtrc(freer.n_params - refit.n_params, max(gain, 0)) < _SLOPES_LEVEL:
+            failed = not freer.diagnosis.optimal or (not freer.diagnosis.usable and refit.diagnosis.usable)
+            if not failed:
+                refit, places, slopes = freer, own_places, _slope_places(freer.parameters, shifts)
     survey = data.survey and data.survey.take(np.unique(data.sample.rater[rows]))
-    return ShiftedFit(with_errors(refit, errors_of(fit), survey), codes, shifts, places)
+    return ShiftedFit(with_errors(refit, errors_of(fit), survey), codes, shifts, places, sigmas, slopes, failed)
+
+
+class _Shifted(NamedTuple):
+    """What the models with shifts have in common."""
+
+    fit: Fit
+    data: Prepared
+    groups: Groups
+    sample: Sample
+    codes: Ints
+    shifts: Shifts
+
+    def fitted(self, spec: Specification, held: Mask, near: Fit) -> tuple[Fit, Ints]:
+        """That model with those shifts held at 0, and the others' places. The search may start from `near`."""
+        fit, data, groups, sample, codes, shifts = self
+        pairs, column = np.unique(np.column_stack([shifts.item, shifts.group])[~held], axis=0, return_inverse=True)
+        names, covariates = _design(fit, data, groups, sample, codes, pairs)
+        table = spec.parameters(data.items, names, data.width_encoder.names)
+        each = np.array(
+            [np.arange(table.size)[table.betas(d)][len(names) - len(pairs) :] for d in range(len(table.traits))]
+        )
+        places = np.full(len(held), -1)
+        places[~held] = each[shifts.trait[~held], column.ravel()]
+
+        observed = observe(spec, table, spec.recorded(replace(sample, covariates=covariates)))
+        if observed.likelihood.coordinates.traits.dependent:
+            raise InputError(
+                f"The formula already lets {groups.name!r} act on some items alone. Test DIF in a fit without that "
+                "term."
+            )
+        unmeasured = dict.fromkeys(np.setdiff1d(each, places).tolist(), 0.0)
+        observed = observed.holding(unmeasured | _still_fixed(fit, data, groups, table))
+        known = dict(zip(near.parameters.names, np.nan_to_num(near.theta), strict=True))
+        warm = spec == near.spec and set(near.parameters.columns) <= set(names) and near.converged
+        start = np.array([known.get(name, 0.0) for name in table.names]) if warm else None
+        return fit_sample(observed, Optimiser(), start), places
+
+
+def _can_free_slopes(fit: Fit, shifted: Fit) -> bool:
+    """Where groups differ in a trait, an item with a steeper slope than the model's seems shifted.
+
+    Slopes need three items for each trait. They change the traits' units, and so the meaning of a fixed β or σ.
+    """
+    table = fit.parameters
+    if fit.spec.slopes or any(table.kinds[j] in ("beta", "sigma") for j in table.fixed):
+        return False
+    measured = shifted.distribution.traits_measured(shifted.observed.sample.items)
+    return bool(measured.sum(axis=0).min() >= 3 and shifted.parameters.sigmas(shifted.theta).all())
+
+
+def _design_effect(data: Prepared) -> float:
+    """Kish's: roughly what sampling weights multiply a likelihood ratio's statistic by."""
+    if data.survey is None or data.survey.sampling_weights is None:
+        return 1.0
+    return float(np.average(data.survey.sampling_weights, weights=data.survey.weights))
+
+
+def _slope_places(table: Parameters, shifts: Shifts) -> Ints:
+    nodes = (table.measurement.traits[shifts.item] == shifts.trait[:, None]).argmax(axis=1)
+    return table.slope.start + table.measurement.slopes[shifts.item, nodes]
 
 
 def _counts(sample: Sample, codes: Ints, rows: Mask | slice = slice(None)) -> Ints:
@@ -164,6 +232,8 @@ def _still_fixed(fit: Fit, data: Prepared, groups: Groups, table: Parameters) ->
         if not any(np.ptp(column[groups.codes == group]) for group in range(len(groups.levels))):
             for trait in range(len(old.traits)):
                 fixed.pop(old.names[old.betas(trait).start + k], None)
+    if table.own.start == table.size:  # The spreads may have been left out.
+        fixed = {name: value for name, value in fixed.items() if name not in old.names[old.own]}
     if lost := [name for name in fixed if name not in table.names]:
         raise InputError(f"DIF gives each item its own alpha, so it cannot keep {listing(lost)} fixed.")
     return table.checked_fixed(fixed)

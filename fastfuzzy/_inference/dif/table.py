@@ -73,7 +73,7 @@ def dif(fit: Fit, data: Prepared, group: Any, anchors: Any, progress: bool | Non
     for doubt in doubts:
         warn(doubt, DataWarning)
     found = DifTable(table.iloc[data.item_order].reset_index(drop=True))
-    notes = [*_method(fit, data, groups, table, given is not None), *doubts, *data.notes]
+    notes = [*_method(fit, data, groups, table, given is not None), *_freed(fit, shifted), *doubts, *data.notes]
     found.attrs = {"group": groups.name, "levels": groups.levels, "notes": notes}
     return found
 
@@ -117,7 +117,7 @@ def _table(
     shifted: ShiftedFit, data: Prepared, groups: Groups, tests: list[ItemTest], anchors: Mask, given: bool
 ) -> pd.DataFrame:
     fit, names = shifted.fit, shifted.fit.parameters.traits
-    sigmas, mains = np.linalg.norm(fit.distribution.factor, axis=1), _main_traits(fit, len(tests))
+    sigmas, mains = shifted.sigmas, _main_traits(fit, len(tests))
     rows = []
     further = dict[str, Floats]()
     locations = _locations(shifted, len(groups.levels))
@@ -166,7 +166,11 @@ def _points(shifted: ShiftedFit, item: int, test: ItemTest, group: int, location
     with_shifts = locations[:, group].copy()
     with_shifts[every.trait[fitted]] += fit.theta[shifted.places[fitted]]
     without = with_shifts.copy()
-    without[test.shifts.trait[tested]] -= test.values[tested]
+    slopes = np.ones(len(without))
+    if shifted.slopes is not None:
+        slopes[every.trait[every.item == item]] = fit.theta[shifted.slopes[every.item == item]]
+    traits = test.shifts.trait[tested]
+    without[traits] -= test.values[tested] / slopes[traits]
     return float(np.subtract(*expected_core(fit.distribution, item, np.column_stack([with_shifts, without]))))
 
 
@@ -186,6 +190,21 @@ def _method(fit: Fit, data: Prepared, groups: Groups, table: pd.DataFrame, given
         notes.append("For these tests, each item has its own alpha.")
     if fit.held_back:
         notes.append("These tests are made without the fit's bounds.")
+    return notes
+
+
+def _freed(fit: Fit, shifted: ShiftedFit) -> list[str]:
+    """The assumptions of the user's model that the tests do without."""
+    notes = []
+    if fit.spec.family.fuzzy and not shifted.fit.spec.family.fuzzy:
+        notes.append("These tests use the cores alone, since the groups widen differently or the spreads fit badly.")
+    if shifted.slopes is not None:
+        notes.append("The items seem to differ in slope, so for these tests each has its own.")
+    if shifted.slopes_failed:
+        notes.append(
+            "The items seem to differ in slope, but the slopes have no estimates. Where the groups differ in a trait, "
+            "a flag may be due to a slope."
+        )
     return notes
 
 

@@ -42,7 +42,7 @@ def written_out(data, items, **options):
         ({}, {"cluster": "school"}),
         ({}, {"sampling_weights": "school"}),
         ({}, {"response": "Fuzzy(c, l, r)"}),
-        ({"reach": 0.6}, {"response": "Fuzzy(c, l, r)", "spread": "reach"}),
+        ({"reach": 0.6, "n": 200}, {"response": "Fuzzy(c, l, r)", "spread": "reach"}),
         ({"random_width": True}, {"response": "Fuzzy(c, l, r)", "spread": "steps", "random_width": True}),
     ],
 )
@@ -66,8 +66,26 @@ def test_anchors_are_found_where_a_third_of_the_items_are_shifted_alike():
         assert table.se[item] == pytest.approx(exact.bse[f"d{item}"], rel=0.02)
 
 
+def test_a_group_that_seldom_widens_biases_no_item():
+    data = groups([(0, 0, 0, 0, 0, 1.5)])
+    data.loc[(data.group == "b") & (np.random.default_rng(0).random(len(data)) < 0.5), ["l", "r"]] = 0
+    table = fit(data, response="Fuzzy(c, l, r)").dif("group")
+    assert table.item[table.flagged].tolist() == [6] and "cores alone" in table.summary()
+    np.testing.assert_allclose(table["shift"], fit(data).dif("group")["shift"], atol=1e-3)
+
+
+def test_slopes_that_the_fit_lacks_are_not_taken_for_shifts():
+    slopes = np.array([1, 0.5, 2, 0.6, 1.8, 1])
+    data = ff.simulate(1000, 3, items=6, slopes=slopes, covariates="binary", beta=[1.0], seed=1)
+    table = fit(data).dif("x1", anchors=[1, 6])
+    assert not table.flagged.any() and "each has its own" in table.summary()
+    sloped = fit(data, slopes="item")
+    in_logits = sloped.dif("x1", anchors=[1, 6])["shift"] * slopes
+    np.testing.assert_allclose(table["shift"], in_logits, atol=0.05)
+
+
 def test_effect_sizes():
-    data = groups([(0, 0, 1, 0)], levels=2)
+    data = groups([(0, 0, 1, 0)], n=400, levels=2)
     row, theta = fit(data, levels=2).dif("group", [1, 2, 4]).iloc[2], written_out(data, [3], levels=2).params
     logits = theta["alpha[3,1]"] + theta["group[T.b]"] + theta.sigma * stats.norm.ppf(np.arange(0.5, 4000) / 4000)
     assert row.effect_size == pytest.approx(theta.d3 / theta.sigma, rel=1e-3)
