@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -23,6 +23,8 @@ from fastfuzzy._support.arrays import Floats
 from .report import Report
 
 Measured = TypeVar("Measured")
+# A replicate's estimates are not reported, so a thousandth of a standard error will do. This is its square.
+_CLOSE_ENOUGH = 1e-6
 
 
 class Replicate(NamedTuple):
@@ -47,9 +49,6 @@ class Outcome(NamedTuple):
 class Check(ABC, Generic[Measured]):
     """A family's measures of one fit. It is sent to the workers, so it holds no more than they need."""
 
-    # The squared distance from its maximum, in standard errors, at which a refit may stop.
-    closeness: ClassVar[float] = 0.0
-
     @abstractmethod
     def measure(self, replicates: Sequence[Replicate]) -> list[Measured]:
         """The measures of each."""
@@ -59,9 +58,9 @@ class Check(ABC, Generic[Measured]):
         """The data's own measures, judged against those."""
 
 
-def refitting(fit: Fit, closeness: float) -> tuple[Refitter, Stacker]:
+def refitting(fit: Fit) -> tuple[Refitter, Stacker]:
     refitter = Refitter.of(fit, "Goodness of fit")
-    search = refitter.search._replace(tolerance=max(refitter.search.tolerance, closeness))
+    search = refitter.search._replace(tolerance=max(refitter.search.tolerance, _CLOSE_ENOUGH))
     return replace(refitter, search=search), Stacker.of(fit.likelihood, fit.observed.sample)
 
 
@@ -99,7 +98,7 @@ def goodness_of_fit(
     check: Check[Any] = fit.spec.family.check(fit, data)
     drawn = []
     if n:
-        work = _Replicator(fit.distribution, *refitting(fit, check.closeness), check, seed)
+        work = _Replicator(fit.distribution, *refitting(fit), check, seed)
         ranges = batches(n, len(work.stacker.template.rater), fit.likelihood)
         parts = list(in_batches(work, ranges, n_jobs, "Goodness of fit", progress))
         warn_of_failures(Refits.join([refits for refits, _ in parts]), "refits")

@@ -6,7 +6,6 @@ from numba.core.runtime import _nrt_python, rtsys
 
 import fastfuzzy as ff
 from fastfuzzy._estimation.search import make_search, maximise
-from fastfuzzy._families.categories.goodness.without_spreads import CLOSE_ENOUGH
 from fastfuzzy._inference.goodness.driver import refitting
 from fastfuzzy._inference.resampling.cases import stream
 from fastfuzzy._inference.resampling.refitting import Refitter
@@ -82,7 +81,7 @@ def test_an_interpolated_rules_errors_are_those_of_its_hessian(points):
 
 def test_goodness_of_fit_takes_its_refits_to_a_thousandth_of_a_standard_error():
     fit = model_of(survey(300, items=4), alpha="item:node").fit()._fit
-    quick, stacker = refitting(fit, CLOSE_ENOUGH)
+    quick, stacker = refitting(fit)
     samples = [fit.distribution.respond(stacker.template, stream(1, b)) for b in range(30)]
     rough, exact = (each.of_samples(stacker, samples).theta for each in (quick, Refitter.of(fit, "A test")))
     assert 0 < np.abs((rough - exact) / fit.errors).max() < 2e-3

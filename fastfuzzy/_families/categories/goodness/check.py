@@ -23,7 +23,7 @@ from .discrepancies import MOST_PAIRED_ITEMS, Discrepancies, measure
 from .findings import findings
 from .patterns import PatternCounter
 from .report import GoodnessOfFit
-from .without_spreads import CLOSE_ENOUGH, CoreRefitter, borrows_sigma, fit_cores
+from .without_spreads import CoreRefitter, borrows_sigma, fit_cores
 
 
 class _Measured(NamedTuple):
@@ -42,8 +42,6 @@ class CategoryCheck(Check[_Measured]):
     counter: PatternCounter
     cores: Fit | None
     core_refitter: CoreRefitter | None
-
-    closeness = CLOSE_ENOUGH
 
     @classmethod
     def of(cls, family: CategoryModel, fit: Fit, data: Prepared) -> "CategoryCheck":

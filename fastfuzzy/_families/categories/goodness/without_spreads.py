@@ -13,9 +13,6 @@ from fastfuzzy._inference.resampling.refitting import Refitter
 from fastfuzzy._model.sample import Sample
 from fastfuzzy._support.arrays import Floats
 
-# A replicate's estimates are not reported, so a thousandth of a standard error will do. This is its square.
-CLOSE_ENOUGH = 1e-6
-
 
 def borrows_sigma(fit: Fit) -> bool:
     """Whether only the spreads tell of σ. One core a rater barely does, and a free σ would take every α and β along."""
@@ -63,7 +60,7 @@ class CoreRefitter:
         for count in np.unique(steps).tolist():
             if count not in self.by_steps:
                 fit = self._at(count) if count else self.cores
-                self.by_steps[count] = refitting(fit, CLOSE_ENOUGH) if fit.diagnosis.usable else None
+                self.by_steps[count] = refitting(fit) if fit.diagnosis.usable else None
             if found := self.by_steps[count]:
                 (refitter, stacker), own = found, np.flatnonzero(steps == count).tolist()
                 theta[own] = refitter.of_samples(
