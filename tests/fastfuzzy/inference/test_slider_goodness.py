@@ -7,7 +7,7 @@ from scipy.special import logit
 
 import fastfuzzy as ff
 from tests.sliders import SHAPES, drawn, model
-from tests.support import public_data, quiet
+from tests.support import CASES, GROUPED, public_data, quiet
 
 
 def flags(check):
@@ -126,3 +126,70 @@ def test_an_item_at_an_end_stays_there_in_every_refit_however_precise_the_marks(
     assert first.loc["touches_end", ["observed", "expected", "lower", "upper"]].tolist() == [80] * 4
     assert not first.flagged.any()
     assert any("has no finite maximum" in note for note in check.notes)
+
+
+def points(rng, raters=60, items=4, days=1):
+    """Normal marks, from no model of ours, and a table of their rater, day and item."""
+    rows = pd.MultiIndex.from_product([range(raters), range(days), range(items)], names=["rater", "day", "item"])
+    data = rows.to_frame(index=False)
+    return data.assign(y=50 + rng.normal(0, 6, raters)[data.rater] + 8 * rng.logistic(size=len(data)))
+
+
+def checked(data, formula="y ~ 1", n=19, scale=(0, 100), **options):
+    data = data.assign(y=data.y.round().clip(*scale))
+    with quiet():
+        return ff.Model(formula, data, scale=scale, **GROUPED, **options).fit().goodness_of_fit(n, seed=1)
+
+
+@pytest.mark.parametrize(("value", "reverse"), [(50, None), (37, [1, 2]), (0, None)])
+def test_a_pile_is_named_with_its_count_and_its_advice_mends_it(value, reverse):
+    data = points(np.random.default_rng(1), 150)
+    data.loc[data.index % 7 == 0, "y"] = value
+    check = checked(data, reverse=reverse)
+    count = (data.y.round().clip(0) == value).sum()
+    assert check.piles[["value", "observed"]].to_numpy().tolist() == [[value, count]]
+    assert f"{value} has {count}" in check.findings[0] and f"missing={{'y': [{value}]}}" in check.findings[0]
+    assert (f"heaps=[{value}]" in check.findings[0]) == (value > 0)
+    assert "resolution" not in check.summary()
+    assert not len(checked(data, n=0, reverse=reverse, missing={"y": [value]}).piles)
+
+
+@pytest.mark.parametrize(("low", "unit"), [(0, 5), (0, 10), (1, 5)])
+def test_a_liking_for_round_numbers_is_a_fact_and_no_finding(low, unit):
+    data = ff.simulate(200, scale=(0, 100), shape="point", items=4, seed=2)
+    data["y"] = low + data.core.where(data.rater % 3 == 0, unit * (data.core / unit).round())
+    check = checked(data, scale=(low, 100 + low), n=39)
+    count = (data.y - low).isin(range(5, 100, 5)).sum()
+    assert f"{count} marks are on multiples of 5" in check.notes[0] and "resolution=5" in check.notes[0]
+    assert (check.findings, check.p_value > 0.05) == ((), True)
+
+
+@pytest.mark.parametrize(
+    ("shared", "words"),
+    [
+        (("rater", "day"), "answers at the same value of 'day' hang together"),
+        (("rater", "item"), "answers to the same item hang together"),
+        (("item", "day"), "Items move differently along 'day'"),
+    ],
+)
+def test_answers_that_share_an_effect_are_found_out(shared, words):
+    data = points(rng := np.random.default_rng(3), 40, 5, 2)
+    groups = data.groupby(list(shared)).ngroup()
+    check = checked(data.assign(y=data.y + rng.normal(0, 12, groups.max() + 1)[groups]), "y ~ day")
+    assert check.dependence.flagged.sum() == 1
+    assert any(words in finding for finding in check.findings[:2])
+
+
+def test_each_finding_of_the_replicats_moves_its_own_way():
+    data = ff.read(public_data("replicats.csv"))
+    with quiet():
+        fitted = ff.Model("Bounds(lower, best, upper) ~ round2", data, scale=(0, 100), width="round2", **GROUPED).fit()
+    assert any("Items move differently along 'round2'" in each for each in fitted.goodness_of_fit(19, seed=1).findings)
+
+
+@pytest.mark.parametrize(
+    ("name", "scale", "words"),
+    [("handle", (0, 100), "50 has 180 where"), ("offset_heaps", (1, 101), "295 marks are on multiples of 5, counted")],
+)
+def test_the_handle_and_the_slider_that_starts_at_one(name, scale, words):
+    assert words in " ".join(checked(ff.read(CASES / f"{name}.csv"), "y ~ g", 0, scale).summary().split())

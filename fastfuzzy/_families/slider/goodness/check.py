@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -17,14 +17,21 @@ from fastfuzzy._model.distribution import Distribution
 from fastfuzzy._model.sample import Sample, unweighted
 from fastfuzzy._support.arrays import Floats, Mask
 
-from .findings import findings
+from .dependence import groupings_of
+from .favourites import RoundNumbers, liked, piles, round_numbers
+from .findings import findings, liking
 from .levels import levels_of
-from .measures import COUNTS, Measures, measures
+from .measures import COUNTS, TOGETHER, Measures, measures
 from .report import SliderGoodnessOfFit
-from .tallies import Tally
+from .tables import covariate_tables, item_table, pile_table, whole_tables
+from .tallies import Sums, Tally
 
-# The simulated samples behind what the fit expects, and behind what each refit does.
-_FOR_THE_FIT, _FOR_A_REFIT = 200, 10
+# The responses that are simulated for what the fit expects, within those numbers of samples.
+_RESPONSES, _FEWEST_SAMPLES, _MOST_SAMPLES = 250_000, 10, 200
+# One draw holds this many copies of every rater, or a pair if the sample is larger than that.
+_COPIES, _LARGE = 10, 2_000
+# A correlation counts only if it is this much too high. Answers that hang together in one way do so less in another.
+_SLIGHT = 0.03
 
 
 class _Comparison(NamedTuple):
@@ -39,56 +46,134 @@ class _Comparison(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class SliderCheck(Check[_Comparison]):
-    """Compares each sample with what its own fit expects, which is found by simulation."""
+class _Crowd:
+    """Copies of the sample's raters, from whose simulated responses a model's expectations are found."""
+
+    sample: Sample
+
+    @classmethod
+    def of(cls, template: Sample) -> "_Crowd":
+        copies = _COPIES if len(template.rater) <= _LARGE else 2
+        return cls(unweighted(replace(template, weights=template.weights * copies))[0])
+
+    def respond(self, distribution: Distribution, draw: int) -> Sample:
+        """Copies come in pairs with opposite random effects, which have exactly the right variance."""
+        rng = np.random.default_rng([0, 0, draw + 1])
+        half = rng.standard_normal((len(distribution.factor), len(self.sample.weights) // 2))
+        half /= np.sqrt(np.square(half).mean(axis=1, keepdims=True)) if half.shape[1] >= 100 else 1.0
+        return distribution.respond(self.sample, rng, np.stack([half, -half], axis=-1).reshape(len(half), -1))
+
+
+class _View(NamedTuple):
+    """A way to tally, with what the fit expects of it, and what the crowd's first draw from the fit gave."""
 
     tally: Tally
+    expected: Sums
+    first: Sums
+
+    @classmethod
+    def of(cls, tally: Tally, crowd: _Crowd, fitted: Distribution) -> "_View":
+        rows = len(tally.template.rater)
+        samples = min(max(_RESPONSES // rows, _FEWEST_SAMPLES), _MOST_SAMPLES)
+        draws = [tally.sums(crowd.respond(fitted, k)) for k in range(samples * rows // len(crowd.sample.rater))]
+        return cls(tally, Sums._make(np.mean(each, axis=0) for each in zip(*draws, strict=True)), draws[0])
+
+
+@dataclass(frozen=True, eq=False)
+class SliderCheck(Check[list[_Comparison]]):
+    """Compares each sample with what its own fit expects, which is found by simulation.
+
+    A refit expects what the fit does, plus the change that its estimates make to one draw with the same random
+    numbers. The error of simulation is then nearly the same for all, and drops out of the comparison.
+
+    The first view is of the marks as given. If raters like round numbers, the last is of marks rounded to those.
+    """
+
+    crowd: _Crowd
+    views: tuple[_View, ...]
+    rounds: RoundNumbers | None
+    piled: Mask
 
     @classmethod
     def of(cls, slider: Scale, fit: Fit, data: Prepared) -> "SliderCheck":
         template, rows = unweighted(data.sample)
-        return cls(Tally(slider, template, data.mirrored, levels_of(data.variables.iloc[rows])))
+        variables = data.variables.iloc[rows]
+        covariates = levels_of(variables)
+        tally = Tally(slider, template, data.mirrored, covariates, groupings_of(template, variables, covariates))
+        crowd, seen = _Crowd.of(template), tally.sums(template)
+        views = [_View.of(tally, crowd, fit.distribution)]
+        expected, rounds = views[0].expected, round_numbers(slider, seen.marks)
+        piled = piles(seen.middles, expected.middles, rounds)
+        if favoured := liked(seen.marks, expected.marks, rounds, piled):
+            views.append(_View.of(replace(tally, rounded_to=favoured), crowd, fit.distribution))
+        return cls(crowd, tuple(views), rounds, piled)
 
-    def _compared(self, sample: Sample, fitted: Distribution, rng: np.random.Generator, draws: int) -> _Comparison:
-        tally = self.tally
-        return _Comparison(measures(tally, tally.sums(sample)), measures(tally, tally.expected(fitted, rng, draws)))
+    def _compared(self, view: _View, sample: Sample, drawn: Sample | None = None) -> _Comparison:
+        """`drawn` is the crowd's first draw from the sample's refit."""
+        tally = view.tally
+        observed, expected = (measures(tally, sums, self.rounds) for sums in (tally.sums(sample), view.expected))
+        if drawn is None:
+            return _Comparison(observed, expected)
+        new, old = (measures(tally, sums, self.rounds) for sums in (tally.sums(drawn), view.first))
+        moved = (
+            {name: base[name] + np.nan_to_num(after[name] - before[name]) for name in base}
+            for base, after, before in zip(expected, new, old, strict=True)
+        )
+        return _Comparison(observed, Measures._make(moved))
 
-    def measure(self, replicates: Sequence[Replicate]) -> list[_Comparison]:
-        return [self._compared(each.sample, each.distribution, each.rng, _FOR_A_REFIT) for each in replicates]
+    def measure(self, replicates: Sequence[Replicate]) -> list[list[_Comparison]]:
+        draws = ((each.sample, self.crowd.respond(each.distribution, 0)) for each in replicates)
+        return [[self._compared(view, sample, drawn) for view in self.views] for sample, drawn in draws]
 
-    def report(self, fit: Fit, data: Prepared, drawn: Sequence[_Comparison], outcome: Outcome) -> SliderGoodnessOfFit:
-        tally = self.tally
-        # What the fit expects has a stream of its own, so that it is the same whatever the seed.
-        own = self._compared(tally.template, fit.distribution, np.random.default_rng(0), _FOR_THE_FIT)
-        tables = _whole_tables(tally, _judged(tally, own, drawn, "whole"))
-        tables["covariates"] = _covariate_table(tally, _judged(tally, own, drawn, "by_level"))
-        tables["items"] = _item_table(data, _judged(tally, own, drawn, "by_item"))
-        statistics = np.array([each.statistic for each in drawn]).reshape(-1, 1)
+    def report(
+        self, fit: Fit, data: Prepared, drawn: Sequence[list[_Comparison]], outcome: Outcome
+    ) -> SliderGoodnessOfFit:
+        tally, last = self.views[0].tally, self.views[-1].tally
+        # A list for each view, with the data first.
+        samples = [
+            [self._compared(view, tally.template), *(each[k] for each in drawn)] for k, view in enumerate(self.views)
+        ]
+        whole, by_item, by_level = (_confirmed(tally, samples, group) for group in Measures._fields)
+        tables = whole_tables(tally, whole) | covariate_tables(tally, by_level) | {"items": item_table(data, by_item)}
+        features = tables["features"]
+        features.loc[features.feature == "round_marks", "flagged"] = last.rounded_to is not None and len(drawn) > 0
+        tables["piles"] = pile_table(tally, self.views[0].expected, self.piled)
+        statistics = np.array([each.statistic for each in samples[-1]])
+        if last.rounded_to and self.rounds:
+            outcome = outcome._replace(notes=(liking(features, self.rounds, last.rounded_to), *outcome.notes))
         return SliderGoodnessOfFit(
             **tables,
-            findings=tuple(findings(fit, tally.slider, tables)),
-            statistic=own.statistic,
-            p_value=float(upper_p(np.array([own.statistic]), statistics)[0]),
+            findings=tuple(findings(fit, data.roles.formula, tables)),
+            statistic=float(statistics[0]),
+            p_value=float(upper_p(statistics[:1], statistics[1:, None])[0]),
             **outcome._asdict(),
         )
 
 
-def _judged(tally: Tally, own: _Comparison, drawn: Sequence[_Comparison], group: str) -> pd.DataFrame:
-    """One row for each value of each measure in the group."""
-    if not (named := getattr(own.observed, group)):
+def _confirmed(tally: Tally, samples: list[list[_Comparison]], group: str) -> pd.DataFrame:
+    """The first view's rows, flagged only where every view flags them."""
+    first, *others = (_judged(tally, each, group) for each in samples)
+    for other in others if len(first) else ():
+        first["flagged"] &= other.flagged
+    return first
+
+
+def _judged(tally: Tally, samples: Sequence[_Comparison], group: str) -> pd.DataFrame:
+    """One row for each value of each measure in the group. The first sample is the data."""
+    if not (named := getattr(samples[0].observed, group)):
         return pd.DataFrame()
     names = np.repeat(list(named), [len(values) for values in named.values()])
-    values = np.array(
-        [[np.concatenate(list(getattr(side, group).values())) for side in each] for each in (own, *drawn)]
-    )
+    values = np.array([[np.concatenate(list(getattr(side, group).values())) for side in each] for each in samples])
     (observed, expected), excess = values[0], values[:, 0] - values[:, 1]
-    counted = np.isin(names, COUNTS)
-    least = np.select([names == "position", np.char.endswith(names, "_change")], [tally.slider.low, -np.inf], 0.0)
+    counted, correlations = np.isin(names, COUNTS), np.isin(names, TOGETHER)
+    signed = np.char.endswith(names, "_change") | correlations
+    least = np.select([names == "position", signed], [tally.slider.low, -np.inf], 0.0)
     band = np.maximum(expected + quantiles(excess[1:], 0.025, 0.975), least)
     # Counts differ by whole responses. Otherwise one that is nearly always 0 would be judged by its expectation alone.
     (lower, upper), excess = (np.where(counted, each.round(), each) for each in (band, excess))
-    grain = np.select([counted, names == "raters_width_sd"], [0.5, 1e-4], 0.05 * tally.slider.resolution)
-    flagged = _flagged(excess, grain)
+    unitless = correlations | (names == "raters_width_sd")
+    flagged = _flagged(excess, np.select([counted, unitless], [0.5, 1e-4], 0.05 * tally.slider.resolution))
+    flagged &= ~correlations | (observed > np.maximum(upper, expected + _SLIGHT))
     columns = {"measure": names, "observed": observed, "expected": expected, "lower": lower, "upper": upper}
     return pd.DataFrame(columns | {"p_value": two_sided_p(excess[0], excess[1:]), "flagged": flagged})
 
@@ -102,36 +187,3 @@ def _flagged(excess: Floats, grain: Floats) -> Mask:
         warnings.simplefilter("ignore", RuntimeWarning)  # A band of positions may be empty in every sample.
         distances = np.abs(excess - np.nanmean(excess, axis=0)) / np.hypot(np.nanstd(excess, axis=0), grain)
     return too_far_out(distances)
-
-
-def _whole_tables(tally: Tally, rows: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    slider = tally.slider
-    tables = {}
-    for name in ("positions", "widths", "along"):
-        edges, origin = (tally.width_edges, 0.0) if name == "widths" else (tally.position_edges, slider.low)
-        ends = origin + np.array([edges[:-1], edges[1:] - 1]).T * slider.resolution
-        own = rows[rows.measure == name].drop(columns="measure").reset_index(drop=True)
-        tables[name] = pd.DataFrame(ends.round(12), columns=["from", "to"]).join(own) if len(own) else pd.DataFrame()
-    features = rows[~rows.measure.isin(list(tables))].rename(columns={"measure": "feature"})
-    return {"features": features.reset_index(drop=True)} | tables
-
-
-def _covariate_table(tally: Tally, rows: pd.DataFrame) -> pd.DataFrame:
-    if not len(rows):
-        return rows
-    labels = [
-        (levels.covariate, level)
-        for measure in rows.measure.unique()
-        for levels in tally.covariates
-        for level in (levels.names[1:] if measure.endswith("_change") else levels.names)
-    ]
-    table = pd.DataFrame(labels, columns=["covariate", "level"]).join(rows)
-    return table.iloc[np.argsort(pd.factorize(table.covariate)[0], kind="stable")].reset_index(drop=True)
-
-
-def _item_table(data: Prepared, rows: pd.DataFrame) -> pd.DataFrame:
-    if not len(rows):
-        return rows
-    order = np.arange(len(rows)).reshape(-1, len(data.items)).T[data.item_order].ravel()
-    rows.insert(0, "item", data.items * (len(rows) // len(data.items)))
-    return rows.iloc[order].reset_index(drop=True)

@@ -1,18 +1,21 @@
 """What a slider's flagged measures mean, in words, and what to try next."""
 
+from collections.abc import Iterator
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
+from fastfuzzy._data.formula import ParsedFormula
 from fastfuzzy._estimation.fit import Fit
-from fastfuzzy._families.slider.scale import Scale
+from fastfuzzy._inference.robust import RobustFit
 from fastfuzzy._support.checks import listing
-from fastfuzzy._support.notes import Advice, Note
+from fastfuzzy._support.notes import Advice, Note, joined
 
-from .tallies import round_number
+from .dependence import ITEM, OCCASION, PASSES, REPEAT
+from .favourites import RoundNumbers
 
 _FEATURES = {
-    "round_marks": "{observed} marks are on multiples of {round:g}, and the model expects {expected}. It does not "
-    "explain why raters like round numbers.",
     "no_width": "{observed} responses have no width, and the model expects {expected}.",
     "touches_end": "{observed} responses touch an end of the scale, and the model expects {expected}.",
     "equal_sides": "{observed} responses have two sides of the same length, and the model expects {expected}. It lets "
@@ -28,62 +31,157 @@ _BANDS = {
 _OF_ITEMS = {
     name: tuple(f"Responses to {{}} {phrase} than expected." for phrase in phrases)
     for name, phrases in {
-        "position": ("lie higher", "lie lower"),
         "position_sd": ("vary more in position", "vary less in position"),
-        "width": ("are wider", "are narrower"),
         "width_sd": ("vary more in width", "vary less in width"),
+        "position": ("lie higher", "lie lower"),
+        "width": ("are wider", "are narrower"),
         "no_width": ("have no width more often", "have no width less often"),
         "touches_end": ("touch an end more often", "touch an end less often"),
     }.items()
 }
 _MOST_NAMED = 6
-_ROBUST = Advice(", and report errors='robust' (--errors robust)", option="errors")
+# A pile with this share of all responses too many may be people who never answered, so it comes before all else.
+_LARGE_PILE = 0.1
+_FEWEST_STEPS = 11  # A coarser resolution than this loses too much to be advised.
 _ALPHA_BY_ITEM = Advice(" Try alpha='item' (--alpha item).", option="alpha")
 _IN_WIDTH = Advice("width= (--width)", option="width")
 _IN_FORMULA = Advice("the formula", option="formula")
 
 
-def findings(fit: Fit, slider: Scale, tables: dict[str, pd.DataFrame]) -> list[str]:
-    """A few sentences for each kind of measure that is flagged."""
-    flags = {name: table[table.flagged] for name, table in tables.items() if len(table) and table.flagged.any()}
-    features = flags["features"].to_dict("records") if "features" in flags else []
+def findings(fit: Fit, formula: ParsedFormula, tables: dict[str, pd.DataFrame]) -> list[str]:
+    """A few sentences for each kind of measure that is flagged, in order of how much it could change a conclusion.
+
+    Dependence makes every standard error too small. A missed change is a wrong effect. An item's misfit reaches only
+    that item's answers, and the shape of the responses seldom reaches any.
+    """
+    flags = {name: table[table.flagged] for name, table in tables.items() if "flagged" in table and table.flagged.any()}
+    features = {row["feature"]: row for row in flags.get("features", pd.DataFrame()).to_dict("records")}
     of_items = dict(list(flags["items"].groupby("measure", sort=False))) if "items" in flags else {}
-    found: list[str] = []
-    others = {*(row["feature"] for row in features), *of_items}
-    for row in features:
-        values = {name: f"{row[name]:{',.0f' if row[name] >= 100 else '.3g'}}" for name in ("observed", "expected")}
-        said = _FEATURES[row["feature"]].format(**values, round=round_number(slider))
-        if row["feature"] == "raters_width_sd" and row["observed"] < row["expected"]:
-            found.append(
-                Note(
-                    f"{said} It overstates how much raters differ",
-                    Advice(", so read sigma[width] with care", _ROBUST),
-                    ".",
-                )
-            )
-        else:
-            found.append(Note(said, _advice(fit, slider, row["feature"], others)))
+    dependence = flags.get("dependence", pd.DataFrame(columns=["answers", "covariate"]))
+    piles = tables["piles"]
+    others = {*features, *of_items, *(["piles"] if len(piles) else [])}
+    found = [*_of_raters(fit, dependence[dependence.answers != ITEM])]
+    found += _of_covariates(tables["covariates"]) if "covariates" in flags else []
+    found += _of_moving_items(dependence[dependence.answers == ITEM])
+    if len(piles):
+        surplus = piles.share * (1 - piles.expected / piles.observed)
+        found.insert(0 if surplus.max() >= _LARGE_PILE else len(found), _of_piles(fit, formula, piles))
+    for name in (name for name in _OF_ITEMS if name in of_items):
+        rows = of_items[name]
+        said = _each_way(rows, list(map(repr, rows["item"])), _OF_ITEMS[name])
+        found.append(Note(said, _item_advice(fit, name, others)))
+    if "raters_width_sd" in features:
+        found.append(_of_feature(fit, features.pop("raters_width_sd"), others))
     for name in (name for name in _BANDS if name in flags):
         ends = zip(flags[name]["from"], flags[name].to, strict=True)
         spans = [f"{low:g}" if low == high else f"{low:g} to {high:g}" for low, high in ends]
-        found.append(Note(_each_way(flags[name], spans, _BANDS[name]), _advice(fit, slider, name, others)))
-    if "covariates" in flags:
-        found += _of_covariates(tables["covariates"])
-    for name, rows in of_items.items():
-        found.append(Note(_each_way(rows, list(map(repr, rows["item"])), _OF_ITEMS[name]), _item_advice(fit, name)))
-    return found
+        found.append(Note(_each_way(flags[name], spans, _BANDS[name]), _advice(fit, name, others)))
+    return found + [_of_feature(fit, features[name], others) for name in _FEATURES if name in features]
+
+
+def liking(features: pd.DataFrame, rounds: RoundNumbers, favoured: RoundNumbers) -> str:
+    """A fact, which is no finding."""
+    row = features[features.feature == "round_marks"].iloc[0]
+    slider = rounds.slider
+    steps = (slider.high - slider.low) / rounds.unit
+    divides = steps >= _FEWEST_STEPS and np.isclose(steps, round(steps)) and rounds.steps[0] == 0
+    option = f"resolution={rounds.unit:g} (--resolution {rounds.unit:g})"
+    return Note(
+        f"Raters like round numbers: {row.observed:,.0f} marks are on {rounds.title}, and the model expects "
+        f"{row.expected:,.0f}. That seldom changes a conclusion, so G² and the flags are those that remain once all "
+        f"marks are rounded to {favoured.title}.",
+        Advice(f" Try {option} to see whether yours hold.", option="resolution") if divides else "",
+    )
+
+
+def _number(value: float) -> str:
+    return format(value, ",.0f" if value >= 100 else ".3g")
+
+
+def _of_feature(fit: Fit, row: dict[Any, Any], others: set[str]) -> str:
+    said = _FEATURES[row["feature"]].format(observed=_number(row["observed"]), expected=_number(row["expected"]))
+    if row["feature"] == "raters_width_sd" and row["observed"] < row["expected"]:
+        advice = Advice(", so read sigma[width] with care", _robust(fit))
+        return Note(f"{said} It overstates how much raters differ", advice, ".")
+    return Note(said, _advice(fit, row["feature"], others))
+
+
+def _of_piles(fit: Fit, formula: ParsedFormula, piles: pd.DataFrame) -> str:
+    options = fit.spec.family.options
+    piles = piles.iloc[:_MOST_NAMED]
+    counts = [
+        f"{value:g} has {_number(observed)} where the model expects {_number(expected)}"
+        for value, observed, expected in piles[["value", "observed", "expected"]].to_numpy()
+    ]
+    held = list(options.get("heaps") or ())
+    new = [value for value in piles.value.tolist() if value not in (*held, *options["scale"])]
+    values = [f"{value:g}" for value in sorted(held + new)]
+    heaps = f" If raters meant that, try heaps=[{', '.join(values)}] (--heaps {','.join(values)})."
+    first = piles.value.iloc[0]
+    leaving = "leave their rows out"  # A code for one end of an interval would take every interval that ends there.
+    if (core := {"plain": 0, "Fuzzy": 0, "Bounds": 1}.get(formula.kind)) is not None:
+        column = formula.response[core]
+        leaving = f"give missing={{{column!r}: [{first:g}]}} (--missing {column}={first:g})"
+    return Note(
+        f"Responses pile up: {listing(counts)}.",
+        Advice(heaps, option="heaps") if new else "",
+        Advice(
+            f" If the handle started at {first:g} and was never moved, those are no answers: {leaving}. That also "
+            "leaves out any who meant it.",
+            option="missing",
+        ),
+    )
+
+
+def _of_raters(fit: Fit, rows: pd.DataFrame) -> Iterator[str]:
+    """Of a rater's answers that are more alike than the model expects."""
+    remedy = " The model's own standard errors are then too small."
+    robust = "" if isinstance(fit, RobustFit) else "errors='robust' (--errors robust)"
+    for (kind, covariate), own in rows.groupby(["answers", "covariate"], sort=False):
+        row = own.iloc[0]
+        which = {
+            REPEAT: "to the same item",
+            OCCASION: f"in the same {PASSES}" if covariate == PASSES else f"at the same value of {covariate!r}",
+        }[str(kind)]
+        options: list[str] = [Advice(robust, option="errors")] if robust else []
+        if kind == OCCASION and covariate != PASSES and not fit.spec.occasions:
+            options.append(Advice(f"occasion={covariate!r} (--occasion) if it has few values", option="occasion"))
+        yield Note(
+            f"A rater's answers {which} hang together in {listing(own.measure)}: their residuals correlate "
+            f"{row.observed:.2f}, and the model expects {row.expected:.2f}.",
+            remedy if robust else " The fit's robust errors allow for that.",
+            Advice(" Try ", *joined(", or ", options).parts, ".") if options else "",
+        )
+
+
+def _of_moving_items(rows: pd.DataFrame) -> Iterator[str]:
+    for covariate, own in rows.groupby("covariate", sort=False):
+        where = _IN_FORMULA if "position" in set(own.measure) else _IN_WIDTH
+        yield Note(
+            f"Items move differently along {covariate!r}, in {listing(own.measure)}, so one effect does not describe "
+            "them all.",
+            Advice(f" Try the product of {covariate!r} and the item in ", where, "."),
+        )
+
+
+def _robust(fit: Fit) -> str:
+    return (
+        "" if isinstance(fit, RobustFit) else Advice(", and report errors='robust' (--errors robust)", option="errors")
+    )
 
 
 def _of_covariates(table: pd.DataFrame) -> list[str]:
-    """For each covariate's position and width, the flagged change that is furthest out, or else the flagged mean."""
+    """For each covariate's flagged position or width, the change that is furthest outside its band, or else a mean."""
     found: list[str] = []
     first = table.groupby("covariate")["level"].first()
-    flagged = table[table.flagged].assign(
+    table = table.assign(
         of=lambda rows: rows.measure.str.removesuffix("_change"),
         is_change=lambda rows: rows.measure.str.endswith("_change"),
         gap=lambda rows: (rows.observed - rows.expected).abs(),
     )
-    for _, rows in flagged.groupby(["covariate", "of"], sort=False):
+    any_flagged = table.groupby(["covariate", "of"]).flagged.transform("any")
+    outside = table.is_change & ~table.observed.between(table.lower, table.upper)
+    for _, rows in table[table.flagged | (any_flagged & outside)].groupby(["covariate", "of"], sort=False):
         row = rows.sort_values(["is_change", "gap"]).iloc[-1]
         if row.is_change:
             where = _IN_WIDTH if row.of == "width" else _IN_FORMULA
@@ -120,48 +218,37 @@ def _each_way(rows: pd.DataFrame, names: list[str], sentences: tuple[str, ...]) 
     return " ".join(said)
 
 
-def _coarser(slider: Scale) -> str:
-    """The round number itself, if it divides the scale into enough steps."""
-    if unit := round_number(slider):
-        ends = np.array([slider.low, slider.high]) / unit
-        if np.ptp(ends) >= 5 and np.allclose(ends, ends.round()):
-            return Advice(f"resolution={unit:g} (--resolution {unit:g})", option="resolution")
-    return Advice("a coarser resolution= (--resolution)", option="resolution")
-
-
-def _advice(fit: Fit, slider: Scale, measure: str, others: set[str]) -> str:
+def _advice(fit: Fit, measure: str, others: set[str]) -> str:
     """`others` are the features and the items' measures that are flagged."""
     spec, sample = fit.spec, fit.observed.sample
     several = len(sample.rater) > len(sample.weights)
     held = {fit.parameters.block_of(j).kind for j in fit.parameters.fixed}
-    if measure == "round_marks":
-        return Advice(" Try ", _coarser(slider), ", and see whether your conclusions hold.")
     if measure == "equal_sides":
         return Advice(" Try the outer marks alone, as Interval(lower, upper).", option="formula")
     if measure in ("raters_width_sd", "widths", "no_width") and several and not spec.random_width:
         return Advice(" Try random_width=True (--random-width).", option="random_width")
     if measure == "raters_width_sd":
-        return Advice(" Try the raters' covariates in ", _IN_WIDTH, _ROBUST, ".")
+        return Advice(" Try the raters' covariates in ", _IN_WIDTH, _robust(fit), ".")
     if sample.items > 1 and not spec.by_item:
         return _ALPHA_BY_ITEM
     if bends := [kind for kind in ("bend", "width_bend") if kind in held]:
         return Advice(f" Try leaving {listing(bends)} out of fixed= (--fix).", option="fixed")
-    if measure == "positions" and "position_sd" in others:
-        return Advice(" Try fitting the flagged items apart, since all items share one precision.")
-    if "round_marks" in others or measure in ("no_width", "touches_end"):
-        return Advice(" Try ", _coarser(slider), ".")
+    if "piles" in others or (measure == "positions" and "position_sd" in others):
+        return ""  # An earlier finding has the likely cause.
+    if measure in ("no_width", "touches_end"):
+        return Advice(" Try a coarser resolution= (--resolution).", option="resolution")
     block = fit.parameters.beta if measure == "positions" else fit.parameters.gamma
     where = _IN_FORMULA if measure == "positions" else _IN_WIDTH
     further = "further " if block.stop > block.start else ""
-    return Advice(f" Try {further}covariates in ", where, _ROBUST, ".")
+    return Advice(f" Try {further}covariates in ", where, _robust(fit), ".")
 
 
-def _item_advice(fit: Fit, measure: str) -> str:
+def _item_advice(fit: Fit, measure: str, others: set[str]) -> str:
     if not fit.spec.by_item:
         return _ALPHA_BY_ITEM
+    if measure in ("position_sd", "width_sd") and fit.spec.family.options.get("precision") != "item":
+        return Advice(" Try precision='item' (--precision item).", option="precision")
     if measure == "position_sd" and not fit.spec.slopes:
-        return Advice(
-            " Try slopes='item' (--slopes item), or fit those items apart, since all items share one precision.",
-            option="slopes",
-        )
-    return Advice(" Try fitting those items apart.")
+        return Advice(" Try slopes='item' (--slopes item).", option="slopes")
+    shares_a_precision = fit.spec.family.options.get("precision") != "item" and others & {"position_sd", "width_sd"}
+    return "" if shares_a_precision or "piles" in others else Advice(" Try fitting those items apart.")

@@ -6,9 +6,11 @@ import numpy as np
 
 from fastfuzzy._support.arrays import Floats
 
-from .tallies import Sums, Tally, round_number
+from .favourites import RoundNumbers
+from .tallies import Sums, Tally
 
 COUNTS = ("positions", "widths", "no_width", "touches_end", "round_marks", "equal_sides")
+TOGETHER = ("position_together", "width_together")
 
 
 class Measures(NamedTuple):
@@ -16,13 +18,13 @@ class Measures(NamedTuple):
 
     whole: dict[str, Floats]
     by_item: dict[str, Floats]
-    by_level: dict[str, Floats]
+    by_level: dict[str, Floats]  # With those of dependence, which have a value for each grouping.
 
 
-def measures(tally: Tally, sums: Sums) -> Measures:
+def measures(tally: Tally, sums: Sums, rounds: RoundNumbers | None) -> Measures:
     """Those that the shape and the data have."""
     slider, sample, unit = tally.slider, tally.template, tally.slider.resolution
-    count, position, position_squares, width, width_squares, none, ends, round_marks, equal = sums.by_item.T
+    count, position, position_squares, width, width_squares, none, ends, equal = sums.by_item.T
     whole = {"positions": sums.positions, "touches_end": ends.sum(keepdims=True)}
     by_item = {
         "position": slider.low + unit * position / count,
@@ -39,11 +41,14 @@ def measures(tally: Tally, sums: Sums) -> Measures:
         }
         if len(sample.rater) > len(sample.weights):
             whole["raters_width_sd"] = _sd(*sums.raters[:, None])
-    if round_number(slider):
-        whole["round_marks"] = round_marks.sum(keepdims=True)
+    if rounds:
+        whole["round_marks"] = sums.marks[rounds.inner].sum(keepdims=True)
     if slider.has_sides:
         whole["equal_sides"] = equal.sum(keepdims=True)
-    return Measures(whole, by_item if sample.items > 1 else {}, _by_level(tally, sums))
+    by_level = _by_level(tally, sums)
+    if tally.groupings:
+        by_level |= dict(zip(TOGETHER, sums.dependence, strict=False))
+    return Measures(whole, by_item if sample.items > 1 else {}, by_level)
 
 
 def _by_level(tally: Tally, sums: Sums) -> dict[str, Floats]:

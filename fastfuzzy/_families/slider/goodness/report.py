@@ -14,6 +14,8 @@ _TITLES = {
     "widths": "Responses by width",
     "along": "Mean width by position",
     "covariates": "Means by covariate, and their changes from its first level",
+    "dependence": "Correlations between two answers' residuals",
+    "piles": "Values on which positions pile up",
     "items": "Items",
 }
 
@@ -22,9 +24,10 @@ _TITLES = {
 class SliderGoodnessOfFit(Report):
     """What `Result.goodness_of_fit` returns for a slider. A p-value is NaN if there were no refits.
 
-    Each table has `observed`, `expected`, the `lower` and `upper` ends of the band that holds 95% of refits, a
-    two-sided `p_value` and `flagged`. One that does not apply is empty. If the model is right, there is at most about
-    one chance in twenty that any item is flagged, the same for the covariates, and the same for all other rows.
+    Each table but `piles` has `observed`, `expected`, the `lower` and `upper` ends of the band that holds 95% of
+    refits, a two-sided `p_value` and `flagged`. One that does not apply is empty. If the model is right, there is at
+    most about one chance in twenty that any item is flagged, the same for `covariates` with `dependence`, and the same
+    for all other rows.
 
     Attributes:
         features: Counts of responses with `no_width`, that touch an end or have `equal_sides`, and of `round_marks`;
@@ -35,13 +38,16 @@ class SliderGoodnessOfFit(Report):
         covariates: The mean `position` and `width` at each `level` of each `covariate`, or in each half of one with
             many values. `position_change` and `width_change` are their differences from the first level.
         items: One row for each item and `measure`.
-        findings: What is flagged, in words, with what to try next.
-        statistic: G² over `positions` and `widths`.
+        findings: What is flagged, in words, with what to try next. Those that matter most come first.
+        statistic: G² over `positions` and `widths`. If raters like round numbers, it is of marks rounded to those.
         p_value: The share of refits, counting the data as one, whose G² is at least as large.
         n_used: Refits that converged.
         n_failed: Refits that did not.
         seed: The seed that was given or drawn.
-        notes: The fit's notes on rows left out, and on any lack of a maximum.
+        notes: Any liking for round numbers, and the fit's notes on rows left out and on any lack of a maximum.
+        dependence: The correlation between the residuals of two `answers`: a rater's on the same occasion, a rater's
+            to the same item, or two to the same item at the same level of a `covariate`.
+        piles: Each `value` on which far more positions lie than the model expects, with their `share` of all.
     """
 
     features: pd.DataFrame
@@ -57,6 +63,8 @@ class SliderGoodnessOfFit(Report):
     n_failed: int
     seed: int
     notes: tuple[str, ...]
+    dependence: pd.DataFrame
+    piles: pd.DataFrame
 
     def _sections(self) -> list[Section]:
         tables = [section(title, table, _shown) for name, title in _TITLES.items() if len(table := getattr(self, name))]
@@ -69,7 +77,8 @@ class SliderGoodnessOfFit(Report):
 
 
 def _shown(table: pd.DataFrame) -> pd.DataFrame:
-    return table.assign(**{column: table[column].map(_short) for column in ("observed", "expected", "lower", "upper")})
+    columns = table.columns.intersection(["value", "observed", "expected", "lower", "upper"])
+    return table.assign(**{column: table[column].map(_short) for column in columns})
 
 
 def _short(value: float) -> str:
