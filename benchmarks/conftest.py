@@ -63,8 +63,10 @@ def launch():
 
 
 @pytest.fixture
-def r_peer(race, launch):
-    def run(model, job, package, script, *arguments, within, against=None):
+def r_peer(race, launch, benchmark):
+    """Race a fit against an R script, whose log-likelihood is `within` ours, or else of another model."""
+
+    def run(model, job, package, script, *arguments, within=None, against=None):
         if (
             not shutil.which("Rscript")
             or subprocess.run(["Rscript", "-e", f"library({package})"], capture_output=True).returncode
@@ -76,7 +78,10 @@ def r_peer(race, launch):
             seconds, loglike = map(
                 float, launch("Rscript", Path(__file__).with_name(script), *arguments).stdout.split()
             )
-            assert loglike == pytest.approx(llf, abs=within)
+            if within is None:
+                benchmark.extra_info["loglikes"] = (llf, loglike)
+            else:
+                assert loglike == pytest.approx(llf, abs=within)
             return SimpleNamespace(seconds=seconds)
 
         race(model.fit, peer, rounds=3, calls=(10, 1), section="peers", measure=job, against=against or package)

@@ -24,6 +24,12 @@ PAGE = """# Benchmarks
 
 ![Speed against the fastest peer](speed.png)
 
+The ordered beta is another model than ours, with as many parameters, so its log-likelihood can be compared too.
+
+| Job | fastfuzzy | Ordered beta |
+|---|--:|--:|
+{loglikes}
+
 ## Costs
 
 | Job | Figure |
@@ -62,6 +68,8 @@ PAGE = """# Benchmarks
   inside R. **glmm** has 5 adaptive points.
 - **mirt** is PyPI's. For six traits it is given one EM step at its least 5 points a trait, with no standard errors.
   That leaves it about 1,600 short of the maximum log-likelihood, so its time is a lower bound.
+- **The ordered beta** has a mean and a dispersion for each item, and is fitted by Laplace's method. Its density is
+  multiplied by the step. Our model has `precision="item"` and `heaps=[50]`.
 - **Agreement:** each other peer's log-likelihood must be within 0.5 of ours. Those marked Laplace maximise an
   approximation, which may be off by up to 30. A row is absent where its peer or the data are.
 - **Its imports** is a Python process that imports {libraries}.
@@ -82,6 +90,11 @@ def table_row(row):
     beside = f"{row['against']}: {duration(other)}"
     digits = 0 if ratio >= 100 else 1 if ratio >= 3 else 2
     return f"| {row['measure']} | {duration(ours)} | {beside} | {ratio:,.{digits}f} |"
+
+
+def loglike_row(row):
+    ours, other = (f"{value:,.1f}".replace("-", "−") for value in row["loglikes"])
+    return f"| {row['measure']} | {ours} | {other} |"
 
 
 def plot_speed(rows):
@@ -126,6 +139,7 @@ def main(path):
             name: "\n".join(table_row(row) for row in rows if row["section"] == name)
             for name in ("peers", "alone", "costs", "workers")
         },
+        loglikes="\n".join(loglike_row(row) for row in rows if "loglikes" in row),
         machine=f"{processor}, {machine['cores']} cores, {machine['system']}",
         software=", ".join([f"Python {machine['python_version']}", *versions]),
         pinned="pinned to one core" if machine["pinned"] else "not pinned (this system cannot)",
