@@ -81,6 +81,8 @@ def _described(result: Result) -> str:
     parts = [spec.family.words.brief.format(alpha=spec.alpha_in_words)]
     if len(spec.trait_names) > 1:
         parts.append(f"{len(spec.trait_names)} traits")
+    if spec.occasions:
+        parts.append(f"{len(spec.occasions)} occasions")
     if spec.random_width:
         parts.append("random width")
     parts += table.names[table.gamma]

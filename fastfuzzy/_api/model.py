@@ -68,6 +68,7 @@ class Model:
     - Where on the scale a rater answers: `tree`, `alpha`, `traits`, `scales`, `slopes`, `cross_loading`, `precision`,
       `heaps`.
     - How wide the answer is: `spread`, `width`, `random_width`, `edges`.
+    - Repeated measures: `occasion`.
     - How the raters were sampled: `weights`, `cluster`, `sampling_weights`.
     - Numerical integration: `n_quad`, `quadrature`.
 
@@ -86,6 +87,8 @@ class Model:
         edges: What to do with responses that the paper's model cannot produce: "pool", "drop" or "raise".
         rater: The column that says whose response a row is. Without it every row is a rater.
         item: The column that says which item a row answers.
+        occasion: The column that says at which visit, wave or condition a response was given. Every random effect then
+            has a copy for each, such as `trait@2`, and all may correlate. The formula carries the mean change.
         weights: Frequencies of raters: a column's name, or a number for each row.
         n_quad: H, the number of quadrature points, or "auto" for a log-likelihood within 1e-3 of the integral.
         quadrature: "grid", "series", "gauss-hermite" or "adaptive". By default "auto" takes the fastest, and a number
@@ -134,6 +137,7 @@ class Model:
         edges: str = "pool",
         rater: str | None = None,
         item: str | None = None,
+        occasion: str | None = None,
         weights: str | ArrayLike | None = None,
         n_quad: int | str = "auto",
         quadrature: str | None = None,
@@ -180,11 +184,12 @@ class Model:
             cluster,
             sampling_weights,
             invalid,
+            occasion,
         )
         self._data = prepare(data, self._spec, roles)
         if spec.family.usually_random_width and len(self._data.sample.rater) > len(self._data.raters):
             self._spec = specify(options, parsed.kind, item is not None, repeated=True).for_response(parsed.kind)
-        self._spec = self._spec.for_items(self._data.items, self._data.mirrored)
+        self._spec = self._spec.for_items(self._data.items, self._data.mirrored).for_occasions(self._data.occasions)
         self._recipe = saving.Recipe.of(given | spec.family.options, data, roles, self._spec)
         self._parameters = self._spec.parameters(
             self._data.items, self._data.encoder.names, self._data.width_encoder.names
@@ -268,7 +273,10 @@ class Model:
             warn("method='bfgs' is unconstrained, so l1_bound and sigma_max are ignored. Use method='auglag'.")
         theta = None if start is None else self._parameters.checked("start", start, self._unreached)
         observed = self._observed.holding({} if fixed is None else self._parameters.checked_fixed(fixed))
-        chosen = choose_errors(errors, self._data.sample, self._data.variables.items(), self._data.survey)
+        without_copies = () if self._spec.random_width else self._data.roles.width.variables
+        chosen = choose_errors(
+            errors, self._data.sample, self._data.variables.items(), self._data.survey, without_copies
+        )
         work = len(observed.likelihood.design.given) * (self._spec.depth + 1)
         brief = self._spec.effects <= 2 and not self._spec.ties_traits and work < _BRIEF_FIT
         with counting("Fit", False if brief and progress is None else progress):

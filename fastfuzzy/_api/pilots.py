@@ -60,8 +60,11 @@ def read_pilot(name: str, text: str) -> Pilot:
     options |= spec.family.options
     used = [find_column(data.rows, variable) for variable in (*roles.formula.variables, *roles.width.variables)]
     rows = data.rows[list(dict.fromkeys(used))].reset_index(drop=True)
-    if clash := own_columns(spec).intersection(rows.columns) - {roles.item}:
+    if clash := own_columns(spec).intersection(rows.columns) - {roles.item, roles.occasion}:
         raise InputError(f"A covariate of {name} is called {clash.pop()!r}, which the simulated data use. Rename it.")
+    if roles.occasion is not None:
+        rows["occasion"] = data.rows[find_column(data.rows, roles.occasion)].array
+        options["occasion"] = "occasion"
     if roles.item is not None:
         rows["item"] = data.rows[find_column(data.rows, roles.item)].array
     rows.attrs = {}

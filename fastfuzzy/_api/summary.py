@@ -10,12 +10,13 @@ import pandas as pd
 from fastfuzzy._data.prepare import Prepared
 from fastfuzzy._estimation.accuracy import Accuracy
 from fastfuzzy._estimation.fit import Fit
-from fastfuzzy._inference.advice import about_plain_alphas, about_the_model, weak_sigmas
+from fastfuzzy._inference.advice import about_plain_alphas, about_the_model, same_mean_throughout, weak_sigmas
 from fastfuzzy._inference.robust import RobustFit, SurveyFit
 from fastfuzzy._inference.tables import display_order, grids, parameter_tables
 from fastfuzzy._inference.tests import wald
 from fastfuzzy._kernels.likelihood.records import LARGEST_SIGMA
 from fastfuzzy._model.specification import Specification
+from fastfuzzy._support.arrays import Floats
 from fastfuzzy._support.checks import counted, listing
 from fastfuzzy._support.documents import Document, Summary
 from fastfuzzy._support.errors import ConvergenceWarning, DataWarning, QuadratureWarning, warn
@@ -134,6 +135,7 @@ def notes(fit: Fit, data: Prepared) -> list[str]:
         found.append(f"With a sigma of 0, {listing(np.array(table.names)[undefined])} can have no value.")
     if fixed := fit.parameters.fixed:
         found.append(f"Fixed: {listing(f'{fit.parameters.names[j]} = {fixed[j]:g}' for j in sorted(fixed))}.")
+    found += same_mean_throughout(fit)
     return found + about_plain_alphas(fit) + weak_sigmas(fit) + about_the_model(fit) + fit.spec.family.advice(fit)
 
 
@@ -191,6 +193,8 @@ def summarise(fit: Fit, data: Prepared, formula: str, level: float, method: str)
     if spec.scales:
         sizes = ", ".join(f"{name} ({counted(len(items), 'item')})" for name, items in spec.scales)
         lines.append(f"Scales:      {printable(sizes)}")
+    if spec.occasions:
+        lines.append(f"Occasions:   {printable(_attendance(data, frequencies))}")
     for (a, first), (b, second) in zip(left.items(), right.items(), strict=True):
         lines.append(f"{a + ':':<13}{first:<34}{b + ':':<16}{second:>{width - 63}}")
     lines.append("=" * width)
@@ -204,6 +208,8 @@ def summarise(fit: Fit, data: Prepared, formula: str, level: float, method: str)
     remarks += about_errors
     criteria = "" if survey else f", AIC {fit.aic:.2f}, BIC {fit.bic:.2f}"
     criteria += ". " + (" ".join(about_errors) or "Intervals are Wald's.")
+    if spec.occasions:
+        in_words += f", and random effects for each occasion: {_attendance(data, frequencies)}"
     facts = (
         f"{formula.strip()}, with {in_words}. "
         f"{right['No. raters']} raters, {right['No. responses']} responses and {right['No. parameters']} parameters. "
@@ -213,6 +219,13 @@ def summarise(fit: Fit, data: Prepared, formula: str, level: float, method: str)
     marks = ["† On a boundary."] if on_boundary else []
     document = functools.partial(_document, table, kinds, level, [facts, *_references(data), *marks, *found])
     return Summary.of([*lines, *remarks, *found], document)
+
+
+def _attendance(data: Prepared, frequencies: Floats) -> str:
+    """Each occasion, and how many raters answered at it."""
+    sample = data.sample
+    counts = [frequencies[np.unique(sample.rater[sample.when == k])].sum() for k in range(len(data.occasions))]
+    return ", ".join(f"{name} ({counted(round(n), 'rater')})" for name, n in zip(data.occasions, counts, strict=True))
 
 
 def _references(data: Prepared) -> list[str]:

@@ -18,6 +18,8 @@ def as_frame(drawn: Drawn, spec: Specification, names: Sequence[str]) -> pd.Data
     if drawn.answered is not None:
         columns = {name: np.where(drawn.answered, marks, np.nan) for name, marks in columns.items()}
     columns |= dict(zip(names, sample.covariates.T, strict=False))
+    if sample.occasion is not None:
+        columns |= {"rater": sample.rater + 1, "occasion": sample.occasion + 1}
     if sample.items > 1:
         columns |= {"rater": sample.rater + 1, "item": sample.item + 1}
     return pd.DataFrame(columns)

@@ -32,6 +32,9 @@ class Observed:
 
 
 def observe(spec: Specification, parameters: Parameters, sample: Sample) -> Observed:
+    """A model without occasions takes no notice of the sample's."""
+    if sample.occasion is not None and not spec.occasions:
+        sample = replace(sample, occasion=None)
     shape = structure(spec, parameters, sample.items if spec.itemised else 1)
     most = 1 if len(sample.rater) == len(sample.weights) else int(np.bincount(sample.rater).max())
     cells, place = collapse(sample, spec.levels, spec.itemised)

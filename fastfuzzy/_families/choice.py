@@ -48,10 +48,12 @@ def specify(
 def simulated_model(options: SimulationOptions) -> Specification:
     """The model that the arguments of `simulate` call for, apart from the kinds of α and of slopes."""
     several = checks.whole("items", options.items, 1, limits.ITEMS) > 1
+    occasions = checks.whole("occasions", options.occasions, 1, limits.TRAITS)
     implied, kind = _checked_type(options).simulated(options)
     # To `simulate` these are values, and not the choices that they are to `Model`.
     choices: dict[str, Any] = {"alpha": None, "slopes": None, "cross_loading": options.cross_loading is not None}
-    return specify(ModelOptions.among(vars(options) | choices | implied), kind, several, several)
+    spec = specify(ModelOptions.among(vars(options) | choices | implied), kind, several, several or occasions > 1)
+    return spec.for_occasions(range(1, occasions + 1)) if occasions > 1 else spec
 
 
 def make_generator(options: SimulationOptions) -> Generator:

@@ -2,6 +2,7 @@
 
 from fastfuzzy._inference.intervals import bootstrap_moments
 from fastfuzzy._inference.resampling.resampler import Resampler
+from fastfuzzy._inference.scores.locations import rater_means
 from fastfuzzy._inference.scores.raters import posteriors
 from fastfuzzy._inference.tests.comparison import likelihood_ratio, nested
 from fastfuzzy._inference.tests.profile import profile_intervals

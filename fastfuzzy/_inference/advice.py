@@ -58,6 +58,23 @@ def about_plain_alphas(fit: Fit) -> list[str]:
     return [f"An alpha that is named by its node alone is that of {owner}{shared}."]
 
 
+def same_mean_throughout(fit: Fit) -> list[str]:
+    """A note if there are occasions, and the formula has nothing that could tell them apart."""
+    sample = fit.observed.sample
+    if sample.occasion is None:
+        return []
+    covariates = sample.covariates[:, : len(fit.parameters.columns)]
+    _, first, answer = np.unique(sample.rater * sample.items + sample.item, return_index=True, return_inverse=True)
+    if (covariates != covariates[first[answer]]).any():
+        return []
+    return [
+        Note(
+            "No term of the formula changes between a rater's occasions, so all are taken to have the same mean.",
+            Advice(" To estimate the change, add the occasion to the formula."),
+        )
+    ]
+
+
 def weak_sigmas(fit: Fit) -> list[str]:
     """A σ is weak if its error is large, or if each rater gives one core, when only the link's shape identifies it."""
     parameters = fit.parameters

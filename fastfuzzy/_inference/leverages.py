@@ -33,7 +33,8 @@ def designed(fit: Fit, steps: Floats, sums: Callable[[Floats], Floats]) -> tuple
     measured = fit.distribution.traits_measured(item.max() + 1)
     regressions = [(covariates, table.betas(d), measured[item, d]) for d in range(len(table.traits))]
     regressions.append((widths, table.gamma, True))
-    variances = np.append(np.square(fit.distribution.factor).sum(axis=1), 0.0)  # The width may have no random effect.
+    variances = np.square(table.sigmas(fit.theta))[table.copies].mean(axis=0)
+    variances = np.append(variances, 0.0)  # The width may have no random effect.
     count = steps.shape[1]
     own = np.zeros((len(design.weights), count, count))
     with_intercept = []

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
 
@@ -12,7 +12,7 @@ from scipy.special import chdtrc, fdtrc
 
 from fastfuzzy._estimation.estimate import to_natural
 from fastfuzzy._estimation.fit import Fit
-from fastfuzzy._model.sample import Sample
+from fastfuzzy._model.sample import Sample, at_occasions
 from fastfuzzy._model.survey import Survey
 from fastfuzzy._support import checks
 from fastfuzzy._support.arrays import Floats, Ints, Mask
@@ -36,9 +36,16 @@ ROBUST = Errors("robust")
 
 
 def choose_errors(
-    asked: str, sample: Sample, covariates: Iterable[tuple[Any, Any]], survey: Survey | None = None
+    asked: str,
+    sample: Sample,
+    covariates: Iterable[tuple[Any, Any]],
+    survey: Survey | None = None,
+    without_copies: Collection[Any] = (),
 ) -> Errors:
-    """`covariates` are pairs of a name and a value for each row, for those of the traits and of the width."""
+    """`covariates` are pairs of a name and a value for each row, for those of the traits and of the width.
+
+    No occasion covers those named in `without_copies`, which act on a width that has no random effect.
+    """
     asked = checks.choice("errors", asked, ("auto", "model", "robust"))
     if survey is not None:
         if asked == "model":
@@ -48,20 +55,26 @@ def choose_errors(
         return Errors(asked)
     if len(sample.rater) == len(sample.weights) or sample.weights.sum() < 2:
         return MODEL
-    within = tuple(str(name) for name, values in covariates if not _covered(values, sample))
+    sitting = at_occasions(sample.rater, sample.occasion)
+    within = tuple(
+        str(name)
+        for name, values in covariates
+        if not _covered(values, sample.rater if name in without_copies else sitting, sample.item)
+    )
     return Errors("robust", within) if within else MODEL
 
 
-def _covered(values: Any, sample: Sample) -> bool:
+def _covered(values: Any, sitting: Ints, item: Ints) -> bool:
     """Whether the model's own errors serve for a covariate. If not, raters may differ in its effect.
 
-    They serve if it is constant within raters, apart from the items that give it one value for everybody.
+    They serve if it is constant within each `sitting`, the rows that share their random effects, apart from the items
+    that give it one value for everybody.
     """
     values = np.asarray(values.cat.codes if hasattr(values, "cat") else values)
-    if not _departs(values, sample.rater).any():
+    if not _departs(values, sitting).any():
         return True
-    rows = np.bincount(sample.item, _departs(values, sample.item))[sample.item] > 0
-    return not _departs(values[rows], sample.rater[rows]).any()
+    rows = np.bincount(item, _departs(values, item))[item] > 0
+    return not _departs(values[rows], sitting[rows]).any()
 
 
 def _departs(values: np.ndarray, groups: Ints) -> Mask:

@@ -14,7 +14,7 @@ from .centring import keeping_average
 from .correlations import is_possible, matrix_of, root_of
 from .distribution import Distribution
 from .options import SimulationOptions
-from .populations import SHAPES, SYNONYMS, Listed, Population, Random, Resampled
+from .populations import POST, SHAPES, SYNONYMS, Listed, Population, Random, Resampled, change_columns
 from .sample import Sample, check_simulation_size
 from .specification import Specification
 
@@ -23,7 +23,7 @@ _KINDS = ("normal", "binary")
 
 def own_columns(spec: Specification) -> set[str]:
     """Those of simulated data, so no covariate may have these names."""
-    return {*spec.family.columns, "rater", "item"}
+    return {*spec.family.columns, "rater", "item", *(["occasion"] if spec.occasions else [])}
 
 
 class Drawn(NamedTuple):
@@ -47,6 +47,11 @@ class Generator:
     shape: str = "normal"
     missing: float = 0.0
 
+    @property
+    def responses(self) -> int:
+        """Of a rater who answers every item at every occasion."""
+        return self.items * len(self.truth.parameters.copies)
+
     def draw(self, rng: np.random.Generator) -> Drawn:
         template, sources = self.population.draw(self.n, rng)
         standard = SHAPES[self.shape](rng, (len(self.truth.factor), self.n))
@@ -68,11 +73,10 @@ class Generator:
         return replace(self, truth=keeping_average(old, self.truth, self.population.sample, held))
 
     def traits(self, drawn: Drawn) -> dict[str, Floats]:
-        """For each random effect and row, the effect plus the covariates' part."""
-        values = self.truth.predictors(
-            drawn.sample.covariates, self.truth.effects(drawn.standard)[:, drawn.sample.rater]
-        )
-        return dict(zip(self.truth.parameters.effects, values, strict=False))
+        """For each trait or random width and each row, the effect at the row's occasion plus the covariates' part."""
+        effects = self.truth.by_row(self.truth.effects(drawn.standard), drawn.sample)
+        values = self.truth.predictors(drawn.sample.covariates, effects)
+        return dict(zip(self.truth.parameters.originals, values, strict=False))
 
 
 def generator_of(spec: Specification, options: SimulationOptions, items: int) -> Generator:
@@ -83,12 +87,17 @@ def generator_of(spec: Specification, options: SimulationOptions, items: int) ->
     beta = _beta_matrix(
         _by_covariate(checks.by_labels(options.beta, spec.trait_names), options), len(spec.trait_names), len(gamma)
     )
-    x, names = _covariates(options.covariates, beta.shape[1], own_columns(spec))
-    n = _raters(options.n, x)
-    check_simulation_size(n * items, len(names))
+    x, names = _covariates(options.covariates, beta.shape[1], own_columns(spec) | ({POST} if spec.occasions else set()))
+    n, occasions, columns = _raters(options.n, x), max(len(spec.occasions), 1), names
+    if spec.occasions:
+        beta, gamma = _with_change(options.change, beta, gamma, spec.family.has_width)
+        names, columns = (*names, POST), (*names, *change_columns(names))
+    elif options.change is not None:
+        raise InputError("change is what happens after the first occasion, so it needs occasions of 2 or more.")
+    check_simulation_size(n * items * occasions, len(columns))
     by_item, by_node = (size > 1 for size in alpha.shape)
     spec = replace(spec, alpha=("item:node" if by_node else "item") if by_item else ("node" if by_node else "common"))
-    table = spec.parameters(range(1, items + 1), names, names[: len(gamma)], limited=False)
+    table = spec.parameters(range(1, items + 1), columns, columns[: len(gamma)], limited=False)
     given = checks.each("sigma", checks.by_labels(options.sigma, table.effects), len(table.effects))
     sigmas = [checks.number("sigma", value, 0) for value in given.tolist()]
     corr = _correlations(
@@ -97,14 +106,15 @@ def generator_of(spec: Specification, options: SimulationOptions, items: int) ->
     own = spec.family.true_values(options, table)
     if spec.slopes:
         if set(sigmas[: len(table.traits)]) != {1}:
-            raise InputError("With slopes, each trait's sigma is 1. Scale the slopes instead.")
+            when = " at the first occasion" if spec.occasions else ""
+            raise InputError(f"With slopes, each trait's sigma is 1{when}. Scale the slopes instead.")
         sigmas = sigmas[len(table.traits) :]
     cross = [checks.number("cross_loading", options.cross_loading, -limits.MAGNITUDE)] if spec.cross_loading else []
     truth = Distribution(
         spec, table, np.concatenate([alpha.ravel(), beta.ravel(), slopes, sigmas, corr, cross, own, gamma])
     )
     table.check_order("the simulation", truth.theta)
-    population = _population(x, items, options.balance, options.covariate_corr)
+    population = _population(x, items, occasions, options.balance, options.covariate_corr)
     return Generator(truth, n, items, population, names).departing(options.effects, options.missing)
 
 
@@ -125,6 +135,24 @@ def _with_slopes(spec: Specification, slopes: Any, items: int) -> tuple[Specific
     return replace(spec, slopes="item"), np.resize(values, items).repeat(len(set(spec.trait_of)))
 
 
+def _with_change(change: Any, beta: Floats, gamma: Floats, has_width: bool) -> tuple[Floats, Floats]:
+    """The coefficients of the traits and of the width, followed by those of the `change_columns`."""
+    traits, count = beta.shape
+    given = np.atleast_2d(checks.floats("change", 0.0 if change is None else change))
+    if given.ndim != 2 or given.shape[1] not in (1, 1 + count) or len(given) not in (1, traits, traits + has_width):
+        products = f", or {1 + count} with those of its products with the covariates" if count else ""
+        width = ", and a last one for the width" if has_width else ""
+        raise InputError(
+            f"change must be one number, the coefficient of {POST}{products}. It may have a row for each trait{width}. "
+            f"It has shape {np.shape(change)}."
+        )
+    given = np.pad(given, ((0, 0), (0, 1 + count - given.shape[1])))
+    beta = np.hstack([beta, np.broadcast_to(given[:traits], (traits, 1 + count))])
+    if len(given) > traits:
+        return beta, np.concatenate([gamma if len(gamma) else np.zeros(count), given[-1]])
+    return beta, np.pad(gamma, (0, 1 + count)) if len(gamma) else gamma
+
+
 def _raters(n: Any, x: tuple[str, ...] | Floats) -> int:
     listed = not isinstance(x, tuple)
     count = checks.whole("n", len(x) if n is None and listed else n, 1, limits.SIMULATED_ROWS)
@@ -133,7 +161,7 @@ def _raters(n: Any, x: tuple[str, ...] | Floats) -> int:
     return count
 
 
-def _population(x: tuple[str, ...] | Floats, items: int, balance: Any, corr: Any) -> Population:
+def _population(x: tuple[str, ...] | Floats, items: int, occasions: int, balance: Any, corr: Any) -> Population:
     kinds = x if isinstance(x, tuple) else ()
     binary, shares = np.array([kind == "binary" for kind in kinds], dtype=bool), np.full(len(kinds), 0.5)
     even, independent = (
@@ -141,7 +169,7 @@ def _population(x: tuple[str, ...] | Floats, items: int, balance: Any, corr: Any
         not checks.floats("covariate_corr", corr).any(),
     )
     if even and independent:
-        return Random(x, items, shares, None) if isinstance(x, tuple) else Listed(x, items)
+        return Random(x, items, occasions, shares, None) if isinstance(x, tuple) else Listed(x, items, occasions)
     if not even and not binary.any():
         raise InputError("balance needs a covariate of the kind 'binary'.")
     if not independent and len(kinds) < 2:
@@ -150,7 +178,11 @@ def _population(x: tuple[str, ...] | Floats, items: int, balance: Any, corr: Any
     if not ((shares > 0) & (shares < 1)).all():
         raise InputError(f"balance is the share of raters with a 1, so it must lie between 0 and 1, not {balance!r}.")
     return Random(
-        kinds, items, shares, root_of(matrix_of(_correlations(corr, len(kinds), "covariate_corr"), len(kinds)))
+        kinds,
+        items,
+        occasions,
+        shares,
+        root_of(matrix_of(_correlations(corr, len(kinds), "covariate_corr"), len(kinds))),
     )
 
 
@@ -176,7 +208,7 @@ def _beta_matrix(beta: Any, traits: int, widths: int) -> Floats:
 def _correlations(corr: Any, size: int, name: str = "corr") -> Floats:
     values, pairs = checks.floats(name, corr), size * (size - 1) // 2
     if size == 1 and values.any():
-        raise InputError("corr needs several traits, or random_width.")
+        raise InputError("corr needs several traits, several occasions, or random_width.")
     found = values[np.triu_indices(size, 1)] if values.shape == (size, size) else checks.each(name, corr, pairs)
     matrix = matrix_of(found, size)
     if not is_possible(matrix) or (size > 1 and values.shape == matrix.shape and not np.allclose(values, matrix)):

@@ -1,8 +1,8 @@
 """Who the simulated raters are: their covariates, and the shape of their random effects."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -11,6 +11,7 @@ from fastfuzzy._support.arrays import Floats, Ints, runs
 
 from .sample import Sample
 
+POST = "post"  # The covariate that is 1 after the first occasion.
 Shape = Callable[[np.random.Generator, tuple[int, int]], Floats]
 
 # Each has mean 0 and variance 1.
@@ -30,9 +31,21 @@ class Population(Protocol):
         """n raters with no responses yet, and for each of their rows the source's row that it came from."""
 
 
-def _answering_all(x: Floats, items: int) -> tuple[Sample, Ints]:
-    (rater, item), blank = np.divmod(np.arange(len(x) * items), items), np.zeros(0, dtype=np.int64)
-    return Sample(blank, blank, blank, x[rater], rater, item, np.ones(len(x)), items), rater
+def change_columns(names: Sequence[str]) -> tuple[str, ...]:
+    """The columns that several occasions add to those covariates."""
+    return (POST, *(f"{name}:{POST}" for name in names))
+
+
+def _answering_all(x: Floats, items: int, occasions: int) -> tuple[Sample, Ints]:
+    blank = np.zeros(0, dtype=np.int64)
+    rater, item = np.divmod(np.arange(len(x) * occasions * items), occasions * items)
+    sample = Sample(blank, blank, blank, x[rater], rater, item, np.ones(len(x)), items)
+    if occasions == 1:
+        return sample, rater
+    occasion, item = np.divmod(item, items)
+    post = occasion[:, None] > 0
+    covariates = np.hstack([sample.covariates, post, sample.covariates * post])
+    return replace(sample, covariates=covariates, item=item, occasion=occasion), rater
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,9 +54,10 @@ class Listed:
 
     covariates: Floats
     items: int
+    occasions: int
 
     def draw(self, n: int, rng: np.random.Generator) -> tuple[Sample, Ints]:
-        return _answering_all(self.covariates, self.items)
+        return _answering_all(self.covariates, self.items, self.occasions)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +66,7 @@ class Random:
 
     kinds: tuple[str, ...]
     items: int
+    occasions: int
     balance: Floats
     root: Floats | None
 
@@ -64,12 +79,12 @@ class Random:
             normals = np.einsum("jk,kn->jn", self.root, rng.standard_normal((len(self.kinds), n)))
             each = zip(self.kinds, normals, -ndtri(self.balance), strict=True)
             columns = [values if kind == "normal" else values > cut for kind, values, cut in each]
-        return _answering_all(np.array(columns, dtype=float).reshape(len(self.kinds), n).T, self.items)
+        return _answering_all(np.array(columns, dtype=float).reshape(len(self.kinds), n).T, self.items, self.occasions)
 
 
 @dataclass(frozen=True, eq=False)
 class Resampled:
-    """A sample's raters, drawn with replacement, each with their own covariates and the items that they answered."""
+    """A sample's raters, drawn with replacement, each with their own covariates, items and occasions."""
 
     sample: Sample
 
@@ -79,6 +94,7 @@ class Resampled:
         chosen = ends.searchsorted(ends[-1] * rng.random(n), side="right")
         rows = np.argsort(source.rater, kind="stable")[runs((lengths.cumsum() - lengths)[chosen], lengths[chosen])]
         rater = np.arange(n).repeat(lengths[chosen])
-        return Sample(
+        sample = Sample(
             blank, blank, blank, source.covariates[rows], rater, source.item[rows], np.ones(n), source.items
-        ), rows
+        )
+        return replace(sample, occasion=None if source.occasion is None else source.occasion[rows]), rows

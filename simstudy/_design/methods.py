@@ -66,6 +66,13 @@ def _array_fit(source: Simulator, values: dict[str, Any], optimiser: Optimiser) 
     if spec.itemised and not itemised:
         raise InputError("scales, slopes and precision = 'item' need several items.")
     spec = spec.for_items(truth.parameters.items, truth.spec.mirrored)
+    if checks.choice("occasion", values["occasion"] or "none", ("occasion", "none")) == "occasion":
+        if not (truth.spec.occasions and grouped):
+            raise InputError(
+                "A fit with occasions needs generated data that have several, and their raters. "
+                'To fit without, give occasion = "none".'
+            )
+        spec = spec.for_occasions(truth.spec.occasions)
     terms, width = _generated_terms(source, widened)
     if formula:
         terms, spec = formula[1], spec.for_response(kind)

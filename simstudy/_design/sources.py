@@ -91,7 +91,7 @@ def make_source(given: dict[str, Any], attached: Attachments, keep_average: bool
             raise InputError(f"{others[0]} comes from the pilot. Change a true value with set = {{ name = value }}.")
         pilot = _pilot(given["from"], attached.pilots[given["from"]])
         n = checks.whole("n", given.get("n", pilot.generator.n), 1, limits.SIMULATED_ROWS)
-        check_simulation_size(n * pilot.generator.items, len(pilot.generator.names))
+        check_simulation_size(n * pilot.generator.responses, len(pilot.generator.names))
         generator = replace(pilot.generator, n=n).departing(values["effects"], values["missing"])
         generator = _changed(generator, values["set"])
         fixed = {name: values["set"].get(name, value) for name, value in pilot.options["fixed"].items()}
@@ -104,7 +104,11 @@ def make_source(given: dict[str, Any], attached: Attachments, keep_average: bool
         _generator({k: v for k, v in values.items() if k not in ("from", "set", "function")}), values["set"]
     )
     spec, same = generator.truth.spec, {name: values[name] for name in ("traits", "scales")}
-    same |= {"slopes": spec.slopes, "cross_loading": spec.cross_loading}
+    same |= {
+        "slopes": spec.slopes,
+        "cross_loading": spec.cross_loading,
+        "occasion": "occasion" if spec.occasions else None,
+    }
     return Simulator(generator, same | {"alpha": spec.alpha} | spec.family.options)
 
 

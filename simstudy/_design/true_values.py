@@ -17,6 +17,7 @@ def true_values(truth: Distribution, spec: Specification, parameters: Parameters
     true[parameters.alpha] = true[parameters.slope] = np.nan
     if bool(spec.slopes) != bool(truth.spec.slopes):  # The traits have other units.
         true[parameters.beta] = true[parameters.cross] = np.nan
+        true[parameters.places.diagonal()[parameters.copies[1:, : len(parameters.traits)]]] = np.nan
     if nodes is None:
         return true
     _fill(true, spec.alpha_index(len(parameters.items)), truth.alpha[:, nodes])
@@ -61,7 +62,8 @@ def _known(truth: Distribution, parameters: Parameters, nodes: list[int] | None)
             known["sigma", f"sigma[{trait}]"] = values.get(("sigma", "sigma"), np.nan)
             known |= {("corr", f"corr[{trait},{other}]"): 1.0 for other in parameters.traits}
     if truth.spec.family.has_width:
-        known.setdefault(("sigma", "sigma[width]"), 0.0)
+        if not truth.spec.random_width and len(parameters.originals) > len(parameters.traits):
+            known |= {("sigma", f"sigma[{parameters.effects[copy]}]"): 0.0 for copy in parameters.copies[:, -1]}
         known = {("width", name): 0.0 for name in parameters.names[parameters.gamma]} | known
     return known
 
@@ -77,6 +79,9 @@ def _in_standard_units(true: Floats, truth: Distribution, parameters: Parameters
     for k, trait in enumerate(map(table.traits.index, parameters.traits)):
         betas = dict(zip(table.columns, truth.theta[table.betas(trait)] / sigmas[trait], strict=True))
         true[parameters.betas(k)] = [betas.get(name, np.nan) for name in parameters.columns]
+        if parameters.occasions:
+            later = table.sigmas(truth.theta)[table.copies[1:, trait]] / sigmas[trait]
+            true[parameters.places.diagonal()[parameters.copies[1:, k]]] = later
     crossed = {truth.theta[table.cross.start] * (sigmas[s] / sigmas[d]) for d, s, _ in measurement.combinations()}
     true[parameters.cross] = np.nan if len(crossed) > 1 else sum(crossed)
 

@@ -57,7 +57,11 @@ def _fit_arrays(method: ArrayFit, data: DataSet) -> Fitted:
 
 def _fit(method: ArrayFit, sample: Sample) -> Fit:
     observed = observe(method.spec, method.parameters, sample)
-    errors = choose_errors(method.errors, sample, enumerate(sample.covariates.T))
+    widths = range(len(method.parameters.columns), sample.covariates.shape[1])
+    without_copies = () if method.spec.random_width else widths
+    errors = choose_errors(
+        method.errors, observed.sample, enumerate(sample.covariates.T), without_copies=without_copies
+    )
     return with_errors(fit_sample(observed.holding(method.fixed), method.optimiser, method.start), errors)
 
 
@@ -92,6 +96,8 @@ def _fit_table(method: TableFit, data: DataSet) -> Fitted:
     roles = {
         role: values[role] for role in ("rater", "item") if values[role] in frame or values[role] not in (role, "none")
     }
+    if values["occasion"] not in (None, "none"):
+        roles["occasion"] = values["occasion"]
     reserved = ("c", "l", "r", "rater", "item", *roles.values())
     covariates = [f"`{name}`" for name in frame if name not in reserved and not str(name).startswith("true_trait")]
     response = "Fuzzy(c, l, r)" if method.spec.family.fuzzy else "c"

@@ -135,27 +135,32 @@ def _profile(cell: Cell, fit: Fit) -> dict[str, Any]:
 
 def _scores(fitted: Fitted, data: DataSet, level: float) -> dict[str, Any]:
     """The raters' scores against their true traits. Both are centred, since the scale's origin is α's affair."""
-    from fastfuzzy._for_studies.measuring import posteriors
+    from fastfuzzy._for_studies.measuring import posteriors, rater_means
     from fastfuzzy._for_studies.tables import true_column
 
     fit = fitted.fit
     table = fitted.fit.parameters
-    rater = fitted.fit.observed.sample.rater
+    sample = fitted.fit.observed.sample
     if isinstance(data.source, Simulator):
         known = data.source.generator.traits(data.content)
     else:
         known = {
             name: data.frame[true_column(name)].to_numpy(float)
-            for name in table.effects
+            for name in table.originals
             if true_column(name) in data.frame
         }
     found = np.full((3, table.size), np.nan)
-    for j, (name, (_, sd, score)) in enumerate(posteriors(fit, fit.observed).items(), table.sigma.start):
-        if name in known:
-            true = np.bincount(rater, known[name][fitted.used]) / np.bincount(rater)
+    moments = list(posteriors(fit, fit.observed).values())
+    for (occasion, original), effect in np.ndenumerate(table.copies):
+        if (name := table.originals[original]) in known:
+            true = rater_means(sample.rater, known[name][fitted.used], sample.when == occasion)
+            present = ~np.isnan(true)
+            _, sd, score = (each[present] for each in moments[effect])
+            true = true[present]
             true, score = true - true.mean(), score - score.mean()
             spread = np.sqrt((true**2).sum() * (score**2).sum())
             errors = np.abs(score - true)
             correlation = (true * score).sum() / spread if spread > 1e-12 else 0.0
-            found[:, j] = correlation, np.sqrt(np.mean(errors**2)), np.mean(errors <= ndtri((1 + level) / 2) * sd)
+            covered = np.mean(errors <= ndtri((1 + level) / 2) * sd)
+            found[:, table.sigma.start + effect] = correlation, np.sqrt(np.mean(errors**2)), covered
     return dict(zip(("score_correlation", "score_rmse", "score_coverage"), found, strict=True))

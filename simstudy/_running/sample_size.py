@@ -284,7 +284,7 @@ def _variance_of_one_rater(spec: dict[str, Any], j: int, effect: float) -> float
         )
     if effect == 0:
         raise InputError("With an effect of zero, no n gives power.")
-    n = max(2000, _RESPONSES_FOR_INFORMATION // source.generator.items // 4 ** (len(method.parameters.effects) - 1))
+    n = max(2000, _RESPONSES_FOR_INFORMATION // source.generator.responses // 4 ** (len(method.parameters.effects) - 1))
     large = replace(condition, source=replace(source, generator=replace(source.generator, n=n)))
     fitted = fit_model(method, large.draw(0))
     name = method.parameters.names[j]

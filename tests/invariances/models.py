@@ -27,6 +27,7 @@ MODELS = {
         dict(items=8, tree="sides", traits="styles", cross_loading=0.7),
         dict(tree="sides", traits="styles", cross_loading=True, spread="none"),
     ),
+    "occasions": (dict(occasions=2, sigma=[1, 1.5], corr=0.4), dict(occasion="occasion", alpha="item")),
     "graded": (dict(tree="graded", random_width=True, corr=0.3), dict(tree="graded", random_width=True)),
     "graded on scales": (
         SCALES | dict(tree="graded"),

@@ -76,7 +76,7 @@ def consensus(slider: Scale, fit: Fit, data: Prepared, random_effect: str, level
     columns = dict(zip(column_names(fit, level), values, strict=True))
     about: dict[str, Any] = {"item": [data.items[j] for j in item]}
     if fit.spec.occasions:
-        about["occasion"] = [fit.spec.occasions[k] for k in occasion]
+        about["occasion"] = [data.occasions[k] for k in occasion]
     if data.mirrored.any():
         about["reversed"] = data.mirrored[item]
     order = np.argsort(np.argsort(data.item_order)[item], kind="stable")

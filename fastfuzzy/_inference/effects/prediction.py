@@ -14,7 +14,7 @@ from fastfuzzy._inference.robust import least_df
 from fastfuzzy._model.sample import at_occasions
 from fastfuzzy._support import checks
 from fastfuzzy._support.arrays import Floats, Ints
-from fastfuzzy._support.errors import DataWarning, warn
+from fastfuzzy._support.errors import DataWarning, InputError, warn
 
 from .delta import Delta
 from .quantities import AlikeRows, quantities_of
@@ -33,7 +33,7 @@ def predict(
     level = None if level is None else checks.confidence(level)
     index, covariates, item = _rows(fit, fitted, data)
     if occasion is None:
-        occasion = fitted.sample.when if average and data is None else np.zeros_like(item)
+        occasion = _occasions(fitted, data) if average and fitted.occasions else np.zeros_like(item)
     complete = ~np.isnan(covariates).any(axis=1) & (item >= 0) & (occasion >= 0)
     if not complete.all():
         warn(f"No prediction for {checks.counted((~complete).sum(), 'row')} with missing values.", DataWarning)
@@ -57,6 +57,17 @@ def _rows(fit: Fit, fitted: Prepared, data: pd.DataFrame | None) -> tuple[pd.Ind
     data = as_table(data)
     item = level_codes(data, find_column(data, fitted.roles.item), fitted.items) if by_item else np.zeros(len(data))
     return data.index, fitted.encode(data), item.astype(np.int64)
+
+
+def _occasions(fitted: Prepared, data: pd.DataFrame | None) -> Ints:
+    if data is None:
+        return fitted.sample.when
+    data = as_table(data)
+    try:
+        find_column(data, fitted.roles.occasion)
+    except InputError as error:
+        raise InputError(f"Raters vary differently at each occasion, so an average needs its column. {error}") from None
+    return fitted.occasion_codes(data)
 
 
 def column_names(fit: Fit, level: float | None) -> list[str]:

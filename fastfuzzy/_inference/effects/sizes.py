@@ -93,11 +93,11 @@ def _log_odds_ratio(fit: Fit, effect: Effect) -> tuple[float, Floats]:
 
 
 def _in_sds(fit: Fit, effect: Effect) -> tuple[float, Floats]:
-    """β over its trait's σ, and the gradient for theta. With slopes, that σ is 1 and is no parameter."""
+    """β over its trait's σ at the first occasion, and the gradient for theta. With slopes, that σ is 1."""
     table = fit.parameters
     beta = fit.theta[effect.position]
     gradient = np.zeros(fit.parameters.size)
-    sigmas = table.sigmas(fit.theta)
+    sigmas = table.sigmas(fit.theta)[table.copies[0]]
     if effect.predictor >= len(sigmas) or not (sigma := sigmas[effect.predictor]):
         return np.nan, gradient
     gradient[effect.position] = 1 / sigma
@@ -115,6 +115,8 @@ def _notes(fit: Fit, data: Prepared, sizes: pd.DataFrame, known: np.ndarray, cha
         "that of raters with the same covariates. Points are the change in the expected answer, averaged over "
         "raters and items.",
     ]
+    if table.occasions:
+        notes.append(f"The SD is that at the first occasion, which is {printable(table.occasions[0])}.")
     if len(table.traits) > 1:
         notes.append("Points count only the change through the row's own trait, on the items that measure it.")
     if data.mirrored.any():

@@ -27,14 +27,14 @@ FROZEN = {
         "random_width": False, "effects": "normal", "missing": 0, "balance": 0.5, "covariate_corr": 0, "from": None,
         "set": {}, "function": None, "scales": None, "slopes": None, "cross_loading": None, "scale": None,
         "resolution": None, "shape": None, "omega": None, "precision": None, "bend": None, "width_precision": None,
-        "width_bend": None, "lean": None, "top": None,
+        "width_bend": None, "lean": None, "top": None, "occasions": 1, "change": None,
     },
     "fit": {
         "formula": None, "levels": None, "tree": None, "alpha": None, "spread": None, "rater": None, "item": None,
         "edges": "pool", "n_quad": "auto", "quadrature": None, "method": "bfgs", "l1_bound": 5, "sigma_max": 3.5,
         "start": None, "fixed": {}, "traits": None, "width": None, "random_width": None, "profile": False,
         "scores": False, "against": None, "function": None, "scales": None, "slopes": None, "cross_loading": False,
-        "scale": None, "resolution": None,
+        "scale": None, "resolution": None, "occasion": None,
     },
 }  # fmt: skip
 
