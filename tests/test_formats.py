@@ -78,6 +78,13 @@ def test_saved_fit_of_four_random_effects_by_a_product_rule():
     assert fit.llf == pytest.approx(-1220.3984, abs=1e-3)
 
 
+def test_a_saved_fit_with_robust_errors():
+    folder = FIXTURES / "formats" / "v3"
+    fit = ff.Result.load(folder / "robust_fit.json")
+    assert_stored(fit.tidy(), "robust_fit.csv", folder)
+    assert "robust by rater, since day varies" in fit.summary()
+
+
 def test_a_saved_slider_and_its_seeded_draws():
     fit = ff.Result.load(V2 / "slider.json")
     assert_stored(fit.tidy(), "slider.csv", V2)

@@ -72,7 +72,7 @@ def _problems(fit: Fit) -> list[tuple[str, type[Warning]]]:
         culprit = "one rater's weight" if fit.survey.clusters is None else "one cluster"
         problems.append((f"There is no robust error for {names}: {culprit} alone decides the estimate.", DataWarning))
     elif isinstance(fit, RobustFit) and (lone := _lone_effects(fit)):
-        message = f"One rater alone decides {listing(lone)}, so the error is the model's, and may be too small."
+        message = Note(f"One rater alone decides {listing(lone)}, so the error is the model's, and may be too small.")
         problems.append((message, DataWarning))
     if not fit.accuracy.sufficient:
         problems.append((quadrature_complaint(fit.accuracy, fit.spec), QuadratureWarning))

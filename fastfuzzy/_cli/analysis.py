@@ -1,5 +1,6 @@
 """Commands that fit a file."""
 
+import dataclasses
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -54,7 +55,7 @@ def fit(
     if intervals == "sandwich":
         if fitting.errors == "model":
             raise InputError("--intervals sandwich means --errors robust, so it cannot go with --errors model.")
-        fitting.errors = "robust"
+        fitting = dataclasses.replace(fitting, errors="robust")  # type: ignore[type-var]
     result = fitting.fit(source, rule, jobs)
     if save:
         result.save(save)

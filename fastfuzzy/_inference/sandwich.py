@@ -204,7 +204,7 @@ def sandwich_of(fit: Fit, survey: Survey | None) -> Sandwich:
     with one_native_thread():
         variances, directions = np.linalg.eigh(inverse)
         kept = variances > 1e-13 * variances.max()
-        root = directions[:, kept] * np.sqrt(variances[kept]) * inverse.any(axis=1)[:, None]
+        root = directions[:, kept] * np.sqrt(variances[kept]) * inverse.any(axis=1, keepdims=True)
         size = root.shape[1]
         most_df = np.full(len(root), np.inf)
         if not size:
