@@ -2,7 +2,7 @@
 PYTHON ?= python3
 VENV := .venv$(if $(filter lowest,$(VERSIONS)),-lowest)
 BIN := $(VENV)/bin
-STUDIES := recovery quadrature questionnaire traits scales sides steps widening sizes groups sliders
+STUDIES := recovery quadrature questionnaire traits scales sides steps widening sizes groups sliders robustness
 FORMULA := "Fuzzy(c, l, r) ~ group + anxiety"
 
 .PHONY: demo docs outputs test slurm lint wheel bench memory results $(STUDIES)
@@ -70,7 +70,7 @@ questionnaire traits steps: FIGURES := bias coverage
 sliders: COLUMNS := true,n_used,mean,bias,rmse,coverage,power
 widening: FIGURES := false_positives
 widening: COLUMNS := n_with_se,bias,power --parameter x1
-sizes groups: COLUMNS := n_used,mean
+sizes groups robustness: COLUMNS := n_used,mean
 quadrature: FIGURES := quadrature
 quadrature: COLUMNS := n_quad_used,quadrature_error,coarse_rate,seconds,convergence_rate,bias --parameter sigma
 
