@@ -33,6 +33,11 @@ settings.load_profile("seeded")
 ENGINES = {"gw0": [curve_engine, coupled_engine], "gw1": [single_engine, product_engine, interpolating_engine]}
 
 
+def pytest_configure(config):
+    """A few samples in a hundred raise a doubt about a right model, so only the tests of the checks heed those."""
+    config.addinivalue_line("filterwarnings", "ignore:An assumption is in doubt:fastfuzzy.FastFuzzyWarning")
+
+
 @pytest.fixture(scope="session", autouse=True)
 def compiled_side_by_side():
     """Left to their first tests, the workers would need the same engine, and one would wait for the other."""

@@ -7,6 +7,8 @@ from fastfuzzy._model.sample import at_occasions
 from fastfuzzy._support.checks import counted
 from fastfuzzy._support.notes import Advice, Note
 
+from .assumptions.verdict import doubts
+
 NO_MAXIMUM = "The fit has no finite maximum"
 
 
@@ -21,7 +23,7 @@ def lack_of_maximum(fit: Fit) -> str:
 
 
 def about_the_model(fit: Fit) -> list[str]:
-    """Warnings about its traits, scales, slopes and cross-loading."""
+    """Warnings about its traits, scales, slopes and cross-loading, and about the assumptions behind its effects."""
     spec, table = fit.spec, fit.parameters
     found = spec.family.doubts(spec.trait_names, spec.trait_of, bool(spec.scales))
     least = 3 if spec.slopes else 2
@@ -45,7 +47,7 @@ def about_the_model(fit: Fit) -> list[str]:
                 Advice(" With ", remedy, " they do not."),
             )
         )
-    return found
+    return found + doubts(fit)
 
 
 def about_plain_alphas(fit: Fit) -> list[str]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from fastfuzzy import FastFuzzyWarning, InputError
 from fastfuzzy._for_studies.drawing import Sample
-from fastfuzzy._for_studies.fitting import Clock, Fit, choose_errors, fit_sample, observe, with_errors
+from fastfuzzy._for_studies.fitting import Clock, Fit, choose_errors, fit_sample, observe, unchecked, with_errors
 from fastfuzzy._support.arrays import Floats, Mask
 from simstudy._design.conditions import ArrayFit, DataSet, Predictors, TableFit
 from simstudy._design.methods import MODEL_KEYS
@@ -102,7 +102,7 @@ def _fit_table(method: TableFit, data: DataSet) -> Fitted:
     covariates = [f"`{name}`" for name in frame if name not in reserved and not str(name).startswith("true_trait")]
     response = "Fuzzy(c, l, r)" if method.spec.family.fuzzy else "c"
     formula = values["formula"] or f"{response} ~ {' + '.join(covariates) or 1}"
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), unchecked():
         warnings.simplefilter("ignore", FastFuzzyWarning)  # What they say is stored in columns.
         model, began = (
             Model(formula, frame, **{name: values[name] for name in MODEL_KEYS}, **roles),

@@ -1,0 +1,131 @@
+"""The checks of assumptions: that each speaks where it should, and that its statistics are those of a refit."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import fastfuzzy as ff
+from fastfuzzy._inference.assumptions import checks, evidence, verdict
+
+ROLES = {"rater": "rater", "item": "item"}
+STEPS = {"spread": "steps", "random_width": True}
+FUZZY = "Fuzzy(c, l, r) ~ x1"
+
+
+def fitted(formula, data, errors="auto", fixed=None, **options):
+    """The result, and the doubts that were raised as warnings."""
+    scale = {} if "scale" in options else {"levels": 5}
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        result = ff.Model(formula, data, **scale, **ROLES, **options).fit(errors=errors, fixed=fixed)
+    return result, [text for each in caught if (text := str(each.message)).startswith(verdict.IN_DOUBT)]
+
+
+def evidence_of(result):
+    table = result._fit.parameters
+    return evidence.Evidence.of(result._fit, np.r_[table.beta, table.gamma])
+
+
+def unequal_sds(sizes=(200, 50), covariate=False, alpha=(2.5, 1, -0.5, -2)):
+    first, second = (
+        ff.simulate(n, 5, items=10, alpha=alpha, sigma=sd, seed=sd) for n, sd in zip(sizes, (1, 2), strict=True)
+    )
+    data = pd.concat([first.assign(x1=0), second.assign(x1=1, rater=second.rater + sizes[0])], ignore_index=True)
+    return data.assign(x1=data.x1 + np.sin(data.rater) / 10) if covariate else data
+
+
+def wider_group(beta=0.0, width=1.0, **options):
+    scale = {} if "scale" in options else {"levels": 5, "random_width": True}
+    return ff.simulate(
+        200, items=8, covariates="binary", beta=[beta], width=[width], corr=0.5, seed=1, **scale, **options
+    )
+
+
+def narrower_group():
+    options = {"alpha": [2, 1, 0.5, 0], "covariates": "binary", "beta": [0], "step": 0, "further": 0.2}
+    return ff.simulate(200, 5, items=5, width=[-1.5], seed=1, **options)
+
+
+@pytest.mark.parametrize(
+    ("draw", "formula", "options", "named", "remedy"),
+    [
+        (unequal_sds, "c ~ x1", {}, "errors='robust'", {"errors": "robust"}),
+        (wider_group, FUZZY, STEPS, "width=", {"width": "x1"}),
+        (
+            lambda: wider_group(scale=(0, 100), shape="interval"),
+            "Interval(lower, upper) ~ x1",
+            {"scale": (0, 100)},
+            "width=",
+            {"width": "x1"},
+        ),
+        (narrower_group, FUZZY, {}, "spread='steps'", {"spread": "steps"}),
+    ],
+)
+def test_a_warning_names_the_option_that_ends_it(draw, formula, options, named, remedy):
+    data = draw()
+    result, doubts = fitted(formula, data, **options)
+    assert len(doubts) == 1 and named in doubts[0] and "x1" in doubts[0]
+    assert doubts[0] in result.notes
+    assert fitted(formula, data, **options | remedy)[1] == []
+    assert fitted(formula.replace("x1", "1"), data, **options)[1] == []
+
+
+def test_widths_that_cannot_reach_the_traits_raise_no_doubt():
+    assert fitted(FUZZY, wider_group(), spread="steps")[1] == []
+    assert fitted(FUZZY, wider_group(), fixed={"corr[trait,width]": 0}, **STEPS)[1] == []
+
+
+def test_a_width_is_found_beside_a_covariates_interactions():
+    (doubt,) = fitted(FUZZY + " * item", wider_group(), alpha="item:node", **STEPS)[1]
+    assert "width=" in doubt
+
+
+def test_unequal_sds_near_an_end_of_the_scale():
+    (doubt,) = fitted("c ~ x1", unequal_sds((400, 400), alpha=-2.5), "robust")[1]
+    assert "one SD for all" in doubt and "robust" not in doubt
+
+
+def test_a_covariate_that_only_the_width_has():
+    (doubt,) = fitted("Fuzzy(c, l, r) ~ 1", wider_group(beta=1.0, width=0.0), width="x1", **STEPS)[1]
+    assert "width~x1" in doubt and "in the formula" in doubt
+
+
+def test_one_step_is_near_the_refit_with_the_width():
+    data = wider_group(width=0.4)
+    narrow, wide = (fitted(FUZZY, data, **STEPS, **own)[0] for own in ({}, {"width": "x1"}))
+    tests = checks.BIAS_CHECKS[0].tests(evidence_of(narrow))
+    assert tests.z == pytest.approx([wide.tvalues["width~x1"]], rel=0.1)
+    assert tests.shift == pytest.approx([(wide.params.x1 - narrow.params.x1) / narrow.bse.x1], rel=0.2)
+    assert tests.inflation == pytest.approx([wide.bse.x1 / narrow.bse.x1], rel=0.05)
+
+
+def test_the_ratio_is_that_of_the_robust_variance_though_few_raters_are_scored(monkeypatch):
+    data = unequal_sds((1600, 400), covariate=True)
+    result = fitted("c ~ x1", data)[0]
+    exact = (fitted("c ~ x1", data, "robust")[0].bse.x1 / result.bse.x1) ** 2
+    assert checks.variance_ratios(evidence_of(result))[0] == pytest.approx([exact], rel=0.01)
+    monkeypatch.setattr(evidence, "_FEWEST_SCORED", 500)
+    thinned = evidence_of(result)
+    assert np.count_nonzero(thinned.influence) == 500
+    assert checks.variance_ratios(thinned)[0] == pytest.approx([exact], rel=0.15)
+
+
+def test_widths_that_follow_from_a_large_effect_raise_no_doubt():
+    covariates = pd.DataFrame({"x1": np.random.default_rng(0).exponential(size=3000)})
+    data = ff.simulate(levels=5, items=3, alpha=[2, 1, 0.5, 0], covariates=covariates, beta=[1.5], seed=1)
+    assert fitted(FUZZY + " + I(x1**2)", data)[1] == []
+
+
+def test_a_loaded_fit_has_the_note_without_the_warning(tmp_path):
+    result, doubts = fitted("c ~ x1", unequal_sds())
+    result.save(tmp_path / "fit.json")
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert doubts[0] in ff.Result.load(tmp_path / "fit.json").notes
+
+
+def test_a_studys_fits_are_not_checked():
+    with verdict.unchecked():
+        assert fitted("c ~ x1", unequal_sds())[1] == []
