@@ -193,7 +193,15 @@ def model_caveat(fits: Iterable[Fit], what: str, instead: str = _USE_WALD) -> li
     fits = list(fits)
     for fit in fits:
         require_simple_sample(fit, what, instead)
-    if not any(isinstance(fit, RobustFit) for fit in fits):
+    robust = [fit for fit in fits if isinstance(fit, RobustFit)]
+    if not robust:
+        return []
+    # One fit that is robust only for want of occasions, against others that have them, is a test of that very doubt.
+    if (
+        len(robust) == 1 < len(fits)
+        and robust[0].within
+        and all(bool(fit.spec.occasions) != (fit in robust) for fit in fits)
+    ):
         return []
     fact = f"{what} rests on the model, unlike the robust errors, and may overstate the evidence."
     return [Note(fact, Advice(f" {instead}"))]

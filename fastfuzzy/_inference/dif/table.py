@@ -14,6 +14,7 @@ from fastfuzzy._data.value_labels import without_missing_labels
 from fastfuzzy._estimation.fit import Fit, require_maximum
 from fastfuzzy._inference.robust import RobustFit
 from fastfuzzy._inference.scores.item_curves import expected_core
+from fastfuzzy._model.sample import at_occasions
 from fastfuzzy._support.arrays import Floats, Mask
 from fastfuzzy._support.checks import counted, listing
 from fastfuzzy._support.documents import Document, Summary, Table, number, p_value
@@ -213,8 +214,10 @@ def _doubts(data: Prepared, groups: Groups, tester: Tester, table: pd.DataFrame,
     lost = np.isin(np.arange(len(table)), tester.lost.item)
     if unknown := (groups.codes < 0).sum():
         doubts.append(f"{counted(unknown, 'row')} with no value of {groups.name!r} left out of the tests.")
-    memberships = np.unique(np.column_stack([data.sample.rater, groups.codes])[groups.codes >= 0], axis=0)
-    if mixed := (np.bincount(memberships[:, 0]) > 1).sum():
+    sitting = at_occasions(data.sample.rater, data.sample.occasion)  # The groups may well be the occasions.
+    memberships = np.unique(np.column_stack([sitting, groups.codes])[groups.codes >= 0], axis=0)
+    counts = np.bincount(memberships[:, 0], minlength=sitting.max() + 1)
+    if mixed := len(np.unique(data.sample.rater[counts[sitting] > 1])):
         doubts.append(
             Note(
                 f"{groups.name!r} varies within {counted(mixed, 'rater')}.",

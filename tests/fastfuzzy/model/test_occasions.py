@@ -132,7 +132,7 @@ def test_an_average_is_over_the_raters_of_its_occasion(trial):
 
 def test_one_effect_for_all_occasions_is_nested_on_a_boundary(trial):
     data, result = trial
-    plain = ff.Model("c ~ x1 * post", data, 4, rater="rater", item="item").fit(errors="model")
+    plain = ff.Model("c ~ x1 * post", data, 4, rater="rater", item="item").fit()
     row = ff.compare({"plain": plain, "visits": result}).loc["visits"]
     assert (row.against, row.df) == ("plain", 2)
     assert row.p_value == pytest.approx(chdtrc([1, 2], row.lr).mean(), rel=1e-6, abs=0)
