@@ -196,3 +196,25 @@ def rejections(data: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
         tests = DESIGNS[data.attrs["design"]][0](data, int(rng.integers(2**31)))
         wanted = [name for name in tests if data.attrs["n"] >= REFITTING_N or not name.startswith(REFITTING)]
         return pd.DataFrame({"estimate": {name: tests[name]() for name in wanted}})
+
+
+def five_items(rng: np.random.Generator, n: int) -> tuple[pd.DataFrame, dict[str, float]]:
+    """The design of sizes_sigma.toml."""
+    data = ff.simulate(n, 4, items=5, alpha=[1, 0, -1], seed=rng)
+    data.attrs["levels"] = 4
+    return data, {}
+
+
+def sigma_rejections(data: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
+    """For each kind of interval, whether it misses the true σ."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ff.FastFuzzyWarning)
+        result = fit(data, spread="none")
+        replicates = result.bootstrap(399, seed=int(rng.integers(2**31)), progress=False)
+        found = {
+            "Wald: σ = 1": excludes(result.conf_int(), "sigma", 1),
+            "Profile: σ = 1": profile(result, "sigma", 1),
+            "Percentile: σ = 1": excludes(replicates.conf_int(), "sigma", 1),
+            "BCa: σ = 1": excludes(replicates.conf_int(method="bca"), "sigma", 1),
+        }
+    return pd.DataFrame({"estimate": found})

@@ -26,6 +26,8 @@ from . import storage
 from .resampler import Replicates
 
 Function = Callable[[pd.Series], Any]
+# Its standard error as a share of σ. The sizes study has about 0.21 with 40 raters, and 0.13 with 100.
+_VAGUE_SIGMA = 1 / 6
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -169,6 +171,9 @@ class Bootstrap:
             if count and self.bse[name] > 0:
                 advice = Advice(" So near a boundary, prefer its profile interval.", option="method")
                 lines.append(Note(f"{name} = 0 in {count:,} replicates.", advice))
+            elif self.bse[name] > _VAGUE_SIGMA * self.estimate[name] > 0:
+                fact = f"With so little information on {name}, its bootstrap intervals miss more often than they say."
+                lines.append(Note(fact, Advice(" Prefer its profile interval.", option="method")))
         runaway = np.isinf(self._replicates.usable[:, kinds == "slope"]).any(axis=1)
         if runaway.any():
             lines.append(

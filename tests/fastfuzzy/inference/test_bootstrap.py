@@ -172,3 +172,10 @@ def test_bad_files(replicates, tmp_path):
 def test_bad_options(result, options, message):
     with pytest.raises(ff.InputError, match=message):
         result.bootstrap(**options)
+
+
+@pytest.mark.parametrize(("raters", "advised"), [(40, True), (200, False)])
+def test_with_few_raters_the_profile_interval_for_sigma_is_advised(raters, advised):
+    data = ff.simulate(raters, 4, items=5, alpha=[1, 0, -1], seed=1)
+    replicates = ff.Model("c ~ 1", data, 4, rater="rater", item="item").fit().bootstrap(100, seed=1)
+    assert ("Prefer its profile interval" in replicates.summary()) == advised
