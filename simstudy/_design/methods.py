@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fastfuzzy import InputError
-from fastfuzzy._for_studies.drawing import ModelOptions, Optimiser, Random, Resampled, specify
+from fastfuzzy._for_studies.drawing import ModelOptions, Optimiser, Random, Resampled, signs_to_fixed, specify
 from fastfuzzy._support import checks
 
 from .conditions import ArrayFit, Predictors, TableFit
@@ -83,6 +83,7 @@ def _array_fit(source: Simulator, values: dict[str, Any], optimiser: Optimiser) 
     parameters = spec.parameters(truth.parameters.items, terms.columns, width.columns)
     start = None if values["start"] is None else parameters.checked("start", values["start"])
     fixed, true = parameters.checked_fixed(values["fixed"]), true_values(truth, spec, parameters)
+    true *= signs_to_fixed(parameters.holding(fixed), true)
     return ArrayFit(spec, optimiser, start, fixed, (terms, width), grouped, parameters, true, values["errors"])
 
 

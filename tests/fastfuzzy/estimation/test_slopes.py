@@ -41,6 +41,7 @@ def test_replicates_of_a_balanced_scale_point_one_way(kind, fixed):
         (BALANCED, {}),
         (BALANCED, {"tree": "graded"}),
         (BALANCED, {"fixed": {"x1": 0.5}}),
+        ([-1, -1, -1, -1, 1, 1], {"fixed": {"slope[1]": -1}}),
     ],
 )
 def test_a_studys_fits_point_as_the_truth_does(slopes, options, tmp_path):
