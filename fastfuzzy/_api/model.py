@@ -27,6 +27,7 @@ from fastfuzzy._inference.dif.shifted_items import idle_item_effects
 from fastfuzzy._inference.robust import choose_errors, with_errors
 from fastfuzzy._model.options import L1_BOUND, SIGMA_MAX, ModelOptions
 from fastfuzzy._model.specification import Optimiser
+from fastfuzzy._model.specifying import default_alpha
 from fastfuzzy._support import checks
 from fastfuzzy._support.arrays import Floats, Mask
 from fastfuzzy._support.errors import DataWarning, InputError, QuadratureWarning, warn
@@ -80,8 +81,9 @@ class Model:
         levels: M, the number of categories on the scale. It may be left out if they have labels.
         tree: "linear", "nested", "styles", "sides" or a matrix; see `tree_matrix`. Or "graded", for the graded response
             model, whose spreads are steps.
-        alpha: One α in "common", or one for each "node", "item" or "item:node". By default a tree has one for each
-            node, and a slider has an α and an ω for each item.
+        alpha: One α in "common", or one for each "node", "item" or "item:node". By default, or with "auto", a
+            slider has an α and an ω for each item. Categories have one for each node, of each scale if there are
+            scales, and of each item if there are slopes.
         spread: "binomial" (the paper's, and a tree's default), "reach" (adds ρ), "steps", or "none" to model only the
             core.
         edges: What to do with responses that the paper's model cannot produce: "pool", "drop" or "raise".
@@ -190,6 +192,8 @@ class Model:
         if spec.family.usually_random_width and len(self._data.sample.rater) > len(self._data.raters):
             self._spec = specify(options, parsed.kind, item is not None, repeated=True).for_response(parsed.kind)
         self._spec = self._spec.for_items(self._data.items, self._data.mirrored).for_occasions(self._data.occasions)
+        if alpha is None:
+            self._spec = default_alpha(self._spec, self._data.sample, len(self._data.encoder.names))
         self._recipe = saving.Recipe.of(given | spec.family.options, data, roles, self._spec)
         self._parameters = self._spec.parameters(
             self._data.items, self._data.encoder.names, self._data.width_encoder.names

@@ -123,7 +123,7 @@ FITTING = (
     Row("reverse", None, Form.TEXTS, Panel.RATERS, "Reverse-keyed items, separated by commas.",
         use=Use.DATA, study=Study.NO_KEY),
     dataclasses.replace(_TREE, study=None),
-    Row("alpha", None, Form.TEXT, Panel.POSITION, "common, node (a tree's default), item (a slider's) or item:node."),
+    Row("alpha", None, Form.TEXT, Panel.POSITION, "common, node, item, item:node, or auto, which is the default."),
     Row("spread", None, Form.TEXT, Panel.WIDTH, "binomial (a tree's default), reach, steps or none."),
     Row("rater", None, Form.TEXT, Panel.RATERS, "The column that names the rater.", use=Use.DATA),
     Row("item", None, Form.TEXT, Panel.RATERS, "The column that names the item.", use=Use.DATA),

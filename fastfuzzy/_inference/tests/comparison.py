@@ -239,7 +239,9 @@ def nested(small: Fit, large: Fit, order: np.ndarray) -> bool:
         return False
     columns, widths = np.hsplit(inner.covariates, [len(small.parameters.columns)])
     offered, offered_widths = np.hsplit(outer.covariates, [len(large.parameters.columns)])
-    if not _determines(b.alpha_index(1)[0], a.alpha_index(1)[0]):
+    own = a.alpha_index(len(small.parameters.items))[a.item_rows(inner.item)]
+    given = b.alpha_index(len(large.parameters.items))[b.item_rows(outer.item)]
+    if not (_determines(given, own) if a.alpha_by_loading else _determines(given[0], own[0])):
         return False
     if a.by_item and not _determines(groups, inner.item):
         if a.by_node and a.nodes > 1:

@@ -112,7 +112,7 @@ def test_a_short_scale_and_an_origin_that_matters_are_named():
     with pytest.warns(ff.FastFuzzyWarning, match="Scale 'B' has only 1 item"):
         ff.Model("c ~ 1", two_scales().query("item < 5"), 3, **GROUPED, scales={"A": [1, 2, 3], "B": 4}).fit()
     with pytest.warns(ff.FastFuzzyWarning, match="depend on where each covariate has its zero"):
-        ff.Model("c ~ x1", two_scales(), 3, **GROUPED, scales=SCALES).fit()
+        ff.Model("c ~ x1", two_scales(), 3, **GROUPED, scales=SCALES, alpha="node").fit()
     with pytest.raises(ff.InputError, match="With slopes, a trait's sigma is 1"):
         crossed().test_sigma()
 
