@@ -202,6 +202,14 @@ class MissingCodes:
         absent = self._codes(source)[1]
         return np.array([spelling(text) in absent or to_number(text) in self.of(source) for text in texts])[codes]
 
+    def found_by_source(self, data: pd.DataFrame, name: Hashable) -> Mask:
+        """Where a column that `to_long` made holds a code that was given for the column that the row came from."""
+        found = np.zeros(len(data), dtype=bool)
+        for source, rows in wide_columns(data, name):
+            if source in self.declared:
+                found |= rows & self.found_in(data, name, source)
+        return found
+
     def of(self, name: Hashable) -> Floats:
         return self._codes(name)[0]
 

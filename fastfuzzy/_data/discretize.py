@@ -50,7 +50,10 @@ def discretize(
         raise InputError(f"The data already have a column {taken[0]!r}. Choose other names= (--names).")
     found = [find_column(data, name) for name in columns]
     codes = MissingCodes(missing, data)
-    corners = np.array([codes.numbers(data, name) for name in found])
+    blanked = data.copy(deep=False)
+    for name in found:
+        blanked[name] = data[name].mask(codes.found_by_source(data, name))
+    corners = np.array([codes.numbers(blanked, name) for name in found])
     # The slack keeps a value such as 0.6 on a scale 0…1 from falling just under its border.
     slack = 1e-9 * (ends[1] - ends[0]) / levels + storage_error(corners, *ends).max(axis=0)
     for k, (name, values) in enumerate(zip(found, corners, strict=True)):

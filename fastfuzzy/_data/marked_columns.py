@@ -82,7 +82,13 @@ class MarkedColumns:
         words = re.findall(r"[^\W\d_]+", spelling(column))
         marks = [spelling(mark) for mark in self._marks if len(mark) > 2]
         has_item = words != [spelling(column)]
-        return has_item and any(difflib.get_close_matches(word, marks, cutoff=0.82) for word in words[:1] + words[-1:])
+        return has_item and any(_resembles(word, mark) for word in words[:1] + words[-1:] for mark in marks)
+
+
+def _resembles(word: str, mark: str) -> bool:
+    """Whether the word is the mark cut short, with its letters out of order, or with a letter more or less."""
+    cut_short = len(word) > 1 and mark.startswith(word)
+    return cut_short or sorted(word) == sorted(mark) or difflib.SequenceMatcher(None, word, mark).ratio() >= 0.82
 
 
 def columns_of(found: Found) -> set[Hashable]:

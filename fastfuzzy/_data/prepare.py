@@ -185,7 +185,10 @@ def _reversed_items(roles: Roles, item: pd.Categorical | None) -> list[Any]:
         return []
     if item is None:
         raise InputError("reverse needs item= (--item), the column that says which item a row answers.")
-    return choose("reverse", roles.reverse, item.categories.tolist())
+    names = item.categories.tolist()
+    chosen = choose("reverse", roles.reverse, names)
+    _warn(suspicions.in_another_case("reverse", roles.reverse, chosen, names))
+    return chosen
 
 
 def _groups(name: Any, labels: pd.Categorical) -> _Groups:

@@ -4,10 +4,9 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from .columns import ORIGIN, MissingCodes, find_column, wide_columns, with_column
+from .columns import ORIGIN, MissingCodes, find_column, with_column
 from .formula import ParsedFormula
 from .value_labels import on_the_scale, without_missing_labels
 
@@ -64,11 +63,9 @@ class Roles:
         """Blank the codes that were given for a column of identifiers or weights, or for one column of a wide table."""
         unmeasured = self.unmeasured(data)
         for name in self.columns(data):
-            absent = np.zeros(len(data), dtype=bool)
+            absent = self.missing.found_by_source(data, name)
             if name in unmeasured:
                 absent |= self.missing.found_in(data, name, name)
-            for source, rows in wide_columns(data, name):
-                absent |= rows & self.missing.found_in(data, name, source)
             if absent.any():  # As floats, long identifiers would merge.
                 column = data[name].convert_dtypes() if data[name].dtype.kind in "iu" else data[name]
                 data = with_column(data, name, column.mask(absent).array)

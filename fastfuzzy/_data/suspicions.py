@@ -9,10 +9,11 @@ import pandas as pd
 
 from fastfuzzy._support.arrays import Mask
 from fastfuzzy._support.checks import counted, listing
-from fastfuzzy._support.names import spelling
+from fastfuzzy._support.names import matches, spelling
 from fastfuzzy._support.notes import Advice, Note
 
 from .columns import find_column, is_numeric
+from .marked_columns import shape_of
 from .roles import Roles
 
 _USUAL_CODES = [
@@ -125,6 +126,19 @@ def forgotten_raters(data: pd.DataFrame, roles: Roles, used: Mask) -> list[str]:
     if "item" not in data.columns:
         return found
     return [Note(each, Advice(" Give item='item' (--item) too.", option="item")) for each in found]
+
+
+def in_another_case(option: str, wanted: Any, chosen: Sequence[Any], choices: Sequence[Any]) -> list[str]:
+    """A name such as q3, which a pattern passed over although it chose Q1 and Q2."""
+    shapes = set(map(shape_of, chosen))
+    taken = set(map(spelling, chosen))
+    patterns = [each for each in np.ravel(np.array(wanted, dtype=object)) if isinstance(each, str)]
+    patterns = [each for each in patterns if spelling(each) not in taken]
+    alike = [name for name in choices if shape_of(name) in shapes and spelling(name) not in taken]
+    if not (passed := [name for name in alike if any(matches(pattern, name) for pattern in patterns)]):
+        return []
+    fact = f"{option}= leaves out {listing(map(repr, passed))}, which it matches only in another letter case."
+    return [Note(fact, Advice(f" If that is not meant, list the items in {option}= (--{option}).", option=option))]
 
 
 def summaries_among_items(items: pd.DataFrame, named: Sequence[Any]) -> list[str]:

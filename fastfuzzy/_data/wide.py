@@ -14,7 +14,7 @@ from fastfuzzy._support.names import choose, spelling
 
 from . import suspicions
 from .columns import ORIGIN, as_table, find_column, is_numeric, name_rows, numbers
-from .marked_columns import Found, MarkedColumns, columns_of, shape_of
+from .marked_columns import Found, MarkedColumns, columns_of
 
 
 def to_long(
@@ -94,29 +94,12 @@ def _chosen(
         raise InputError(
             f"items must name at least one item, and either only plain columns or only items with marks.{mixed}"
         )
-    doubts = _in_another_case(named, chosen, choices)
+    doubts = suspicions.in_another_case("items", items, chosen, choices)
     if plain:
         doubts += suspicions.summaries_among_items(data[[find_column(data, item) for item in plain]], named)
     for message in doubts:
         warn(message, DataWarning)
     return (found, marks) if found else ({item: {name: find_column(data, item)} for item in plain}, [name])
-
-
-def _in_another_case(named: list[Any], chosen: list[Any], choices: list[Any]) -> list[str]:
-    """A warning of a name such as q3, which a pattern passed over although it chose Q1 and Q2."""
-    patterns = [each for each in named if isinstance(each, str) and spelling(each) not in map(spelling, choices)]
-    shapes = set(map(shape_of, chosen))
-    taken = set(map(spelling, chosen))
-    passed = [name for name in choices if shape_of(name) in shapes and spelling(name) not in taken]
-    if not patterns or not passed:
-        return []
-    matched = choose("items", [each.casefold() for each in patterns if "\\" not in each], list(map(spelling, choices)))
-    if not (passed := [name for name in passed if spelling(name) in matched]):
-        return []
-    return [
-        f"items= (--items) leaves out {checks.listing(map(repr, passed))}, which it matches only in another letter "
-        "case. Add any that is an item to the list."
-    ]
 
 
 def _with_raters(data: pd.DataFrame, others: pd.DataFrame, rater: str | None) -> pd.DataFrame:

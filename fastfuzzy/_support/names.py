@@ -53,6 +53,11 @@ def choose(option: str, wanted: Any, names: Sequence[Any]) -> list[Any]:
     return list(dict.fromkeys(chosen))
 
 
+def matches(wanted: Any, name: Any) -> bool:
+    """Whether `choose` would take this name if there were no closer one."""
+    return any(_matches(wanted, [name]))
+
+
 def _matches(wanted: Any, names: Sequence[Any]) -> Iterator[list[Any]]:
     """What each way of reading it matches, from the strictest on."""
     yield [name for name in names if name == wanted]

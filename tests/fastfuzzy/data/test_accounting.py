@@ -127,3 +127,15 @@ def test_an_effect_on_each_of_the_replicats_findings():
     with quiet():
         model = ff.Model("Bounds(lower, best, upper) ~ round2*item", data, **SLIDER)
     assert sum(name.startswith("round2") for name in model.param_names) == 25
+
+
+def test_a_code_for_one_column_of_a_wide_table_that_is_binned():
+    long = ff.to_long(ff.read(CASES / "wide_prefix.csv"), marks=["low", "high"])
+    binned = ff.discretize(long, ["low", "high"], levels=5, scale=(0, 100), missing={"low1": [35]})
+    assert binned.c.isna().tolist() == ((long.low == 35) & (long.item == "1")).tolist()
+
+
+def test_an_item_that_a_pattern_would_reverse_in_another_case():
+    data = survey(20, items=3, sigma=0).assign(item=["R1", "r2", "q3"] * 20)
+    with pytest.warns(ff.DataWarning, match="reverse= leaves out 'r2'"):
+        ff.Model("c ~ 1", data, 5, reverse="R*", **GROUPED)

@@ -42,7 +42,15 @@ def test_partners_that_are_spelt_a_little_differently(partner):
 
 
 @pytest.mark.parametrize(
-    "pair", [("likely_low", "likley_high"), ("likely_low", "age"), ("likely_loww", "likely_hig"), ("low2", "high2")]
+    "pair",
+    [
+        ("likely_low", "likley_high"),
+        ("likely_low", "age"),
+        ("likely_loww", "likely_hig"),
+        ("low2", "high2"),
+        ("b_lo", "b_hi"),
+        ("b_lwo", "b_hihg"),
+    ],
 )
 def test_a_column_that_looks_like_part_of_an_item_is_named(pair):
     names = ["never_low", "never_high", *pair, "often_low", "often_high"]
