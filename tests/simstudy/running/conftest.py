@@ -1,5 +1,6 @@
 import contextlib
 import json
+import os
 import subprocess
 
 import pytest
@@ -57,7 +58,9 @@ def cluster(spawn, tmp_path, as_default=True):
     distributed = pytest.importorskip("distributed")
     quiet, card, elsewhere = dict(stderr=subprocess.DEVNULL), tmp_path / "scheduler.json", tmp_path / "elsewhere"
     local = ("--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard", "--scheduler-file", card)
-    spawn("-m", "distributed.cli.dask_scheduler", *local, "--port", 0, **quiet)
+    # By default, a scheduler goes on calling a dead worker for half a minute.
+    impatient = os.environ | {"DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT": "5s"}
+    spawn("-m", "distributed.cli.dask_scheduler", *local, "--port", 0, env=impatient, **quiet)
     wait_until(lambda: card.exists() and card.read_text().rstrip().endswith("}"))
     elsewhere.mkdir()
     worker = ("-m", "distributed.cli.dask_worker", *local, "--nthreads", 1, "--no-nanny", "--name")
