@@ -139,7 +139,7 @@ def unequal_slopes(rng: Rng, shift: float = 0.0) -> pd.DataFrame:
 
 
 def ours(rng: Rng, n: int, **options: Any) -> pd.DataFrame:
-    scale = {} if "scale" in options else {"levels": LEVELS}
+    scale: dict[str, Any] = {} if "scale" in options else {"levels": LEVELS}
     return ff.simulate(n, **scale, **options, seed=rng)
 
 
@@ -225,7 +225,7 @@ def generate(rng: Rng, design: str) -> tuple[pd.DataFrame, dict[str, float]]:
 def model_of(design: Design, data: pd.DataFrame) -> ff.Model:
     on_slider = design.formula.startswith(("mark", "Interval"))
     scale: dict[str, Any] = {"scale": (0, 100)} if on_slider else {"levels": LEVELS}
-    roles = {name: name for name in ("rater", "item") if name in data}
+    roles: dict[str, Any] = {name: name for name in ("rater", "item") if name in data}
     return ff.Model(design.formula, data, **scale, **roles, **(design.options or {}))
 
 

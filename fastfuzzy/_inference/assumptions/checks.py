@@ -103,6 +103,7 @@ class BiasCheck(NamedTuple):
     fact: str
     advice: Advice
     harmless: float = 0.2  # A bias of fewer standard errors, as one step measures it, raises no doubt.
+    understatement: float = 1.0  # How many times that step the bias may be.
     share: float = 1.0  # Of the level for weak evidence. A check needs less if a bias comes with strong evidence.
 
 
@@ -122,8 +123,9 @@ BIAS_CHECKS = (
         "how much raters widen their answers varies with {} in a way that their traits do not explain, and these "
         "spreads count as evidence of the traits",
         Advice(" Use spread='steps' (--spread steps), which models the width apart.", option="spread"),
-        harmless=0.0,  # Where these spreads fit badly, one step understates the bias.
-        share=0.2,
+        harmless=0.0,
+        understatement=3.0,  # Where these spreads are wrong, so are the scores from which the step comes.
+        share=0.3,
     ),
     BiasCheck(
         _unequal_sds,

@@ -66,6 +66,7 @@ class Evidence:
         if not isinstance(self.fit, SurveyFit):
             return self.weights, scores, influence
         units = Units.of(self.fit.survey, self.fit.observed.places)
+        assert units.members is not None
         return units.copies, (units.members @ scores.T).T, (units.members @ influence.T).T
 
 
@@ -98,7 +99,7 @@ def _thinning(fit: Fit) -> tuple[Floats | None, Floats | float]:
     stride = min(len(design.weights) // _FEWEST_SCORED, _LONGEST_STRIDE)
     if stride < 2 or fit.spec.random_width or isinstance(fit, SurveyFit):
         return None, 1.0
-    unusual = (np.abs(centred_covariates(fit.likelihood)) > _UNUSUAL).any(axis=0)
+    unusual = (np.abs(centred_covariates(fit.likelihood)) > _UNUSUAL).sum(axis=0)
     ordinary = np.flatnonzero((by_rater(fit.likelihood, unusual) == 0) & (design.weights == 1))
     stands_for, share = np.ones((2, len(design.weights)))
     stands_for[ordinary] = 0.0
@@ -111,7 +112,7 @@ def _scores_along(wider: Wider, directions: Floats, points: int, stands_for: Flo
     likelihood = wider.likelihood if stands_for is None else _some_raters(wider.likelihood, stands_for > 0)
     rule = likelihood.rule(points)
     used = directions.any(axis=0)  # The other parameters may have no derivative.
-    step = max(1, _SCORES_AT_ONCE // len(used))
+    step = max(1, _SCORES_AT_ONCE // directions.shape[1])
     parts = [
         directions[:, used] @ likelihood.scores(wider.x, rule, slice(first, first + step)).T[used]
         for first in range(0, len(likelihood.design.weights), step)

@@ -35,7 +35,7 @@ def score_tests(
     """
     inside = np.flatnonzero((evidence.effects >= block.start) & (evidence.effects < block.stop))
     columns = (evidence.effects[inside] - block.start) % scores.shape[1]
-    term, which = np.nonzero(scores.any(axis=2)[:, columns])
+    term, which = np.nonzero(np.asarray(scores.any(axis=2))[:, columns])
     chosen, column = inside[which], columns[which]
     copies, own, influence = evidence.independent(scores[term, column], evidence.influence[chosen])
     scored = copies * evidence.share_scored

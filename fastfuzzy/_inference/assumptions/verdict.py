@@ -14,7 +14,7 @@ from fastfuzzy._support.arrays import Floats, Ints, Mask
 from fastfuzzy._support.checks import listing
 from fastfuzzy._support.notes import Advice, Note
 
-from .checks import BIAS_CHECKS, variance_ratios
+from .checks import BIAS_CHECKS, BiasCheck, variance_ratios
 from .evidence import Evidence
 from .omissions import Omissions
 
@@ -63,7 +63,7 @@ def _find_doubts(fit: Fit) -> list[str]:
     evidence = Evidence.of(fit, effects)
     z = fit.theta / np.where(fit.errors > 0, fit.errors, np.nan)
     sizes = np.abs(z[effects])
-    finding_level = _FINDING_LEVEL / max(np.count_nonzero((sizes > _FOUND) & (sizes < _SECURE)), 1)
+    finding_level = _FINDING_LEVEL / max(int(((sizes > _FOUND) & (sizes < _SECURE)).sum()), 1)
     return [*_of_errors(evidence, sizes, finding_level), *_of_biases(evidence, z, finding_level)]
 
 
@@ -95,7 +95,7 @@ def _of_biases(evidence: Evidence, z: Floats, finding_level: float) -> list[str]
     made = [(check, tests) for check in BIAS_CHECKS if (tests := check.tests(evidence)) is not None]
     level = _BIAS_LEVEL / max(sum(len(tests.effects) for _, tests in made), 1)
     for check, tests in made:
-        biased = _biased(tests, z[tests.effects], level, check.share * finding_level, check.harmless)
+        biased = _biased(check, tests, z[tests.effects], level, finding_level)
         if biased.any():  # The later checks take the model as right in this, so they have nothing to add.
             places = tests.effects[biased]
             fact = (
@@ -106,12 +106,13 @@ def _of_biases(evidence: Evidence, z: Floats, finding_level: float) -> list[str]
     return []
 
 
-def _biased(tests: Omissions, z: Floats, level: float, finding_level: float, harmless: float) -> Mask:
+def _biased(check: BiasCheck, tests: Omissions, z: Floats, level: float, finding_level: float) -> Mask:
     """Where the evidence is clear and the bias is not small, or the evidence is fair and a finding rests on it."""
     p_values, sizes = 2 * ndtr(-np.abs(tests.z)), np.abs(z)
-    large = np.abs(tests.shift) >= harmless * np.maximum(1, sizes / _FOUND)  # A strong effect can bear more.
-    lost = (sizes > _FOUND) & (np.abs(z + tests.shift) < _FOUND * tests.inflation)
-    return (large & (p_values < level)) | (lost & (p_values < finding_level))
+    large = np.abs(tests.shift) >= check.harmless * np.maximum(1, sizes / _FOUND)  # A strong effect can bear more.
+    left = sizes + np.sign(z) * check.understatement * tests.shift
+    lost = (sizes > _FOUND) & (left < _FOUND * tests.inflation)
+    return (large & (p_values < level)) | (lost & (p_values < check.share * finding_level))
 
 
 def _covariates(fit: Fit, places: Ints) -> str:
