@@ -1,6 +1,7 @@
 """How far a rule is from the true integral, and the cheapest H that is near enough."""
 
 import bisect
+import functools
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -72,9 +73,10 @@ def _trial(likelihood: Likelihood, x: Floats, points: int, exact: Floats | None)
 def _trials(likelihood: Likelihood, x: Floats, least: int) -> Iterator[_Trial]:
     """Each H on the ladder from `least` on. Gauss-Hermite's points are judged by a rule of another kind."""
     rungs = likelihood.integration.ladder
-    exact = None if likelihood.integration.evenly_spaced else exact_by_rater(likelihood, x)[0]
+    exact = functools.cache(lambda: exact_by_rater(likelihood, x)[0])
     for points in rungs[min(bisect.bisect_left(rungs, least), len(rungs) - 1) :]:
-        yield _trial(likelihood, x, points, exact)
+        evenly_spaced = likelihood.integration.evenly_spaced and not likelihood.rule(points).adaptive
+        yield _trial(likelihood, x, points, None if evenly_spaced else exact())
 
 
 def unresolvable(likelihood: Likelihood, x: Floats) -> bool:

@@ -3,11 +3,12 @@
 import math
 from typing import NamedTuple
 
+from fastfuzzy._kernels.likelihood.conditional.engine import conditional_engine
 from fastfuzzy._kernels.likelihood.curves.engine import coupled_engine, curve_engine
 from fastfuzzy._kernels.likelihood.curves.singles import single_engine
 from fastfuzzy._kernels.likelihood.product.engine import product_engine
 from fastfuzzy._kernels.likelihood.product.interpolation import interpolating_engine
-from fastfuzzy._kernels.likelihood.records import MOST_PRODUCT_EFFECTS, Layout, Rule
+from fastfuzzy._kernels.likelihood.records import MIXED, MOST_PRODUCT_EFFECTS, PLAIN, Layout, Rule
 from fastfuzzy._kernels.vectors.jit import Addressed
 from fastfuzzy._model.specification import ADAPTIVE, GAUSS_HERMITE, GRID, SERIES, Specification
 
@@ -25,9 +26,10 @@ class Integration(NamedTuple):
     on_one_grid: bool  # All raters' likelihoods are curves of η itself, so a step in logits suits them all.
     evenly_spaced: bool
     by_curves: bool
+    conditional: bool  # The series is taken at each of a few values of a cross-loading's style.
     interpolated: bool
     exact_gradient: bool  # The gradient is that of the rule, and not only as near to the integral's as the rule is.
-    may_be_costly: bool  # A product rule is used, or may well be needed for raters in four dimensions.
+    may_be_costly: bool  # A product rule is used or may well be needed, so a search begins on a sketch.
     can_jump: bool  # The points follow each rater's mode, so they jump when another mode becomes the highest.
     grid_points: int  # The H of a shared grid whose step is about the SD of the narrowest posterior.
 
@@ -37,22 +39,31 @@ class Integration(NamedTuple):
         if not self.evenly_spaced:
             return rules.GAUSS_HERMITE_LADDERS[self.dimensions]
         if self.quadrature == SERIES:
-            return rules.SERIES_LADDER
+            return (rules.STYLE_POINTS, *rules.SERIES_LADDER) if self.conditional else rules.SERIES_LADDER
         return rules.grid_ladder(self.grid_points) if self.by_curves else rules.LATTICE_LADDER
 
     def rule(self, points: int, offset: float, raters: float) -> Rule:
         first = rules.SERIES_LADDER[0]
         if self.quadrature == SERIES:
             # The promise is for the sum, so each of a few raters may be further off. A larger H is also stricter.
-            tolerance = max(2e-5 * min(max(1.0, 1000 / raters), 4.0) * (first / points) ** 8, 1e-7)
-            spacing = max(first / points, 1 / 3) ** (1.5 / max(self.dimensions, 1.5))
-            return rules.even(rules.GRID_SPAN / points, True, spacing, offset, tolerance)
+            adaptive = self.conditional and points <= rules.STYLE_POINTS
+            coarseness = 1.0 if adaptive else first / points
+            tolerance = max(2e-5 * min(max(1.0, 1000 / raters), 4.0) * coarseness**8, 1e-7)
+            spacing = max(coarseness, 1 / 3) ** (1.5 / max(self.dimensions, 1.5))
+            return rules.even(rules.GRID_SPAN / points, True, spacing, offset, tolerance)._replace(adaptive=adaptive)
         if self.by_curves:
             return rules.even(rules.GRID_SPAN / points, False, 0.9 * self.grid_points / points, offset, math.inf)
         if self.quadrature == GRID:  # For H points, this spacing balances its own error with that of the tails.
             return rules.even(rules.GRID_SPAN / first, True, math.sqrt(2 * math.pi / points), offset, math.inf)
         rule = rules.gauss_hermite(points, self.quadrature == ADAPTIVE, self.dimensions)
         return rule._replace(step=rules.GRID_SPAN / first, relative=True)
+
+    def sketch_tolerance(self, parameters: int) -> float:
+        """The Newton decrement at which a search leaves the sketch, and takes a new metric from its information.
+
+        Given the style, the rule seldom costs more than the sketch, so it pays to take that metric early.
+        """
+        return 0.1 * parameters if self.conditional and self.by_curves else 1e-2
 
     def quick_engine_can_lead(self, rule: Rule) -> bool:
         """Whether the engine is slower than the quick one, and their maxima under this rule should be close."""
@@ -83,6 +94,8 @@ def choose_integration(spec: Specification, layout: Layout, most_responses: int,
 
     # The curve engine is compiled in three forms, so that a fit waits only for the one that it needs.
     curves = coupled_engine if dimensions > 1 else single_engine if single_shortcut else curve_engine
+    if conditional := _has_one_crossed_style(layout):
+        curves = conditional_engine
     engine = curves if by_curves else interpolating_engine if interpolated else product_engine
     if evenly_spaced:
         exact_gradient = by_curves and dimensions == 1 and not spec.n_quad
@@ -97,12 +110,19 @@ def choose_integration(spec: Specification, layout: Layout, most_responses: int,
         on_one_grid=on_one_grid,
         evenly_spaced=evenly_spaced,
         by_curves=by_curves,
+        conditional=conditional,
         interpolated=interpolated,
         exact_gradient=exact_gradient,
-        may_be_costly=not by_curves or dimensions <= MOST_PRODUCT_EFFECTS <= len(layout.sites),
+        may_be_costly=not by_curves or conditional or dimensions <= MOST_PRODUCT_EFFECTS <= len(layout.sites),
         can_jump=additive_trait and quadrature == ADAPTIVE,
         grid_points=_grid_points(spec, most_responses),
     )
+
+
+def _has_one_crossed_style(layout: Layout) -> bool:
+    """Whether there is a cross-loading, and all its sites add a trait to the same random effect."""
+    first_entries = layout.sites[len(layout.factor) :, 0].tolist()
+    return len({mix[PLAIN] for mix in layout.mixes.tolist() if mix[MIXED] in first_entries}) == 1
 
 
 def _grid_points(spec: Specification, most_responses: int) -> int:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from fastfuzzy._kernels.likelihood.curves.engine import curve_engine
+from fastfuzzy._kernels.likelihood.curves.engine import coupled_engine, curve_engine
 from fastfuzzy._kernels.likelihood.product.engine import product_engine
 from fastfuzzy._kernels.likelihood.records import (
     CORE,
@@ -41,7 +41,7 @@ _INTERPOLATED_CELLS = 32768
 _CHUNK_RATERS = 1024
 _CHUNK_LOGITS = 16384
 _BRIEF = 200_000_000  # Responses × categories × points that take about a tenth of a second.
-_FALLBACKS = (product_engine, curve_engine)
+_FALLBACKS = (product_engine, curve_engine, coupled_engine)
 _NO_SLOTS = np.empty((0, 2), dtype=np.int64)
 NOTHING_BY_RATER = ByRater(np.empty(0), np.empty(0), np.empty((0, 2)), np.empty((0, 0)), np.empty((0, 1)))
 

@@ -19,8 +19,6 @@ from .search import make_search, maximise, resumed
 from .starts import off_boundary, turned_to_fixed_slopes, uphill
 from .wall import wall_around, walled
 
-# The Newton decrement at which to stop a search whose H is sure to be too small.
-_ROUGH = 1e-2
 # A rule's error need not be measured again at a point that is within this many logits of where it was.
 _NEARBY = 0.02
 
@@ -73,7 +71,8 @@ def _first_search(task: Task, start: Floats | None = None) -> End:
     if points := likelihood.spec.n_quad:
         return End(task, start, maximise(likelihood, likelihood.rule(points), search, optimiser.method), points)
     if likelihood.integration.may_be_costly:
-        rough = maximise(*likelihood.sketch, search._replace(tolerance=_ROUGH), optimiser.method)
+        tolerance = likelihood.integration.sketch_tolerance(len(search.start))
+        rough = maximise(*likelihood.sketch, search._replace(tolerance=tolerance), optimiser.method)
         return _under_rule(task, start, rough, accuracy.choose(likelihood, rough.x[0]))
     points = likelihood.integration.ladder[0]
     found = maximise(likelihood, likelihood.rule(points), search, optimiser.method)

@@ -21,6 +21,8 @@ GAUSS_HERMITE_LADDERS = {
 }
 LATTICE_LADDER = (4, 5, 6, 8, 11, 15, 20, 27)
 SERIES_LADDER = (10, 12, 15, 19, 24, 30)
+# With a cross-loading, one rung comes before those. It gives the shared style that many Gauss-Hermite points.
+STYLE_POINTS = WIDTH
 _FULL_PRECISION = 1e-10
 
 

@@ -22,7 +22,7 @@ FREE, FIXED, BOUNDARY, MINUS_INFINITY, PLUS_INFINITY, UNREACHED = range(6)
 # Entries of Problem.signals.
 STOP, EVALUATIONS = range(2)
 # Entries of Problem.fallbacks.
-PRODUCT, CURVES = range(2)
+PRODUCT, CURVES, COUPLED = range(3)
 # A product rule costs its points to the power of the random effects, so it takes no more than this many.
 MOST_PRODUCT_EFFECTS = 4
 # Beyond this σ the integrands are steps, which only one trait's grid resolves.
@@ -105,7 +105,7 @@ class Rule(NamedTuple):
 
     nodes: Floats  # Points for the standard normal: a row for each block of `simd.WIDTH` points and random effect.
     log_weights: Floats
-    adaptive: bool
+    adaptive: bool  # Whether Gauss-Hermite points follow the mode: the listed ones, or those of a shared style.
     spacing: float  # Of the lattice, in posterior SDs; or 0, for the listed points.
     step: float  # The grid is at (k + offset) · step, and finer where σ is small.
     relative: bool  # Whether the step is in SDs of the narrowest posterior, and not in logits.

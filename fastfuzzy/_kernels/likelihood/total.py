@@ -9,7 +9,7 @@ from fastfuzzy._support.arrays import Floats, Ints
 
 from .links import link, pull_back
 from .pointers import addressed, call, matrix_at, problem_at, vector_at
-from .records import CURVES, EVALUATIONS, PRODUCT, STOP, ByRater, Design, EngineNeededError, Problem
+from .records import COUPLED, CURVES, EVALUATIONS, PRODUCT, STOP, ByRater, Design, EngineNeededError, Problem
 
 
 @outer
@@ -42,6 +42,8 @@ def pass_on(problem: Problem, to: int, weights: Floats, point: Floats, gradient:
     if not problem.fallbacks[to]:
         if to == PRODUCT:
             raise EngineNeededError(PRODUCT)
+        if to == COUPLED:
+            raise EngineNeededError(COUPLED)
         raise EngineNeededError(CURVES)
     rest = part_of(problem, problem.design.starts, weights, 0, problem.fallbacks[to], problem.kept[:0], False)
     return call(rest.engine, rest, point, gradient, hessian)

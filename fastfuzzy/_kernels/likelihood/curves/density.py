@@ -42,16 +42,22 @@ class Density(NamedTuple):
 
 
 @outer
-def allocate_density(series: Series, raters: Raters) -> Density:
+def allocate_density(series: Series, raters: Raters, given: int) -> Density:
+    """`given` is a random effect on which the prior is conditioned, or −1.
+
+    It is no site of the series. Its directions have the SITE that follows the sites and the effects.
+    """
     layout, size, columns = raters.structure.layout, series.group.prior.size, raters.covariates.shape[1]
-    most = size * (layout.sites.shape[1] + columns + 1)
+    effects = layout.sites.shape[1]
+    most = (size + 1) * (effects + columns + 1)
     directions, parameters = integers(2 * most).reshape(most, 2), integers(3 * most).reshape(most, 3)
     j = p = 0
-    for site in range(size):
+    for site in range(size + (given >= 0)):
+        own = size + effects if site == given else site - (0 <= given < site)
         first, last = columns_of(layout, site, columns if len(raters.covariates) else 0)
-        for effect in range(-1, layout.sites.shape[1]):
+        for effect in range(-1, effects):
             if first < last if effect < 0 else layout.sites[site, effect] >= 0:
-                directions[j, SITE], directions[j, EFFECT] = site, effect
+                directions[j, SITE], directions[j, EFFECT] = own, effect
                 for column in range(first, last) if effect < 0 else range(columns, columns + 1):
                     place = layout.betas[site] + column - first if effect < 0 else layout.sites[site, effect]
                     parameters[p, PLACE], parameters[p, DIRECTION], parameters[p, COLUMN] = place, j, column

@@ -18,7 +18,7 @@ from fastfuzzy._kernels.vectors.simd import Lanes, add, fill, load, store, total
 from fastfuzzy._support.arrays import Floats
 
 from .coupling import SHOWN, Coupling, allocate_coupling, couple, mean_row
-from .density import COLUMN, DIRECTION, EFFECT, PLACE, SITE, Density, by_covariance, weighted
+from .density import COLUMN, DIRECTION, EFFECT, PLACE, SITE, Density, weighted
 from .propagation import Coupled
 
 
@@ -61,8 +61,9 @@ def _extend(matrix: Floats, first: int, stride: int, factor: Floats) -> None:
         store(matrix, first + (len(factor) + d) * stride, entry)
 
 
-@inline
-def _lay_out(work: DensityHessian) -> None:
+@inner
+def lay_out_vectors(work: DensityHessian) -> None:
+    """Fill the matrices for the raters in the lanes."""
     density, size, vectors = work.density, work.coupling.size, work.vectors
     factor = density.series.group.prior.factor
     for s in range(size):
@@ -132,17 +133,18 @@ def _bend(work: DensityHessian, j: int, k: int) -> Lanes:
         rest += load(work.blend, f * vectors + g)
         result -= load(work.precision, a * vectors + c) * rest
     if first[1] == second[1] < vectors - 1:  # The covariance is the factor times itself.
-        result += by_covariance(work.density, first[0], second[0])
+        a, c = first[0], second[0]
+        result += load(work.blend, a * vectors + c) - 0.5 * load(work.precision, a * vectors + c)
+        result += load(work.response, slopes + a) * load(work.response, slopes + c)
     return result
 
 
 @inner
 def add_density_hessian(work: DensityHessian, weights: Lanes, coupled: Coupled) -> None:
-    """Add the group to the sums, and fill `with_moments`."""
+    """Once its vectors are laid out, add the group to the sums, and fill `with_moments`."""
     density, coupling, count = work.density, work.coupling, len(work.coupling.operators)
     directions, parameters, covariates = len(density.directions), density.parameters, density.covariates
     couple(coupling, coupled)
-    _lay_out(work)
     _find_operators(work)
     for j in range(directions):
         for k in range(j + 1):

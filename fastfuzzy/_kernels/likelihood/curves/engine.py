@@ -17,7 +17,7 @@ from fastfuzzy._kernels.likelihood.total import pass_on
 from fastfuzzy._kernels.vectors.jit import inline, inner, outer
 from fastfuzzy._kernels.vectors.memory import LANE, dot, extremes, floats, lanes
 from fastfuzzy._kernels.vectors.references import shared
-from fastfuzzy._kernels.vectors.simd import WIDTH, fill, load, number_at, store, total
+from fastfuzzy._kernels.vectors.simd import WIDTH, fill, load, store, total
 from fastfuzzy._support.arrays import Floats, Ints
 
 from .density import (
@@ -33,9 +33,9 @@ from .information import add_information, allocate_information, finish_informati
 from .prior import NEGLIGIBLE, TINY_SIGMA, Prior, make_prior
 from .propagation import ORIGIN, SITE_ROWS, Coupled, Group, allocate_group, length_of, load_curves, propagate, rater_row
 from .series import allocate_series, find_posterior, sum_series
-from .windows import in_order, keep_posterior, open_windows
+from .windows import Windows, beyond, in_order, keep_posterior, open_windows
 
-_ATTEMPTS = 7
+ATTEMPTS = 7
 # Under this variance one trait's grid is so fine that raters may share few points, and a few of their own suffice.
 _SMALL_VARIANCE = 0.15**2
 _FARTHEST = 1e9
@@ -48,6 +48,7 @@ class Work(NamedTuple):
 
     problem: Problem
     raters: Raters
+    windows: Windows
     group: Group
     density: Density
     order: Ints  # In which the raters are taken.
@@ -58,17 +59,16 @@ class Work(NamedTuple):
 
 
 @inline
-def _beyond(posterior: Floats, end: int, inward: int) -> float:
-    """The mass past one end of a window, if it goes on falling as it does there."""
-    last, before = abs(number_at(posterior, end)), abs(number_at(posterior, end + inward))
-    return last * last / max(before - last, 0.01 * last, 1e-300)
+def is_in_range(raters: Raters) -> bool:
+    low, high = extremes(raters.locations)
+    return max(high, -low) < _FARTHEST
 
 
 @inline
-def _cut_off(group: Group, site: int, lane: int) -> float:
+def _cut_off(group: Group, windows: Windows, site: int, lane: int) -> float:
     first = WIDTH * rater_row(group, site, lane)
-    last = first + WIDTH * length_of(group, site, lane) - 1
-    mass = _beyond(group.by_rater, first, 1) + _beyond(group.by_rater, last, -1)
+    last = first + WIDTH * length_of(group, windows, site, lane) - 1
+    mass = beyond(group.by_rater, first, 1) + beyond(group.by_rater, last, -1)
     return mass / (NEGLIGIBLE * min(group.prior.covariance[site, site], 1.0))
 
 
@@ -77,7 +77,7 @@ def _integrate(work: Work, coupled: Coupled) -> None:
     """Find the log-likelihoods, their errors and the posteriors."""
     group, series, results, prior = work.group, work.density.series, work.results, work.group.prior
     for site in range(prior.size):
-        load_curves(group, site)
+        load_curves(group, work.windows, site)
     loglike = propagate(group, coupled)
     correction, error = sum_series(series, coupled)
     store(results, _LOGLIKE, loglike + correction)
@@ -86,7 +86,7 @@ def _integrate(work: Work, coupled: Coupled) -> None:
     for site in range(prior.size):
         find_posterior(series, site, coupled)
         for lane in range(WIDTH):
-            mass = _cut_off(group, site, lane)
+            mass = _cut_off(group, work.windows, site, lane)
             results[_CUT_OFF, lane] += 0.0 if mass < 1 else mass
     differentiate_density(work.density)
     for site in range(prior.size):
@@ -96,11 +96,11 @@ def _integrate(work: Work, coupled: Coupled) -> None:
 
 
 @inner
-def _write_posterior(group: Group, lane: int, out: Floats) -> None:
+def _write_posterior(group: Group, windows: Windows, lane: int, out: Floats) -> None:
     for site in range(len(out) // 2):
         row, prior = rater_row(group, site, lane), group.prior
         first = second = fill(0.0)
-        for b in range(length_of(group, site, lane)):
+        for b in range(length_of(group, windows, site, lane)):
             u = group.sites[site * SITE_ROWS + ORIGIN, lane] + prior.steps[site] * (WIDTH * b + load(LANE, 0))
             first, second = first + load(group.by_rater, row + b) * u, second + load(group.by_rater, row + b) * u * u
         real = math.sqrt(1 - prior.added[site] / prior.covariance[site, site])
@@ -114,7 +114,7 @@ def _add_rater(work: Work, lane: int) -> float:
     group, results, by_rater, i = work.group, work.results, work.problem.by_rater, work.group.members[lane]
     rater, error = work.raters.numbers[i], results[_ERROR, lane]
     if results[_CUT_OFF, lane]:
-        if group.windows.attempt < _ATTEMPTS - 1:
+        if work.windows.attempt < ATTEMPTS - 1:
             return 0.0
         error += min(1.0, NEGLIGIBLE * results[_CUT_OFF, lane])
     weight, work.waiting[i] = work.waiting[i], 0.0
@@ -126,7 +126,7 @@ def _add_rater(work: Work, lane: int) -> float:
     if len(by_rater.errors):
         by_rater.errors[rater] = error
     if len(by_rater.posterior):
-        _write_posterior(group, lane, by_rater.posterior[rater])
+        _write_posterior(group, work.windows, lane, by_rater.posterior[rater])
     results[_WEIGHT, lane] = weight
     return weight * results[_LOGLIKE, lane]
 
@@ -143,7 +143,7 @@ def _add_group(work: Work, first: int, slopes: bool, coupled: Coupled) -> float:
         result += _add_rater(work, lane)
         for site in range(group.prior.size if slopes else 0):
             at = rater_row(group, site, lane)
-            keep_posterior(group.windows, site, group.members[lane], results[_WEIGHT, lane], group.by_rater, at)
+            keep_posterior(work.windows, site, group.members[lane], results[_WEIGHT, lane], group.by_rater, at)
     if slopes:
         add_density_gradient(work.density, work.raters, load(results, _WEIGHT), work.problem.by_rater.scores)
     return result
@@ -151,9 +151,9 @@ def _add_group(work: Work, first: int, slopes: bool, coupled: Coupled) -> float:
 
 @outer
 def _sum_groups(work: Work, gradient: Floats, hessian: Floats, coupled: Coupled) -> float:
-    problem, windows, second, result = work.problem, work.group.windows, len(hessian) > 0, 0.0
+    problem, windows, second, result = work.problem, work.windows, len(hessian) > 0, 0.0
     if second or len(problem.by_rater.scores):
-        information = allocate_information(work.density)
+        information = allocate_information(work.density, windows)
         for first in range(0, len(work.order), WIDTH):
             if not problem.signals[STOP]:
                 result += _add_group(work, first, True, coupled)
@@ -181,13 +181,14 @@ def _sum_raters(
     tolerance = problem.rule.tolerance if can_pass and resolvable else math.inf
     waiting, passed_on, result = raters.weights.copy(), floats(len(problem.design.weights)), 0.0
     random_sites = prior.size if prior.size > 1 or prior.factor[0, 0] else 0
-    for attempt in range(_ATTEMPTS if random_sites else 0):
+    for attempt in range(ATTEMPTS if random_sites else 0):
         share = dot(waiting, waiting) / dot(raters.weights, raters.weights)
         if share and not problem.signals[STOP]:
             grids = make_grids(raters, prior, problem.rule.offset, share, len(hessian) > 0)
-            group = allocate_group(open_windows(grids, waiting, attempt))
-            density, order = allocate_density(allocate_series(group), raters), in_order(group.windows)
-            work = Work(problem, raters, group, density, order, lanes(_RESULTS), tolerance, waiting, passed_on)
+            windows = open_windows(grids, waiting, attempt)
+            group, order = allocate_group(prior, windows.longest), in_order(windows)
+            density = allocate_density(allocate_series(group), raters, -1)
+            work = Work(problem, raters, windows, group, density, order, lanes(_RESULTS), tolerance, waiting, passed_on)
             result += _sum_groups(shared(work), gradient, hessian, coupled)
     for site in range(random_sites, len(raters.locations)):
         result += add_without_effect(raters, site, passed_on, problem.by_rater, gradient, hessian)
@@ -202,8 +203,7 @@ def _sum_chunk(problem: Problem, point: Floats, gradient: Floats, hessian: Float
     raters = gather(problem, point, trees)
     if not len(raters.numbers):
         return 0.0
-    low, high = extremes(raters.locations)
-    if not max(high, -low) < _FARTHEST:
+    if not is_in_range(raters):
         return math.nan
     prior = make_prior(raters, problem.rule)
     if coupled is None and (prior.factor[0, 0] or len(hessian)):

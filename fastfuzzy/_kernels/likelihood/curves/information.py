@@ -34,11 +34,17 @@ from fastfuzzy._support.arrays import Floats, Ints
 
 from .coupling import SHOWN, between_row
 from .density import COLUMN, DIRECTION, PLACE, Density
-from .density_hessian import DensityHessian, add_density_hessian, allocate_density_hessian, finish_density_hessian
+from .density_hessian import (
+    DensityHessian,
+    add_density_hessian,
+    allocate_density_hessian,
+    finish_density_hessian,
+    lay_out_vectors,
+)
 from .expansion import Expansion, add_sums, allocate_expansion, expand
 from .grids import set_blocks
 from .propagation import ORDERS, Coupled, Group, point_row, rater_row, standardised
-from .windows import window_of
+from .windows import Windows, window_of
 
 # With this many rows of lanes of columns, it pays to expand the scores.
 _WORTH_EXPANDING = 10
@@ -48,6 +54,7 @@ class Information(NamedTuple):
     """Site s has the columns in the rows of lanes from firsts[s] to firsts[s + 1] − 1."""
 
     group: Group
+    windows: Windows
     of_density: DensityHessian
     scores: Scores
     covariance: Covariance
@@ -79,9 +86,9 @@ def _assign_columns(points: Points, size: int) -> tuple[Ints, Ints]:
 
 
 @outer
-def allocate_information(density: Density) -> Information:
+def allocate_information(density: Density, windows: Windows) -> Information:
     group = density.series.group
-    grids, size, room, span = group.windows.grids, group.prior.size, group.room, 1
+    grids, size, room, span = windows.grids, group.prior.size, group.room, 1
     firsts, columns = _assign_columns(grids.points, size)
     stride = firsts[size + 1] = firsts[size] + blocks_for(len(density.parameters))
     places = integers(WIDTH * stride)
@@ -95,9 +102,9 @@ def allocate_information(density: Density) -> Information:
                 places[WIDTH * firsts[site] + columns[site, place]] = place
     scores = allocate_scores(grids.points, room, span, len(grids.table) > 0)
     return shared(Information(
-        group, allocate_density_hessian(density), scores, allocate_covariance(span, stride), firsts, columns, places,
-        lanes(room * WIDTH * SHOWN), allocate_expansion(room, span), lanes(span), lanes((WIDTH + 1) * SHOWN * stride),
-        lanes(WIDTH * SHOWN * stride),
+        group, windows, allocate_density_hessian(density), scores, allocate_covariance(span, stride), firsts, columns,
+        places, lanes(room * WIDTH * SHOWN), allocate_expansion(room, span), lanes(span),
+        lanes((WIDTH + 1) * SHOWN * stride), lanes(WIDTH * SHOWN * stride),
     ))  # fmt: skip
 
 
@@ -108,8 +115,9 @@ def _orders(group: Group) -> int:
 
 
 @inner
-def _weigh_polynomials(information: Information, site: int) -> None:
-    group, out, orders = information.group, information.polynomials, _orders(information.group)
+def weigh_polynomials(group: Group, site: int, out: Floats) -> None:
+    """Write the weights times He_k − h_k, by point and then by order from 1 to SHOWN."""
+    orders = _orders(group)
     (z, step), row = standardised(group, site), point_row(group, site)
     for j in range(WIDTH * group.blocks[site]):
         weight, lower, value = load(group.weights, row + j), fill(1.0), z
@@ -153,12 +161,13 @@ def _add_rater(information: Information, site: int, lane: int, posterior: Floats
 @inner
 def _add_site(information: Information, site: int, weights: Floats, wanted: Floats, second: bool) -> None:
     group, scores, first = information.group, information.scores, information.firsts[site]
-    grids, span, places = group.windows.grids, information.firsts[site + 1] - first, information.places[WIDTH * first :]
+    span, places = information.firsts[site + 1] - first, information.places[WIDTH * first :]
+    grids = information.windows.grids
     for lane in range(WIDTH):
         i, weight, at = group.members[lane], weights[lane], rater_row(group, site, lane)
         if not weight:
             continue
-        begin, end, _ = window_of(group.windows, site, i)
+        begin, end, _ = window_of(information.windows, site, i)
         posterior = group.by_rater[at : at + end - begin]
         set_blocks(grids, site, 0, begin, end, begin, 1)
         begin_scores(scores, end - begin, span)
@@ -210,9 +219,10 @@ def add_information(
     clear(information.moved, 0, second * (WIDTH * _orders(information.group) + SHOWN) * information.covariance.stride)
     for site in range(size):
         if second:
-            _weigh_polynomials(information, site)
+            weigh_polynomials(information.group, site, information.polynomials)
         _add_site(information, site, weights, problem.by_rater.scores, second)
     if second:
+        lay_out_vectors(information.of_density)
         add_density_hessian(information.of_density, load(weights, 0), coupled)
         for site in range(size):
             _add_between(information, site, weights)

@@ -41,33 +41,32 @@ class Prior(NamedTuple):
 
 
 @outer
-def _bends(raters: Raters, size: int) -> Floats:
-    """For each site, about the most that any rater's log-likelihood bends."""
+def find_bends(raters: Raters, size: int) -> tuple[Floats, Floats]:
+    """For each site, about the most that any rater's log-likelihood bends, and the square of the steepest slope."""
     structure, table, slopes = raters.structure, raters.rows.table, raters.rows.logits.slope
-    result, by_row = floats(size), floats(len(table))
+    result, steepest, by_row = floats(size), floats(size), floats(len(table))
     for site in range(size):
-        steepest = 0.0
         for row in range(raters.edges[site], raters.edges[site + 1]):
             each = _OUTCOME_BEND if table[row, OUTCOME] else _BINOMIAL_BEND if structure.binomial else _NODE_BEND
             for k in range(table[row, LOGIT], table[row, LOGIT] + nodes_of(raters, row)):
                 by_row[row] += each * slopes[k] ** 2
-                steepest = max(steepest, slopes[k] ** 2)
+                steepest[site] = max(steepest[site], slopes[k] ** 2)
         entries, counts = raters.entries, raters.counts
         for i in range(len(raters.numbers)):
             bend = 0.0
             for entry in range(raters.starts[site, i], raters.starts[site, i + 1]):
                 bend += number_at(counts, entry) * number_at(by_row, number_at(entries, entry))
             result[site] = max(result[site], bend)
-        result[site] += _LEAST_BEND * max(steepest, 0.1)
-    return result
+    return result, steepest
 
 
 @outer
-def _set_relative_steps(prior: Prior, raters: Raters, step: float) -> None:
+def _set_relative_steps(prior: Prior, most: Floats, steepest: Floats, step: float) -> None:
     """A site's posterior is narrowest if every site's responses bend the most, and so pin it down through the prior."""
-    size, bends, noisy = prior.size, _bends(raters, prior.size), prior.covariance.copy()
+    size, bends, noisy = prior.size, floats(prior.size), prior.covariance.copy()
     root, upper = floats(size * size).reshape(size, size), floats(size * size).reshape(size, size)
     for site in range(size):
+        bends[site] = most[site] + _LEAST_BEND * max(steepest[site], 0.1)
         noisy[site, site] += 1 / bends[site]
     factorise(noisy, 0.0, 0.0, root)
     invert_factor(root, upper)
@@ -78,22 +77,38 @@ def _set_relative_steps(prior: Prior, raters: Raters, step: float) -> None:
 
 
 @outer
-def make_prior(raters: Raters, rule: Rule) -> Prior:
+def read_factor(raters: Raters, size: int) -> Floats:
+    """The rows of that many sites."""
     places = raters.structure.layout.sites
-    size, factor = len(places), floats(places.size).reshape(places.shape)
-    covariance = floats(size * size).reshape(size, size)
-    prior = shared(Prior(size, factor, covariance, floats(size), floats(size), floats(size), floats(size)))
+    factor = floats(size * places.shape[1]).reshape(size, places.shape[1])
     for site in range(size):
         for d in range(places.shape[1]):
             factor[site, d] = raters.rows.point[places[site, d]] if places[site, d] >= 0 else 0.0
+    return factor
+
+
+@outer
+def make_prior(raters: Raters, rule: Rule) -> Prior:
+    size, effects = raters.structure.layout.sites.shape
+    bends, steepest = find_bends(raters, size if rule.relative else 0)
+    return prior_from(read_factor(raters, size), effects, bends, steepest, rule)
+
+
+@outer
+def prior_from(factor: Floats, effects: int, bends: Floats, steepest: Floats, rule: Rule) -> Prior:
+    """The factor has a column for each of the effects, and may have more for other uses."""
+    size = len(factor)
+    covariance = floats(size * size).reshape(size, size)
+    prior = shared(Prior(size, factor, covariance, floats(size), floats(size), floats(size), floats(size)))
+    for site in range(size):
         for other in range(site + 1):
-            prior.covariance[site, other] = prior.covariance[other, site] = dot(factor[site], factor[other])
+            covariance[site, other] = covariance[other, site] = dot(factor[site][:effects], factor[other])
         prior.added[site] = max(_LEAST_VARIANCE - prior.covariance[site, site], 0.0)
         prior.covariance[site, site] += prior.added[site]
         prior.depths[site] = _DEPTH - math.log(min(prior.covariance[site, site], 1.0))
         prior.steps[site] = min(rule.step, math.sqrt(prior.covariance[site, site]) / 2)
     if rule.relative:
-        _set_relative_steps(prior, raters, rule.step)
+        _set_relative_steps(prior, bends, steepest, rule.step)
     for site in range(size):
         reach = math.sqrt(2 * prior.depths[site] * prior.covariance[site, site]) / WIDTH
         prior.steps[site] = max(prior.steps[site], 2 * reach / (_MOST_BLOCKS if size == 1 else _MOST_COUPLED_BLOCKS))

@@ -42,7 +42,6 @@ class Group(NamedTuple):
     """Site s has room · WIDTH rows in `by_rater`, `curves` and `weights`."""
 
     prior: Prior
-    windows: Windows
     room: int
     members: Ints  # Each lane's rater.
     blocks: Ints  # Each site's longest window.
@@ -56,11 +55,11 @@ class Group(NamedTuple):
 
 
 @outer
-def allocate_group(windows: Windows) -> Group:
-    prior, room = windows.grids.prior, windows.longest
+def allocate_group(prior: Prior, room: int) -> Group:
+    """For windows of up to that many blocks."""
     size, rows = prior.size, prior.size * room * WIDTH
     return shared(Group(
-        prior, windows, room, integers(WIDTH), integers(size), lanes(rows), lanes(rows), lanes(rows),
+        prior, room, integers(WIDTH), integers(size), lanes(rows), lanes(rows), lanes(rows),
         lanes(size * SITE_ROWS), lanes(size * size), zero_lanes(size * ORDERS), lanes(room * WIDTH + ORDERS + size),
     ))  # fmt: skip
 
@@ -83,25 +82,25 @@ def point_row(group: Group, site: int) -> int:
 
 
 @inline
-def length_of(group: Group, site: int, lane: int) -> int:
+def length_of(group: Group, windows: Windows, site: int, lane: int) -> int:
     """The blocks in that rater's window."""
-    first, last, _ = window_of(group.windows, site, group.members[lane])
+    first, last, _ = window_of(windows, site, group.members[lane])
     return last - first
 
 
 @inner
-def load_curves(group: Group, site: int) -> None:
-    grids, longest = group.windows.grids, 0
+def load_curves(group: Group, windows: Windows, site: int) -> None:
+    grids, longest = windows.grids, 0
     for lane in range(WIDTH):
         i = group.members[lane]
-        peak = find_curve(group.windows, site, i, group.by_rater, rater_row(group, site, lane))
-        first, last, _ = window_of(group.windows, site, i)
+        peak = find_curve(windows, site, i, group.by_rater, rater_row(group, site, lane))
+        first, last, _ = window_of(windows, site, i)
         origin = start_of(grids, site, 0, first)[0] - grids.points.raters.locations[site, i]
         group.sites[site * SITE_ROWS + PEAK, lane], group.sites[site * SITE_ROWS + ORIGIN, lane] = peak, origin
         longest = max(longest, last - first)
     for lane in range(WIDTH):
         row = rater_row(group, site, lane)
-        clear(group.by_rater, row + length_of(group, site, lane), row + longest)
+        clear(group.by_rater, row + length_of(group, windows, site, lane), row + longest)
     group.blocks[site], row = longest, point_row(group, site)
     for block in range(longest):
         transpose(group.by_rater, row + block, group.room, group.curves, row + WIDTH * block, 1)

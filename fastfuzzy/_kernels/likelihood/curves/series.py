@@ -208,22 +208,29 @@ def shifted_mean(series: Series, site: int, times: int) -> Lanes:
 
 
 @inner
-def find_posterior(series: Series, site: int, coupled: Coupled) -> None:
-    """Leave it in `by_rater`. The curves are overwritten."""
+def weigh_posterior(series: Series, site: int) -> None:
+    """Put it in place of the curves."""
     group, polynomial, row = series.group, series.polynomial, point_row(series.group, site)
     weights, posterior, (z, step) = group.weights, group.curves, standardised(group, site)
+    for power in range(DEGREE + 1):
+        coefficient = fill(0.0)
+        for k in range(power, DEGREE + 1, 2):
+            coefficient += HERMITE[k, power] * load(series.by_moment, site * ORDERS + k)
+        store(polynomial, power, coefficient)
+    for j in range(row, row + WIDTH * group.blocks[site]):
+        square, even, odd = z * z, load(polynomial, DEGREE), fill(0.0)
+        for power in range(DEGREE - 2, -1, -2):
+            even, odd = even * square + load(polynomial, power), odd * square + load(polynomial, power + 1)
+        store(posterior, j, load(weights, j) * (even + odd * z))
+        z += step
+
+
+@inner
+def find_posterior(series: Series, site: int, coupled: Coupled) -> None:
+    """Leave it in `by_rater`. The curves are overwritten."""
+    group, row = series.group, point_row(series.group, site)
     if coupled is not None:
-        for power in range(DEGREE + 1):
-            coefficient = fill(0.0)
-            for k in range(power, DEGREE + 1, 2):
-                coefficient += HERMITE[k, power] * load(series.by_moment, site * ORDERS + k)
-            store(polynomial, power, coefficient)
-        for j in range(row, row + WIDTH * group.blocks[site]):
-            square, even, odd = z * z, load(polynomial, DEGREE), fill(0.0)
-            for power in range(DEGREE - 2, -1, -2):
-                even, odd = even * square + load(polynomial, power), odd * square + load(polynomial, power + 1)
-            store(posterior, j, load(weights, j) * (even + odd * z))
-            z += step
+        weigh_posterior(series, site)
     for block in range(group.blocks[site]):
-        source = posterior if group.prior.size > 1 else weights
+        source = group.curves if group.prior.size > 1 else group.weights
         transpose(source, row + WIDTH * block, 1, group.by_rater, row + block, group.room)

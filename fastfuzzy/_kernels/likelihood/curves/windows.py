@@ -136,6 +136,13 @@ def find_curve(windows: Windows, site: int, i: int, out: Floats, at: int) -> flo
 
 
 @inline
+def beyond(posterior: Floats, end: int, inward: int) -> float:
+    """The mass past one end of a window, if it goes on falling as it does there."""
+    last, before = abs(number_at(posterior, end)), abs(number_at(posterior, end + inward))
+    return last * last / max(before - last, 0.01 * last, 1e-300)
+
+
+@inline
 def window_of(windows: Windows, site: int, i: int) -> tuple[int, int, int]:
     return span_of(windows.spans, site * windows.spans.shape[1] + i)
 

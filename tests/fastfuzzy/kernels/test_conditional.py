@@ -1,0 +1,119 @@
+"""Conditioning on the shared style, against brute force, the lattice and differences."""
+
+import itertools
+
+import numpy as np
+import pytest
+
+import fastfuzzy as ff
+from fastfuzzy._estimation.likelihood import NOTHING_BY_RATER
+from tests import reference
+from tests.support import model_of, quiet
+
+from .test_series import correlations
+
+
+def questionnaire(seed, raters, levels, scales, items, **truth):
+    """Data with that many items a scale, and the options of their model."""
+    members = {name: list(range(k * items + 1, (k + 1) * items + 1)) for k, name in enumerate("ABCDE"[:scales])}
+    shape = dict(tree="sides", traits="styles", scales=members if scales > 1 else None)
+    data = ff.simulate(raters, levels, items=scales * items, seed=seed, **shape, **{"cross_loading": 1.0} | truth)
+    return data, dict(levels=levels, alpha="item:node", cross_loading=True, **shape)
+
+
+def brute_force(data, levels, items, effects, theta, step):
+    """Each rater's log-likelihood, on one even grid of the standardised effects."""
+    line, size = np.arange(-6.6, 6.61, step), len(effects)
+    axes = dict(zip(effects, np.meshgrid(*[line] * size, indexing="ij", sparse=True), strict=True))
+    matrix = np.eye(size)
+    for a, b in itertools.combinations(range(size), 2):
+        matrix[a, b] = matrix[b, a] = theta[f"corr[{effects[a]},{effects[b]}]"]
+    precision = np.linalg.inv(matrix)
+    squares = sum(precision[a, b] * axes[effects[a]] * axes[effects[b]] for b in range(size) for a in range(size))
+    density = np.exp(-squares / 2) * step**size / np.sqrt(np.linalg.det(2 * np.pi * matrix))
+    tree, direction = ff.tree_matrix("sides", levels), levels % 2
+    for _, own in data.groupby("rater"):
+        value = {e: theta[f"{e}~x1"] * own.x1.iloc[0] + theta.get(f"sigma[{e}]", 1) * axes[e] for e in effects}
+        logs = dict.fromkeys(effects, 0.0)
+        for item, path in zip(own.item, tree[own.c - 1], strict=True):
+            scale = "scale" if "scale" in effects else "ABC"[(item - 1) // items]
+            crossed = value["extreme"] + theta["cross_loading"] * (2 * path[direction] - 1) * value[scale]
+            for node in np.flatnonzero(~np.isnan(path)):
+                effect = "middle" if node < direction else scale
+                site = crossed if node > direction else value[effect]
+                logit = theta[f"alpha[{item},{node + 1}]"] + theta.get(f"slope[{item},{node + 1}]", 1) * site
+                logs[effect] = logs[effect] - np.logaddexp(0, (1 - 2 * path[node]) * logit)
+        integrand = density.copy()
+        for curve in logs.values():
+            integrand *= np.exp(curve)
+        yield np.log(integrand.sum())
+
+
+def test_a_hundred_designs_keep_the_promise_against_brute_force():
+    """Each of a few raters is counted a thousand times, so that the promise is 1e-6 a rater."""
+    shapes = [(6, 1), (4, 2), (5, 1), (6, 2), (4, 1), (7, 1), (6, 2), (6, 1), (4, 2)]
+    for seed in range(100):
+        rng, slopes = np.random.default_rng(seed), "item:node" if seed % 2 else None
+        levels, scales = shapes[seed % 10] if seed % 10 < 9 else ((5, 2), (4, 3))[seed // 10 % 2]
+        size, items = scales + 1 + levels % 2, int(rng.integers(2, 6))
+        # Brute force can afford only gentle curves in four dimensions.
+        steepest, strongest, step, raters = ((3.5, 0.95, 0.1, 5), (2.5, 0.9, 0.15, 3), (1.1, 0.6, 0.35, 2))[size - 2]
+        data, options = questionnaire(seed, raters, levels, scales, items, sigma=1.5)
+        data["x1"] = rng.normal(size=raters).repeat(scales * items)
+        with quiet():
+            model = model_of(data, "c ~ x1", slopes=slopes, weights=np.full(len(data), 1000), **options)
+        effects = [name.removesuffix("~x1") for name in model.param_names if name.endswith("~x1")]
+        ranges = {"sigma": (0.05, steepest), "slope": (-0.3, steepest), "cross_loading": (-1.5, 1.5)}
+        theta = {name: rng.uniform(*ranges.get(name.partition("[")[0], (-1, 1))) for name in model.param_names}
+        matrix = correlations(rng, size, rng.uniform(0, strongest) if seed % 3 else strongest)
+        for a, b in itertools.combinations(range(size), 2):
+            theta[f"corr[{effects[a]},{effects[b]}]"] = matrix[a, b]
+        exact = sum(brute_force(data, levels, items, effects, theta, step))
+        assert model.loglike(theta) / 1000 == pytest.approx(exact, abs=1e-6 * raters), seed
+
+
+@pytest.mark.parametrize(
+    ("levels", "scales", "varying", "options"),
+    [
+        (6, 2, "none", dict(slopes="item:node")),
+        (5, 1, "dummy", dict(slopes="item")),
+        (6, 1, "continuous", dict(slopes="item:node", spread="steps", width="x2")),
+        (4, 1, "dummy", dict(alpha="node", spread="steps", width="x1", random_width=True)),
+        (5, 1, "none", dict(tree="styles", traits=["style", "scale", "style"])),
+        (4, 2, "none", dict(alpha="node", sigma=0.12)),
+        (4, 2, "none", dict(alpha="node", sigma=0.0)),
+    ],
+)
+def test_the_lattice_agrees_in_every_derivative_and_in_the_posteriors(levels, scales, varying, options):
+    data, shape = questionnaire(1, 40, levels, scales, 3, beta=[0.5], width=[0.3])
+    data["x2"] = {"none": data.rater % 2, "dummy": (data.item == 1) * (data.rater % 2)}.get(varying, np.sin(data.index))
+    chosen = {"spread": "none"} | shape | {name: value for name, value in options.items() if name != "sigma"}
+    with quiet():
+        series, lattice = (model_of(data, **chosen, **rule) for rule in ({}, dict(quadrature="grid", n_quad=12)))
+    theta = np.random.default_rng(0).uniform(0.3, 0.6, len(series.param_names))
+    if "sigma" in options:
+        theta[series.param_names.index("sigma[extreme]")] = options["sigma"]
+    assert series._observed.likelihood.integration.conditional
+    assert series.loglike(theta) == pytest.approx(lattice.loglike(theta), abs=1e-4)
+    assert series.score(theta) == pytest.approx(lattice.score(theta), abs=2e-4)
+    hessian = lattice.hessian(theta)
+    sizes = np.sqrt(1 + np.abs(hessian.diagonal()))
+    assert (series.hessian(theta) - hessian) / np.outer(sizes, sizes) == pytest.approx(0, abs=2e-3)
+    each = [model._observed.likelihood for model in (series, lattice)]
+    x = each[0].coordinates.from_theta(theta)
+    assert each[0].scores(x, each[0].rule(10)) == pytest.approx(each[1].scores(x, each[1].rule(12)), abs=5e-5)
+    moments = np.zeros((2, len(each[0].design.weights), 2 * each[0].dimensions))
+    for likelihood, out in zip(each, moments, strict=True):
+        likelihood.evaluate(x, likelihood.rule(12), 0, NOTHING_BY_RATER._replace(posterior=out))
+    assert moments[0] == pytest.approx(moments[1], abs=1e-4)
+
+
+def test_standard_errors_with_five_effects_are_those_from_differences_of_the_gradient():
+    data, options = questionnaire(2, 250, 4, 4, 4, sigma=1.2, corr=0.5)
+    result = model_of(data, "c ~ 1", **options | dict(alpha="node")).fit()
+    likelihood, x = result._fit.likelihood, result._fit.x
+    information = -reference.differences(lambda x: likelihood.evaluate(x, likelihood.rule(12), 1)[1], x, 2e-3)
+    jacobian = likelihood.coordinates.jacobian(x)
+    errors = np.sqrt((jacobian @ np.linalg.inv((information + information.T) / 2) @ jacobian.T).diagonal())
+    assert (result.status, result.on_boundary) == ("converged", [])
+    assert np.sqrt(result._fit.covariance.diagonal()) == pytest.approx(errors, rel=0.005)
