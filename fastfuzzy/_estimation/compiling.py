@@ -18,6 +18,7 @@ from typing import Any, NamedTuple
 
 import numba
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.typing import Signature
 
 from fastfuzzy._kernels.vectors.jit import Addressed, cache_folder, is_cached, writing
 from fastfuzzy._support.locks import taking_turns
@@ -38,7 +39,7 @@ class Job(NamedTuple):
     def of(cls, kernel: Any, *arguments: Any) -> "Job":
         """An `Addressed` kernel needs no example of its arguments."""
         if isinstance(kernel, Addressed):
-            return cls(f"{kernel.kernel.__module__}:{kernel.kernel.__name__}.kernel", kernel.signature.args)
+            return cls(f"{kernel.kernel.__module__}:{kernel.kernel.__name__}.kernel", kernel.signature)
         return cls(f"{kernel.__module__}:{kernel.__name__}", tuple(map(numba.typeof, arguments)))
 
     @property
@@ -46,7 +47,11 @@ class Job(NamedTuple):
         return pkgutil.resolve_name(self.name)
 
     def run(self) -> None:
-        self.kernel.compile(self.signature)
+        """Just as the kernel's caller would, since the form of the signature is part of its key in the cache."""
+        if isinstance(self.signature, Signature):
+            self.kernel.get_compile_result(self.signature)
+        else:
+            self.kernel.compile(self.signature)
 
 
 def compile_together(jobs: Sequence[Job], most_helpers: int) -> None:

@@ -14,12 +14,17 @@ from fastfuzzy._support.locks import taking_turns
 from tests.support import finish, model_of, python, survey, wait_until
 
 KERNELS = """
-import os, pathlib, time, types
-from fastfuzzy._kernels.vectors.jit import entry, is_cached
+import os, pathlib, time, types, numba
+from fastfuzzy._kernels.vectors.jit import Addressed, entry, is_cached
 
 @entry
 def second(x):
     return x + 1
+
+def third(x):
+    return x + 1
+
+third = Addressed(third, numba.int64(numba.int64))
 
 def stand_in(compile):
     return types.SimpleNamespace(compile=compile, overloads={}, _cache=types.SimpleNamespace(is_filled=bool))
@@ -58,6 +63,14 @@ def start(tmp_path):
 
 def test_a_helper_compiles_what_its_parent_then_only_loads(start):
     assert finish(start("Job.of(kernels.second, 1)")) == ("started\n2 1\n", "")
+
+
+def test_a_later_process_loads_an_engine_that_a_job_compiled(tmp_path):
+    (tmp_path / "kernels.py").write_text(KERNELS)
+    imports = "import kernels; from fastfuzzy._estimation.compiling import Job; "
+    where = dict(cwd=tmp_path, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")})
+    assert "compiling" in finish(python("-c", imports + "Job.of(kernels.third).run()", **where))[1]
+    assert finish(python("-c", imports + "kernels.third()", **where)) == ("", "")
 
 
 def is_running(pid):
@@ -122,4 +135,4 @@ def test_helpers_are_given_the_signatures_that_a_fit_uses(monkeypatch):
     model.fit()
     assert len(jobs) == 5
     for job in pickle.loads(pickle.dumps(jobs)):
-        assert job.kernel.signatures == [job.signature]
+        assert job.kernel.signatures == [getattr(job.signature, "args", job.signature)]
