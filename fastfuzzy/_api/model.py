@@ -25,6 +25,7 @@ from fastfuzzy._estimation.sample_likelihood import Observed, observe
 from fastfuzzy._families.choice import family_type, specify
 from fastfuzzy._inference.dif.shifted_items import idle_item_effects
 from fastfuzzy._inference.robust import choose_errors, with_errors
+from fastfuzzy._model.one_response import fixed_values
 from fastfuzzy._model.options import L1_BOUND, SIGMA_MAX, ModelOptions
 from fastfuzzy._model.specification import Optimiser
 from fastfuzzy._model.specifying import default_alpha
@@ -254,7 +255,7 @@ class Model:
         l1_bound: float = L1_BOUND,
         sigma_max: float = SIGMA_MAX,
         start: ArrayLike | None = None,
-        fixed: Mapping[str, float] | None = None,
+        fixed: Mapping[str, float | None] | None = None,
         errors: str = "auto",
         n_jobs: int = 1,
         progress: bool | None = None,
@@ -266,7 +267,8 @@ class Model:
             l1_bound: On Σ|α| + Σ|β|, over all traits and in the units reported. The spread model's parameters are free.
             sigma_max: On each σ, and on the size of each slope.
             start: theta to start from. By default it comes from the data.
-            fixed: Values at which to hold parameters, by name, as in {"sigma": 0}.
+            fixed: Values at which to hold parameters, by name, as in {"sigma": 0}. Where each rater gives one response
+                and only noise tells of σ, it is held at 0 unless you free it with {"sigma": None}.
             errors: Those of every interval and Wald test. "model" takes them from the information, and "robust" from
                 how much the raters differ. "auto" is robust if a covariate varies within raters, as a visit does.
             n_jobs: Threads, which help from about 100,000 responses and do not change the result. −1 is all CPUs.
@@ -276,7 +278,8 @@ class Model:
         if not optimiser.constrained and (l1_bound, sigma_max) != (L1_BOUND, SIGMA_MAX):
             warn("method='bfgs' is unconstrained, so l1_bound and sigma_max are ignored. Use method='auglag'.")
         theta = None if start is None else self._parameters.checked("start", start, self._unreached)
-        observed = self._observed.holding({} if fixed is None else self._parameters.checked_fixed(fixed))
+        most_responses = self._observed.likelihood.most_responses
+        observed = self._observed.holding(fixed_values(self._spec, self._parameters, most_responses, fixed))
         without_copies = () if self._spec.random_width else self._data.roles.width.variables
         chosen = choose_errors(
             errors, self._data.sample, self._data.variables.items(), self._data.survey, without_copies

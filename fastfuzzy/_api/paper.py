@@ -70,7 +70,7 @@ def _cores_by_node(data: pd.DataFrame) -> list[str]:
     """The cores' estimates above are finite only thanks to the one α, if an α for each node leaves no maximum."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)  # Its message is printed.
-        fit = Model("c ~ sex + das", data, 4).fit()
+        fit = Model("c ~ sex + das", data, 4).fit(fixed={"sigma": None})
     return [] if fit.usable else [f"With an alpha for each node, the cores alone have no maximum: {fit.message}."]
 
 

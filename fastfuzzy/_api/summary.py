@@ -10,7 +10,13 @@ import pandas as pd
 from fastfuzzy._data.prepare import Prepared
 from fastfuzzy._estimation.accuracy import Accuracy
 from fastfuzzy._estimation.fit import Fit
-from fastfuzzy._inference.advice import about_plain_alphas, about_the_model, same_mean_throughout, weak_sigmas
+from fastfuzzy._inference.advice import (
+    about_held_sigmas,
+    about_plain_alphas,
+    about_the_model,
+    same_mean_throughout,
+    weak_sigmas,
+)
 from fastfuzzy._inference.robust import RobustFit, SurveyFit
 from fastfuzzy._inference.tables import display_order, grids, parameter_tables
 from fastfuzzy._inference.tests import wald
@@ -136,7 +142,14 @@ def notes(fit: Fit, data: Prepared) -> list[str]:
     if fixed := fit.parameters.fixed:
         found.append(f"Fixed: {listing(f'{fit.parameters.names[j]} = {fixed[j]:g}' for j in sorted(fixed))}.")
     found += same_mean_throughout(fit)
-    return found + about_plain_alphas(fit) + weak_sigmas(fit) + about_the_model(fit) + fit.spec.family.advice(fit)
+    return (
+        found
+        + about_held_sigmas(fit)
+        + about_plain_alphas(fit)
+        + weak_sigmas(fit)
+        + about_the_model(fit)
+        + fit.spec.family.advice(fit)
+    )
 
 
 def _model(spec: Specification) -> tuple[str, dict[str, str], str]:

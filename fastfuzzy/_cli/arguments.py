@@ -131,16 +131,17 @@ def _codes(texts: list[str]) -> list[Any]:
         return [code for text in texts for code in text_list(text)]
 
 
-def assignments(option: str, texts: list[str] | None) -> dict[str, float]:
-    """From `sigma=0`, or several of those with commas between. A name may hold commas too, as alpha[Q1,2] does."""
-    found: dict[str, float] = {}
+def assignments(option: str, texts: list[str] | None) -> dict[str, float | None]:
+    """From `sigma=0` or `sigma=free`, or several with commas between. A name may hold commas, as alpha[Q1,2] does."""
+    found: dict[str, float | None] = {}
     for text in texts or ():
         pairs = re.findall(r"\s*(.+?)\s*=\s*([^,=\s]+)\s*(?:,|$)", text)
         if not pairs:
             raise InputError(f"{option} takes NAME=VALUE, such as sigma=0, not {text!r}.")
         for name, value in pairs:
-            number = number_list(option, value)[0]
+            number = None if value == "free" else number_list(option, value)[0]
             if name in found and found[name] != number:
-                raise InputError(f"{option} gives {name} two values, {found[name]:g} and {number:g}.")
+                first, second = ("free" if each is None else f"{each:g}" for each in (found[name], number))
+                raise InputError(f"{option} gives {name} two values, {first} and {second}.")
             found[name] = number
     return found

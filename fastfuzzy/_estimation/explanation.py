@@ -76,6 +76,13 @@ def explain(likelihood: Likelihood, x: Floats, diagnosis: Diagnosis) -> str:
         text = Note(text, Advice(". ", remark)) if isinstance(remark, Advice) else Note(text, ". ", remark)
     if diagnosis.usable:
         return Note(text, ". The other estimates hold at that limit, and can be used")
+    with_sigma = any(table.block_of(j).kind == "sigma" for j in culprits.tolist())
+    if diagnosis.status == SEPARATION and with_sigma and not failure.repeated:
+        advice = Advice(
+            ": hold it with fixed= (--fix), or if people gave several, name their column in rater= (--rater)",
+            option=("fixed", "rater"),
+        )
+        return Note(text, ". With one response a rater, little tells sigma from the noise", advice)
     if diagnosis.status == SEPARATION and slopes:
         advice = Advice(": merge rare levels, leave a covariate out, or hold it with fixed= (--fix)", option="fixed")
         return Note(text, ". Covariates predict some responses perfectly", advice)

@@ -3,8 +3,9 @@
 import numpy as np
 
 from fastfuzzy._estimation.fit import Fit
+from fastfuzzy._model.one_response import noise_sigmas
 from fastfuzzy._model.sample import at_occasions
-from fastfuzzy._support.checks import counted
+from fastfuzzy._support.checks import counted, listing
 from fastfuzzy._support.notes import Advice, Note
 
 from .assumptions.verdict import doubts
@@ -73,6 +74,21 @@ def same_mean_throughout(fit: Fit) -> list[str]:
         Note(
             "No term of the formula changes between a rater's occasions, so all are taken to have the same mean.",
             Advice(" To estimate the change, add the occasion to the formula."),
+        )
+    ]
+
+
+def about_held_sigmas(fit: Fit) -> list[str]:
+    """Why a σ is held at 0 although the user may not have asked for that."""
+    table = fit.parameters
+    noise = noise_sigmas(fit.spec, table, fit.likelihood.most_responses)
+    if not (held := [table.names[j] for j in noise if table.fixed.get(j) == 0]):
+        return []
+    return [
+        Note(
+            f"With one response a rater, differences between raters cannot be told from noise, so {listing(held)} "
+            f"{'is' if len(held) == 1 else 'are'} held at 0.",
+            Advice(f" To estimate it, give fixed={{'{held[0]}': None}} (--fix {held[0]}=free).", option="fixed"),
         )
     ]
 

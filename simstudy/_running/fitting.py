@@ -109,6 +109,8 @@ def _fit_table(method: TableFit, data: DataSet) -> Fitted:
             Clock.now(),
         )
         options = {name: values[name] for name in ("method", "l1_bound", "sigma_max", "start", "fixed", "errors")}
+        if isinstance(fixed := options["fixed"] or {}, dict):  # A study holds nothing unless it is told to.
+            options["fixed"] = dict.fromkeys(model.param_names) | fixed
         fit, prepared = contents(model.fit(**options, progress=False))
     edge_rows, seconds = prepared.counts["pooled"] + prepared.counts["dropped"], Clock.now() - began
     return Fitted(fit, prepared.used, edge_rows, seconds, with_new_meanings(fit.parameters, prepared.rows, data.true))

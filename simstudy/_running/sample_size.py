@@ -218,7 +218,7 @@ def _unconstrained(pilot: "Result") -> "Result":
 
     if not contents(pilot)[0].held_back:
         return pilot
-    free = pilot.model.fit(fixed=pilot.fixed, errors=pilot.errors, progress=False)
+    free = pilot.model.fit(fixed=dict.fromkeys(pilot.params.index) | pilot.fixed, errors=pilot.errors, progress=False)
     if not free.usable:
         raise InputError(f"Only the bounds of method={pilot.method!r} give the pilot a maximum: {free.message}.")
     return free

@@ -11,6 +11,8 @@ from fastfuzzy._data.prepare import Prepared
 from fastfuzzy._estimation.coordinates import centred
 from fastfuzzy._estimation.diagnosis import NOT_CONVERGED
 from fastfuzzy._estimation.fit import Fit, fit_sample, require_maximum
+from fastfuzzy._estimation.sample_likelihood import observe
+from fastfuzzy._model.one_response import noise_sigmas
 from fastfuzzy._model.parameters import CROSS_LOADING, Parameters
 from fastfuzzy._model.specification import Optimiser, Specification
 from fastfuzzy._support import checks
@@ -47,6 +49,8 @@ def sigma_test(fit: Fit, name: str | None) -> SigmaTest:
         raise InputError(f"Name the sigma to test: {checks.listing(sigmas)}.")
     require_maximum(fit, "A test of sigma")
     at = table.names.index(checks.choice("name", name or "sigma", sigmas))
+    if table.fixed.get(at) == 0 and at in noise_sigmas(fit.spec, table, fit.likelihood.most_responses):
+        return sigma_test(_with_free_sigma(fit, at), name)
     if at in table.fixed:
         raise InputError(f"{table.names[at]} is fixed in this fit, so there is nothing to test.")
     if fit.theta[at] == 0 and not fit.held_back:
@@ -61,6 +65,15 @@ def sigma_test(fit: Fit, name: str | None) -> SigmaTest:
     if np.isnan(p_value):
         warn("A fit that the test of sigma needs did not converge, so there is no test.", ConvergenceWarning)
     return SigmaTest(statistic, p_value)
+
+
+def _with_free_sigma(fit: Fit, at: int) -> Fit:
+    """The fit again, with that σ free, and its correlations with the other free ones."""
+    table = fit.parameters
+    widths = [name.partition("~")[2] for name in table.names[table.gamma]]
+    observed = observe(fit.spec, fit.spec.parameters(table.items, table.columns, widths), fit.observed.sample)
+    freed = table.places[at - table.sigma.start].tolist()
+    return fit_sample(observed.holding({j: v for j, v in table.fixed.items() if j not in freed}), fit.optimiser)
 
 
 def _p_value(statistic: float, df: int, on_boundary: bool) -> float:

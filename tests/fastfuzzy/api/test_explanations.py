@@ -17,7 +17,7 @@ from tests.support import model_of, quiet, survey
 def test_latex_keeps_the_facts_of_the_notes_and_drops_their_advice():
     with quiet():
         pooled = model_of(survey(80, step=0.0), "Fuzzy(c, l, r) ~ bs(x1, df=3)").fit("auglag", sigma_max=0.01)
-        lone = model_of(survey(80), "c ~ x1").fit()
+        lone = model_of(survey(80), "c ~ x1").fit(fixed={"sigma": None})
         separated = model_of(survey(60).assign(g=lambda d: d.c > 1), "c ~ g").fit(fixed={"sigma": 0})
         styles = model_of(survey(80, items=3, alpha=[[2], [0], [-2]]), "c ~ 1", tree="styles").fit()
     facts = ["df=3", "rows pooled for", "barely identified", "there is separation", "The items differ"]

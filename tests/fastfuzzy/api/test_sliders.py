@@ -178,8 +178,8 @@ def test_a_group_at_an_extreme_is_separation(marks, name):
 def test_one_response_a_rater_may_leave_sigma_to_be_held():
     single = model(drawn("point", 300, 2, items=1, alpha=1), "point", rater=None, item=None)
     with pytest.warns(ff.ConvergenceWarning, match="precision runs away.* fixed={'sigma': 0}"):
-        assert not single.fit().usable
-    assert single.fit(fixed={"sigma": 0}).converged
+        assert not single.fit(fixed={"sigma": None}).usable
+    assert single.fit().converged
 
 
 def test_copied_marks_and_tops_with_no_width_are_explained():

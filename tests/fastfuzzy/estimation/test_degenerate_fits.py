@@ -33,7 +33,7 @@ def test_a_group_that_never_widens_is_named():
 def test_traits_that_one_item_cannot_identify_are_named_beside_a_covariate():
     data = ff.simulate(300, 3, seed=1).assign(group=[0, 1] * 150)
     with pytest.warns(ff.ConvergenceWarning, match="cannot determine"):
-        assert ff.Model("c ~ group", data, **TWO).fit().status == "singular"
+        assert ff.Model("c ~ group", data, **TWO).fit(fixed={"corr[a,b]": None}).status == "singular"
 
 
 @pytest.mark.parametrize("method", ["bfgs", "auglag", "slsqp"])
@@ -60,8 +60,8 @@ def test_a_profile_along_which_sigma_runs_away_has_no_finite_end():
     counts = {("rare", 1): 2, ("rare", 4): 4, ("usual", 1): 37, ("usual", 2): 11, ("usual", 3): 2, ("usual", 4): 24}
     data = pd.DataFrame([row for row, count in counts.items() for _ in range(count)], columns=["g", "c"])
     with quiet():
-        fit = ff.Model("c ~ g", data, 4).fit(fixed={"alpha[1]": 0})
-        far = fit.model.fit(fixed={"alpha[1]": 0, "g[T.usual]": 5})
+        fit = ff.Model("c ~ g", data, 4).fit(fixed={"alpha[1]": 0, "sigma": None})
+        far = fit.model.fit(fixed={"alpha[1]": 0, "g[T.usual]": 5, "sigma": None})
     assert 2 * (fit.llf - far.llf) < 0.2
     assert fit.conf_int(method="profile", params="g[T.usual]").to_numpy().tolist() == [[-np.inf, np.inf]]
 

@@ -9,7 +9,7 @@ from tests.support import model_of, survey
 
 def failed_fit(model):
     with pytest.warns(ff.FastFuzzyWarning) as caught:
-        fit = model.fit()
+        fit = model.fit(fixed={"sigma": None})
     assert not fit.converged
     assert any(fit.message in str(warning.message) for warning in caught)
     assert fit.message in fit.summary()

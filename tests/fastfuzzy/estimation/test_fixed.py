@@ -72,8 +72,8 @@ def test_comparisons_count_the_free_parameters(result):
 
 def test_one_crisp_item_points_to_fixed(command):
     model = ff.Model("y ~ group", ff.read(CASES / "one_crisp_item.csv"), 5)
-    assert "sigma is barely identified" in model.fit().summary()
-    fit = model.fit(fixed={"sigma": 0})
+    assert "sigma is barely identified" in model.fit(fixed={"sigma": None}).summary()
+    fit = model.fit()
     assert [fit.params["group"], fit.bse["group"], fit.llf] == pytest.approx([0.4856, 0.1117, -946.6055], abs=1e-4)
     assert "barely" not in fit.summary()
     assert (

@@ -169,7 +169,7 @@ def test_any_correlations_can_be_fixed(fixed):
 
 def test_what_cannot_be_identified_is_named():
     with quiet():
-        lone = ff.Model("c ~ 1", ff.simulate(300, 3, seed=1), **TWO).fit()
+        lone = ff.Model("c ~ 1", ff.simulate(300, 3, seed=1), **TWO).fit(fixed={"corr[a,b]": None})
         short = ff.Model(
             "Fuzzy(c, l, r) ~ 1", ff.simulate(200, 2, items=3, spread="steps", seed=1), 2, spread="steps", rater="rater"
         ).fit()

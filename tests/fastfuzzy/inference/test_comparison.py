@@ -131,7 +131,7 @@ def test_every_bic_takes_the_same_n():
 def test_a_fit_with_no_random_effect_is_nested_however_it_groups_the_rows():
     data = ff.simulate(100, 4, items=4, beta=[0.5], seed=1)
     full = ff.Model("c ~ x1", data, 4, rater="rater").fit()
-    row = ff.compare(ff.Model("c ~ x1", data, 4).fit(fixed={"sigma": 0}), full).loc["M2"]
+    row = ff.compare(ff.Model("c ~ x1", data.drop(columns="rater"), 4).fit(), full).loc["M2"]
     assert [row.lr, row.p_value] == pytest.approx(list(full.test_sigma()), rel=1e-3)
 
 
@@ -139,7 +139,8 @@ def test_a_test_that_a_failed_fit_prevents_gets_a_note():
     data = ff.simulate(300, 4, beta=[1.0], seed=1)
     with quiet():
         table = ff.compare(
-            ff.Model("c ~ 1", data, 4).fit(), ff.Model("Fuzzy(c, l, r) ~ x1", data, 4, spread="none").fit()
+            ff.Model("c ~ 1", data, 4).fit(fixed={"sigma": None}),
+            ff.Model("Fuzzy(c, l, r) ~ x1", data, 4, spread="none").fit(fixed={"sigma": None}),
         )
     assert table.note["M2"].startswith("no test against M1")
 

@@ -145,7 +145,7 @@ def test_contrasts_without_a_reference_say_so(mixed):
 
 def test_a_barely_identified_sigma_is_named():
     with quiet():
-        table = ff.Model("c ~ x1", survey(), 5).fit().effect_sizes()
+        table = ff.Model("c ~ x1", survey(), 5).fit(fixed={"sigma": None}).effect_sizes()
     assert "sigma is barely identified" in table.summary()
 
 
