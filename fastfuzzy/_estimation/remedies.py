@@ -117,6 +117,7 @@ def _from_free_slopes(end: End) -> End:
     likelihood = end.task.likelihood
     coordinates = replace(likelihood.coordinates, parameters=likelihood.parameters.with_free_slopes())
     free = _restart(end.task._replace(likelihood=replace(likelihood, coordinates=coordinates)), None)
+    free = _remedied(free, [Defect.RIVAL_PEAKS])[0]
     turned = turned_to_fixed_slopes(likelihood, coordinates.to_theta(free.x))
     return end if turned is None else _restart(end.task, off_boundary(likelihood, turned))
 
