@@ -363,7 +363,7 @@ def unreached(likelihood: Likelihood) -> Mask:
         return (limits[0] == records.UNREACHED) | _slopes_within(likelihood, limits[0] >= records.MINUS_INFINITY)
     outcomes = _node_outcomes(likelihood)
     alphas = ~outcomes.any(axis=0) & (np.arange(parameters.size) < parameters.alpha.stop)
-    return alphas | _slopes_within(likelihood, ~outcomes.all(axis=0))
+    return alphas | _slopes_within(likelihood, outcomes.min(axis=0) == 0)
 
 
 def _one_sided(likelihood: Likelihood) -> Mask:

@@ -18,7 +18,7 @@ from fastfuzzy._support.arrays import Floats
 
 
 def vector_at(address: int, length: int) -> Floats:
-    return np.frombuffer((ctypes.c_double * length).from_address(address))
+    return np.asarray((ctypes.c_double * length).from_address(address))
 
 
 @contextlib.contextmanager

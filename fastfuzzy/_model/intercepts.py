@@ -49,5 +49,5 @@ def absorbs_a_covariate(groups: Ints, covariates: Floats) -> bool:
         return False
     _, first, group = np.unique(groups, return_index=True, return_inverse=True)
     lengths = np.linalg.norm(covariates - covariates[0], axis=0)
-    within = np.linalg.qr(covariates - covariates[first][group], mode="r").diagonal()
+    within = np.diagonal(np.linalg.qr(covariates - covariates[first][group], mode="r"))
     return len(within) < len(lengths) or bool((np.abs(within) <= _COLLINEAR * lengths).any())

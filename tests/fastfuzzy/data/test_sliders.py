@@ -108,7 +108,7 @@ def test_levels_with_whole_marks_on_a_slider_points_to_scale():
     with pytest.raises(ff.InputError, match=r"off the scale 1…5 .* scale=\(0, 100\)"):
         ff.Model("core ~ 1", data, 5)
     with pytest.warns(ff.DataWarning, match=r"scale=\(0, 100\)"):
-        ff.Model("core ~ 1", data, 101, lowest=0)
+        ff.Model("core ~ 1", data, 101, lowest=0, rater="rater")
 
 
 @pytest.mark.parametrize(("scale", "step"), [((0, 100), 5), ((0, 100), 10), ((0, 100), 2), ((1, 7), 1), ((0, 1), 0.05)])
