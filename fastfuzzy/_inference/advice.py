@@ -35,6 +35,7 @@ def about_the_model(fit: Fit) -> list[str]:
                 f"{name} has only {counted(count, 'item')}, which is too few to determine its "
                 f"{'slopes' if spec.slopes else 'sigma'} well. It should have at least {least}."
             )
+    found += _one_response_an_occasion(fit)
     if table.columns and not spec.alphas_keep_to_traits:
         remedy = Advice("alpha='auto' (--alpha auto)", option="alpha")
         if spec.by_item or spec.slopes:
@@ -51,6 +52,21 @@ def about_the_model(fit: Fit) -> list[str]:
     return found + doubts(fit)
 
 
+def _one_response_an_occasion(fit: Fit) -> list[str]:
+    sample, table = fit.observed.sample, fit.parameters
+    if not table.occasions or fit.spec.family.informs_traits or table.sigma.start in table.fixed:
+        return []
+    if np.bincount(at_occasions(sample.rater, sample.occasion)).max() > 1:
+        return []
+    return [
+        Note(
+            "Each rater gives only one response at each occasion, so the sigmas and retest correlations can barely be "
+            "told from its noise, and the other estimates depend on them.",
+            Advice(" Leave occasion= (--occasion) out, and use robust errors.", option="occasion"),
+        )
+    ]
+
+
 def about_plain_alphas(fit: Fit) -> list[str]:
     """Whose α they are whose names have no item or scale, where the others' names have one."""
     spec = fit.spec
@@ -62,13 +78,13 @@ def about_plain_alphas(fit: Fit) -> list[str]:
 
 
 def same_mean_throughout(fit: Fit) -> list[str]:
-    """A note if there are occasions, and the formula has nothing that could tell them apart."""
+    """A note if there are occasions, and no covariate differs between a rater's answers to the same item."""
     sample = fit.observed.sample
     if sample.occasion is None:
         return []
     covariates = sample.covariates[:, : len(fit.parameters.columns)]
     _, first, answer = np.unique(sample.rater * sample.items + sample.item, return_index=True, return_inverse=True)
-    if (covariates != covariates[first[answer]]).any():
+    if len(first) == len(answer) or (covariates != covariates[first[answer]]).any():
         return []
     return [
         Note(
@@ -97,20 +113,16 @@ def weak_sigmas(fit: Fit) -> list[str]:
     """A σ is weak if its error is large, or if each rater gives one core, when only the link's shape identifies it."""
     parameters = fit.parameters
     found: list[str] = []
-    sample = fit.observed.sample
-    most = np.bincount(at_occasions(sample.rater, sample.occasion)).max()
-    single = most == 1 and not fit.spec.family.informs_traits
-    each_time = " at each occasion" if parameters.occasions else ""
     first = len(parameters.traits) if fit.spec.slopes else 0  # With slopes, the traits' σ are no parameters.
     for d, j in enumerate(range(parameters.size)[parameters.sigma], first):
-        lone = single and d % len(parameters.originals) < len(parameters.traits)
+        lone = fit.likelihood.most_responses == 1 and not fit.spec.family.informs_traits and d < len(parameters.traits)
         if (
             j not in parameters.fixed
             and j not in fit.diagnosis.culprits
             and (lone or fit.errors[j] > max(1, fit.theta[j]))
         ):
             name = parameters.names[j]
-            cause = f"each rater gives only one core{each_time}" if lone else "its standard error is so large"
+            cause = "each rater gives only one core" if lone else "its standard error is so large"
             found.append(
                 Note(
                     f"{name} is barely identified, since {cause}. The other estimates and their tests depend on it.",

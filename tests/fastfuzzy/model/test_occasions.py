@@ -149,6 +149,13 @@ def test_occasions_keep_an_ordered_factors_order(trial):
     assert named.loglike(result.params.to_numpy()) == pytest.approx(result.llf, abs=1e-3)
 
 
+def test_one_response_an_occasion_is_too_few(trial):
+    data = trial[0].query("item == 1 and rater < 100")
+    with pytest.warns(ff.FastFuzzyWarning) as caught:
+        ff.Model("c ~ post", data, 4, **ROLES).fit()
+    assert any("only one response at each occasion" in str(each.message) for each in caught)
+
+
 def test_a_study_plans_a_trial(tmp_path):
     generate = dict(n=150, levels=4, items=4, occasions=2, beta=[0], change=[0, 0.7], sigma=[1, 1.5], corr=0.5)
     methods = {"visits": {"against": "plain", "scores": True}, "plain": {"occasion": "none"}}
