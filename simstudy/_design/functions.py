@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import hashlib
+import importlib
 import inspect
 import os
 import pickle
@@ -95,6 +96,8 @@ def _unpickled(name: str, pickled: bytes) -> Function:
 @contextlib.contextmanager
 def _importing_beside(path: str) -> Iterator[None]:
     """The file's folder comes first, as for a script. The working folder follows, as under `python -m`."""
+    # First, or it would take a random.py in those folders for the standard library's.
+    importlib.import_module("pandas")
     added = [os.path.dirname(path), os.getcwd()] if path else []
     sys.path[:0] = added
     try:

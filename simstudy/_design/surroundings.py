@@ -1,6 +1,8 @@
 """What a user's code takes from outside its source: the job, the place where it runs, and files."""
 
 import ast
+import itertools
+import os
 import re
 import sys
 from collections.abc import Iterator
@@ -17,6 +19,7 @@ _JOB_VARIABLE = re.compile(r"(SLURM|PBS|LSB|SGE|OMP)_\w+|\w*(JOB|TASK)_?ID|HOSTN
 _READS = re.compile(r"(read|scan|load)(_\w+|s|txt|mat)?|genfromtxt|fromfile|open|run_path|spec_from_file_location")
 _STARTS = {"run", "call", "check_call", "check_output", "Popen", "system", "source"}
 _SCRIPT = re.compile(r"[^\s'\"]+\.(?:[Rr]|py|sh|jl|m|do|stan)\b")
+_MOST_PARTS, _MOST_TEXTS = 3, 10
 _WRITING_MODE = re.compile(r"[bt]?[wax][bt+]*")
 
 
@@ -68,5 +71,13 @@ def files_named(file: Definitions, nodes: list[ast.stmt]) -> set[str]:
             reached = file.reached(mentioned([call]))
             constants = [each.node for each in file.statements if each.is_variable and each.binds & reached]
             texts = strings([call, *constants])
-            found |= texts if reads else {script for text in texts for script in _SCRIPT.findall(text)}
+            found |= _paths(texts) if reads else {script for text in texts for script in _SCRIPT.findall(text)}
     return found
+
+
+def _paths(texts: set[str]) -> set[str]:
+    """A path may be put together from parts, as in f"{HERE}/a.csv" or join(HERE, "data", "a.csv")."""
+    parts = sorted({text.lstrip("/") for text in texts} - {""})
+    longest = _MOST_PARTS if len(parts) <= _MOST_TEXTS else 1
+    joined = (itertools.permutations(parts, count) for count in range(1, longest + 1))
+    return texts | {os.path.join(*each) for each in itertools.chain(*joined)}

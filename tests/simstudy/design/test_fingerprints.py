@@ -270,6 +270,8 @@ def test_a_folder_that_lacks_a_constants_value_says_so_once(begin, tmp_path, mon
     [
         ("open('fit.R').read()", True),
         ("(pathlib.Path(__file__).parent / NAME).read_text()", True),
+        ("open(f'{os.path.dirname(__file__)}/fit.R').read()", True),
+        ("open(os.path.join(os.path.dirname(__file__), '.', 'fit.R')).read()", True),
         ("os.system(f'Rscript fit.R {data}')", True),
         ("open(NAME, 'a').write('done')", False),
     ],

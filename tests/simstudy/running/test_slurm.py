@@ -191,7 +191,9 @@ def test_slurms_variables_do_not_beat_the_options(command, slurm, monkeypatch):
 def test_a_job_and_its_workers_import_nothing_from_the_working_folder(command, tmp_path):
     for name in ("random.py", "simstudy.py", "joblib.py"):
         (tmp_path / name).write_text("raise SystemExit('the wrong module')")
-    write_toml("study.toml", SMALL)
+    method = "import pandas\ndef own(data):\n    return pandas.DataFrame({'estimate': [1]}, index=['x1'])"
+    (tmp_path / "parts.py").write_text(method)
+    write_toml("study.toml", design(2, {"function": "parts.py:own"}))
     job = bash(command("simstudy slurm study.toml --out out --shards 1 --cpus 2").out, 0)
     assert (job.returncode, "wrong module" in job.stderr) == (0, False), job.stderr
     assert simstudy.load("out").state == "finished"
