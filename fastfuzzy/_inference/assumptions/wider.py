@@ -90,7 +90,7 @@ def _lacking(likelihood: Likelihood) -> list[Floats]:
     covariates = centred_covariates(likelihood)
     products = covariates * (weights / weights.sum()) @ covariates.T
     traits, width = slice(len(coordinates.traits.whitener)), slice(len(coordinates.traits.whitener), None)
-    found = []
+    found = list[Floats]()
     for whitening, own, other in ((coordinates.traits, traits, width), (coordinates.width, width, traits)):
         rows = np.zeros((len(whitening.whitener), len(products)))
         rows[:, own] = own_parts(whitening)
