@@ -25,6 +25,8 @@ def derivatives(likelihood: Likelihood, x: Floats, rule: Rule, quickly: bool = F
     """
     if quickly and likelihood.integration.interpolated and (found := _forward_differences(likelihood, x, rule)):
         return found
+    if likelihood.integration.evenly_spaced and rule.adaptive:
+        return _checked_by_next_rung(likelihood, x, rule)
     moving = likelihood.integration.additive_trait and rule.adaptive
     if not (moving or (quickly and likelihood.integration.quick_engine_can_lead(rule))):
         return likelihood.evaluate(x, rule, 2)
@@ -34,9 +36,22 @@ def derivatives(likelihood: Likelihood, x: Floats, rule: Rule, quickly: bool = F
         return value, gradient, own
     default = likelihood.default
     _, slopes, information = default.evaluate(x, default.rule(default.integration.ladder[3 if moving else 0]), 2)
-    if moving or (np.abs(slopes - gradient) <= _SAME * np.abs(information.diagonal())).all():
+    if moving or _are_same(slopes, gradient, information):
         return value, gradient, information
     return likelihood.evaluate(x, rule, 2)
+
+
+def _are_same(gradient: Floats, other: Floats, information: Floats) -> bool:
+    return bool((np.abs(gradient - other) <= _SAME * np.abs(information.diagonal())).all())
+
+
+def _checked_by_next_rung(likelihood: Likelihood, x: Floats, rule: Rule) -> tuple[float, Floats, Floats]:
+    """A few points for a shared style can give the integral and miss its curvature, if the style has little effect."""
+    value, gradient, information = likelihood.evaluate(x, rule, 2)
+    finer = likelihood.rule(likelihood.integration.ladder[1])
+    if not _are_same(gradient, likelihood.evaluate(x, finer, 1)[1], information):
+        information = likelihood.evaluate(x, finer, 2)[2]
+    return value, gradient, information
 
 
 def _forward_differences(likelihood: Likelihood, x: Floats, rule: Rule) -> tuple[float, Floats, Floats] | None:

@@ -117,3 +117,16 @@ def test_standard_errors_with_five_effects_are_those_from_differences_of_the_gra
     errors = np.sqrt((jacobian @ np.linalg.inv((information + information.T) / 2) @ jacobian.T).diagonal())
     assert (result.status, result.on_boundary) == ("converged", [])
     assert np.sqrt(result._fit.covariance.diagonal()) == pytest.approx(errors, rel=0.005)
+
+
+@pytest.mark.parametrize("seed", [3, 4])
+def test_standard_errors_of_a_style_that_has_little_effect(seed):
+    """Points that are enough for the log-likelihood can put the standard error of the style's σ 5% wrong."""
+    data, options = questionnaire(seed, 150, 4, 1, 4, sigma=[1.0, 0.0])
+    options["alpha"] = "node"
+    with quiet():
+        series, lattice = (
+            model_of(data, "c ~ 1", **options, **rule).fit() for rule in ({}, dict(quadrature="grid", n_quad=15))
+        )
+    assert series.n_quad == 8
+    assert series.bse.to_numpy() == pytest.approx(lattice.bse.to_numpy(), rel=0.005, nan_ok=True)

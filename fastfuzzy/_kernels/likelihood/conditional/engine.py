@@ -44,8 +44,8 @@ from .split import list_rater, make_split, style_variance
 _LEAST_SIGMA = 0.1
 # The style's points end where they leave out less of the posterior than this, or after that many slices.
 _NEGLIGIBLE_TAIL, _MOST_SLICES = 3e-8, 64
-# The style's step allows for the curvature at the mode, and for the square of the steepest slope, with these weights.
-_OF_MODE, _OF_STEEPEST = 1.2, 0.7
+# The style's step allows for the curvature at the mode, more so if the style is weak, and for the steepest slope.
+_OF_MODE, _OF_WEAKNESS, _OF_STEEPEST, _WEAKEST = 1.2, 0.2, 0.7, 1e-3
 # Gauss-Hermite's points, and the logs of their weights for a plain integral.
 _NODES, _WEIGHTS = hermegauss(WIDTH)
 _LOG_WEIGHTS = np.log(_WEIGHTS) + _NODES**2 / 2
@@ -80,6 +80,16 @@ class Sums(NamedTuple):
 
 
 @inline
+def _strength(work: Work) -> float:
+    """The variance that the style gives to a logit, up to 1.
+
+    The information about a weak style is a difference of large terms, so it needs closer points and more of the tails.
+    """
+    split = work.slice.split
+    return min(max(split.variance * split.steepest[-1] ** 2, _WEAKEST), 1.0)
+
+
+@inline
 def _style_points(work: Work, number: int) -> tuple[Lanes, Lanes]:
     """Those of the slice that is that many above the mode, and the logs of their weights.
 
@@ -90,7 +100,8 @@ def _style_points(work: Work, number: int) -> tuple[Lanes, Lanes]:
     if rule.adaptive:
         return centre + math.sqrt(variance) * load(_NODES, 0), 0.5 * math.log(variance) + load(_LOG_WEIGHTS, 0)
     steepest = min(split.steepest[-1] ** 2, LARGEST_SIGMA**2 / split.variance)
-    step = rule.step / math.sqrt(_OF_MODE / variance + _OF_STEEPEST * steepest)
+    of_mode = _OF_MODE - _OF_WEAKNESS * math.log(_strength(work))
+    step = rule.step / math.sqrt(of_mode / variance + _OF_STEEPEST * steepest)
     return centre + step * (WIDTH * number + 0.25 + rule.offset + load(LANE, 0)), fill(math.log(step))
 
 
@@ -127,6 +138,7 @@ def _sum_slices(work: Work, attempt: int, reference: float, slopes: bool, hessia
     """Masses are relative to e^reference, or if that is NaN, to the first slice's largest."""
     clear(work.of_rater, 0, len(work.of_rater) if slopes else 0)
     clear(work.moments, 0, len(work.moments))
+    negligible = _NEGLIGIBLE_TAIL * _strength(work) ** 2
     number = lowest = highest = taken = 0
     mass = error = cut_off = below = above = 0.0
     while taken < _MOST_SLICES:
@@ -148,7 +160,7 @@ def _sum_slices(work: Work, attempt: int, reference: float, slopes: bool, hessia
         if number >= highest:
             highest, above = number, beyond(work.masses, WIDTH * taken + WIDTH - 1, -1)
         taken += 1
-        if work.problem.rule.adaptive or not max(below, above) > _NEGLIGIBLE_TAIL * mass:
+        if work.problem.rule.adaptive or not max(below, above) > negligible * mass:
             break
         number = lowest - 1 if below > above else highest + 1
     if taken == _MOST_SLICES:
