@@ -67,7 +67,7 @@ The ordered beta is another model than ours, with as many parameters, so its log
   as accurate as we are; at 15 its log-likelihood is off by 0.2. **lme4** is `glmer` at nAGQ = 25. Both are timed
   inside R. **glmm** has 5 adaptive points.
 - **mirt** is PyPI's. For six traits it is given one EM step at its least 5 points a trait, with no standard errors.
-  That leaves it about 1,600 short of the maximum log-likelihood, so its time is a lower bound.
+  That leaves it about 3,000 short of the maximum log-likelihood, so its time is a lower bound.
 - **The ordered beta** has a mean and a dispersion for each item, and is fitted by Laplace's method. Its density is
   multiplied by the step. Our model has `precision="item"` and `heaps=[50]`.
 - **Agreement:** each other peer's log-likelihood must be within 0.5 of ours. Those marked Laplace maximise an
