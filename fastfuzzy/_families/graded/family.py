@@ -108,7 +108,7 @@ class Graded(Categories):
 
     @property
     def paths(self) -> Paths:
-        """A category passes the node below it and stops at its own. The kernels add the factor for the gap."""
+        """A category passes the node below it and stops at its own. The kernels make one cell of the two."""
         return tuple(
             tuple(1 if n == m - 1 else 0 if n == m else SKIP for n in range(self.nodes)) for m in range(self.levels)
         )

@@ -9,8 +9,7 @@ from typing import NamedTuple
 
 from fastfuzzy._kernels.likelihood.pointers import addressed, arguments_at
 from fastfuzzy._kernels.likelihood.records import LARGEST_SIGMA, MOST_PRODUCT_EFFECTS, PRODUCT, STOP, Problem
-from fastfuzzy._kernels.likelihood.responses.derivatives import allocate_sums
-from fastfuzzy._kernels.likelihood.responses.gaps import add_gaps
+from fastfuzzy._kernels.likelihood.responses.derivatives import allocate_sums, finish_sums
 from fastfuzzy._kernels.likelihood.responses.raters import Raters, gather
 from fastfuzzy._kernels.likelihood.responses.without_effect import add_without_effect
 from fastfuzzy._kernels.likelihood.total import pass_on
@@ -168,6 +167,7 @@ def _sum_groups(work: Work, gradient: Floats, hessian: Floats, coupled: Coupled)
         sums = allocate_sums(windows.grids.points, second)
         for site in range(work.group.prior.size):
             add_derivatives(windows.grids, sums, site, windows.spans[site], windows.values, gradient, hessian)
+        finish_sums(sums, gradient, hessian)
     return result
 
 
@@ -192,7 +192,6 @@ def _sum_raters(
             result += _sum_groups(shared(work), gradient, hessian, coupled)
     for site in range(random_sites, len(raters.locations)):
         result += add_without_effect(raters, site, passed_on, problem.by_rater, gradient, hessian)
-    result += add_gaps(raters, passed_on, problem.by_rater, gradient, hessian)
     return result + pass_on(problem, PRODUCT, passed_on, raters.rows.point, gradient, hessian)
 
 

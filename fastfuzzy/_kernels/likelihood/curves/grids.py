@@ -10,7 +10,7 @@ from typing import NamedTuple
 from fastfuzzy._kernels.likelihood.responses.derivatives import Sums, add_rater_derivatives, add_table_derivatives
 from fastfuzzy._kernels.likelihood.responses.points import Points, add_logs, allocate_points, set_block, tabulate
 from fastfuzzy._kernels.likelihood.responses.raters import Raters
-from fastfuzzy._kernels.likelihood.responses.rows import LOGIT, OUTCOME
+from fastfuzzy._kernels.likelihood.responses.rows import CELL, LOGIT, OUTCOME
 from fastfuzzy._kernels.vectors.jit import inline, inner, outer
 from fastfuzzy._kernels.vectors.memory import LANE, clear, extremes, integers, lanes
 from fastfuzzy._kernels.vectors.references import shared
@@ -21,8 +21,8 @@ from .prior import Prior
 
 # The blocks that a rater usually needs, once the coarse grid has been scanned.
 USUAL_BLOCKS = 6
-# What a block costs, in rows of a table: for each node of a tree, and for a binary outcome of a rater's own.
-_NODE, _OWN_OUTCOME = 3.0, 0.5
+# What a block costs, in rows of a table: for each node of a tree, and for a binary outcome or a cell of a rater's own.
+_NODE, _OWN_OUTCOME, _OWN_CELL = 3.0, 0.5, 0.2
 # A table has at most this many rows, so that it stays in the processor's cache, and at most this many blocks.
 _TABLE_ROWS, _TABLE_BLOCKS = 8192, 32
 _FAR = 2**60
@@ -50,7 +50,9 @@ def worth_tabulating(raters: Raters, prior: Prior, site: int, share: float) -> b
     cost, descent = float(last - first), _NODE * max(raters.structure.nodes, 4)
     for row in range(first, last):
         cost += descent * (table[row, OUTCOME] == 0 and (row == first or table[row, LOGIT] != table[row - 1, LOGIT]))
-    each = _OWN_OUTCOME if first < last and table[first, OUTCOME] else descent + 1
+    kind = table[(first + last) // 2, OUTCOME] if first < last else 0
+    sloped = raters.structure.slope_of[0, 0] >= 0
+    each = _OWN_CELL if kind == CELL and not sloped else _OWN_OUTCOME if kind else descent + 1
     covered = (high - low) / (WIDTH * prior.steps[site]) + max(window, prior.reaches[site])
     blocks = min(covered, window * share * len(raters.numbers))
     return cost * blocks < each * window * share * (raters.starts[site, -1] - raters.starts[site, 0])

@@ -17,10 +17,10 @@ from fastfuzzy._kernels.likelihood.responses.derivatives import (
     Sums,
     add_table_derivatives,
     allocate_sums,
+    finish_sums,
     logits_of,
     unit_scores,
 )
-from fastfuzzy._kernels.likelihood.responses.gaps import add_gaps
 from fastfuzzy._kernels.likelihood.responses.points import allocate_points, set_block, tabulate
 from fastfuzzy._kernels.likelihood.responses.raters import Raters, gather
 from fastfuzzy._kernels.likelihood.responses.rows import LOGIT, PLACES
@@ -70,7 +70,7 @@ class Singles(NamedTuple):
     terms: Floats
     slopes: Floats  # σ times the gradient for each β, and then for σ.
     scores: Floats  # For the Hessian: each entry of the table's derivative by each of its logits.
-    means: Floats
+    means: Floats  # One for each logit that a row can have.
 
 
 @outer
@@ -129,7 +129,7 @@ def _add_rater_hessian(f: Singles, i: int, k: int, hessian: Floats) -> None:
         plain = first = second = fill(0.0)
         for block in range(blocks):
             z = middle + load(f.shape, 2 * block + 1)
-            term = load(terms, k * blocks + block) * load(scores, (at + block * rows) * count + n)
+            term = load(terms, k * blocks + block) * load(scores, (at + block * rows) * len(means) + n)
             plain, first, second = plain + term, first + term * (z - z1), second + term * (z * z - z2)
         means[n], own, with_mean = inverse * total(plain), hessian[forms[n, PLACES]], inverse * total(first)
         own[sigma] += 2 * weight * by_sigma * inverse * total(second)
@@ -155,7 +155,8 @@ def _add_score_products(f: Singles, hessian: Floats) -> None:
             for m in range(n + 1):
                 product = fill(0.0)
                 for at in range(row, len(table.counts), table.rows):
-                    product += load(table.counts, at) * load(f.scores, at * count + n) * load(f.scores, at * count + m)
+                    own = at * len(f.means)
+                    product += load(table.counts, at) * load(f.scores, own + n) * load(f.scores, own + m)
                 hessian[forms[first + n, PLACES], forms[first + m, PLACES]] += (1 + (m < n)) * total(product)
 
 
@@ -203,7 +204,7 @@ def _fill_table(f: Singles) -> None:
         set_block(points, block, f.origin + f.step * (block * WIDTH + load(LANE, 0)))
         tabulate(points, 0, table.rows, block, table.values, block * table.rows)
         for row in range(table.rows if len(f.scores) else 0):
-            unit_scores(points, row, block, one, f.scores, (block * table.rows + row) * logits_of(points, row))
+            unit_scores(points, row, block, one, f.scores, (block * table.rows + row) * len(f.means))
     for row in range(len(table.values)):
         store(table.values, row, exp(at_least(load(table.values, row), -600.0)))
 
@@ -238,6 +239,7 @@ def _sum_windows(
         for column in range(layout.columns):
             gradient[layout.beta + column] += total(load(f.slopes, column)) / sigma
         add_table_derivatives(f.table.sums, 0, rows, f.table.listed, f.table.counts, gradient, hessian)
+        finish_sums(f.table.sums, gradient, hessian)
         if second:
             _add_score_products(f, hessian)
     return result
@@ -258,8 +260,6 @@ def single_engine(address: int, point_at: int, gradient_at: int, hessian_at: int
         for spare in range(0, 6 if sigma >= TINY_SIGMA else 0, 2):
             if math.isnan(result):
                 result = _sum_windows(problem, raters, sigma, spare, gradient, hessian)
-        if not math.isnan(result):
-            result += add_gaps(raters, point[:0], by_rater, gradient, hessian)
     if math.isnan(result):
         fallback = PRODUCT if sigma < TINY_SIGMA else CURVES
         return pass_on(problem, fallback, problem.design.weights, point, gradient, hessian)

@@ -24,7 +24,6 @@ from fastfuzzy._kernels.likelihood.responses.derivatives import (
     allocate_sums,
     pass_on_sites,
 )
-from fastfuzzy._kernels.likelihood.responses.gaps import add_gaps
 from fastfuzzy._kernels.likelihood.responses.points import allocate_points, take_rater
 from fastfuzzy._kernels.likelihood.responses.raters import Raters, gather, nodes_of
 from fastfuzzy._kernels.likelihood.responses.rows import LOGIT
@@ -268,4 +267,4 @@ def product_engine(address: int, point_at: int, gradient_at: int, hessian_at: in
     if len(hessian):
         multiply_out(work.covariance, 0, work.covariance.stride)
         add_products(work.covariance, work.places, hessian)
-    return result + add_gaps(raters, point[:0], problem.by_rater, gradient, hessian)
+    return result

@@ -19,7 +19,6 @@ from fastfuzzy._kernels.likelihood.responses.derivatives import (
     allocate_sums,
     pass_on_sites,
 )
-from fastfuzzy._kernels.likelihood.responses.gaps import add_gaps
 from fastfuzzy._kernels.likelihood.responses.points import Points, allocate_points, tabulate
 from fastfuzzy._kernels.likelihood.responses.raters import Raters, gather
 from fastfuzzy._kernels.likelihood.responses.tree import TRAIT_ROWS, set_trait
@@ -201,5 +200,4 @@ def interpolating_engine(address: int, point_at: int, gradient_at: int, hessian_
     if not (len(hessian) or len(by_rater.scores) or len(by_rater.posterior)):
         raters = gather(problem, point, True)
         result = _interpolate(problem, raters, left, gradient)
-        result += add_gaps(raters, left, by_rater, gradient, hessian)
     return result + pass_on(problem, PRODUCT, left, point, gradient, hessian)

@@ -6,8 +6,6 @@ derivatives are summed over the points, alone and with each coordinate, and only
 
 from typing import NamedTuple
 
-import numpy as np
-
 from fastfuzzy._kernels.likelihood.records import REACH
 from fastfuzzy._kernels.vectors.jit import inline, inner, outer
 from fastfuzzy._kernels.vectors.memory import clear, floats, lanes, zero_lanes
@@ -16,11 +14,14 @@ from fastfuzzy._kernels.vectors.simd import Lanes, add, fill, load, number_at, s
 from fastfuzzy._support.arrays import Floats, Ints
 
 from .binomial import differentiate
+from .cells import cell_of, gap_slope, misses
 from .curvature import Curvature, allocate_curvature, curve
+from .families.choice import add_logit_curvature
 from .loadings import Loadings, allocate_loadings, list_loadings
+from .pending import PENDING_COLUMNS, add_by_logit, add_pending, pass_on_pending
 from .points import Points, odds_against, outcome_of, run_end, survey_at
 from .raters import nodes_of
-from .rows import FORM_UNIT, LOGIT, OUTCOME, PLACES, ROW_COLUMNS, SLOPE_AT, TERMS, columns_of
+from .rows import CELL, LOGIT, LOGITS, OUTCOME, ROW_COLUMNS, SLOPE_AT, columns_of
 
 
 class Sums(NamedTuple):
@@ -33,6 +34,7 @@ class Sums(NamedTuple):
     seconds: Floats  # By pair of logits, and then by pair of those.
     totals: Floats
     by_site: Floats  # By site, and then 1 or a coordinate: the derivatives by its value, summed over the runs.
+    pending: Floats  # By logit, if the points have no coordinates. `finish_sums` passes them on.
 
 
 @outer
@@ -40,7 +42,15 @@ def allocate_sums(points: Points, second: bool) -> Sums:
     logits, size = points.raters.structure.nodes + 1, points.dimensions + 1
     curvature, seconds = allocate_curvature(points.item, second), lanes(second * (logits * size) ** 2)
     loadings, by_site = allocate_loadings(points, logits), zero_lanes(len(points.location) * size)
-    return shared(Sums(points, loadings, curvature, lanes(logits * size), seconds, floats(size * size), by_site))
+    waiting = 0 if points.dimensions else points.raters.rows.used[LOGITS]
+    pending, totals = floats(waiting * PENDING_COLUMNS).reshape(waiting, PENDING_COLUMNS), floats(size * size)
+    return shared(Sums(points, loadings, curvature, lanes(logits * size), seconds, totals, by_site, pending))
+
+
+@inline
+def finish_sums(sums: Sums, gradient: Floats, hessian: Floats) -> None:
+    """The last step on a grid, after the raters' or the tables' derivatives."""
+    pass_on_pending(sums.points, sums.loadings, sums.pending, gradient, hessian)
 
 
 @inline
@@ -92,6 +102,25 @@ def _sum_outcome(sums: Sums, row: int, blocks: Ints, weights: Floats, at: int, b
 
 
 @inline
+def _sum_cell(sums: Sums, row: int, blocks: Ints, weights: Floats, at: int, second: bool) -> None:
+    points, logits, z, dimensions = sums.points, sums.points.raters.rows.logits, sums.points.z, sums.points.dimensions
+    k, size = points.raters.rows.table[row, LOGIT], dimensions + 1
+    cell, slope = cell_of(logits, k, points.stride), gap_slope(logits, k)
+    gap_bend = slope * (1 + slope)
+    for j in range(len(blocks)):
+        block, weight = number_at(blocks, 2 * j), load(weights, number_at(blocks, 2 * j + 1) + at)
+        below, above = misses(points.traits, block * points.span, cell)
+        _add_first(sums.firsts, 0, weight * (below + slope), z, block, dimensions)
+        _add_first(sums.firsts, size, weight * (-slope - above), z, block, dimensions)
+        if second:
+            _add_second(sums.seconds, 0, weight * (below * (below - 1.0) - gap_bend), z, block, dimensions)
+            _add_second(sums.seconds, 2 * size * size, weight * gap_bend, z, block, dimensions)
+            _add_second(
+                sums.seconds, 3 * size * size, weight * (above * (above - 1.0) - gap_bend), z, block, dimensions
+            )
+
+
+@inline
 def _sum_tree(sums: Sums, first: int, last: int, blocks: Ints, weights: Floats, at: int, second: bool) -> None:
     points, item, table = sums.points, sums.points.item, sums.points.raters.rows.table
     count, size, stride = logits_of(points, first), points.dimensions + 1, item.structure.nodes + 1
@@ -112,22 +141,14 @@ def _sum_tree(sums: Sums, first: int, last: int, blocks: Ints, weights: Floats, 
 def _pass_on_first(sums: Sums, first: int, count: int, times: float, gradient: Floats) -> None:
     """What goes through the sites' own values waits in `by_site`."""
     points, rows, firsts, size = sums.points, sums.points.raters.rows, sums.firsts, sums.points.dimensions + 1
-    forms, amounts, logits = rows.forms, rows.amounts, rows.logits
+    forms, logits = rows.forms, rows.logits
     for n in range(count):
         k, mean = first + n, times * total(load(firsts, n * size))
-        site, slope, form = number_at(logits.site, k), number_at(logits.slope, k), k * forms.shape[1]
-        rows.pulls[np.uint64(k)] += mean
-        for term in range(number_at(forms, form + TERMS)):
-            place = np.uint64(number_at(forms, form + PLACES + term))
-            gradient[place] += number_at(amounts, k * amounts.shape[1] + term) * mean
+        site, slope = number_at(logits.site, k), number_at(logits.slope, k)
+        add_by_logit(rows, k, mean, gradient)
         for d in range(size):
             add(sums.by_site, site * size + d, times * slope * load(firsts, n * size + d))
-        if rows.shifting:
-            begin, end = columns_of(rows.layout, site, len(points.covariates))
-            for column in range(begin, end):
-                shift = rows.shifts[forms[k, FORM_UNIT], column]
-                gradient[rows.layout.betas[site] + column - begin] += slope * mean * shift
-        if number_at(forms, form + SLOPE_AT) >= 0:
+        if number_at(forms, k * forms.shape[1] + SLOPE_AT) >= 0:
             by_slope = (rows.shifted[k] + points.location[site]) * mean
             for d in range(size - 1):
                 by_slope += points.factor[site, d] * times * total(load(firsts, n * size + d + 1))
@@ -180,47 +201,22 @@ def add_run(
     table, count, size = points.raters.rows.table, logits_of(points, first), points.dimensions + 1
     clear(sums.firsts, 0, count * size)
     clear(sums.seconds, 0, second * (count * size) ** 2)
-    if table[first, OUTCOME]:
+    k, kind = table[first, LOGIT], table[first, OUTCOME]
+    if kind == CELL:
+        _sum_cell(sums, first, blocks, weights, at, second)
+    elif kind:
         _sum_outcome(sums, first, blocks, weights, at, second)
     else:
         _sum_tree(sums, first, last, blocks, weights, at, second)
-    _pass_on_first(sums, table[first, LOGIT], count, times, gradient)
+    _pass_on_first(sums, k, count, times, gradient)
     if second:
-        list_loadings(points, table[first, LOGIT], count, sums.loadings)
+        list_loadings(points, k, count, sums.loadings)
+    structure, rows = points.raters.structure, points.raters.rows
     for a in range(count if second else 0):
-        _pass_on_slope(sums, a, points.raters.rows.forms[table[first, LOGIT] + a, SLOPE_AT], times, hessian)
-        for b in range(0 if points.raters.structure.binomial else a, a + 1):
+        add_logit_curvature(structure, rows, k + a, times * total(load(sums.firsts, a * size)), hessian)
+        _pass_on_slope(sums, a, rows.forms[k + a, SLOPE_AT], times, hessian)
+        for b in range(0 if structure.binomial or kind == CELL else a, a + 1):
             _pass_on_second(sums, a, b, count, times, hessian)
-
-
-@inline
-def _add_plain_outcome(
-    points: Points, row: int, blocks: Ints, weights: Floats, at: int, times: float, gradient: Floats, hessian: Floats
-) -> None:
-    """`add_run` for an outcome whose logit depends on nothing but its terms. A slider has four or more a response."""
-    rows, traits, span = points.raters.rows, points.traits, points.span
-    k, sign = number_at(rows.table, row * ROW_COLUMNS + LOGIT), number_at(rows.table, row * ROW_COLUMNS + OUTCOME)
-    outcome, slopes, bends = outcome_of(points, rows.logits, k, sign), fill(0.0), fill(0.0)
-    for j in range(len(blocks)):
-        odds = odds_against(traits, number_at(blocks, 2 * j) * span, outcome)
-        chance = 1.0 / (1.0 + odds)
-        miss = odds * chance * load(weights, number_at(blocks, 2 * j + 1) + at)
-        slopes, bends = slopes + miss, bends + miss * chance
-    slope, bend = times * sign * total(slopes), -times * total(bends) if len(hessian) else 0.0
-    forms, amounts = rows.forms, rows.amounts
-    places, terms = k * forms.shape[1] + PLACES, k * amounts.shape[1]
-    rows.pulls[np.uint64(k)] += slope
-    for a in range(number_at(forms, k * forms.shape[1] + TERMS)):
-        place, amount = np.uint64(number_at(forms, places + a)), number_at(amounts, terms + a)
-        gradient[place] += amount * slope
-        for b in range(a + 1 if len(hessian) else 0):
-            product = (1 + (b < a)) * bend * amount * number_at(amounts, terms + b)
-            hessian[place, np.uint64(number_at(forms, places + b))] += product
-
-
-@inline
-def _terms_suffice(points: Points) -> bool:
-    return points.dimensions == 0 and not points.raters.rows.shifting
 
 
 @inner
@@ -229,11 +225,11 @@ def add_rater_derivatives(
 ) -> None:
     """For what rater i gave on that site. A row of `blocks` is a block of points, and its row of `weights`."""
     points, raters = sums.points, sums.points.raters
-    plain = _terms_suffice(points)
+    pending, second = sums.pending, len(hessian) > 0
     for entry in range(raters.starts[site, i], raters.starts[site, i + 1]):
         row, count = number_at(raters.entries, entry), times * number_at(raters.counts, entry)
-        if plain and number_at(raters.rows.table, row * ROW_COLUMNS + OUTCOME):
-            _add_plain_outcome(points, row, blocks, weights, 0, count, gradient, hessian)
+        if len(pending) and number_at(raters.rows.table, row * ROW_COLUMNS + OUTCOME):
+            add_pending(points, row, blocks, weights, 0, count, second, pending)
         else:
             add_run(sums, row, row + 1, blocks, weights, 0, count, gradient, hessian)
 
@@ -245,8 +241,8 @@ def add_table_derivatives(
     """For those rows, each with weights of its own: at blocks[j, 0], in row blocks[j, 1] + its number."""
     while first < last and len(blocks):
         end = run_end(sums.points.raters.rows.table, first, last)
-        if _terms_suffice(sums.points) and sums.points.raters.rows.table[first, OUTCOME]:
-            _add_plain_outcome(sums.points, first, blocks, weights, first, 1.0, gradient, hessian)
+        if len(sums.pending) and sums.points.raters.rows.table[first, OUTCOME]:
+            add_pending(sums.points, first, blocks, weights, first, 1.0, len(hessian) > 0, sums.pending)
         else:
             add_run(sums, first, end, blocks, weights, first, 1.0, gradient, hessian)
         first = end
@@ -257,7 +253,12 @@ def unit_scores(points: Points, row: int, block: int, one: Floats, out: Floats, 
     """Write one row's derivative by each of its logits. `one` is a row of ones."""
     rows = points.raters.rows
     k, sign = rows.table[row, LOGIT], rows.table[row, OUTCOME]
-    if sign:
+    if sign == CELL:
+        below, above = misses(points.traits, block * points.span, cell_of(rows.logits, k, points.stride))
+        slope = gap_slope(rows.logits, k)
+        store(out, at, below + slope)
+        store(out, at + 1, -slope - above)
+    elif sign:
         odds = odds_against(points.traits, block * points.span, outcome_of(points, rows.logits, k, sign))
         store(out, at, sign * odds / (1.0 + odds))
     else:

@@ -2,8 +2,10 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from fastfuzzy._kernels.vectors.jit import inline, inner, outer
-from fastfuzzy._kernels.vectors.memory import floats, integers
+from fastfuzzy._kernels.vectors.memory import integers
 from fastfuzzy._kernels.vectors.references import shared
 from fastfuzzy._support.arrays import Floats, Ints
 
@@ -25,14 +27,14 @@ class Loadings(NamedTuple):
 @outer
 def allocate_loadings(points: Points, logits: int) -> Loadings:
     most = logits * (points.raters.rows.amounts.shape[1] + len(points.covariates) + 2 * points.dimensions + 1)
-    return shared(
-        Loadings(integers(logits + 1), integers(most), integers(most), integers(most), floats(most), floats(most))
-    )
+    whole, real = np.empty((3, most), np.int64), np.empty((2, most))
+    return shared(Loadings(integers(logits + 1), whole[0], whole[1], whole[2], real[0], real[1]))
 
 
 @inline
 def _put(out: Loadings, j: int, place: int, along: int, amount: float, unsloped: float) -> int:
-    out.places[j], out.along[j], out.amounts[j], out.unsloped[j] = place, along, amount, unsloped
+    at = np.uint64(j)
+    out.places[at], out.along[at], out.amounts[at], out.unsloped[at] = place, along, amount, unsloped
     return j + 1
 
 

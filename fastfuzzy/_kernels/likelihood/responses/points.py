@@ -11,8 +11,9 @@ from fastfuzzy._kernels.vectors.simd import Lanes, add, fill, load, number_at, s
 from fastfuzzy._support.arrays import Floats, Ints
 
 from .binomial import Item, allocate_item, log_responses, survey
+from .cells import cell_of, denominator
 from .raters import Raters
-from .rows import LOGIT, OUTCOME, ROW_COLUMNS
+from .rows import CELL, LOGIT, OUTCOME, ROW_COLUMNS
 from .tree import TRAIT_ROWS, Logits, set_trait
 
 # Eight factors of at most this size cannot overflow, so a product's exponent is taken out only that often.
@@ -36,7 +37,7 @@ class Points(NamedTuple):
     places: Ints  # Where each entry of `factor` is in the point, or −1 if it is no parameter.
     location: Floats
     covariates: Floats  # Those of the rater, where `location` comes from them.
-    spare: Floats  # By block.
+    spare: Floats  # By block, and one more.
 
 
 @outer
@@ -50,7 +51,7 @@ def allocate_points(raters: Raters, blocks: int, dimensions: int, on_grid: bool,
     return shared(Points(
         raters, allocate_item(raters.structure, point, second), lanes(blocks * span), span, stride,
         lanes(blocks * max(dimensions, 1)), dimensions, factor.reshape(sites, dimensions),
-        places.reshape(sites, dimensions), floats(sites), floats(raters.covariates.shape[1]), lanes(blocks),
+        places.reshape(sites, dimensions), floats(sites), floats(raters.covariates.shape[1]), lanes(blocks + 1),
     ))  # fmt: skip
 
 
@@ -100,40 +101,59 @@ def survey_at(points: Points, k: int, block: int) -> None:
     survey(points.item, points.raters.rows.logits, k, points.traits, block * points.span, points.stride)
 
 
+@inline
+def _log_of_row(points: Points, k: int, kind: int, block: int) -> Lanes:
+    """Of a binary outcome or a cell."""
+    logits, at = points.raters.rows.logits, block * points.span
+    if kind == CELL:
+        return number_at(logits.log_gaps, k) - log(denominator(points.traits, at, cell_of(logits, k, points.stride)))
+    return 0.0 - log(1.0 + odds_against(points.traits, at, outcome_of(points, logits, k, kind)))
+
+
 @inner
 def add_logs(points: Points, site: int, i: int, first: int, last: int, values: Floats) -> None:
     """Add the log-probability of what rater i gave on that site to values[block], for those blocks."""
     raters, traits, span, products = points.raters, points.traits, points.span, points.spare
-    table, logits = raters.rows.table, raters.rows.logits
-    pending = 0  # Binary outcomes are multiplied together, to save their logs.
+    table, logits, entries, counts = raters.rows.table, raters.rows.logits, raters.entries, raters.counts
+    pending, gaps = 0, 0.0  # The denominators of outcomes and cells are multiplied together, to save their logs.
+    for block in range(first, last):
+        store(products, block, fill(1.0))
     for entry in range(raters.starts[site, i], raters.starts[site, i + 1]):
-        row, count = number_at(raters.entries, entry), number_at(raters.counts, entry)
+        row, count = number_at(entries, entry), number_at(counts, entry)
         k, kind = number_at(table, row * ROW_COLUMNS + LOGIT), number_at(table, row * ROW_COLUMNS + OUTCOME)
-        outcome = outcome_of(points, logits, k, kind)
         if kind == 0:
             for block in range(first, last):
                 survey_at(points, k, block)
-                log_responses(points.item, table, row, row + 1, products, block - row)
-                add(values, block, count * load(products, block))
-        elif count == 1:
+                log_responses(points.item, table, row, row + 1, products, len(products) - 1 - row)
+                add(values, block, count * load(products, len(products) - 1))
+            continue
+        if count != 1:
             for block in range(first, last):
-                product = load(products, block) if pending else fill(1.0)
-                product += product * odds_against(traits, block * span, outcome)
-                if pending % _FACTORS == _FACTORS - 1:
-                    product, exponent = split_exponent(product)
-                    add(values, block, -math.log(2) * exponent)
-                store(products, block, product)
-            pending += 1
+                add(values, block, count * _log_of_row(points, k, kind, block))
+            continue
+        if kind == CELL:
+            cell = cell_of(logits, k, points.stride)
+            gaps += number_at(logits.log_gaps, k)
+            for block in range(first, last):
+                factor = at_most(denominator(traits, block * span, cell), _LONGEST_ODDS)
+                store(products, block, load(products, block) * factor)
         else:
+            outcome = outcome_of(points, logits, k, kind)
             for block in range(first, last):
-                add(values, block, -count * log(1.0 + odds_against(traits, block * span, outcome)))
+                product = load(products, block)
+                store(products, block, product + product * odds_against(traits, block * span, outcome))
+        pending += 1
+        for block in range(first, last if pending % _FACTORS == 0 else first):
+            product, exponent = split_exponent(load(products, block))
+            store(products, block, product)
+            add(values, block, -math.log(2) * exponent)
     for block in range(first, last if pending else first):
-        add(values, block, 0.0 - log(load(products, block)))
+        add(values, block, gaps - log(load(products, block)))
 
 
 @inline
 def run_end(table: Ints, first: int, last: int) -> int:
-    """A run is one binary row, or all the rows of one tree."""
+    """A run is one binary row or cell, or all the rows of one tree."""
     end = first + 1
     while table[first, OUTCOME] == 0 and end < last and table[end, LOGIT] == table[first, LOGIT]:
         end += 1
@@ -143,12 +163,11 @@ def run_end(table: Ints, first: int, last: int) -> int:
 @inner
 def tabulate(points: Points, first: int, last: int, block: int, values: Floats, at: int) -> None:
     """Write the log-probability of each of those rows at one block to values[at + row]."""
-    table, logits = points.raters.rows.table, points.raters.rows.logits
+    table = points.raters.rows.table
     while first < last:
         k, end = table[first, LOGIT], run_end(table, first, last)
         if table[first, OUTCOME]:
-            outcome = outcome_of(points, logits, k, table[first, OUTCOME])
-            store(values, at + first, 0.0 - log(1.0 + odds_against(points.traits, block * points.span, outcome)))
+            store(values, at + first, _log_of_row(points, k, table[first, OUTCOME], block))
         else:
             survey_at(points, k, block)
             log_responses(points.item, table, first, end, values, at)

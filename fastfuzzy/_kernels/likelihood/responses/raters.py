@@ -13,7 +13,7 @@ from fastfuzzy._kernels.vectors.simd import WIDTH, fill, load, number_at, store
 from fastfuzzy._support.arrays import Floats, Ints
 
 from .families.choice import allocate_rows, has_unusual_rows, list_rows
-from .rows import LOGIT, LOGITS, OUTCOME, ROW_COLUMNS, ROWS, Rows, columns_of
+from .rows import CELL, LINKS, LOGIT, OUTCOME, ROW_COLUMNS, ROWS, Rows, columns_of
 
 
 class Cells(NamedTuple):
@@ -43,13 +43,13 @@ class Raters(NamedTuple):
     starts: Ints
     entries: Ints
     counts: Floats
-    gap_weights: Floats  # By logit: how often the raters gave a mark whose gap it is.
 
 
 @inline
 def nodes_of(raters: Raters, row: int) -> int:
     """How many of the row's logits depend on a site."""
-    return 1 if raters.rows.table[row, OUTCOME] else raters.structure.nodes
+    kind = raters.rows.table[row, OUTCOME]
+    return 2 if kind == CELL else 1 if kind else raters.structure.nodes
 
 
 @outer
@@ -165,15 +165,13 @@ def _own_covariates(design: Design, numbers: Ints) -> Floats:
     return covariates
 
 
-@inner
-def count_gaps(raters: Raters, i: int, weight: float, out: Floats) -> None:
-    """Add that weight for each gap of rater i."""
-    cells, gaps = raters.cells, raters.rows.gaps
-    for cell in range(cells.starts[i], cells.starts[i + 1]):
-        for mark in range(gaps.shape[1]):
-            k = number_at(gaps, number_at(cells.entries, cell) * gaps.shape[1] + mark)
-            if k >= 0:
-                out[np.uint64(k)] += weight * number_at(cells.counts, cell)
+@inline
+def _each_is_a_row(rows: Rows) -> bool:
+    """Whether every pattern is, just once, the row that has its own number."""
+    plain = rows.used[LINKS] == len(rows.starts) - 1
+    for p in range(rows.used[LINKS] if plain else 0):
+        plain &= rows.starts[p] == p and rows.links[p] == p and rows.times[p] == 1
+    return plain
 
 
 @outer
@@ -191,15 +189,12 @@ def _gather_once(problem: Problem, slot: Ints, point: Floats, trees: bool) -> Ra
     list_rows(structure, point, cells.patterns, trees, rows)
     edges = _sort_by_site(rows, sites)
     starts, entries, counts = cells.starts, cells.entries, cells.counts
-    if not (trees and sites == 1):  # Otherwise each pattern is one row already.
+    if sites > 1 or not _each_is_a_row(rows):
         starts, entries, counts = _list_entries(cells, rows, edges)
     raters = shared(Raters(
         structure, rows, cells, edges, numbers[:size], weights[:size], _own_covariates(design, numbers[:size]),
         floats(sites * size).reshape(sites, size), starts.reshape(sites, size + 1), entries, counts,
-        floats(rows.used[LOGITS] if rows.gaps.size else 0),
     ))  # fmt: skip
-    for i in range(size if rows.gaps.size else 0):
-        count_gaps(raters, i, weights[i], raters.gap_weights)
     if len(slot):
         keep(slot, raters)
     return raters

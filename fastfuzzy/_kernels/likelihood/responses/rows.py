@@ -1,4 +1,4 @@
-"""Response patterns as rows. A row is one binary outcome of a logit, or a whole response to a tree of logits.
+"""Response patterns as rows. A row is a binary outcome of a logit, a cell between two, or a response to a tree.
 
 A logit's offset is a sum of terms, each a parameter times an amount, plus its slope times its unit's shift. So the
 engines need know nothing of what the parameters mean.
@@ -6,14 +6,18 @@ engines need know nothing of what the parameters mean.
 
 from typing import NamedTuple
 
+import numpy as np
+
 from fastfuzzy._kernels.likelihood.records import Layout
 from fastfuzzy._kernels.vectors.jit import inline
+from fastfuzzy._kernels.vectors.simd import number_at
 from fastfuzzy._support.arrays import Floats, Ints
 
 from .tree import Logits
 
 # Columns of Rows.table, whose others are CORE, LEFT and RIGHT. LOGIT is the row's first; OUTCOME is 1 or −1 for a
-# binary 1 or 0, and 0 for a tree.
+# binary 1 or 0, 0 for a tree, and CELL for a response that passes its logit and stops at the next.
+CELL = 2
 LOGIT, OUTCOME, ROW_COLUMNS = 0, 4, 5
 # Columns of Rows.forms: the logit's unit, the place of its slope or −1, the number of its terms, and their places.
 FORM_UNIT, SLOPE_AT, TERMS, PLACES = range(4)
@@ -26,7 +30,6 @@ class Room(NamedTuple):
 
     logits: int
     links: int
-    gaps: int  # For each pattern.
     jets: int
     terms: int  # For each logit.
 
@@ -43,9 +46,7 @@ class Rows(NamedTuple):
     forms: Ints
     amounts: Floats  # By logit and term.
     shifted: Floats  # By logit: its unit's covariates times its site's coefficients.
-    pulls: Floats  # By logit: the log-likelihood's derivative, as far as it has been summed.
     jets: Floats  # By logit: the derivatives of its threshold, if that is not linear in the parameters.
-    gaps: Ints  # By pattern and mark: the logit that is the gap between its two thresholds, or −1.
     table: Ints
     outcome_rows: Ints  # By logit and outcome: 1 + its row, or 0.
     starts: Ints
@@ -77,20 +78,27 @@ def site_part(layout: Layout, point: Floats, site: int, covariates: Floats, row:
 
 @inline
 def new_logit(rows: Rows, site: int, unit: int, slope_at: int) -> int:
-    k, logits = rows.used[LOGITS], rows.logits
+    k, logits, forms = np.uint64(rows.used[LOGITS]), rows.logits, rows.forms
     rows.used[LOGITS] += 1
-    rows.forms[k, FORM_UNIT], rows.forms[k, SLOPE_AT], rows.forms[k, TERMS] = unit, slope_at, 0
-    rows.shifted[k] = site_part(rows.layout, rows.point, site, rows.shifts, unit) if rows.shifting else 0.0
-    logits.site[k], logits.slope[k] = site, rows.point[slope_at] if slope_at >= 0 else 1.0
-    logits.offset[k], rows.pulls[k] = logits.slope[k] * rows.shifted[k], 0.0
-    return k
+    shifted, slope, last = 0.0, number_at(rows.point, slope_at) if slope_at >= 0 else 1.0, np.int64(k) - 1
+    if rows.shifting:
+        known = last >= 0 and number_at(forms, last * forms.shape[1] + FORM_UNIT) == unit
+        if known and number_at(logits.site, last) == site:
+            shifted = number_at(rows.shifted, last)
+        else:
+            shifted = site_part(rows.layout, rows.point, site, rows.shifts, unit)
+    forms[k, FORM_UNIT], forms[k, SLOPE_AT], forms[k, TERMS] = unit, slope_at, 0
+    rows.shifted[k], logits.site[k], logits.slope[k], logits.offset[k] = shifted, site, slope, slope * shifted
+    return np.int64(k)
 
 
 @inline
 def add_term(rows: Rows, k: int, place: int, amount: float) -> None:
-    term = rows.forms[k, TERMS]
-    rows.forms[k, TERMS], rows.forms[k, PLACES + term], rows.amounts[k, term] = term + 1, place, amount
-    rows.logits.offset[k] += amount * rows.point[place]
+    row = np.uint64(k)
+    term = rows.forms[row, TERMS]
+    rows.forms[row, TERMS] = term + 1
+    rows.forms[row, np.uint64(PLACES + term)], rows.amounts[row, np.uint64(term)] = place, amount
+    rows.logits.offset[row] += amount * number_at(rows.point, place)
 
 
 @inline
@@ -99,6 +107,12 @@ def new_row(rows: Rows, k: int, outcome: int) -> int:
     rows.used[ROWS] += 1
     rows.table[row, LOGIT], rows.table[row, OUTCOME] = k, outcome
     return row
+
+
+@inline
+def new_cell(rows: Rows, k: int, passes: bool, stops: bool) -> int:
+    """The row of a cell of a cumulative logit, whose first logit is k. At an end it has only one."""
+    return new_row(rows, k, CELL if passes and stops else 1 if passes else -1)
 
 
 @inline

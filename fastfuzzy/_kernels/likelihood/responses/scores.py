@@ -8,10 +8,11 @@ from fastfuzzy._kernels.vectors.references import shared
 from fastfuzzy._kernels.vectors.simd import WIDTH, add, fill, load, number_at, store, transpose
 from fastfuzzy._support.arrays import Floats, Ints
 
+from .cells import cell_of, gap_slope, misses
 from .derivatives import logits_of, unit_scores
 from .loadings import Loadings, allocate_loadings, list_loadings
 from .points import Points
-from .rows import LOGIT, LOGITS
+from .rows import CELL, LOGIT, LOGITS, OUTCOME, ROW_COLUMNS
 
 # Scores at tabulated blocks are remembered in about this many rows of lanes, but for no fewer and no more blocks.
 _REMEMBERED_ROWS, _FEWEST_BLOCKS, _MOST_BLOCKS = 2**17, 4, 64
@@ -60,6 +61,32 @@ def _work_out(scores: Scores, row: int, block: int, at: int) -> None:
     unit_scores(scores.points, row, block, scores.one, scores.remembered, at)
 
 
+@inline
+def _add_cell(scores: Scores, k: int, times: float, blocks: Ints, columns: Ints) -> None:
+    """On a grid where no logit has a slope. A cell's scores are quicker to work out than to remember."""
+    points, loadings, out, size = scores.points, scores.loadings, scores.by_column, len(blocks)
+    logits, places, amounts = points.raters.rows.logits, loadings.places, loadings.amounts
+    cell, slope = cell_of(logits, k, 0), gap_slope(logits, k)
+    first, count = number_at(loadings.ends, k), number_at(loadings.ends, k + 1) - number_at(loadings.ends, k)
+    for b in range(0, size, 2):  # Past the end, the last block stands in, with no weight.
+        c, weight = min(b + 1, size - 1), times if b + 1 < size else 0.0
+        below, above = misses(points.traits, number_at(blocks, 2 * b) * points.span, cell)
+        passed_b, stopped_b = times * (below + slope), times * (-slope - above)
+        below, above = misses(points.traits, number_at(blocks, 2 * c) * points.span, cell)
+        passed_c, stopped_c = weight * (below + slope), weight * (-slope - above)
+        for j in range(first, first + count):  # The two logits have as many loadings, and mostly the same places.
+            of_passed, of_stopped = number_at(amounts, j), number_at(amounts, j + count)
+            place, other = number_at(places, j), number_at(places, j + count)
+            if other != place:
+                column = number_at(columns, other) * size
+                add(out, column + b, of_stopped * stopped_b)
+                add(out, column + c, of_stopped * stopped_c)
+                of_stopped = 0.0
+            column = number_at(columns, place) * size
+            add(out, column + b, of_passed * passed_b + of_stopped * stopped_b)
+            add(out, column + c, of_passed * passed_c + of_stopped * stopped_c)
+
+
 @inner
 def add_scores(scores: Scores, site: int, i: int, blocks: Ints, shared_by_raters: bool, columns: Ints) -> None:
     """Add to `by_column` for what rater i gave on that site. `columns` has the column of each place in the point.
@@ -74,7 +101,11 @@ def add_scores(scores: Scores, site: int, i: int, blocks: Ints, shared_by_raters
         found[2 * b] = blocks[b, 1] % scores.cycle * raters.edges[-1] if remember else len(known) + b
     for entry in range(raters.starts[site, i], raters.starts[site, i + 1]):
         row, times = number_at(raters.entries, entry), number_at(raters.counts, entry)
-        first, count = raters.rows.table[row, LOGIT], logits_of(points, row)
+        first = number_at(raters.rows.table, row * ROW_COLUMNS + LOGIT)
+        if not points.dimensions and number_at(raters.rows.table, row * ROW_COLUMNS + OUTCOME) == CELL:
+            _add_cell(scores, first, times, blocks, columns)
+            continue
+        count = logits_of(points, row)
         if points.stride:
             list_loadings(points, first, count, loadings)
             first = 0

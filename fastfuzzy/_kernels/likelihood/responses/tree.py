@@ -28,12 +28,16 @@ class Logits(NamedTuple):
     offset: Floats
     odds: Floats  # e^offset
     against: Floats  # e^−offset
+    ratios: Floats  # The next logit's odds over its own,
+    log_gaps: Floats  # and the log of 1 minus that. These serve the cell between the two, if there is one.
 
 
 @outer
 def allocate_logits(size: int) -> Logits:
-    size = WIDTH * blocks_for(size)
-    return shared(Logits(integers(size), floats(size), floats(size), floats(size), floats(size)))
+    size = WIDTH * blocks_for(size) + 1
+    return shared(
+        Logits(integers(size), floats(size), floats(size), floats(size), floats(size), floats(size), floats(size))
+    )
 
 
 @inner

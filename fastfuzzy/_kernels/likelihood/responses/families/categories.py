@@ -1,4 +1,4 @@
-"""The rows of a category's path, and of steps."""
+"""The rows of a category, as a path through a tree or as a cell of the graded model, and those of steps."""
 
 from fastfuzzy._kernels.likelihood.records import CORE, ITEM, LEFT, OCCASION, REACH, RIGHT, STEPS, UNIT, Structure
 from fastfuzzy._kernels.likelihood.responses.rows import (
@@ -11,6 +11,7 @@ from fastfuzzy._kernels.likelihood.responses.rows import (
     add_term,
     link_outcome,
     link_row,
+    new_cell,
     new_logit,
     new_row,
 )
@@ -62,8 +63,8 @@ def _link_steps(rows: Rows, first: int, taken: int, room: int) -> None:
 
 
 @inner
-def list_categories(structure: Structure, patterns: Ints, trees: bool, rows: Rows) -> None:
-    nodes = steps = tree = -1
+def list_categories(structure: Structure, patterns: Ints, trees: bool, cells: bool, rows: Rows) -> None:
+    nodes = steps = core = -1
     for p in range(len(patterns)):
         c, l, r, unit = patterns[p, CORE], patterns[p, LEFT], patterns[p, RIGHT], patterns[p, UNIT]
         fresh = p == 0 or unit != patterns[p - 1, UNIT]
@@ -72,14 +73,19 @@ def list_categories(structure: Structure, patterns: Ints, trees: bool, rows: Row
             steps = _step_logits(rows, patterns[p, OCCASION], unit, steps) if structure.variant == STEPS else -1
         if rows.used[LINKED]:
             continue
-        if trees:
+        if cells:
+            if fresh or c != patterns[p - 1, CORE]:
+                core = new_cell(rows, nodes + max(c - 1, 0), c > 0, c < structure.nodes)
+            link_row(rows, core, 1)
+        elif trees:
             if fresh or structure.binomial or c != patterns[p - 1, CORE]:
-                tree = new_row(rows, nodes, 0)
-                rows.table[tree, CORE], rows.table[tree, LEFT], rows.table[tree, RIGHT] = c, l, r
-            link_row(rows, tree, 1)
-        for n in range(0 if trees else structure.nodes):
-            if structure.tree[c, n] >= 0:
-                link_outcome(rows, nodes + n, structure.tree[c, n], 1)
+                core = new_row(rows, nodes, 0)
+                rows.table[core, CORE], rows.table[core, LEFT], rows.table[core, RIGHT] = c, l, r
+            link_row(rows, core, 1)
+        else:
+            for n in range(structure.nodes):
+                if structure.tree[c, n] >= 0:
+                    link_outcome(rows, nodes + n, structure.tree[c, n], 1)
         if structure.variant == STEPS:
             _link_steps(rows, steps, l, c)
             _link_steps(rows, steps + 2, r, structure.levels - 1 - c)
@@ -91,4 +97,4 @@ def room_for_categories(structure: Structure, patterns: int, units: int, trees: 
     logits, links = structure.nodes + 1, 1 if trees else structure.nodes
     if structure.variant == STEPS:
         logits, links = logits + _STEP_LOGITS, links + _MOST_STEP_ROWS
-    return Room(units * logits, patterns * links, 0, 0, 2)
+    return Room(units * logits, patterns * links, 0, 2)

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from fastfuzzy._kernels.likelihood.records import CORE, GRADED, SLIDER, UNIT, Structure
+from fastfuzzy._kernels.likelihood.records import CORE, GRADED, SLIDER, TREE, UNIT, Structure
+from fastfuzzy._kernels.likelihood.responses.cells import measure_cells
 from fastfuzzy._kernels.likelihood.responses.rows import (
     LINKED,
     LOGITS,
@@ -19,7 +20,6 @@ from fastfuzzy._kernels.vectors.simd import number_at
 from fastfuzzy._support.arrays import Floats, Ints
 
 from .categories import list_categories, room_for_categories
-from .graded import list_gaps, with_room_for_gaps
 from .slider import add_threshold_curvature, has_endless_scale, list_marks, room_for_marks
 
 
@@ -31,22 +31,20 @@ def _room(structure: Structure, patterns: Ints, trees: bool) -> Room:
         cores += patterns[p, UNIT] != patterns[p - 1, UNIT] or patterns[p, CORE] != patterns[p - 1, CORE]
     if structure.family == SLIDER:
         return room_for_marks(structure, len(patterns), cores)
-    room = room_for_categories(structure, len(patterns), units, trees)
-    return with_room_for_gaps(structure, room) if structure.family == GRADED else room
+    return room_for_categories(structure, len(patterns), units, trees)
 
 
 @outer
 def allocate_rows(structure: Structure, patterns: Ints, shifts: Floats, trees: bool) -> Rows:
     """The patterns are in order of unit. Unless `trees`, a core is listed as the outcomes of its nodes."""
-    logits, links, gaps, jets, terms = _room(structure, patterns, trees)
+    logits, links, jets, terms = _room(structure, patterns, trees)
     shifting = len(shifts) > len(structure.alpha_of)
     for k in range(0 if shifting else shifts.size):
         shifting |= number_at(shifts, k) != 0
     count = min(links, len(patterns) + 2 * logits)
     return shared(Rows(
         structure.layout, structure.places, floats(structure.layout.extent), shifts, shifting, allocate_logits(logits),
-        np.empty((logits, PLACES + terms), np.int64), np.empty((logits, terms)), floats(logits), floats(logits),
-        np.empty((jets, 5)), integers(gaps * len(patterns)).reshape(len(patterns), gaps),
+        np.empty((logits, PLACES + terms), np.int64), np.empty((logits, terms)), floats(logits), np.empty((jets, 5)),
         integers(count * ROW_COLUMNS).reshape(count, ROW_COLUMNS), integers(2 * logits),
         integers(len(patterns) + 1), integers(links), floats(links), integers(4),
     ))  # fmt: skip
@@ -60,9 +58,9 @@ def list_rows(structure: Structure, point: Floats, patterns: Ints, trees: bool, 
     if structure.family == SLIDER:
         list_marks(structure, patterns, rows)
     else:
-        list_categories(structure, patterns, trees, rows)
-    if structure.family == GRADED:
-        list_gaps(structure, patterns, rows)
+        list_categories(structure, patterns, trees, structure.family == GRADED, rows)
+    if structure.family != TREE:
+        measure_cells(rows.logits, rows.used[LOGITS])
     exponentiate(rows.logits, rows.used[LOGITS])
     rows.used[LINKED] = 1
 
@@ -74,7 +72,7 @@ def has_unusual_rows(structure: Structure, point: Floats) -> bool:
 
 
 @inline
-def add_logit_curvature(structure: Structure, rows: Rows, k: int, hessian: Floats) -> None:
-    """What logit k adds where its terms are not linear in the parameters."""
+def add_logit_curvature(structure: Structure, rows: Rows, k: int, pull: float, hessian: Floats) -> None:
+    """What logit k adds where its terms are not linear. `pull` is the log-likelihood's derivative by it."""
     if structure.family == SLIDER:
-        add_threshold_curvature(rows, k, hessian)
+        add_threshold_curvature(rows, k, pull, hessian)

@@ -1,11 +1,7 @@
 """A slider's marks as rows. docs/sliders.md has the model.
 
-Each mark is one cell of a cumulative logit. It passes one threshold and stops before the next, and its probability is
-
-    logistic(η − passed) · logistic(stopped − η) · (1 − e^(passed − stopped)):
-
-two binary outcomes, and a factor for the gap that does not depend on the rater. A threshold is a precision times a
-function of the two bends. The engines' point holds the square of `bend`, in which that function is smooth at zero.
+Each mark is one cell of a cumulative logit, and so one row. A threshold is a precision times a function of the two
+bends. The engines' point holds the square of `bend`, in which that function is smooth at zero.
 """
 
 import math
@@ -22,21 +18,22 @@ from fastfuzzy._kernels.likelihood.records import (
     RIGHT,
     SHARP,
     TOP_WIDTH,
-    TRAPEZOID,
     TRIANGLE,
     UNIT,
     Structure,
 )
 from fastfuzzy._kernels.likelihood.responses.rows import (
+    FORM_UNIT,
     LINKED,
     LINKS,
+    LOGITS,
     PLACES,
     TERMS,
     Room,
     Rows,
     add_term,
-    is_width,
-    link_outcome,
+    link_row,
+    new_cell,
     new_logit,
 )
 from fastfuzzy._kernels.vectors.jit import inline, inner, outer
@@ -53,8 +50,10 @@ _MARKS = (1, 3, 2, 4)
 # A function of the bends: its value; its derivatives by bend² and by width_bend; and the second ones by bend² twice,
 # by both, and by width_bend twice.
 Jet = tuple[float, float, float, float, float, float]
-# A mark: its item and its site, the places of its intercept and its slope, and a further parameter's place and sign.
-Stage = tuple[int, int, int, int, int, int]
+# A mark: its item, unit and site, the places of its intercept and its slope, and a further parameter's place and sign.
+Stage = tuple[int, int, int, int, int, int, int]
+# A threshold: _NONE and a position, or the two ends of a distance, in quarter steps. If absent, it ends in _NONE.
+Span = tuple[int, int]
 # Below this size a difference would cancel, and a series takes its place.
 _SMALL = 1e-3
 # At bend = 1 an end of the scale is infinitely far away.
@@ -120,74 +119,48 @@ def _threshold(rows: Rows, stretched: Floats, precision: float, low: int, high: 
 
 
 @inline
-def _set_terms(rows: Rows, k: int, at: int, jet: Jet, sign: float, of_width: bool) -> None:
-    """Give a new logit its threshold. Most of a slider's time goes here, so each entry is written just once."""
-    places, point, row = rows.places, rows.point, np.uint64(k)
-    forms, amounts, jets = rows.forms, rows.amounts, rows.jets
-    bend, width_bend, scale = number_at(places, BEND), number_at(places, WIDTH_BEND), sign * number_at(point, at)
-    forms[row, TERMS] = 2 + of_width
-    forms[row, PLACES], forms[row, PLACES + 1], forms[row, PLACES + 2] = at, bend, width_bend
-    amounts[row, 0], amounts[row, 1], amounts[row, 2] = sign * jet[0], scale * jet[1], scale * jet[2]
-    jets[row, 0], jets[row, 1], jets[row, 2] = sign * jet[1], sign * jet[2], sign * jet[3]
-    jets[row, 3], jets[row, 4] = sign * jet[4], sign * jet[5]
-    rows.logits.offset[row] += scale * jet[0]
+def _new_threshold(rows: Rows, stretched: Floats, stage: Stage, span: Span) -> int:
+    """Returns its logit. Most of a slider's time goes here, so each entry is written just once."""
+    (item, unit, site, intercept, slope_at, extra, sign), (low, high) = stage, span
+    places, forms, amounts, jets, of_width = rows.places, rows.forms, rows.amounts, rows.jets, low != _NONE
+    at = _of_item(places, item, WIDTH_PRECISION if of_width else PRECISION)
+    precision = number_at(rows.point, at)
+    jet, k = _threshold(rows, stretched, precision, low, high), new_logit(rows, site, unit, slope_at)
+    row = np.uint64(k)
+    forms[row, TERMS], forms[row, PLACES] = 2 + of_width, at
+    forms[row, PLACES + 1], forms[row, PLACES + 2] = number_at(places, BEND), number_at(places, WIDTH_BEND)
+    amounts[row, 0], amounts[row, 1], amounts[row, 2] = -jet[0], -precision * jet[1], -precision * jet[2]
+    _, jets[row, 0], jets[row, 1], jets[row, 2], jets[row, 3], jets[row, 4] = jet
+    rows.logits.offset[row] -= precision * jet[0]
+    add_term(rows, k, intercept, 1.0)
+    if extra >= 0:
+        add_term(rows, k, extra, float(sign))
+    for heap in range(0 if of_width else number_at(places, HEAPS)):
+        seen = number_at(places, _SHARED + 2 * heap + 1)
+        position = len(stretched) - 1 - seen if _of_item(places, item, MIRRORED) else seen
+        add_term(rows, k, number_at(places, _SHARED + 2 * heap), 0.5 if high < position else -0.5)
+    return k
 
 
 @inline
-def _add_heaps(rows: Rows, k: int, item: int, low: int, high: int, end: int) -> None:
-    """To the logit of the position `high` if `low` is _NONE, and otherwise to the gap between the two."""
-    places = rows.places
-    for heap in range(_SHARED, _SHARED + 2 * places[HEAPS], 2):
-        at = end - places[heap + 1] if _of_item(places, item, MIRRORED) else places[heap + 1]
-        if low == _NONE:
-            add_term(rows, k, places[heap], 0.5 if high < at else -0.5)
-        elif low < at < high:
-            add_term(rows, k, places[heap], 1.0)
+def _new_mark(rows: Rows, stretched: Floats, stage: Stage, passed: Span, stopped: Span, latest: Ints) -> int:
+    """Returns its row when the patterns are being linked, if it has any threshold; and otherwise _NONE.
 
-
-@inner
-def _new_mark(
-    rows: Rows, stretched: Floats, unit: int, stage: Stage, passed: tuple[int, int], stopped: tuple[int, int], out: Ints
-) -> None:
-    """Put in `out` the logits that are passed and stopped at, and that of their gap; or _NONE where there is none.
-
-    A threshold is two places in quarter steps, as `_threshold` takes them. If the second is _NONE, there is none.
+    `latest` has the last logit's span. The threshold at which one mark stopped is often the one that the next passed.
     """
-    item, site, intercept, slope_at, extra, sign = stage
-    of_width, a = is_width(rows.layout, site), (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
-    at, end = _of_item(rows.places, item, WIDTH_PRECISION if of_width else PRECISION), len(stretched) - 1
-    out[0] = out[1] = out[2] = _NONE
-    for side in range(2):
-        low, high = stopped if side else passed
-        if high != _NONE:
-            b = _threshold(rows, stretched, rows.point[at], low, high)
-            k = out[side] = new_logit(rows, site, unit, slope_at)
-            _set_terms(rows, k, at, b, -1.0, of_width)
-            add_term(rows, k, intercept, 1.0)
-            if extra >= 0:
-                add_term(rows, k, extra, float(sign))
-            if not of_width:
-                _add_heaps(rows, k, item, _NONE, high, end)
-            if side and out[0] != _NONE:
-                k = out[2] = new_logit(rows, site, unit, _NONE)
-                rows.logits.slope[k] = rows.logits.offset[k] = 0.0
-                gap = b[0] - a[0], b[1] - a[1], b[2] - a[2], b[3] - a[3], b[4] - a[4], b[5] - a[5]
-                _set_terms(rows, k, at, gap, 1.0, of_width)
-                if not of_width:
-                    _add_heaps(rows, k, item, passed[1], high, end)
-            a = b
+    k, passes, stops = rows.used[LOGITS], passed[1] != _NONE, stopped[1] != _NONE
+    known = passes and passed == (latest[0], latest[1]) and rows.forms[k - 1, FORM_UNIT] == stage[1]
+    for side in range(1 if known or not passes else 0, 2 if stops else 1):
+        span = stopped if side else passed
+        _new_threshold(rows, stretched, stage, span)
+        latest[0], latest[1] = span
+    if rows.used[LINKED] or not (passes or stops):
+        return _NONE
+    return new_cell(rows, k - known, passes, stops)
 
 
 @inline
-def _link_mark(rows: Rows, pattern: int, mark: int, logits: Ints) -> None:
-    if not rows.used[LINKED]:
-        link_outcome(rows, logits[0], 1, logits[0] != _NONE)
-        link_outcome(rows, logits[1], 0, logits[1] != _NONE)
-        rows.gaps[pattern, mark], rows.starts[pattern + 1] = logits[2], rows.used[LINKS]
-
-
-@inline
-def _unless(absent: bool, low: int, high: int) -> tuple[int, int]:
+def _unless(absent: bool, low: int, high: int) -> Span:
     return low, _NONE if absent else high
 
 
@@ -197,66 +170,83 @@ def has_endless_scale(structure: Structure, point: Floats) -> bool:
     return point[structure.places[BEND]] >= 1
 
 
+@inline
+def _quarters_of(structure: Structure) -> int:
+    """The quarter steps from one core to the next. A top's core is its middle, in half steps."""
+    return 2 if structure.variant >= INTERVAL else 4
+
+
 @inner
-def _list_pattern(structure: Structure, rows: Rows, stretched: Floats, patterns: Ints, p: int, logits: Ints) -> None:
-    """A top's core is its middle, in half steps. Everything here is in quarter steps."""
-    item, unit, places = patterns[p, ITEM], patterns[p, UNIT], rows.places
-    position = rows.layout.copies[patterns[p, OCCASION], structure.site_of[item, 0]]
-    width = rows.layout.copies[patterns[p, OCCASION], rows.layout.width]
-    half, end = 1 if structure.variant >= INTERVAL else 2, len(stretched) - 1
-    middle, reach = 2 * half * patterns[p, CORE], 2 * patterns[p, TOP_WIDTH]
-    if p == 0 or unit != patterns[p - 1, UNIT] or patterns[p, CORE] != patterns[p - 1, CORE]:
-        stage = item, position, structure.alpha_of[item, 0], structure.slope_of[item, 0], _NONE, 0
-        below, above = _unless(middle == 0, _NONE, middle - half), _unless(middle == end, _NONE, middle + half)
-        _new_mark(rows, stretched, unit, stage, below, above, logits[0])
-    _link_mark(rows, p, 0, logits[0])
-    b, d, omega = middle - reach, middle + reach, _of_item(places, item, OMEGA)
-    if structure.variant >= INTERVAL:
-        stage = item, width, omega, _NONE, places[TOP], 1
-        narrower, wider = _unless(d - b < 8, b + 2, d - 2), _unless(b == 0 or d == end, b - 2, d + 2)
-        _new_mark(rows, stretched, unit, stage, narrower, wider, logits[1])
-        _link_mark(rows, p, 1, logits[1])
-    if structure.variant in (TRIANGLE, TRAPEZOID):
-        a, e = b - 4 * patterns[p, LEFT], d + 4 * patterns[p, RIGHT]
-        stuck = a == e and b in (0, end) and has_endless_scale(structure, rows.point)
-        stage = item, width, omega, _NONE, places[LEAN], -1
-        _new_mark(
-            rows, stretched, unit, stage, _unless(a == b, a + 2, b), _unless(a == 0 or stuck, a - 2, b), logits[1]
-        )
-        _link_mark(rows, p, 2, logits[1])
-        stage = item, width, omega, _NONE, places[LEAN], 1
-        _new_mark(
-            rows, stretched, unit, stage, _unless(e == d, d, e - 2), _unless(e == end or stuck, d, e + 2), logits[1]
-        )
-        _link_mark(rows, p, 3, logits[1])
+def _list_positions(
+    structure: Structure, rows: Rows, stretched: Floats, patterns: Ints, latest: Ints, out: Ints
+) -> None:
+    """Put each pattern's row in `out`."""
+    half, end, row = _quarters_of(structure) // 2, len(stretched) - 1, _NONE
+    unit = middle = _NONE
+    for p in range(len(patterns)):
+        pattern = patterns[np.uint64(p)]
+        if unit != pattern[UNIT] or middle != 2 * half * pattern[CORE]:
+            item, unit, middle = pattern[ITEM], pattern[UNIT], 2 * half * pattern[CORE]
+            site = rows.layout.copies[pattern[OCCASION], number_at(structure.site_of, item)]
+            stage = item, unit, site, number_at(structure.alpha_of, item), number_at(structure.slope_of, item), _NONE, 0
+            below, above = _unless(middle == 0, _NONE, middle - half), _unless(middle == end, _NONE, middle + half)
+            row = _new_mark(rows, stretched, stage, below, above, latest)
+        out[np.uint64(p)] = row
+
+
+@inner
+def _list_widths(structure: Structure, rows: Rows, stretched: Floats, pattern: Ints, latest: Ints) -> None:
+    """Its top and its sides. Everything here is in quarter steps."""
+    item, places, end = pattern[ITEM], rows.places, len(stretched) - 1
+    site = rows.layout.copies[pattern[OCCASION], rows.layout.width]
+    middle, reach = _quarters_of(structure) * pattern[CORE], 2 * pattern[TOP_WIDTH]
+    b, d = middle - reach, middle + reach
+    a, e = b - 4 * pattern[LEFT], d + 4 * pattern[RIGHT]
+    stuck = a == e and b in (0, end) and has_endless_scale(structure, rows.point)
+    for mark in range(1 if structure.variant == TRIANGLE else 0, 1 if structure.variant == INTERVAL else 3):
+        if mark == 0:
+            passed, stopped = _unless(d - b < 8, b + 2, d - 2), _unless(b == 0 or d == end, b - 2, d + 2)
+        elif mark == 1:
+            passed, stopped = _unless(a == b, a + 2, b), _unless(a == 0 or stuck, a - 2, b)
+        else:
+            passed, stopped = _unless(e == d, d, e - 2), _unless(e == end or stuck, d, e + 2)
+        extra, sign = number_at(places, LEAN if mark else TOP), -1 if mark == 1 else 1
+        stage = item, pattern[UNIT], site, _of_item(places, item, OMEGA), _NONE, extra, sign
+        row = _new_mark(rows, stretched, stage, passed, stopped, latest)
+        if row != _NONE:
+            link_row(rows, row, 1)
 
 
 @outer
 def list_marks(structure: Structure, patterns: Ints, rows: Rows) -> None:
-    quarters = (structure.levels - 1) * (2 if structure.variant >= INTERVAL else 4) + 1
-    stretched, logits = floats(4 * quarters).reshape(quarters, 4), integers(6).reshape(2, 3)
-    for p in range(len(patterns)):
-        for mark in range(0 if rows.used[LINKED] else rows.gaps.shape[1]):
-            rows.gaps[p, mark] = _NONE
-        _list_pattern(structure, rows, stretched, patterns, p, logits)
+    quarters = (structure.levels - 1) * _quarters_of(structure) + 1
+    stretched, latest, positions = floats(4 * quarters).reshape(quarters, 4), integers(2), integers(len(patterns))
+    _list_positions(structure, rows, stretched, patterns, latest, positions)
+    for p in range(0 if rows.used[LINKED] and structure.variant == POINT else len(patterns)):
+        if not rows.used[LINKED]:
+            link_row(rows, positions[p], 1)
+        if structure.variant != POINT:
+            _list_widths(structure, rows, stretched, patterns[p], latest)
+        if not rows.used[LINKED]:
+            rows.starts[p + 1] = rows.used[LINKS]
 
 
 @inline
 def room_for_marks(structure: Structure, patterns: int, cores: int) -> Room:
-    """Patterns of one unit that have the same core share its three logits."""
+    """Patterns of one unit that have the same core share its row."""
     marks = _MARKS[structure.variant - POINT]
-    logits = 3 * (cores + (marks - 1) * patterns)
-    return Room(logits, 2 * marks * patterns, 4, logits, max(5, 3 + structure.places[HEAPS]))
+    logits = 2 * (cores + (marks - 1) * patterns)
+    return Room(logits, marks * patterns, logits, max(5, 3 + structure.places[HEAPS]))
 
 
 @inline
-def add_threshold_curvature(rows: Rows, k: int, hessian: Floats) -> None:
-    """A threshold is its first term's parameter, the precision, times a function of the bends."""
+def add_threshold_curvature(rows: Rows, k: int, pull: float, hessian: Floats) -> None:
+    """A threshold takes from its logit the first term's parameter, the precision, times a function of the bends."""
     scale, bend, width_bend = rows.forms[k, PLACES], rows.places[BEND], rows.places[WIDTH_BEND]
-    pull, jet = rows.pulls[k], rows.jets[k]
-    hessian[scale, bend] += 2 * pull * jet[0]
-    hessian[bend, bend] += pull * rows.point[scale] * jet[2]
+    jet, precision = rows.jets[k], rows.point[scale]
+    hessian[scale, bend] -= 2 * pull * jet[0]
+    hessian[bend, bend] -= pull * precision * jet[2]
     if width_bend >= 0:
-        hessian[scale, width_bend] += 2 * pull * jet[1]
-        hessian[bend, width_bend] += 2 * pull * rows.point[scale] * jet[3]
-        hessian[width_bend, width_bend] += pull * rows.point[scale] * jet[4]
+        hessian[scale, width_bend] -= 2 * pull * jet[1]
+        hessian[bend, width_bend] -= 2 * pull * precision * jet[3]
+        hessian[width_bend, width_bend] -= pull * precision * jet[4]
