@@ -12,13 +12,15 @@ from fastfuzzy._support.notes import Advice, Note
 
 from .scale import PRECISION, WIDTH_PRECISION, Scale
 from .thresholds import Thresholds
-from .widenings import marks_of, position_thresholds, widenings
+from .widenings import MARKS, position_thresholds, widenings
 
 # What stands for an infinite α or ω is at least this, and this many times the farthest threshold at the start.
 _INFINITY, _MARGIN = 200.0, 8.0
 _INFINITE_PRECISION = 10 * SHARP
 # Each kind of intercept, with the kind of precision that goes with it.
 _STAGES = (("alpha", PRECISION), (OMEGA, WIDTH_PRECISION))
+# What holds an intercept whose marks neither pass nor stop, only stop, only pass, or do both.
+_STATES = np.array([records.UNREACHED, records.MINUS_INFINITY, records.PLUS_INFINITY, records.FREE])
 
 _EXTREMES = {
     ("alpha", records.MINUS_INFINITY): "Every position{} is at the low end",
@@ -51,55 +53,61 @@ def limits(
     An item's own precision then has no value. It is infinite if the item's marks are all the same.
     """
     held, stand_ins = np.zeros(table.size, dtype=np.int64), x.copy()
-    marks, item = [mark[used] for mark in marks_of(design)], design.each(ITEM)[used]
-    theta, plain = table.values(x), Thresholds(scale.steps, 1.0, 0.0)
+    patterns = design.patterns[np.bincount(design.given, used, len(design.patterns)) > 0].T
+    marks, item, theta = list(patterns[list(MARKS)]), patterns[ITEM], table.values(x)
     if not bounded:
-        far = farthest_threshold(scale, table, theta)
-        cells = position_thresholds(scale, plain, marks[0])[None]
-        _hold_stage(table, _STAGES[0], item, cells, marks[:1], far, held, stand_ins)
+        sides = marks[0] > 0, marks[0] < scale.levels - 1
+        _hold_intercepts(table, "alpha", item, sides, farthest_threshold(scale, table, theta), held, stand_ins)
     if scale.has_width:
-        precisions = theta[table.at[WIDTH_PRECISION]]
-        far = precisions[precisions < SHARP].max(initial=1) * np.log(scale.steps)
-        cells = np.array([mark.thresholds(plain) for mark in widenings(scale, marks)])
-        _hold_stage(table, _STAGES[1], item, cells, marks, far, held, stand_ins)
+        values = theta[table.at[WIDTH_PRECISION]]
+        stages = widenings(scale, marks)
+        sides = np.any([mark.grew for mark in stages], axis=0), np.any([mark.stopped for mark in stages], axis=0)
+        farthest = values[values < SHARP].max(initial=1) * np.log(scale.steps)
+        _hold_intercepts(table, OMEGA, item, sides, farthest, held, stand_ins)
+    plain = Thresholds(scale.steps, 1.0, 0.0)
+    for intercepts, precisions in _by_item(table):
+        of_positions = intercepts == table.alpha
+        agreed = _agreed(item, marks[:1] if of_positions else marks, intercepts.stop - intercepts.start)
+        for k, pair in enumerate(zip(range(table.size)[intercepts], range(table.size)[precisions], strict=True)):
+            if table.fixed.keys() & pair or (bounded and of_positions):
+                continue
+            if held[pair[0]]:
+                held[pair[1]], stand_ins[pair[1]] = records.UNREACHED, 0.0
+            elif k in agreed and of_positions:
+                _hold_sharp(pair, position_thresholds(scale, plain, agreed[k][0]), held, stand_ins)
+            elif k in agreed:
+                cells = np.hstack([mark.thresholds(plain) for mark in widenings(scale, agreed[k])])
+                _hold_sharp(pair, cells, held, stand_ins)
     return held, stand_ins
 
 
-def _hold_stage(
-    table: Parameters,
-    kinds: tuple[str, str],
-    item: Ints,
-    cells: Floats,
-    marks: list[Ints],
-    farthest: float,
-    held: Ints,
-    stand_ins: Floats,
+def _hold_intercepts(
+    table: Parameters, kind: str, item: Ints, sides: tuple[Mask, Mask], farthest: float, held: Ints, stand_ins: Floats
 ) -> None:
-    """Fill `held` and `stand_ins`. `cells` has the thresholds with no bends, by kind of mark, side and response."""
-    intercepts, precisions = (np.arange(table.size)[table.at[kind]] for kind in kinds)
-    group = table.item_places(kinds[0], item) - intercepts[0]
-    passed, stopped = (np.bincount(group, side, len(intercepts)) > 0 for side in np.isfinite(cells).any(axis=0))
-    states = np.array([records.UNREACHED, records.MINUS_INFINITY, records.PLUS_INFINITY, records.FREE])
-    held[intercepts] = np.where(np.isin(intercepts, list(table.fixed)), records.FREE, states[stopped + 2 * passed])
-    stand_ins[intercepts] = max(_INFINITY, _MARGIN * farthest) * (passed.astype(float) - stopped)
-    if not len(precisions) == len(intercepts) > 1:
-        return
-    example = np.zeros(len(intercepts), dtype=np.int64)
-    example[group] = np.arange(len(group))
-    differs = np.any([mark != mark[example][group] for mark in marks], axis=0)
-    agreed = np.bincount(group, differs, len(intercepts)) == 0
-    for k, (intercept, precision) in enumerate(zip(intercepts.tolist(), precisions.tolist(), strict=True)):
-        if precision in table.fixed or intercept in table.fixed:
-            continue
-        if held[intercept]:
-            held[precision], stand_ins[precision] = records.UNREACHED, 0.0
-            continue
-        low, high = cells[:, 0, example[k]].max(), cells[:, 1, example[k]].min()
-        if agreed[k] and low < high:
-            middle = round((low + high) / 2, 12)
-            held[precision], stand_ins[precision] = records.PLUS_INFINITY, np.log(_INFINITE_PRECISION)
-            held[intercept] = states[(middle < 0) + 2 * (middle > 0)]
-            stand_ins[intercept] = _INFINITE_PRECISION * middle
+    """`sides` says which responses passed a threshold, and which stopped at one."""
+    at, places = table.at[kind], table.item_places(kind, item)
+    passed, stopped = (np.bincount(places, side, at.stop)[at] > 0 for side in sides)
+    held[at] = _STATES[stopped + 2 * passed]
+    held[list(table.fixed)] = records.FREE
+    stand_ins[at] = max(_INFINITY, _MARGIN * farthest) * (passed.astype(float) - stopped)
+
+
+def _agreed(item: Ints, marks: list[Ints], items: int) -> dict[int, list[Ints]]:
+    """The items whose responses all have the same marks, each with those marks as one response."""
+    example = np.zeros(items, dtype=np.int64)
+    example[item] = np.arange(len(item))
+    differs = np.any([mark != mark[example][item] for mark in marks], axis=0)
+    agreed = np.flatnonzero(np.bincount(item, differs, items) == 0)
+    return {k: [mark[example[[k]]] for mark in marks] for k in agreed.tolist()}
+
+
+def _hold_sharp(pair: tuple[int, int], cells: Floats, held: Ints, stand_ins: Floats) -> None:
+    """Make a precision infinite, if some intercept then makes every mark certain. `cells` has a column for each."""
+    (intercept, precision), low, high = pair, cells[0].max(), cells[1].min()
+    if low < high:
+        middle = round((low + high) / 2, 12)
+        held[precision], stand_ins[precision] = records.PLUS_INFINITY, np.log(_INFINITE_PRECISION)
+        held[intercept], stand_ins[intercept] = _STATES[(middle < 0) + 2 * (middle > 0)], _INFINITE_PRECISION * middle
 
 
 def _by_item(table: Parameters) -> list[tuple[slice, slice]]:

@@ -10,12 +10,15 @@ from fastfuzzy._support.arrays import Floats, Ints
 from .moments import Guess, Measured, guess
 from .scale import HEAP, PRECISION, WIDTH_PRECISION, Scale
 from .thresholds import Thresholds
-from .widenings import marks_of, position_thresholds, widenings
+from .widenings import MARKS, position_thresholds, widenings
 
 # An item's own precision begins within this factor of the shared one.
 _MOST_RATIO = 8.0
 # About the share of the marks that one logit holds, and the least that a heap begins at, since at 0 it would stay.
 _DENSITY, _LEAST_HEAP = 0.17, 0.01
+# Moments need no more cells than the largest of these allows: in all, for each rater, and for each item.
+_ENOUGH, _ENOUGH_A_RATER, _ENOUGH_AN_ITEM = 4000, 16, 400
+_GOLDEN = (5**0.5 - 1) / 2
 
 
 def _first_value(table: Parameters, bend: str) -> float:
@@ -47,7 +50,21 @@ def _heaps(scale: Scale, core: Ints, item: Ints, weights: Floats) -> Floats:
     return np.maximum((shares[cores] - beside) / _DENSITY, _LEAST_HEAP)
 
 
+def _thinned(design: Design, weights: Floats) -> tuple[Design, Floats]:
+    """An evenly spread share of the cells, if raters gave many responses."""
+    size, item = len(design.given), design.each(ITEM)
+    share = max(_ENOUGH, _ENOUGH_A_RATER * len(design.weights)) / size
+    if share >= 1:
+        return design, weights
+    shares = np.maximum(share, _ENOUGH_AN_ITEM / np.maximum(np.bincount(item), 1))
+    places = np.arange(size) * _GOLDEN
+    kept = np.flatnonzero(places - np.floor(places) < shares[item])
+    by_cell = {name: getattr(design, name)[kept] for name in ("given", "counts", "covariates")}
+    return design._replace(starts=np.searchsorted(kept, design.starts), **by_cell), weights[kept]
+
+
 def first_guess(scale: Scale, table: Parameters, design: Design, weights: Floats) -> Floats:
+    design, weights = _thinned(design, weights)
     x, traits = table.start.copy(), len(table.traits)
     unit = Thresholds(scale.steps, 1.0, _first_value(table, "bend"), 1.0, _first_value(table, "width_bend"))
     item = design.each(ITEM)
@@ -69,7 +86,7 @@ def first_guess(scale: Scale, table: Parameters, design: Design, weights: Floats
     if not scale.has_width:
         return x
 
-    stages = widenings(scale, marks_of(design))
+    stages = widenings(scale, [design.each(column) for column in MARKS])
     passed, stopped = np.concatenate([mark.thresholds(unit) for mark in stages], axis=1)
     rows = np.tile(np.arange(len(core)), len(stages))
     marks = Measured(passed, stopped, alpha[rows], rater[rows], weights[rows], counts[rows], of_width[rows])

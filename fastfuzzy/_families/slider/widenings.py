@@ -13,6 +13,9 @@ from fastfuzzy._support.arrays import Floats, Ints, Mask
 from .scale import Scale
 from .thresholds import Thresholds
 
+# The columns of a design's patterns that hold a response's marks.
+MARKS = (CORE, LEFT, RIGHT, TOP_WIDTH)
+
 
 class Widening(NamedTuple):
     """The top or one side of every cell. It spans from `low` to `high`."""
@@ -31,11 +34,6 @@ class Widening(NamedTuple):
         narrower = unit.of_width(self.low + below * self.grew, self.high - above * self.grew)
         wider = unit.of_width(self.low - below, self.high + above)
         return np.array([np.where(self.grew, narrower, -np.inf), np.where(self.stopped, wider, np.inf)])
-
-
-def marks_of(design: Design) -> list[Ints]:
-    """Those of each cell."""
-    return [design.each(column) for column in (CORE, LEFT, RIGHT, TOP_WIDTH)]
 
 
 def position_thresholds(scale: Scale, curves: Thresholds, core: Ints) -> Floats:
@@ -57,7 +55,7 @@ def widenings(scale: Scale, marks: Sequence[Ints]) -> list[Widening]:
 def width_choices(scale: Scale, table: Parameters, design: Design, used: Mask) -> WidthChoices:
     parts = []
     omegas = table.item_places(OMEGA, design.each(ITEM))
-    for mark in widenings(scale, marks_of(design)):
+    for mark in widenings(scale, [design.each(column) for column in MARKS]):
         cell, passed = np.nonzero(np.column_stack([mark.stopped, mark.grew]) & used[:, None])
         place, amount = (table.at[mark.shift].start, mark.sign) if mark.shift in table.at else (0, 0)
         each = np.ones(len(cell), dtype=np.int64)
