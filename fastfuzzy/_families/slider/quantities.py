@@ -12,7 +12,6 @@ from fastfuzzy._inference.effects.quantities import AlikeRows, Answer, Averages,
 from fastfuzzy._model.distribution import Distribution
 from fastfuzzy._support.arrays import Floats
 
-from .answers import Answers
 from .consensus import Consensus, consensus
 from .scale import Scale
 from .stages import CHANCES, Stages, quantities, reshaped
@@ -73,6 +72,8 @@ class SliderQuantities(Quantities):
                 yield Averages(k, rows, shares, read[1:3, 0], by_root, list(zip(variants, read[0, 1:], strict=True)))
 
     def answer(self, distribution: Distribution, others: Shapes) -> Answer:
+        from .answers import Answers  # SciPy's sparse matrices are slow to import.
+
         return Answers(self.scale, distribution, others)
 
     def cores(self, distribution: Distribution, item: int, inputs: Floats) -> tuple[Floats, Floats]:

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import make_interp_spline
 from scipy.special import expit
 
 from fastfuzzy._inference.effects.quantities import Shapes
@@ -58,9 +57,10 @@ def _position_cuts(count: int) -> Ints:
     return np.concatenate([half[:-1], np.arange(half[-1], count - half[-1]), count - half[::-1]])
 
 
-def _with_singles(cuts: Ints, cores: list[int]) -> Ints:
-    """The same groups of positions, but with each of those cores in one of its own. Their sizes are still odd."""
-    cuts = np.union1d(cuts, [core + k for core in cores for k in (0, 1)]).astype(np.int64)
+@functools.cache
+def _with_singles(count: int, cores: tuple[int, ...]) -> Ints:
+    """The groups of positions, with each of those cores in one of its own. Their sizes are still odd."""
+    cuts = np.union1d(_position_cuts(count), [core + k for core in cores for k in (0, 1)]).astype(np.int64)
     return np.union1d(cuts, cuts[:-1][np.diff(cuts) % 2 == 0] + 1)
 
 
@@ -119,8 +119,8 @@ class Stages:
 
     @functools.cached_property
     def _cuts(self) -> Ints:
-        heaps = [round(position * self.slider.parts) for position, _ in self.curves.heaps]
-        return _with_singles(_position_cuts(self.slider.levels), heaps)
+        heaps = tuple(round(position * self.slider.parts) for position, _ in self.curves.heaps)
+        return _with_singles(self.slider.levels, heaps)
 
     @functools.cached_property
     def between_positions(self) -> Floats:
@@ -176,7 +176,9 @@ class Stages:
             rooms, growth = self._sides
             for room, lean in ((low, -self.curves.lean), (self.slider.steps - high, self.curves.lean)):
                 sides = growth.means(growth.steps[:, :, None], widths + lean)
-                lengths = lengths + make_interp_spline(rooms, sides, 1)(room)
+                share, below = np.modf(np.interp(room, rooms, np.arange(len(rooms))))
+                steps, below = np.diff(sides, axis=0, append=0), below.astype(np.int64)
+                lengths = lengths + sides[below] + share[:, :, None] * steps[below]
         return np.einsum("kgw,kg->gw", top.means(lengths, widths + self.curves.top)[places], shares)
 
     def _given_tops(self, low: Floats, high: Floats, chances: Floats, width: float) -> Floats:

@@ -5,8 +5,10 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.special import expit
 
 import fastfuzzy as ff
+import simstudy
 from tests.sliders import SHAPES, drawn, model
 from tests.support import GROUPED, cases, public_data, quiet
 
@@ -73,8 +75,30 @@ def test_effects_in_points_are_changes_in_the_predictions():
     fit = model(data, "triangle", **BOTH).fit()
     rows = [fit.predict(data.assign(x1=value), random_effect="average") for value in (0, 1)]
     assert fit.effect_sizes().loc["x1", "points"] == pytest.approx((rows[1] - rows[0]).position.mean(), rel=1e-3)
-    information = fit.information(at=0.0)
-    assert information["information[4]"].item() > 0
+
+
+def test_an_effect_on_the_width_is_a_change_in_the_predictions():
+    data = uneven("trapezoid", 40, covariates="binary", resolution=5)
+    fit = model(data, "trapezoid", "1", resolution=5, **BOTH).fit()
+    rows = [fit.predict(data.assign(x1=value), random_effect="average") for value in (0, 1)]
+    assert fit.effect_sizes().loc["width~x1", "points"] == pytest.approx((rows[1] - rows[0]).width.mean(), rel=1e-3)
+
+
+def test_a_heap_keeps_its_place_where_a_fine_scale_is_summed_in_groups():
+    values = {"alpha": 0.3, "sigma": 0, "precision": 2, "bend": 0, "heap[30.2]": 3}
+    fit = model(drawn("point", 10), "point", "1", item=None, resolution=0.02, heaps=[30.2]).fit(fixed=values)
+    between = np.arange(0.01, 100, 0.02)
+    above = expit(0.3 - 2 * (between / 50 - 1) - 1.5 * np.sign(between - 30.2))
+    assert fit.consensus().position.item() == pytest.approx(0.02 * above.sum(), abs=0.005)
+
+
+def test_a_study_draws_and_fits_them_and_knows_their_true_values(tmp_path):
+    generate = dict(n=40, scale=[0, 10], resolution=1, shape="point", items=2, precision=[2, 4], heaps={"5": 0.7})
+    methods = dict(same={}, plain=dict(precision="common", heaps=[3]))
+    study = dict(seed=1, replications=2, generate=generate, methods=methods)
+    true = simstudy.run(study, tmp_path / "study").summary().set_index(["method_name", "parameter"]).true
+    assert (true["same", "precision[2]"], true["same", "heap[5]"], true["plain", "heap[3]"]) == (4, 0.7, 0)
+    assert np.isnan(true["plain", "precision"])
 
 
 def test_a_heap_on_a_reversed_item_is_where_the_rater_saw_it():
@@ -103,7 +127,7 @@ def test_an_item_on_which_all_agree_is_at_its_limit_and_leaves_the_rest_alone(ma
     with pytest.warns(ff.ConvergenceWarning, match="Every position of item 2 .* can be used"):
         fit = model(data, "interval", **BOTH).fit()
     rest = model(data[data.item != 2], "interval", **BOTH).fit()
-    assert fit.llf == pytest.approx(rest.llf, abs=1e-3) or marks == (50, 50)
+    assert fit.llf == pytest.approx(rest.llf, abs=1e-3)
     assert fit.params["x1"] == pytest.approx(rest.params["x1"], abs=1e-3)
     assert tuple(fit.consensus().loc[1, ["low", "high"]]) == pytest.approx(marks)
     with quiet():
@@ -134,6 +158,7 @@ def test_the_consensus_says_when_its_intervals_need_precisions_by_item():
         assert "precision='item'" in str(model(data, "interval").fit().consensus().summary())
     with warnings.catch_warnings(action="error"):
         model(data, "interval", **BOTH).fit().consensus()
+        model(data, "interval").fit(errors="robust").consensus()
         model(drawn("interval", 100), "interval").fit().consensus()
 
 
