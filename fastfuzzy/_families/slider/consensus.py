@@ -10,7 +10,7 @@ from fastfuzzy._estimation.coordinates import centred
 from fastfuzzy._estimation.fit import Fit, require_maximum
 from fastfuzzy._inference.effects.prediction import column_names, expected
 from fastfuzzy._inference.robust import RobustFit
-from fastfuzzy._model.sample import at_occasions
+from fastfuzzy._model.sample import Sample, at_occasions
 from fastfuzzy._support import checks
 from fastfuzzy._support.documents import Document, Summary, Table, number
 from fastfuzzy._support.errors import warn
@@ -28,12 +28,16 @@ _HEADINGS = {
     "top_high": "Top to",
     "width": "Width",
 }
-_UNEQUAL_PRECISIONS = Note(
+_WRONG_INTERVALS = Note(
     "The items clearly differ in precision, so these intervals are too narrow for some items and too wide for others.",
     Advice(
-        " Fit with precision='item' (--precision item), or with errors='robust' (--errors robust).",
+        " Fit with precision='item' (--precision item). For positions, errors='robust' (--errors robust) will also do.",
         option=("precision", "errors"),
     ),
+)
+_BIASED_WIDTHS = Note(
+    "The items' widths clearly differ in precision, which biases the widths here. Robust errors do not mend that.",
+    Advice(" Fit with precision='item' (--precision item).", option="precision"),
 )
 
 
@@ -61,6 +65,15 @@ def item_label(row: dict[str, object]) -> str:
     if row.get("reversed"):
         name += " (reversed)"
     return printable(f"{name} at {row['occasion']}" if "occasion" in row else name)
+
+
+def _about_precisions(slider: Scale, fit: Fit, sample: Sample) -> str:
+    if sample.items == 1 or slider.own_precisions:
+        return ""
+    of_positions, of_widths = precisions_differ(slider, fit.distribution, sample)
+    if isinstance(fit, RobustFit):
+        return _BIASED_WIDTHS if of_widths else ""
+    return _WRONG_INTERVALS if of_positions or of_widths else ""
 
 
 def consensus(slider: Scale, fit: Fit, data: Prepared, random_effect: str, level: float) -> Consensus:
@@ -92,10 +105,9 @@ def consensus(slider: Scale, fit: Fit, data: Prepared, random_effect: str, level
     if not fit.spec.by_item and sample.items > 1:
         advice = Advice(" For each to have its own consensus, give alpha='item' (--alpha item).", option="alpha")
         notes.append(Note("The items share one alpha.", advice))
-    shared = sample.items > 1 and not slider.own_precisions and not isinstance(fit, RobustFit)
-    if shared and precisions_differ(slider, fit.distribution, sample):
-        notes.append(_UNEQUAL_PRECISIONS)
-        warn(_UNEQUAL_PRECISIONS)
+    if doubt := _about_precisions(slider, fit, sample):
+        notes.append(doubt)
+        warn(doubt)
     if not fit.converged:
         notes.append(Note("An interval of no length is not to be trusted here: ", fit.message, "."))
     digits = max(0, 3 - int(np.floor(np.log10(slider.high - slider.low))))

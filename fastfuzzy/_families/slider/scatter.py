@@ -19,8 +19,11 @@ _VARIANCE = 4 / 45
 _CLEAR, _CHANCE = 0.05, 0.01
 
 
-def precisions_differ(scale: Scale, distribution: Distribution, sample: Sample) -> bool:
-    """Under the model, a mark's quantile U among its item's marks is uniform, so (2U − 1)² has one mean for all."""
+def precisions_differ(scale: Scale, distribution: Distribution, sample: Sample) -> tuple[bool, bool]:
+    """For the positions, and for the widths.
+
+    Under the model, a mark's quantile U among its item's marks is uniform, so (2U − 1)² has one mean for all items.
+    """
     table, item = distribution.parameters, distribution.spec.item_rows(sample.item)
     predictors = distribution.predictors(sample.covariates)
     positions = distribution.node_inputs(predictors, sample.item)[0] + distribution.intercepts[item, 0]
@@ -36,7 +39,7 @@ def precisions_differ(scale: Scale, distribution: Distribution, sample: Sample) 
         for mark in (stages := widenings(scale, marks)):
             logits = mark.thresholds(curves) - widths[rows] - mark.sign * getattr(curves, mark.shift)
             extremity[1, rows] += _extremity(logits / spreads[1, rows]) / len(stages)
-    return any(_some_item_stands_out(values, sample) for values in extremity)
+    return _some_item_stands_out(extremity[0], sample), _some_item_stands_out(extremity[1], sample)
 
 
 def _extremity(logits: Floats) -> Floats:

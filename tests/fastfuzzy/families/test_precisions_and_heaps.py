@@ -86,7 +86,9 @@ def test_an_effect_on_the_width_is_a_change_in_the_predictions():
 
 def test_a_heap_keeps_its_place_where_a_fine_scale_is_summed_in_groups():
     values = {"alpha": 0.3, "sigma": 0, "precision": 2, "bend": 0, "heap[30.2]": 3}
-    fit = model(drawn("point", 10), "point", "1", item=None, resolution=0.02, heaps=[30.2]).fit(fixed=values)
+    fit = model(drawn("point", 10, resolution=0.02), "point", "1", item=None, resolution=0.02, heaps=[30.2]).fit(
+        fixed=values
+    )
     between = np.arange(0.01, 100, 0.02)
     above = expit(0.3 - 2 * (between / 50 - 1) - 1.5 * np.sign(between - 30.2))
     assert fit.consensus().position.item() == pytest.approx(0.02 * above.sum(), abs=0.005)
@@ -156,9 +158,11 @@ def test_the_consensus_says_when_its_intervals_need_precisions_by_item():
     data = uneven("interval", 100)
     with pytest.warns(UserWarning, match="clearly differ in precision"):
         assert "precision='item'" in str(model(data, "interval").fit().consensus().summary())
+    with pytest.warns(UserWarning, match="Robust errors do not mend"):
+        model(uneven("interval", 100, width_precision=[2, 4, 4, 8]), "interval").fit(errors="robust").consensus()
     with warnings.catch_warnings(action="error"):
-        model(data, "interval", **BOTH).fit().consensus()
-        model(data, "interval").fit(errors="robust").consensus()
+        model(data, "interval", "1", width=None, **BOTH).fit().consensus()
+        model(uneven("point", 100), "point").fit(errors="robust").consensus()
         model(drawn("interval", 100), "interval").fit().consensus()
 
 
