@@ -57,10 +57,9 @@ def _position_cuts(count: int) -> Ints:
     return np.concatenate([half[:-1], np.arange(half[-1], count - half[-1]), count - half[::-1]])
 
 
-@functools.cache
-def _with_singles(count: int, cores: tuple[int, ...]) -> Ints:
+def _with_singles(cuts: Ints, cores: list[int]) -> Ints:
     """The groups of positions, with each of those cores in one of its own. Their sizes are still odd."""
-    cuts = np.union1d(_position_cuts(count), [core + k for core in cores for k in (0, 1)]).astype(np.int64)
+    cuts = np.union1d(cuts, [core + k for core in cores for k in (0, 1)]).astype(np.int64)
     return np.union1d(cuts, cuts[:-1][np.diff(cuts) % 2 == 0] + 1)
 
 
@@ -119,8 +118,9 @@ class Stages:
 
     @functools.cached_property
     def _cuts(self) -> Ints:
-        heaps = tuple(round(position * self.slider.parts) for position, _ in self.curves.heaps)
-        return _with_singles(self.slider.levels, heaps)
+        heaps = [round(position * self.slider.parts) for position, _ in self.curves.heaps]
+        cuts = _position_cuts(self.slider.levels)
+        return _with_singles(cuts, heaps) if heaps else cuts
 
     @functools.cached_property
     def between_positions(self) -> Floats:

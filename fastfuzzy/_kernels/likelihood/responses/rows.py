@@ -89,7 +89,7 @@ def new_logit(rows: Rows, site: int, unit: int, slope_at: int) -> int:
             shifted = site_part(rows.layout, rows.point, site, rows.shifts, unit)
     forms[k, FORM_UNIT], forms[k, SLOPE_AT], forms[k, TERMS] = unit, slope_at, 0
     rows.shifted[k], logits.site[k], logits.slope[k], logits.offset[k] = shifted, site, slope, slope * shifted
-    return np.int64(k)
+    return np.int64(k)  # type: ignore[return-value]
 
 
 @inline
