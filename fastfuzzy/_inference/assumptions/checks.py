@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from fastfuzzy._estimation.likelihood import Likelihood
-from fastfuzzy._kernels.likelihood.records import ITEM, LEFT, RIGHT
+from fastfuzzy._kernels.likelihood.records import CORE, ITEM, LEFT, RIGHT
 from fastfuzzy._support.arrays import Floats
 from fastfuzzy._support.notes import Advice
 
@@ -17,6 +17,8 @@ from .wider import own_parts
 
 # Generous bounds on the square and cubic terms of a width's mean in x·β, in SDs of that width.
 _BENDS = np.array([0.1, 0.03])
+# The most by which a habit of widening is taken to move an effect, in standard errors for each one of the evidence.
+_MOST_BIAS = 3.0
 # Raters' totals of a covariate that are below this, as for one that varies only within them, are rounding errors.
 _NOTHING = 1e-6
 
@@ -72,7 +74,13 @@ def _widening(evidence: Evidence) -> Omissions | None:
     squares = np.square(logits)
     bends = _BENDS[:, None, None] * (np.array([squares, squares * logits]) @ (evidence.parts * weights).T)
     slack = np.outer(np.square(widths) @ weights / weights.sum(), np.square(bends).sum(axis=(0, 1)))
-    return score_tests(evidence, table.beta, scores, np.sqrt(slack))
+    tests = score_tests(evidence, table.beta, scores, np.sqrt(slack))
+    # Where these spreads are wrong, so is the size of one step. Only its direction is kept: that in which more
+    # widening around the same core moves the effect.
+    habits = by_rater(likelihood, _widths(likelihood, by_core=True)[1] * evidence.parts) * evidence.weights
+    row = evidence.effects.searchsorted(tests.effects)
+    pulls = (habits[(tests.effects - table.beta.start) % len(habits)] * evidence.influence[row]).sum(axis=1)
+    return tests._replace(shift=-_MOST_BIAS * np.sign(pulls) * tests.z)
 
 
 def _unequal_sds(evidence: Evidence) -> Omissions | None:
@@ -85,13 +93,15 @@ def _unequal_sds(evidence: Evidence) -> Omissions | None:
     return score_tests(evidence, likelihood.parameters.beta, scores[None], thinned=True)
 
 
-def _widths(likelihood: Likelihood) -> Floats:
-    """Whether each cell is widened and by how much, less the means for its item."""
+def _widths(likelihood: Likelihood, by_core: bool = False) -> Floats:
+    """Whether each cell is widened and by how much, less the means for its item, or for its item and core."""
     design = likelihood.design
     lengths = design.patterns[:, LEFT] + design.patterns[:, RIGHT]
     item = design.patterns[:, ITEM]
+    if by_core:
+        item = item * likelihood.spec.levels + design.patterns[:, CORE]
     counts = np.bincount(design.given, likelihood.cell_weights, len(item))
-    totals = np.bincount(item, counts)[item]
+    totals = np.maximum(np.bincount(item, counts)[item], _NOTHING)
     centred = [values - np.bincount(item, counts * values)[item] / totals for values in (lengths > 0, lengths)]
     return np.array(centred).take(design.given, axis=1)
 
@@ -103,7 +113,6 @@ class BiasCheck(NamedTuple):
     fact: str
     advice: Advice
     harmless: float = 0.2  # A bias of fewer standard errors, as one step measures it, raises no doubt.
-    understatement: float = 1.0  # How many times that step the bias may be.
     share: float = 1.0  # Of the level for weak evidence. A check needs less if a bias comes with strong evidence.
 
 
@@ -124,8 +133,7 @@ BIAS_CHECKS = (
         "spreads count as evidence of the traits",
         Advice(" Use spread='steps' (--spread steps), which models the width apart.", option="spread"),
         harmless=0.0,
-        understatement=3.0,  # Where these spreads are wrong, so are the scores from which the step comes.
-        share=0.3,
+        share=0.55,
     ),
     BiasCheck(
         _unequal_sds,

@@ -110,7 +110,7 @@ def _biased(check: BiasCheck, tests: Omissions, z: Floats, level: float, finding
     """Where the evidence is clear and the bias is not small, or the evidence is fair and a finding rests on it."""
     p_values, sizes = 2 * ndtr(-np.abs(tests.z)), np.abs(z)
     large = np.abs(tests.shift) >= check.harmless * np.maximum(1, sizes / _FOUND)  # A strong effect can bear more.
-    left = sizes + np.sign(z) * check.understatement * tests.shift
+    left = sizes + np.sign(z) * tests.shift
     lost = (sizes > _FOUND) & (left < _FOUND * tests.inflation)
     return (large & (p_values < level)) | (lost & (p_values < check.share * finding_level))
 
