@@ -58,12 +58,12 @@ class Integration(NamedTuple):
         rule = rules.gauss_hermite(points, self.quadrature == ADAPTIVE, self.dimensions)
         return rule._replace(step=rules.GRID_SPAN / first, relative=True)
 
-    def sketch_tolerance(self, parameters: int) -> float:
-        """The Newton decrement at which a search leaves the sketch, and takes a new metric from its information.
+    def early_tolerance(self, parameters: int) -> float:
+        """The Newton decrement at which a search may leave the sketch, and take a new metric from its information.
 
         Given the style, the rule seldom costs more than the sketch, so it pays to take that metric early.
         """
-        return 0.1 * parameters if self.conditional and self.by_curves else 1e-2
+        return 0.1 * parameters if self.conditional and self.by_curves else 0.0
 
     def quick_engine_can_lead(self, rule: Rule) -> bool:
         """Whether the engine is slower than the quick one, and their maxima under this rule should be close."""

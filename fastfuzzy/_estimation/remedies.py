@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastfuzzy._kernels.optimisers.solve import Solutions
+from fastfuzzy._kernels.optimisers.solve import Search, Solutions
 from fastfuzzy._support.arrays import Floats
 
 from . import accuracy
@@ -19,6 +19,8 @@ from .search import make_search, maximise, resumed
 from .starts import off_boundary, turned_to_fixed_slopes, uphill
 from .wall import wall_around, walled
 
+# The Newton decrement at which to stop a search whose H is sure to be too small.
+_ROUGH = 1e-2
 # A rule's error need not be measured again at a point that is within this many logits of where it was.
 _NEARBY = 0.02
 
@@ -71,12 +73,23 @@ def _first_search(task: Task, start: Floats | None = None) -> End:
     if points := likelihood.spec.n_quad:
         return End(task, start, maximise(likelihood, likelihood.rule(points), search, optimiser.method), points)
     if likelihood.integration.may_be_costly:
-        tolerance = likelihood.integration.sketch_tolerance(len(search.start))
-        rough = maximise(*likelihood.sketch, search._replace(tolerance=tolerance), optimiser.method)
-        return _under_rule(task, start, rough, accuracy.choose(likelihood, rough.x[0]))
+        return _under_rule(task, start, *_on_sketch(task, search))
     points = likelihood.integration.ladder[0]
     found = maximise(likelihood, likelihood.rule(points), search, optimiser.method)
     return End(task, start, found, points, accuracy.choose(likelihood, found.x[0], points))
+
+
+def _on_sketch(task: Task, search: Search) -> tuple[Solutions, Accuracy]:
+    """Come near the maximum, and find the H that it needs. Only the first H is cheap enough to take over early."""
+    likelihood, optimiser, _ = task
+    tolerance = max(likelihood.integration.early_tolerance(len(search.start)), _ROUGH)
+    found = maximise(*likelihood.sketch, search._replace(tolerance=tolerance), optimiser.method)
+    needed = accuracy.choose(likelihood, found.x[0])
+    if tolerance > _ROUGH and needed.points > likelihood.integration.ladder[0]:
+        search = resumed(likelihood, optimiser, found)._replace(tolerance=_ROUGH)
+        found = maximise(*likelihood.sketch, search, optimiser.method)
+        needed = accuracy.choose(likelihood, found.x[0])
+    return found, needed
 
 
 def _under_rule(task: Task, began: Floats | None, before: Solutions, needed: Accuracy) -> End:
