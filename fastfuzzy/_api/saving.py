@@ -71,6 +71,7 @@ class Recipe(NamedTuple):
             "random_width": spec.random_width,
         }
         if isinstance(options["missing"], Mapping):
+            options |= {name: roles.missing.blanked(options[name]) for name in ("weights", "sampling_weights")}
             unused = set(data.columns) - set(columns)
             options["missing"] = {name: codes for name, codes in roles.missing.declared.items() if name not in unused}
         labels = np.asarray(data.columns, dtype=object).tolist()

@@ -9,7 +9,7 @@ from fastfuzzy._support.shell import emit, tell
 
 from .arguments import missing_codes
 from .flags import parsed, with_flags
-from .options import Levels, Missing, Names, Out, Scale, Seed, Source, discretized
+from .options import Invalid, Levels, Missing, Names, Out, Scale, Seed, Source, discretized
 
 
 @with_flags(SIMULATION)
@@ -42,9 +42,10 @@ def discretize(
     scale: Scale,
     names: Names = None,
     missing: Missing = None,
+    invalid: Invalid = "raise",
     out: Out = None,
 ) -> None:
     """Bin continuous ratings into a core and spreads, as CSV."""
     from fastfuzzy._support.export import csv_text
 
-    emit(csv_text(discretized(source.read(), columns, levels, scale, names, missing_codes(missing))), out)
+    emit(csv_text(discretized(source.read(), columns, levels, scale, names, missing_codes(missing), invalid)), out)

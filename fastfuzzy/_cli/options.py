@@ -34,6 +34,7 @@ Items = Annotated[
 ]
 Caption = Annotated[str | None, Option(help="The caption of a LaTeX table, which is then a numbered float.")]
 LatexLabel = Annotated[str | None, Option(callback=latex_label, help="Its label, such as tab:fit.")]
+Invalid = Annotated[str, Option(help=_ROWS["invalid"].help)]
 Missing = Annotated[list[str] | None, Option(help=_ROWS["missing"].help)]
 Seed = Annotated[int | None, Option(help="The same seed gives the same result.")]
 Jobs = Annotated[int, Option("--jobs", "-j", help="Workers; -1 is every CPU allowed.")]
@@ -129,7 +130,9 @@ class Fitting:
             marks = words(self.discretize) or formula.response
             data = lengthened(data, self.items, marks, options["rater"], options["item"], keep)
         if self.discretize:
-            data = discretized(data, self.discretize, self.levels, self.scale, self.names, options["missing"])
+            data = discretized(
+                data, self.discretize, self.levels, self.scale, self.names, options["missing"], self.invalid
+            )
             options["scale"] = None
         model = Model(self.formula, data, **options)
         return model.fit(**parsed((row for row in FITTING if row.use is Use.SEARCH), given), n_jobs=jobs)
@@ -181,12 +184,18 @@ def lengthened(
 
 
 def discretized(
-    data: "pd.DataFrame", columns: Given, levels: Any, scale: Given, names: Given, missing: Any
+    data: "pd.DataFrame", columns: Given, levels: Any, scale: Given, names: Given, missing: Any, invalid: str
 ) -> "pd.DataFrame":
     from fastfuzzy._data.discretize import discretize
 
     return discretize(
-        data, words(columns), levels=levels, scale=scale_argument(scale), missing=missing, names=words(names or "c,l,r")
+        data,
+        words(columns),
+        levels=levels,
+        scale=scale_argument(scale),
+        missing=missing,
+        names=words(names or "c,l,r"),
+        invalid=invalid,
     )
 
 

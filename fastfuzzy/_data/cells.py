@@ -24,6 +24,7 @@ _GROUPED = {
 }
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _LIST = re.compile(r"(0|[1-9]\d?)(, ?(0|[1-9]\d?))+")
+_MOST_CHOICES = 20
 _NUMBER_LIKE = re.compile(r"[$€£']? ?[(+-]?[$€£]?[.,]?\d[\d.,' ]*(e[+-]?\d+)?\)? ?[%$€£]?", re.IGNORECASE)
 
 
@@ -49,18 +50,36 @@ def are_choices(texts: Sequence[str]) -> bool:
 
     Lists of two are told by their parts, which differ, and either stand alone in other cells or always rise.
     """
-    commas = [text for text in texts if "," in text and looks_numeric(text)]
-    if not commas or not all(map(_LIST.fullmatch, commas)):
-        return False
-    if any(text.count(",") > 1 or " " in text for text in commas):
+    pairs = _lists(texts)
+    if pairs and any(text.count(",") > 1 or " " in text for text in filter(_LIST.fullmatch, texts)):
         return True
-    pairs = [tuple(map(int, text.split(","))) for text in commas]
-    if any(second in (first, 0) for first, second in pairs) or all(second == 5 for _, second in pairs):
+    if not _have_distinct_parts(pairs) or all(second == 5 for _, second in pairs):
         return False
     alone = {int(text) for text in texts if text.isdecimal()}
     if all(alone.issuperset(pair) for pair in pairs):
         return all(first < second for first, second in pairs) or len(pairs) > 1
     return len(pairs) > 2 and bool(alone) and all(0 < first < second <= max(alone) + 3 for first, second in pairs)
+
+
+def may_be_choices(texts: Sequence[str]) -> bool:
+    """Whether nothing in the column itself rules out lists of choices, as 2,2 or 3,0 or 41,5 or 0.5 would."""
+    if are_choices(texts):
+        return True
+    pairs = _lists(texts)
+    if not _have_distinct_parts(pairs) or max(map(max, pairs)) > _MOST_CHOICES:
+        return False
+    return all(number.is_integer() for number in map(to_number, texts) if number is not None)
+
+
+def _lists(texts: Sequence[str]) -> list[tuple[int, ...]]:
+    """The parts of the numeric cells that have commas, if all of those are written as lists are."""
+    commas = [text for text in texts if "," in text and looks_numeric(text)]
+    return [tuple(map(int, text.split(","))) for text in commas] if all(map(_LIST.fullmatch, commas)) else []
+
+
+def _have_distinct_parts(pairs: Sequence[tuple[int, ...]]) -> bool:
+    """No box is ticked twice, and a last 0 is a decimal place."""
+    return bool(pairs) and not any(second in (first, 0) for first, second in pairs)
 
 
 def needs_decimal(text: str) -> bool:

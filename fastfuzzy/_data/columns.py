@@ -1,7 +1,8 @@
 """Finding a column, reading it as numbers, and naming its rows in messages."""
 
 import bisect
-from collections.abc import Hashable, Mapping
+import shlex
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 
 from fastfuzzy._support import checks, limits
 from fastfuzzy._support.arrays import Floats, Mask
-from fastfuzzy._support.errors import InputError
+from fastfuzzy._support.errors import DataWarning, InputError, warn
 from fastfuzzy._support.names import spelling
 
 from .backends import with_plain_columns
@@ -123,6 +124,18 @@ def with_column(data: pd.DataFrame, name: Hashable, values: Any) -> pd.DataFrame
     return data
 
 
+def with_doubts(data: pd.DataFrame, doubts: list[str]) -> pd.DataFrame:
+    """Warn of each, and keep it with the table for the summary of a fit."""
+    if not doubts:
+        return data
+    for doubt in doubts:
+        warn(doubt, DataWarning)
+    data = data.copy(deep=False)
+    origin = data.attrs.get(ORIGIN, {})
+    data.attrs = data.attrs | {ORIGIN: origin | {"notes": [*origin.get("notes", ()), *doubts]}}
+    return data
+
+
 def is_numeric(column: pd.Series) -> bool:
     return column.dtype.kind in "biuf"
 
@@ -210,6 +223,12 @@ class MissingCodes:
                 found |= rows & self.found_in(data, name, source)
         return found
 
+    def blanked(self, weights: Any) -> Any:
+        """Weights that were given as a Series, without the codes that were given for its name."""
+        if not self.declared or not isinstance(weights, pd.Series) or weights.name is None:
+            return weights
+        return weights.mask(self.found_in(weights.to_frame(), weights.name, weights.name))
+
     def of(self, name: Hashable) -> Floats:
         return self._codes(name)[0]
 
@@ -222,6 +241,14 @@ class MissingCodes:
         if len(codes := self.of(name)):
             values[_among(values, codes)] = np.nan
         return values
+
+
+def declaration(name: Hashable, codes: Iterable[Any]) -> str:
+    """The option that declares these codes in one column. A plain list would take them from every covariate too."""
+    written = [code if isinstance(code, str) else f"{code:.15g}" for code in codes]
+    literals = [repr(text) if to_number(text) is None else text for text in written]
+    flag = shlex.quote(f"{name}={','.join(written)}")
+    return f"missing={{{name!r}: [{', '.join(literals)}]}} (--missing {flag})"
 
 
 def _among(values: Floats, codes: Floats) -> Mask:

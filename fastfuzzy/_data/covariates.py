@@ -13,7 +13,7 @@ from fastfuzzy._support import checks
 from fastfuzzy._support.arrays import Floats
 from fastfuzzy._support.errors import DataWarning, InputError, warn
 
-from .cells import are_choices, looks_like_a_date, to_number
+from .cells import looks_like_a_date, may_be_choices, to_number
 from .columns import (
     MissingCodes,
     distinct_texts,
@@ -72,7 +72,7 @@ def read_variables(data: pd.DataFrame, formula: ParsedFormula, missing: MissingC
                 f"level for each date write C({variable})."
             )
         text = not (declared or isinstance(column.dtype, pd.CategoricalDtype) or is_numeric(column))
-        if text and are_choices(cells := distinct_texts(column)[1]):
+        if text and may_be_choices(cells := distinct_texts(column)[1]):
             text = False
             warn(
                 f"Column {name!r} has lists of choices such as {next(cell for cell in cells if ',' in cell)!r}, so it "

@@ -10,7 +10,7 @@ from fastfuzzy._support.arrays import Floats, Mask
 from fastfuzzy._support.checks import counted, listing
 from fastfuzzy._support.notes import Advice, Note
 
-from .columns import complaint, refuse
+from .columns import complaint, declaration, refuse
 
 _FEW = 0.2  # A larger share of faults is more likely a mistake in the call than the raters' slips.
 
@@ -62,15 +62,15 @@ def dropped_note(data: pd.DataFrame, faults: Sequence[Fault], dropped: Mask, sli
     )
 
 
-def code_advice(values: Floats, low: float, high: float, step: float) -> str:
+def code_advice(name: Hashable, values: Floats, low: float, high: float, step: float) -> str:
     """Advice to declare those values off the scale that could be missing-value codes: a few that lie apart from it."""
     codes = apart_from_scale(values, low, high, step)
     if not 0 < len(codes) <= 4:
         return ""
     named = listing(f"{code:g}" for code in codes)
     if len(codes) == 1:
-        return f" If {named} is a missing-value code, declare it with missing= (--missing)."
-    return f" If {named} are missing-value codes, declare them with missing= (--missing)."
+        return f" If {named} is a missing-value code, declare it with {declaration(name, codes)}."
+    return f" If {named} are missing-value codes, declare them with {declaration(name, codes)}."
 
 
 def runs_past(values: Floats, low: float, high: float, step: float) -> bool:

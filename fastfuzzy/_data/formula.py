@@ -2,6 +2,7 @@
 
 import ast
 import functools
+import itertools
 import re
 from dataclasses import dataclass
 from typing import Any
@@ -98,10 +99,7 @@ def _parsed(left: str, right: str) -> ParsedFormula:
 
 def _lost_powers(right: str) -> tuple[str, ...]:
     """In a formula, a power or a product crosses terms, and a variable crossed with itself is only itself."""
-    words = [_as_written(token) for token in tokenize(right)]
-    for k in reversed(range(len(words) - 2)):
-        if words[k : k + 3 : 2] == ["(", ")"]:
-            words[k : k + 3] = [words[k + 1]]
+    words = _with_lone_groups_joined([_as_written(token) for token in tokenize(right)])
     found = []
     for base, operator, other in zip(words, words[1:], words[2:], strict=False):
         if base == ")" or base.startswith("C("):
@@ -115,6 +113,20 @@ def _lost_powers(right: str) -> tuple[str, ...]:
         fact = f"In a formula, {base}{operator}{other} means only {base}, so no power of it is fitted."
         found.append(Note(fact, Advice(f" For that, write {base} + I({base}**{power}).")))
     return tuple(dict.fromkeys(found))
+
+
+def _with_lone_groups_joined(words: list[str]) -> list[str]:
+    """Brackets around a single variable, as in (x) or (x - 1), have nothing to cross, and become one word."""
+    for start in reversed([k for k, word in enumerate(words) if word == "("]):
+        depths = itertools.accumulate((word == "(") - (word == ")") for word in words[start:])
+        end = start + list(depths).index(0)
+        inner = words[start + 1 : end]
+        added = {word for sign, word in itertools.pairwise(["+", *inner]) if sign != "-" and word.strip("+-*/:^01")}
+        if len(inner) == 1:
+            words[start : end + 1] = inner
+        elif len(added) == 1:
+            words[start : end + 1] = ["".join(words[start : end + 1])]
+    return words
 
 
 def _as_written(token: Any) -> str:

@@ -22,7 +22,9 @@ _MOST_PAIRED_ITEMS = 200
 _MOST_RATERS = 5000
 
 
-def reverse_keyed_in_scales(sample: Sample, items: Sequence[Any], scale_of: Sequence[int]) -> list[str]:
+def reverse_keyed_in_scales(
+    sample: Sample, items: Sequence[Any], backwards: Sequence[Any], scale_of: Sequence[int]
+) -> list[str]:
     """Items whose cores fall as those of the others in their scale rise."""
     found = []
     for scale in sorted(set(scale_of)):
@@ -30,12 +32,12 @@ def reverse_keyed_in_scales(sample: Sample, items: Sequence[Any], scale_of: Sequ
         part = sample.take(np.isin(sample.item, own))
         if len(own) > 1:
             part = replace(part, item=own.searchsorted(part.item), items=len(own))
-            found += reverse_keyed(part, [items[j] for j in own.tolist()])
+            found += reverse_keyed(part, [items[j] for j in own.tolist()], backwards)
     return found
 
 
-def reverse_keyed(sample: Sample, items: Sequence[Any]) -> list[str]:
-    """Items whose cores fall as the others' rise."""
+def reverse_keyed(sample: Sample, items: Sequence[Any], backwards: Sequence[Any]) -> list[str]:
+    """Items whose cores fall as the others' rise. The sample has those in `backwards` mirrored already."""
     rows = sample.rater < _MOST_RATERS
     weights = sample.weights[:_MOST_RATERS, None]
     cells = sample.rater[rows] * sample.items + sample.item[rows]
@@ -50,14 +52,28 @@ def reverse_keyed(sample: Sample, items: Sequence[Any]) -> list[str]:
             against = _strongly_opposed(*_changes(cells, sample.core[rows], sample.items))
     if not len(against):
         return []
-    names = listing((items[j] for j in against.tolist()), 20)
-    if len(against) > 1:
-        fact = f"Items {names} run against the rest: raters who answer the others high answer these low."
+    opposed = [items[j] for j in against.tolist()]
+    rest = [item for item in items if item not in opposed]
+    if rest and all(item in backwards for item in rest):  # To mirror the others too would turn the whole scale round.
+        opposed = rest
+    forgotten = [item for item in opposed if item not in backwards]
+    mistaken = [item for item in opposed if item in backwards]
+    found = []
+    if forgotten:
+        found.append(_opposed_note(forgotten, "", "If so keyed, name {} in"))
+    if mistaken:
+        found.append(_opposed_note(mistaken, " once reversed", "Unless that is meant, take {} out of"))
+    return found
+
+
+def _opposed_note(items: Sequence[Any], when: str, remedy: str) -> str:
+    names = listing(items, 20)
+    if len(items) > 1:
+        fact = f"Items {names} run against the rest{when}: raters who answer the others high answer these low."
     else:
-        fact = f"Item {names} runs against the rest: raters who answer the others high answer this one low."
-    pronoun = "them" if len(against) > 1 else "it"
-    advice = f" If so keyed, name {pronoun} in reverse= (--reverse)."
-    return [Note(fact, Advice(advice, option="reverse"))]
+        fact = f"Item {names} runs against the rest{when}: raters who answer the others high answer this one low."
+    pronoun = "them" if len(items) > 1 else "it"
+    return Note(fact, Advice(f" {remedy.format(pronoun)} reverse= (--reverse).", option="reverse"))
 
 
 def _surely_opposed(table: Floats, weights: Floats) -> Ints:

@@ -70,6 +70,7 @@ class MarkedColumns:
         suspects = columns_of(self._found).union(*(columns_of(self._whole(self._at(place))) for place in _PLACES))
         suspects |= {part.column for part in self._parts if part.place != "middle" and len(part.mark) > 2}
         rest = [column for column in self._columns if column not in used]
+        suspects |= self._loose_sets(rest) if len(self._marks) > 1 else set()
         names = [column for column in rest if column in suspects or self._is_misspelt(column)]
         if not names:
             return []
@@ -77,6 +78,29 @@ class MarkedColumns:
         fact = f"Not used, for lack of a whole set of {listing(self._marks)} like the items': {named}."
         advice = " If they are parts of items, mend the names. If not, list the items in items= (--items)."
         return [Note(fact, Advice(advice, option="items"))]
+
+    def _loose_sets(self, columns: Sequence[Hashable]) -> set[Hashable]:
+        """Columns that would make an item if their marks were written as the others' are.
+
+        The marks may be spelt out as in q3_core, run into the name as in blow, or be other words after a name like q3.
+        """
+        shapes = set(map(shape_of, self.whole))
+        items = set(map(spelling, self.whole))
+        by_stem: dict[str, dict[str, Hashable]] = {}
+        by_number: dict[str, list[Hashable]] = {}
+        for column in columns:
+            text = spelling(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(column)))
+            for mark in self._marks:
+                own = re.escape(spelling(mark))
+                for form in (rf"^{own}", rf"{own}$", rf"(?<![^\W\d_]){own}[^\W\d_]*"):
+                    for match in re.finditer(form, text):
+                        if stem := (text[: match.start()] + text[match.end() :]).strip(_SEPARATORS):
+                            by_stem.setdefault(stem, {})[mark] = column
+            numbered = re.fullmatch(r"(.*\d)\D+", text)
+            if numbered and shape_of(numbered[1]) in shapes and numbered[1] not in items:
+                by_number.setdefault(numbered[1], []).append(column)
+        sets = [set(own.values()) for own in by_stem.values()] + list(map(set, by_number.values()))
+        return {column for own in sets if len(own) == len(self._marks) for column in own}
 
     def _is_misspelt(self, column: Hashable) -> bool:
         words = re.findall(r"[^\W\d_]+", spelling(column))

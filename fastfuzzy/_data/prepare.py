@@ -16,7 +16,7 @@ from fastfuzzy._support.checks import counted
 from fastfuzzy._support.errors import DataWarning, InputError, warn
 from fastfuzzy._support.names import choose
 
-from . import keying, suspicions
+from . import keying, stray_codes, suspicions
 from .columns import ORIGIN, find_column, is_numeric, name_rows
 from .covariates import level_codes, warn_of_near_twins
 from .design import Encoder, build_encoder
@@ -131,12 +131,13 @@ def prepare(data: pd.DataFrame, spec: Specification, roles: Roles, fitted: Prepa
     suspected = []
     if fitted is None:
         factors = roles.formula.declared_factors | roles.width.declared_factors
-        suspected += suspicions.undeclared_codes(variables.drop(columns=list(factors)) if factors else variables)
-        suspected += suspicions.codes_among_unmeasured(table, roles, used)
+        suspected += stray_codes.undeclared(variables.drop(columns=list(factors)) if factors else variables)
+        suspected += stray_codes.among_unmeasured(table, roles, used)
+        suspected += stray_codes.in_unused_columns(table, roles, used)
         suspected += [*roles.formula.doubts, *roles.width.doubts]
         suspected += reader_of(spec).suspicions(spec, roles, sample, names, columns.marks[:, used])
         suspected += suspicions.forgotten_raters(data, roles, used)
-        suspected += _about_items(spec, roles, sample, names, order)
+        suspected += _about_items(spec, roles, sample, names, order, backwards)
     _warn(suspected)
     return Prepared(
         roles=roles,
@@ -274,14 +275,16 @@ def _warn_of_repeats(data: pd.DataFrame, used: Mask, sample: Sample) -> None:
         warn(f"A rater answers the same item again in {name_rows(data, repeated)}. Every answer is used.", DataWarning)
 
 
-def _about_items(spec: Specification, roles: Roles, sample: Sample, items: list[Any], order: Ints) -> list[str]:
+def _about_items(
+    spec: Specification, roles: Roles, sample: Sample, items: list[Any], order: Ints, backwards: list[Any]
+) -> list[str]:
     if sample.items == 1:
         return []
     found = [suspicions.ITEMS_WITHOUT_RATERS] if roles.rater is None else []
     if spec.scales:
-        return found + keying.reverse_keyed_in_scales(sample, items, spec.for_items(items).scale_of)
+        return found + keying.reverse_keyed_in_scales(sample, items, backwards, spec.for_items(items).scale_of)
     if roles.rater is not None:
-        found += keying.reverse_keyed(sample, items)
+        found += keying.reverse_keyed(sample, items, backwards)
     return found + suspicions.traits_meant_for_items(spec.node_traits, [items[j] for j in order])
 
 

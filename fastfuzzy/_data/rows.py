@@ -73,7 +73,8 @@ def read_columns(data: pd.DataFrame, spec: Specification, roles: Roles) -> Colum
         variables[name] = _crossed_items(spec, name, variables[name], item)
     occasion = None if roles.occasion is None else _read_occasions(data, roles)
     cluster = None if roles.cluster is None else read_labels(data, find_column(data, roles.cluster))
-    weights, sampling = _read_weights(data, roles.weights), _read_sampling_weights(data, roles.sampling_weights)
+    weights = _read_weights(data, roles.missing.blanked(roles.weights))
+    sampling = _read_sampling_weights(data, roles.missing.blanked(roles.sampling_weights))
 
     gaps = dict(zip(response, absent, strict=True))
     gaps |= {name: pd.isna(column.values) for part in (variables, widths) for name, column in part.items()}

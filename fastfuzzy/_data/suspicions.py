@@ -8,19 +8,14 @@ import numpy as np
 import pandas as pd
 
 from fastfuzzy._support.arrays import Mask
-from fastfuzzy._support.checks import counted, listing
+from fastfuzzy._support.checks import listing
 from fastfuzzy._support.names import matches, spelling
 from fastfuzzy._support.notes import Advice, Note
 
-from .columns import find_column, is_numeric
+from .columns import is_numeric
 from .marked_columns import shape_of
 from .roles import Roles
 
-_USUAL_CODES = [
-    sign * code
-    for code in (9, 77, 88, 97, 98, 99, 99.9, 777, 888, 997, 998, 999, 9998, 9999, 99999, 999999)
-    for sign in (1, -1)
-]
 _MOST_RATERS = 5000
 # Names for a trait that show it to be meant for nodes, and names for a column that identifies people.
 _OF_NODES = re.compile(r"node|mid|neutral|side|direction|extrem|intens|style|^[me]rs$")
@@ -28,6 +23,10 @@ _OF_PEOPLE = re.compile(
     r"(record|subject|subj|participant|respondent|person|patient|student|user|rater)[ _.-]?(id|no|nr|code|number)?|p?id"
 )
 _OF_SUMMARIES = re.compile(r"(mean|avg|average|median|sum|tot|total|score|index)$")
+# What Qualtrics records beside a question's answers: the order of display, the timing, and free text.
+_OF_RECORDS = re.compile(
+    r"_DO(_|$)|^DO-|_TEXT$|(?i:\d_do(_|$)|display.?order|(first|last).?click$|page.?submit$|click.?count$)"
+)
 
 ITEMS_WITHOUT_RATERS: str = Note(
     "item= is given without rater=, so every row counts as a different person. If people answered several items, the "
@@ -35,56 +34,6 @@ ITEMS_WITHOUT_RATERS: str = Note(
     Advice(": name the column that identifies them with rater= (--rater)", option="rater"),
     ".",
 )
-
-
-def undeclared_codes(variables: pd.DataFrame) -> list[str]:
-    """A usual missing-value code that lies further from a covariate's other values than those do from each other."""
-    found: list[str] = []
-    for name, column in variables.items():
-        values = column.to_numpy(dtype=float) if is_numeric(column) else np.zeros(1)
-        if all(round(float(end), 4) not in _USUAL_CODES for end in (values.min(), values.max())):
-            continue
-        usual = np.isin(values.round(4), _USUAL_CODES) & (np.abs(values) >= max(abs(np.median(values)) + 1, 9))
-        for size in np.unique(np.abs(values[usual])):  # A small code may be an ordinary value beside a large one.
-            rest = values[~usual | (np.abs(values) < size)]
-            distant = usual & (np.maximum(values - rest.max(), rest.min() - values) > max(2 * np.ptp(rest), 5))
-            if np.ptp(rest) and distant.any():
-                codes = [f"{code:g}" for code in np.unique(values[distant])]
-                fact = (
-                    f"Column {name!r} has {listing(codes)} in {counted(distant.sum(), 'row')}, far from its other "
-                    f"values ({rest.min():g} to {rest.max():g})."
-                )
-                advice = (
-                    f" If that is a missing-value code, declare it with missing={{{name!r}: [{', '.join(codes)}]}} "
-                    f"(--missing {name}={','.join(codes)})."
-                )
-                found.append(Note(fact, Advice(advice, option="missing")))
-                break
-    return found
-
-
-def codes_among_unmeasured(data: pd.DataFrame, roles: Roles, used: Mask) -> list[str]:
-    """A code in the list for all columns that stands out among identifiers or weights, where 99 may be an ordinary one.
-
-    A sampling weight is also searched for the usual codes.
-    """
-    found: list[str] = []
-    weight = find_column(data, roles.sampling_weights) if isinstance(roles.sampling_weights, str) else None
-    for name in roles.unmeasured(data):
-        coded = roles.missing.found_in(data, name, name) & used if roles.missing.texts(name) else np.zeros(1, bool)
-        if coded.any() and is_numeric(data[name]) and len(rest := data[name][used & ~coded]):
-            coded &= ~data[name].between(rest.min() - 1, rest.max() + 1).to_numpy(dtype=bool, na_value=False)
-        if coded.any():
-            codes = data[name][coded].drop_duplicates().tolist()
-            fact = f"Column {name!r} has {listing(codes)} in {counted(coded.sum(), 'row')}, which is used as it stands."
-            advice = (
-                " A list in missing= is for responses and covariates. To leave those rows out, give each column its "
-                f"codes, as in missing={ ({name: codes})!r} (--missing {name}={codes[0]})."
-            )
-            found.append(Note(fact, Advice(advice, option="missing")))
-        elif name == weight:
-            found += undeclared_codes(data.loc[used, [name]])
-    return found
 
 
 def traits_meant_for_items(traits: Sequence[str], items: Sequence[Any]) -> list[str]:
@@ -141,6 +90,14 @@ def in_another_case(option: str, wanted: Any, chosen: Sequence[Any], choices: Se
     return [Note(fact, Advice(f" If that is not meant, list the items in {option}= (--{option}).", option=option))]
 
 
+def records_among_items(items: Sequence[Any], named: Sequence[Any]) -> list[str]:
+    """Columns that only a pattern chose, and that are named like a survey tool's records, as Q1_DO_2 is."""
+    suspects = [name for name in items if _OF_RECORDS.search(str(name)) and name not in named]
+    if len(suspects) in (0, len(items)):
+        return []
+    return [_also_matched(suspects, "a record of display order, timing or free text, and is probably no item")]
+
+
 def summaries_among_items(items: pd.DataFrame, named: Sequence[Any]) -> list[str]:
     """A column that only a pattern chose, and that is named like a scale's score or is the others' rounded mean."""
     suspects = [name for name in items if _OF_SUMMARIES.search(spelling(name))]
@@ -154,12 +111,13 @@ def summaries_among_items(items: pd.DataFrame, named: Sequence[Any]) -> list[str
     suspects = [name for name in dict.fromkeys(suspects) if name not in named]
     if not suspects:
         return []
-    return [
-        Note(
-            "items=",
-            Advice(" (--items)"),
-            f" also matches {listing(map(repr, suspects))}, which looks like a summary of the other items "
-            "and would count their answers twice.",
-            Advice(" List the items, or use a narrower pattern.", option="items"),
-        )
-    ]
+    return [_also_matched(suspects, "a summary of the other items and would count their answers twice")]
+
+
+def _also_matched(names: Sequence[Any], likeness: str) -> str:
+    return Note(
+        "items=",
+        Advice(" (--items)"),
+        f" also matches {listing(map(repr, names))}, which looks like {likeness}.",
+        Advice(" List the items, or use a narrower pattern.", option="items"),
+    )

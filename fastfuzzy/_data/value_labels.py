@@ -22,7 +22,7 @@ _NO_ANSWER = re.compile(
     r"\b(refus(ed|al)|declined? to|(don.?t|do not|doesn.?t|does not) (know|apply)|(can.?t|cannot) (say|choose)"
     r"|(prefer|rather) not|no (answer|response|opinion)|not (applicable|answered|asked|stated|ascertained)"
     r"|inapplicable|weiss nicht|keine angabe|ne sait pas|no sabe|no contesta)\b"
-    r"|^\W*(dk|n/?a|dk/na|missing|unknown|skipped|declined|refuse)\W*$"
+    r"|^[\W\d]*(dk|n[/.]?a|dk/na|missing|unknown|skipped|declined|refuse)[\W\d]*$"
 )
 
 

@@ -96,6 +96,7 @@ def _chosen(
         )
     doubts = suspicions.in_another_case("items", items, chosen, choices)
     if plain:
+        doubts += suspicions.records_among_items(plain, named)
         doubts += suspicions.summaries_among_items(data[[find_column(data, item) for item in plain]], named)
     for message in doubts:
         warn(message, DataWarning)

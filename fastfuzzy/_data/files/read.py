@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from fastfuzzy._data.columns import ORIGIN
 from fastfuzzy._support import checks
 from fastfuzzy._support.errors import DataWarning, InputError, warn
 from fastfuzzy._support.files import read_bytes
@@ -138,6 +139,7 @@ def _joined(contents: dict[str, _Content | None], layout: TextLayout) -> pd.Data
     for separator in dict.fromkeys(content.separator for content in filled.values()):
         alike = pd.concat([tables[name] for name, content in filled.items() if content.separator == separator])
         parts.append(_typed(_Content(alike, separator), layout))
+        origin["notes"] += parts[-1].attrs.get(ORIGIN, {}).get("notes", [])
     return several.joined(parts, origin)
 
 

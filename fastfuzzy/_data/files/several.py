@@ -25,14 +25,28 @@ def is_pattern(path: Path) -> bool:
 
 
 def matching(pattern: Path) -> list[Path]:
-    """The files that match, without hidden ones and Excel's locks. Brackets may be part of the names."""
+    """The files that match, without hidden ones and Excel's locks.
+
+    Brackets may be part of the names, and the ending may be in any letter case.
+    """
     folder = next((parent for parent in pattern.parents if os.path.isdir(parent)), Path())
     rest = str(pattern.relative_to(folder))
     for wanted in (rest.replace("[", "[[]"), rest):
-        paths = [folder / name for name in glob.glob(wanted, root_dir=folder, recursive=True)]
-        if paths := [path for path in paths if path.is_file() and not path.name.startswith("~$")]:
+        if paths := _files(folder, re.sub(r"(\.\w+)+$", lambda ending: _in_any_case(ending[0]), wanted)):
+            if passed := sorted(set(_files(folder, _in_any_case(wanted))) - set(paths)):
+                warn(f"{pattern} leaves out {listing(passed)}, which it matches only in another case.", DataWarning)
             return paths
     raise InputError(f"No file matches {pattern}.")
+
+
+def _files(folder: Path, pattern: str) -> list[Path]:
+    paths = [folder / name for name in glob.glob(pattern, root_dir=folder, recursive=True)]
+    return [path for path in paths if path.is_file() and not path.name.startswith("~$")]
+
+
+def _in_any_case(pattern: str) -> str:
+    """Each letter outside brackets becomes a set, such as [cC]."""
+    return re.sub(r"(\[[^]]+])|[^\W\d_]", lambda found: found[1] or f"[{found[0]}{found[0].swapcase()}]", pattern)
 
 
 def by_name(paths: Sequence[Path]) -> dict[str, Path]:

@@ -14,12 +14,14 @@ from fastfuzzy._data.cells import (
     NUMBER_CELL,
     are_choices,
     decimal_evidence,
+    may_be_choices,
     to_number,
     without_percent,
 )
-from fastfuzzy._data.columns import ORIGIN
+from fastfuzzy._data.columns import ORIGIN, with_doubts
 from fastfuzzy._support.checks import counted
 from fastfuzzy._support.errors import DataWarning, InputError, warn
+from fastfuzzy._support.notes import Advice, Note
 
 from .header import ROWS_TO_INSPECT, read_header
 
@@ -75,22 +77,39 @@ def typed_frame(cells: pd.DataFrame, layout: TextLayout, separator: str) -> pd.D
     """The text of one file, or of several with the same separator, with each column as numbers if it can be."""
     factorised = [pd.factorize(column) for column in cells.to_numpy(dtype=object, na_value="").T]
     texts = [[text.strip() for text in distinct] for _, distinct in factorised]
-    listed = [_are_lists(column, layout.decimal) for column in texts]
-    evidence = [decimal_evidence([] if listed[k] else own[:ROWS_TO_INSPECT]) for k, own in enumerate(texts)]
+    # A column that may hold lists is no evidence of the decimal mark, and follows the other columns.
+    unclear = list(map(may_be_choices, texts))
+    evidence = [decimal_evidence([] if unclear[k] else own[:ROWS_TO_INSPECT]) for k, own in enumerate(texts)]
     overall = sum(evidence, Counter[str]())
     columns = {}
+    doubts = []
     for k, (codes, _) in enumerate(factorised):
         mark = layout.decimal or _decimal_mark(texts[k], evidence[k] or overall, "," if separator == ";" else ".")
-        columns[k] = _typed(texts[k], "." if listed[k] else mark, layout.decimal is not None, layout.keep)[codes]
+        if unclear[k] and _are_lists(texts[k], layout.decimal):
+            mark = "."
+        elif unclear[k] and not layout.decimal and not overall:
+            mark = ","
+            doubts += _guessed_commas(cells.columns[k], texts[k], separator)
+        columns[k] = _typed(texts[k], mark, layout.decimal is not None, layout.keep)[codes]
     frame = pd.DataFrame(columns, index=cells.index)
     frame.columns = list(cells.columns)
     frame.attrs = cells.attrs
-    return frame
+    return with_doubts(frame, doubts)
 
 
 def _are_lists(texts: list[str], decimal: str | None) -> bool:
     """A declared decimal comma settles 1,2 but cannot make a number of 1,2,3."""
     return are_choices(texts) and (decimal != "," or any(text.count(",") > 1 for text in texts))
+
+
+def _guessed_commas(name: str, texts: list[str], separator: str) -> list[str]:
+    """A warning where no other column shows the decimal mark. Halves between semicolons leave no doubt."""
+    commas = [text for text in texts if "," in text and to_number(text, ",") is not None]
+    if separator == ";" and all(text.endswith(",5") for text in commas):
+        return []
+    fact = f"In column {name!r}, {commas[0]!r} is read as {to_number(commas[0], ','):g}, but may be a list of choices."
+    advice = " To keep lists as text, give decimal='.' to ff.read (--decimal). For numbers, give decimal=','."
+    return [Note(fact, Advice(advice, option="decimal"))]
 
 
 def _offsets(index: pd.Index, lines: list[int]) -> list[list[int | None]]:

@@ -13,6 +13,7 @@ from fastfuzzy._data.cells import MISSING, looks_numeric, to_number
 from fastfuzzy._data.columns import (
     ORIGIN,
     MissingCodes,
+    declaration,
     distinct_texts,
     find_column,
     is_mostly_numbers,
@@ -35,7 +36,6 @@ from fastfuzzy._support.names import spelling
 from .options import TO_SLIDERS
 from .suspicions import many_levels, shorter_scales
 
-_CODE_ADVICE = " If that is a missing-value code, declare it with missing= (--missing)."
 _NO_ANSWER_ADVICE = " Only if a text means no answer, declare it with missing= (--missing)."
 _COUNTED = re.compile(r"\d|^\W*\w\b")  # A level that is numbered or lettered sorts as it should.
 
@@ -67,7 +67,7 @@ class CategoryReader(Reader):
     ) -> list[str]:
         found = many_levels(spec.levels)
         if sample.items > 1 and spec.alpha != "item:node":
-            found += shorter_scales(sample, spec.levels, items, roles.lowest)
+            found += shorter_scales(sample, spec.levels, items, read[0] + roles.lowest)
         return found
 
 
@@ -92,7 +92,7 @@ def declared_labels(
             labels = own if len(own) > 1 and numbers[0] == lowest and (np.diff(numbers) == 1).all() else None
     if labels is None:
         if levels is None and not is_numeric(data[core]):
-            _read_mark(data, core, (), 1, missing)  # Text needs its order, and that error says more.
+            _read_mark(data, core, (), None, 1, missing)  # Text needs its order, and that error says more.
         return ()
     texts = tuple(map(str, labels)) if np.iterable(labels) and not isinstance(labels, str) else ()
     if len(set(map(spelling, texts))) < max(len(texts), 2):
@@ -114,7 +114,9 @@ def _question_words(name: Hashable, levels: list[str]) -> None:
         warn(doubt, DataWarning)
 
 
-def _read_mark(data: pd.DataFrame, name: Hashable, labels: Sequence[str], lowest: int, missing: MissingCodes) -> Floats:
+def _read_mark(
+    data: pd.DataFrame, name: Hashable, labels: Sequence[str], levels: int | None, lowest: int, missing: MissingCodes
+) -> Floats:
     """A column of points on the scale, as numbers or as its labels."""
     column = data[name]
     absent = MISSING | missing.texts(name)
@@ -128,7 +130,8 @@ def _read_mark(data: pd.DataFrame, name: Hashable, labels: Sequence[str], lowest
     ]
     if not places.keys() & keys and is_mostly_numbers(column, absent):
         advice = " If the words are points of the scale, list every point in order with labels= (--labels)."
-        return missing.numbers(data, name, (_numbered_scale(texts, absent, lowest) or advice) + _NO_ANSWER_ADVICE)
+        advice = _numbered_scale(texts, absent, levels, lowest) or advice
+        return missing.numbers(data, name, advice + _NO_ANSWER_ADVICE)
     if (unknown := np.array([key not in places and key not in absent for key in keys])[codes]).any():
         if labels:
             advice = (
@@ -136,11 +139,12 @@ def _read_mark(data: pd.DataFrame, name: Hashable, labels: Sequence[str], lowest
                 f"(--labels) must spell them as the data do.{_NO_ANSWER_ADVICE}"
             )
             refuse(data, name, unknown, column, "has answers that are not among the labels", advice)
-        raise _unknown_order(column, [texts[code] for code in codes[unknown][:100_000]], absent, lowest)
+        answers = [texts[code] for code in codes[unknown][:100_000]]
+        raise _unknown_order(column, answers, absent, _numbered_scale(texts, absent, levels, lowest))
     return np.array([places.get(key, np.nan) for key in keys])[codes]
 
 
-def _numbered_scale(texts: list[str], absent: frozenset[str], lowest: int) -> str:
+def _numbered_scale(texts: list[str], absent: frozenset[str], levels: int | None, lowest: int) -> str:
     """The labels to give, if the words carry their own numbers, as "1 - Never" does."""
     words = [text for text in texts if spelling(text) not in absent and not looks_numeric(text)]
     numbers = {word: re.findall(r"(?<![\w.])-?\d+", word) for word in words if not means_no_answer(word)}
@@ -150,15 +154,22 @@ def _numbered_scale(texts: list[str], absent: frozenset[str], lowest: int) -> st
     run = list(itertools.takewhile(points.__contains__, itertools.count(first)))
     if not numbered or len(numbered) < len(numbers) or not set(numbered) <= set(run):
         return ""
-    labels = [points[point] for point in run]
-    return f" If these are all the scale's points, give labels={labels!r} (--labels {_as_flag(labels)})."
+    labels = [points[point] for point in run[:levels]]
+    surplus = [points[point] for point in run[len(labels) :]]
+    condition = "If these are all the scale's points"
+    if surplus:
+        condition = f"If {listing(map(repr, surplus))} is on the scale, raise levels=. If not"
+    advice = f" {condition}, give labels={labels!r} (--labels {_as_flag(labels)})"
+    if others := [*surplus, *(word for word in words if word not in numbers)]:
+        advice += f" and missing={others!r} (--missing {_as_flag(others)})"
+    return advice + "."
 
 
 def _as_flag(labels: Sequence[str]) -> str:
     return shlex.quote(",".join(f'"{label}"' if "," in label else label for label in labels[: limits.LEVELS]))
 
 
-def _unknown_order(column: pd.Series, answers: list[str], absent: frozenset[str], lowest: int) -> InputError:
+def _unknown_order(column: pd.Series, answers: list[str], absent: frozenset[str], suggestion: str) -> InputError:
     if isinstance(column.dtype, pd.CategoricalDtype):
         levels = [str(level) for level in column.cat.categories if spelling(level) not in absent]
         return InputError(
@@ -169,8 +180,7 @@ def _unknown_order(column: pd.Series, answers: list[str], absent: frozenset[str]
     return InputError(
         f"Column {column.name!r} holds text, whose order is not known: "
         f"{listing(map(repr, dict.fromkeys(answers)), 12)}. List the categories from lowest to highest with labels= "
-        "(--labels), and any that mean no answer with missing= (--missing)."
-        + _numbered_scale(distinct_texts(column)[1], absent, lowest)
+        "(--labels), and any that mean no answer with missing= (--missing)." + suggestion
     )
 
 
@@ -186,7 +196,9 @@ def read_responses(
     """Three rows: the core counted from 0, and the left and right spreads."""
     marks = np.array(
         [
-            missing.numbers(data, name) if kind == "Fuzzy" and k else _read_mark(data, name, labels, lowest, missing)
+            missing.numbers(data, name)
+            if kind == "Fuzzy" and k
+            else _read_mark(data, name, labels, levels, lowest, missing)
             for k, name in enumerate(names)
         ]
     )
@@ -200,7 +212,7 @@ def read_responses(
         advice = f" {TO_SLIDERS} Or bin the ratings first, with ff.discretize (--discretize)."
         faults.append(Fault(name, values % 1 > 0, values, "has fractions", advice))
         if not is_spread and (off := (values < low) | (values > high)).any():
-            advice = _scale_advice(values, lowest, levels)
+            advice = _scale_advice(name, values, lowest, levels)
             problem = f"is off the scale {lowest}…{highest}"
             faults.append(Fault(name, off, values, problem, advice, systematic=runs_past(values, low, high, 1)))
     if kind == "plain":
@@ -222,17 +234,17 @@ def _spread_faults(names: Sequence[Hashable], marks: Floats, levels: int, lowest
     for name, values, room in ((names[1], marks[1], marks[0] - lowest), (names[2], marks[2], highest - marks[0])):
         if (off := (values < 0) | (values > room) | (values >= levels)).any():
             problem = f"is negative or leaves the scale {lowest}…{highest}"
-            advice = _spread_advice(marks, names, values[off], levels)
+            advice = _spread_advice(marks, names, name, values[off], levels)
             faults.append(Fault(name, off, values, problem, advice, "The spread"))
     return faults
 
 
-def _scale_advice(values: Floats, lowest: int, levels: int) -> str:
+def _scale_advice(name: Hashable, values: Floats, lowest: int, levels: int) -> str:
     """Values that adjoin the scale are more likely its points than codes, and declaring them would delete answers."""
     highest = lowest + levels - 1
     seen = np.unique(values[~np.isnan(values)])
     near = np.setdiff1d(seen, apart_from_scale(values, lowest, highest, 1))
-    codes = code_advice(values, lowest, highest, 1)
+    codes = code_advice(name, values, lowest, highest, 1)
     for points, further in ((seen, ""), (near, codes)):
         if len(points) and points[0] < lowest and np.ptp(points) < levels:
             likely = "The codes look zero-based" if points[0] == 0 else f"The scale seems to start at {points[0]:g}"
@@ -243,16 +255,16 @@ def _scale_advice(values: Floats, lowest: int, levels: int) -> str:
     if len(beyond := near[(near < lowest) | (near > highest)]):
         question += f" The answers run from {near[0]:g} to {near[-1]:g}."
         if len(beyond) == 1:
-            question += f" Only if {beyond[0]:g} means no answer, declare it with missing= (--missing)."
+            question += f" Only if {beyond[0]:g} means no answer, declare it with {declaration(name, beyond)}."
     return question + codes
 
 
-def _spread_advice(marks: Floats, names: Sequence[Hashable], bad: Floats, levels: int) -> str:
+def _spread_advice(marks: Floats, names: Sequence[Hashable], name: Hashable, bad: Floats, levels: int) -> str:
     if (np.abs(bad) <= levels).all():
         for lower, core, upper in ((1, 0, 2), (0, 1, 2)):
             if not ((marks[lower] > marks[core]) | (marks[core] > marks[upper])).any():
                 response = f"Bounds({names[lower]}, {names[core]}, {names[upper]})"
                 return f" These look like end points, not spreads; if so, use {response}."
     if (np.abs(bad) >= levels).all():
-        return _CODE_ADVICE
+        return f" If that is a missing-value code, declare it with {declaration(name, np.unique(bad)[:4])}."
     return " A spread counts the steps from the core. Are left and right swapped, or are these end points (use Bounds)?"

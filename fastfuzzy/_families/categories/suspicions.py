@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from fastfuzzy._model.sample import Sample
+from fastfuzzy._support.arrays import Floats
 from fastfuzzy._support.checks import listing
 from fastfuzzy._support.notes import Advice, Note
 
@@ -21,8 +22,11 @@ def many_levels(levels: int) -> list[str]:
     return [f"A tree of {levels} categories has {levels - 1} nodes, and seldom a finite maximum. {TO_SLIDERS}"]
 
 
-def shorter_scales(sample: Sample, levels: int, items: Sequence[Any], lowest: int) -> list[str]:
-    """Items whose answers stop at a category beyond which the other items say that many should go on."""
+def shorter_scales(sample: Sample, levels: int, items: Sequence[Any], cores: Floats) -> list[str]:
+    """Items whose answers stop at a category beyond which the other items say that many should go on.
+
+    `cores` are as the data have them, before any item is mirrored.
+    """
     counts = np.bincount(sample.item * levels + sample.core, sample.weights[sample.rater], sample.items * levels)
     counts = counts.reshape(-1, levels).astype(float)
     answers = counts.sum(axis=1)
@@ -37,10 +41,10 @@ def shorter_scales(sample: Sample, levels: int, items: Sequence[Any], lowest: in
         abrupt = ((table > 0).sum(axis=1) > 2) & (table[rows, last] >= np.maximum(answers / 5, 3))
         chance = (1 - beyond / np.maximum(others.sum(axis=1), 1)) ** answers
         short |= (answers < 40) & abrupt & (chance < 1e-4) & (2 * last < levels - 1)
-    used = {j: np.flatnonzero(counts[j]) + lowest for j in np.flatnonzero(short).tolist()}
+    used = {j: cores[sample.item == j] for j in np.flatnonzero(short).tolist()}
     if not used:
         return []
-    ranges = listing(f"item {items[j]} run only from {own[0]} to {own[-1]}" for j, own in used.items())
+    ranges = listing(f"item {items[j]} run only from {own.min():.0f} to {own.max():.0f}" for j, own in used.items())
     return [
         Note(
             f"The answers to {ranges}, unlike the others'.",

@@ -75,7 +75,7 @@ def read_corners(
         if not missing.declared:  # A code that names its column may be on the scale, as where the handle started.
             refuse_valid_codes(name, [code for code in missing.of(name) if least <= code <= most], missing)
         if not is_spread and (off := (values < low) | (values > high)).any():
-            advice = " Is scale= right?" + code_advice(values, least, most, slider.resolution)
+            advice = " Is scale= right?" + code_advice(name, values, least, most, slider.resolution)
             systematic = runs_past(values, least, most, slider.resolution)
             faults.append(Fault(name, off, values, f"is off {scale}", advice, systematic=systematic))
     marks = given

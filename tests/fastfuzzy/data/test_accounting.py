@@ -139,3 +139,45 @@ def test_an_item_that_a_pattern_would_reverse_in_another_case():
     data = survey(20, items=3, sigma=0).assign(item=["R1", "r2", "q3"] * 20)
     with pytest.warns(ff.DataWarning, match="reverse= leaves out 'r2'"):
         ff.Model("c ~ 1", data, 5, reverse="R*", **GROUPED)
+
+
+@pytest.mark.parametrize("option", ["weights", "sampling_weights"])
+def test_codes_in_weights_that_are_given_as_values(option, tmp_path):
+    data = LONG.assign(w=LONG.w.mask(LONG.rater <= 4, 999))
+    with pytest.warns(ff.DataWarning, match=r"missing=\{'w': \[999\]\}"):
+        ff.Model("c ~ x1", data, 5, rater="rater", missing=[999], **{option: data.w})
+    with pytest.warns(ff.DataWarning, match=f"make it NaN in {option}="):
+        ff.Model("c ~ x1", data, 5, rater="rater", missing=[999], **{option: data.w.to_numpy()})
+    with pytest.warns(ff.DataWarning, match="12 rows with missing values"):
+        model = ff.Model("c ~ x1", data, 5, missing={"w": [999]}, **{option: data.w}, **GROUPED)
+    assert same_model(model, ff.Model("c ~ x1", LONG[LONG.rater > 4], 5, **{option: "w"}, **GROUPED))
+    with quiet():
+        model.fit().save(tmp_path / "fit.json")
+    assert same_model(ff.Result.load(tmp_path / "fit.json").model, model)
+
+
+def test_a_code_in_a_column_that_the_model_does_not_use():
+    data = LONG.assign(Status=np.where(LONG.rater <= 2, "Survey Preview", "IP Address"))
+    with pytest.warns(ff.DataWarning, match="does not use column 'Status'.* 6 rows"):
+        assert ff.Model("c ~ x1", data, 5, missing={"status": "Survey Preview"}, **GROUPED).row_counts["used"] == 180
+    assert ff.Model("c ~ x1", data, 5, missing={"Status": "Spam", "w": [999]}, **GROUPED).row_counts["used"] == 180
+
+
+@pytest.mark.parametrize("power", ["(x1-1)^2", "(x1 - x2)^2", "(x1-1)*(x1-1)"])
+def test_a_lost_power_of_a_difference(power):
+    with pytest.warns(ff.DataWarning, match="no power") as caught:
+        ff.Model(f"c ~ x1 + {power}", LONG, 5, **GROUPED)
+    advised = str(caught[0].message).partition("write ")[2].removesuffix(".")
+    assert any(name.endswith("** 2)") for name in ff.Model(f"c ~ {advised}", LONG, 5, **GROUPED).param_names)
+
+
+def test_rows_out_of_order_are_dropped_before_binning(command):
+    data = ff.read(CASES / "disorder.csv")
+    good = data.query("low <= best <= high")
+    line = f"fastfuzzy fit {CASES / 'disorder.csv'} 'c ~ 1' --discretize low,best,high --scale 0,100 --levels 3"
+    assert "--invalid drop" in command(line, 2).err
+    assert f"{len(data) - len(good)} rows left out for being off" in command(f"{line} --invalid drop").out
+    options = dict(columns=["low", "best", "high"], levels=3, scale=(0, 100))
+    with quiet():
+        binned = ff.discretize(data, invalid="drop", **options)
+    pd.testing.assert_frame_equal(binned.dropna(), ff.discretize(good, **options), check_dtype=False)

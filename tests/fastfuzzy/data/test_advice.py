@@ -29,9 +29,8 @@ def messages(formula, data, **options):
 
 
 def first_advice(message):
-    """The first keyword that the message gives with a value. A bare `missing=` takes the codes named before it."""
+    """The first keyword that the message gives with a value."""
     message = re.sub(r"Are levels=.*? right\?", "", message)
-    message = re.sub(r"If (-?\d+) is a missing-value code, declare it with missing=", r"missing=[\1]", message)
     name, value = re.search(r"\b(\w+)=(\{.*?\}|\[.*?\]|'\w+'|-?\d+)", message).groups()
     return {name: ast.literal_eval(value)}
 
@@ -96,7 +95,9 @@ def test_skip_is_advised_only_for_a_row_of_labels(tmp_path):
     labels = pd.DataFrame({name: ["Your answer"] for name in RIGHT})
     pd.concat([labels, RIGHT]).to_csv(tmp_path / "a.csv", index=False)
     assert "skip=" in messages("c ~ age", ff.read(tmp_path / "a.csv"), levels=5)
-    assert same_model(*(ff.Model("c ~ age", data, 5) for data in (ff.read(tmp_path / "a.csv", skip=1), RIGHT)))
+    assert same_model(
+        *(ff.Model("c ~ age", data, 5, **GROUPED) for data in (ff.read(tmp_path / "a.csv", skip=1), RIGHT))
+    )
 
 
 def test_decimal_is_advised_only_for_numbers(tmp_path):
@@ -111,7 +112,9 @@ def test_decimal_is_advised_only_for_numbers(tmp_path):
 def test_end_points_given_as_spreads():
     data = RIGHT.assign(l=RIGHT.c - RIGHT.l, r=RIGHT.c + RIGHT.r)
     response = re.search(r"use (Bounds\(.*?\))", messages("Fuzzy(c, l, r) ~ 1", data, levels=5))[1]
-    assert same_model(ff.Model(f"{response} ~ 1", data, 5), ff.Model("Fuzzy(c, l, r) ~ 1", RIGHT, 5))
+    assert same_model(
+        ff.Model(f"{response} ~ 1", data, 5, **GROUPED), ff.Model("Fuzzy(c, l, r) ~ 1", RIGHT, 5, **GROUPED)
+    )
 
 
 @pytest.mark.parametrize(("people", "days"), [(20, 20), (8, 1), (3, 20)])
@@ -159,3 +162,47 @@ def test_an_item_with_fewer_categories_among_few_raters():
 )
 def test_real_sliders_raise_no_suspicion(file, formula):
     assert not re.search("against the rest|small part", messages(formula, ff.read(public_data(file)), **SLIDER))
+
+
+@pytest.mark.parametrize(("reverse", "named"), [([2], "Item 2"), ([1, 2, 3], "Items 1, 2")])
+def test_items_that_were_reversed_by_mistake(reverse, named):
+    message = messages("c ~ 1", survey(200, items=5, sigma=2), levels=5, reverse=reverse, **GROUPED)
+    assert re.match(rf"{named}.* once reversed.* take \w+ out of reverse=", message)
+    assert "If so keyed" not in message
+
+
+def test_a_short_item_that_is_reversed_is_quoted_as_given():
+    answers = np.tile(np.arange(12)[:, None] % 11 + 1, 4)
+    answers[:, 3] = 4 - np.arange(12) // 3
+    data = ff.to_long(pd.DataFrame(answers, columns=list("abde")), items=list("abde"))
+    assert "item e run only from 1 to 4" in messages("y ~ 1", data, levels=11, reverse="e", **GROUPED)
+
+
+@pytest.mark.parametrize(("word", "levels"), [("6 - N/A", 5), ("N/A (6)", None), ("6 - Unsure", 5)])
+def test_a_numbered_non_answer_is_not_advised_as_a_category(word, levels):
+    data = worded({1: "1 - Never", 5: "5 - Always"})
+    data.loc[SOME, "c"] = word
+    advised = re.findall(r"(labels|missing)=(\[.*?\])", messages("c ~ age", data, levels=levels, **GROUPED))
+    with quiet():
+        model = ff.Model("c ~ age", data, levels, **{name: ast.literal_eval(text) for name, text in advised}, **GROUPED)
+    assert same_model(model, ff.Model("c ~ age", RIGHT[~SOME], 5, **GROUPED))
+
+
+def test_a_response_code_of_zero_spares_a_group_zero():
+    data = RIGHT.assign(c=RIGHT.c.mask(SOME, 0), g=RIGHT.rater % 3)
+    advice = first_advice(messages("c ~ g", data, levels=5, **GROUPED))
+    with quiet():
+        assert same_model(ff.Model("c ~ g", data, 5, **advice, **GROUPED), ff.Model("c ~ g", data[~SOME], 5, **GROUPED))
+
+
+@pytest.mark.parametrize("codes", [[99], [-9], [-1], [-9, 99], [-8, -1]])
+def test_small_codes_among_ages(codes):
+    data = {"y": [1, 2] * 100, "age": [*np.resize(codes, 10), *np.resize(range(18, 63), 190)]}
+    assert first_advice(messages("y ~ age", data, levels=2)) == {"missing": {"age": codes}}
+
+
+@pytest.mark.parametrize(
+    "values", [range(-1, 6), [-1, 1], range(18, 100), [*range(18, 91), 99], [0, 25, 50, 75, 99], range(-9, 9)]
+)
+def test_ordinary_values_that_look_like_codes(values):
+    assert not messages("y ~ x", {"y": [1, 2] * 100, "x": np.resize(values, 200)}, levels=2)

@@ -128,7 +128,7 @@ def test_a_missing_code_in_a_covariate():
         fit(F + "stress", "code99_covariate.csv")
     with pytest.warns(ff.DataWarning, match="missing values left out"):
         assert fit(F + "stress", "code99_covariate.csv", missing=99).params["stress"] == pytest.approx(0.586, abs=1e-3)
-    assert fit(F + "age", read("centred.csv").replace({"age": {43: 99}})).converged  # An old rater is no code.
+    assert fit(F + "age", read("centred.csv").replace({"age": {43: 77}})).converged  # Old raters are no code.
 
 
 def test_number_cells_are_never_text():

@@ -1,6 +1,7 @@
 """What experiments write: marks before items, percentages, lists of choices, and a file for each participant."""
 
 import json
+import re
 
 import numpy as np
 import pandas as pd
@@ -90,7 +91,7 @@ def test_lists_of_choices_are_a_factor():
 )
 def test_lists_and_decimal_commas(tmp_path, cells, are_lists):
     cells = cells.split("|")
-    pd.DataFrame({"x": cells, "y": 1}).to_csv(tmp_path / "x.csv", index=False)
+    pd.DataFrame({"x": cells, "y": "0,25"}).to_csv(tmp_path / "x.csv", index=False)
     wanted = cells if are_lists else [float(cell.replace(",", ".")) for cell in cells]
     assert ff.read(tmp_path / "x.csv").x.tolist() == wanted
 
@@ -176,3 +177,52 @@ def test_a_decorated_level_is_named(stray):
 def test_full_width_digits(tmp_path):
     (tmp_path / "a.csv").write_text("x,y\n\uff12\uff10\uff0e\uff15,1\n3,2\n", encoding="utf-8")
     assert ff.read(tmp_path / "a.csv").x.tolist() == [20.5, 3]
+
+
+@pytest.mark.parametrize("cells", ["1|2|4|1,3|2,4", "1,2|1,3|2,3", "1|2|3|4|5|1,5|2,5", "3,1|2|1,2|2,3"])
+def test_the_other_columns_tell_lists_from_decimal_commas(tmp_path, cells):
+    cells = cells.split("|")
+    numbers = [float(cell.replace(",", ".")) for cell in cells]
+
+    def read(other, **options):
+        pd.DataFrame({"x": cells, "other": other}).to_csv(tmp_path / "x.csv", index=False)
+        return ff.read(tmp_path / "x.csv", **options)
+
+    assert read(0.25).x.tolist() == read(1, decimal=".").x.tolist() == cells
+    assert read("0,25").x.tolist() == read(1, decimal=",").x.tolist() == numbers
+    with pytest.warns(ff.DataWarning, match="may be a list of choices"):
+        assert read(1).x.tolist() == numbers
+    with pytest.warns(ff.DataWarning, match="is a factor"):
+        model = ff.Model("y ~ x", pd.concat([read(0.25).assign(y=y) for y in (1, 2)]), 2)
+    assert sum(name.startswith("x[") for name in model.param_names) == len(cells) - 1
+
+
+def test_display_order_is_probably_no_item():
+    names = ["Q1_1", "Q1_2", "Q1_3", "Q1_DO_1", "Q1_DO_2", "Q1_DO_3"]
+    with pytest.warns(ff.DataWarning, match="also matches 'Q1_DO_1', 'Q1_DO_2'.*probably no item"):
+        lengthened(names, items="Q1_*")
+    assert lengthened(names, items="Q1_DO*").item.nunique() == 3
+
+
+@pytest.mark.parametrize(
+    ("marks", "strays"),
+    [
+        ("c l r", "q3_core q3_left q3_right"),
+        ("c l r", "joyCore joyLeft joyRight"),
+        ("c l r", "q3_m q3_a q3_b"),
+        ("low high", "blow bhigh"),
+    ],
+)
+def test_an_item_whose_marks_are_written_otherwise_is_named(marks, strays):
+    names = [f"q{k}_{mark}" for k in (1, 2) for mark in marks.split()] + ["color", "length", "rt", "q1_rt", "q4_text"]
+    with pytest.warns(ff.DataWarning, match="Not used") as caught:
+        ff.to_long({name: [1, 2] for name in names + strays.split()}, marks=marks.split())
+    assert re.findall(r"'(\w+)'", str(caught[0].message)) == strays.split()
+
+
+def test_files_in_another_letter_case(tmp_path):
+    for name in ("p1.csv", "p2.CSV", "P3.csv"):
+        (tmp_path / name).write_text("x,y\n1,2\n")
+    assert set(ff.read(tmp_path / "*.csv").file) == {"p1.csv", "p2.CSV", "P3.csv"}
+    with pytest.warns(ff.DataWarning, match=r"leaves out .*P3\.csv"):
+        assert ff.read(tmp_path / "p*.csv").file.tolist() == ["p1.csv", "p2.CSV"]

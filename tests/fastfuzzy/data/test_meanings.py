@@ -77,7 +77,10 @@ def test_doubtful_orders():
 def test_labels_that_mean_no_answer(tmp_path):
     age = np.where(WIDE.index < 10, 98, 20 + WIDE.index // 2)
     data = spss(tmp_path / "a.sav", WIDE.assign(age=age), {"age": {98: "Refused"}})
-    with pytest.warns(ff.DataWarning, match="98 = 'Refused', which is used as a number"):
+    with (
+        pytest.warns(ff.DataWarning, match="98 = 'Refused', which is used as a number"),
+        pytest.warns(ff.DataWarning, match="far from"),
+    ):
         model(data, "y ~ age")
     with pytest.warns(ff.DataWarning, match="40 rows with missing"):
         model(data, "y ~ age", missing="Refused")
