@@ -150,7 +150,7 @@ def make_split(raters: Raters, rule: Rule) -> Split:
         bends[s] += share * site_bends[site] * points.factor[site, 1] ** 2
         steepest[s] = max(steepest[s], abs(points.factor[site, 1]) * slope)
         steepest[-1] = max(steepest[-1], points.factor[site, 0] * slope)
-    prior, rows = _given_style(joint, bends, steepest, rule), raters.edges[sites]
+    prior, rows = _given_style(joint, bends, steepest, rule), int(raters.edges[sites])
     split = shared(Split(
         raters, effects, joint, dot(joint[-1], joint[-1]), prior, steepest, traits, signs,
         floats(rows * _COLUMNS).reshape(rows, _COLUMNS), lanes(rows), list_all_loadings(points),
