@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 STUDIES := recovery quadrature questionnaire traits scales sides steps widening sizes groups sliders robustness
 FORMULA := "Fuzzy(c, l, r) ~ group + anxiety"
 
-.PHONY: demo docs outputs test slurm lint wheel bench memory results $(STUDIES)
+.PHONY: demo docs outputs test slurm lint wheel bench memory evidence results sizes_sigma $(STUDIES)
 
 demo: $(VENV)/has-core
 	$(BIN)/fastfuzzy fit examples/survey.csv $(FORMULA) --levels 5 --plots demo
@@ -61,7 +61,16 @@ bench: $(VENV)/has-bench
 memory: $(VENV)/has-core
 	$(BIN)/python -m benchmarks.memory
 
-results: $(STUDIES)
+# The tables in docs/choosing.md. They need the public data in ../shared/data.
+evidence: $(VENV)/has-core
+	$(BIN)/python -m benchmarks.evidence
+
+results: $(STUDIES) sizes_sigma
+
+sizes_sigma: $(VENV)/has-core
+	mkdir -p results/sizes
+	$(BIN)/simstudy run $@ --out runs/$@
+	$(BIN)/simstudy summarize runs/$@ --columns n_used,mean --out results/sizes/sigma.md
 
 COLUMNS := true,n_used,n_with_se,bias,empirical_se,model_se,rmse,coverage
 recovery: COLUMNS := $(COLUMNS),sigma_zero_rate,constraint_rate

@@ -19,6 +19,7 @@ include_patterns = ["README.md", "docs/**.md", "results/**.md"]
 exclude_patterns = [".*", "build", "runs"]  # Not worth searching.
 
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 4
 smartquotes = False  # They would turn --levels into a dash.
 default_role = "literal"  # Docstrings put code in single backticks.

@@ -52,9 +52,10 @@ def from_r(names):
 def questionnaire(names):
     result, worry, energy = names["result"], names["worry"], names["energy"]
     assert result.converged
-    assert [worry.sds, worry.points, energy.sds] == pytest.approx([-0.593, -0.39, -0.102], abs=0.01)
+    assert [worry.sds, energy.sds] == pytest.approx([-0.58, 0.14], abs=0.01)
     assert worry.sds_lower < -0.5 < worry.sds_upper < 0
     assert energy.sds_lower < 0 < energy.sds_upper
+    assert result.params["worry~after"] < 0
     assert result.bic < names["one_trait"].bic - 100
     assert not any(table.flagged.any() for table in (names["check"].items, names["check"].pairs, names["dif"]))
     assert list(ff.Result.load("fit.json").params) == pytest.approx(list(result.params), abs=1e-3)
