@@ -3,12 +3,12 @@ PYTHON ?= python3
 VENV := .venv$(if $(filter lowest,$(VERSIONS)),-lowest)
 BIN := $(VENV)/bin
 STUDIES := recovery quadrature questionnaire traits scales sides steps widening sizes groups sliders robustness
-FORMULA := "Fuzzy(c, l, r) ~ group + anxiety"
+DEMO_MODEL := "Fuzzy(c, l, r) ~ group + anxiety" --levels 5 --spread steps
 
 .PHONY: demo docs outputs test slurm lint wheel bench memory evidence results sizes_sigma $(STUDIES)
 
 demo: $(VENV)/has-core
-	$(BIN)/fastfuzzy fit examples/survey.csv $(FORMULA) --levels 5 --plots demo
+	$(BIN)/fastfuzzy fit examples/survey.csv $(DEMO_MODEL) --plots demo
 	$(BIN)/simstudy run demo --out demo/study
 	$(BIN)/simstudy report demo/study --out demo/report.html
 	@echo
@@ -49,7 +49,7 @@ wheel: $(VENV)/has-dev
 	set -e; away=$$(mktemp -d); trap 'rm -rf "$$away"' EXIT; cd "$$away"; \
 	$(PYTHON) -m venv env; \
 	env/bin/pip install --quiet "$(CURDIR)"/dist/*.whl; \
-	env/bin/fastfuzzy fit "$(CURDIR)/examples/survey.csv" $(FORMULA) --levels 5; \
+	env/bin/fastfuzzy fit "$(CURDIR)/examples/survey.csv" $(DEMO_MODEL); \
 	env/bin/simstudy run demo --replications 5 --out study; \
 	env/bin/simstudy report study
 

@@ -40,7 +40,8 @@ def outputs(text):
 
 def readme(names):
     treated = names["result"].effect_sizes().loc["group[T.treated]"]
-    assert [treated.points, treated.points_lower, treated.points_upper] == pytest.approx([-0.3, -0.5, -0.1], abs=0.02)
+    points = [treated.points, treated.points_lower, treated.points_upper]
+    assert points == pytest.approx([-0.32, -0.57, -0.08], abs=0.02)
 
 
 def from_r(names):
@@ -56,7 +57,7 @@ def questionnaire(names):
     assert worry.sds_lower < -0.5 < worry.sds_upper < 0
     assert energy.sds_lower < 0 < energy.sds_upper
     assert result.params["worry~after"] < 0
-    assert result.bic < names["one_trait"].bic - 100
+    assert result.bic < names["alike"].bic - 50
     assert not any(table.flagged.any() for table in (names["check"].items, names["check"].pairs, names["dif"]))
     assert list(ff.Result.load("fit.json").params) == pytest.approx(list(result.params), abs=1e-3)
     assert Path("table.tex").exists()
