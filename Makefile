@@ -61,7 +61,7 @@ bench: $(VENV)/has-bench
 memory: $(VENV)/has-core
 	$(BIN)/python -m benchmarks.memory
 
-# The tables in docs/choosing.md. They need the public data in ../shared/data.
+# The manual's tables of evidence. Some need the public data in ../shared/data.
 evidence: $(VENV)/has-core
 	$(BIN)/python -m benchmarks.evidence
 

@@ -66,7 +66,7 @@ def read(
     The keywords are needed only where a file is ambiguous.
 
     Args:
-        path: The file. A pattern such as "raw/*.csv", or a list, gives all those files as one table, with each row's
+        path: The file. A pattern such as `raw/*.csv`, or a list, gives all those files as one table, with each row's
             file in a column "file".
         encoding: Of a text file. By default its byte-order mark, then UTF-8, then Windows-1252 with a warning.
         separator: Between the cells of a text file.
