@@ -54,13 +54,13 @@ class Comparison(pd.DataFrame):
             shown = [part for part in parts if part and part != "converged"]
             notes.append(Note(f"{row['model']}: ", joined("; ", shown), "."))
         notes.append(
-            f"k counts the parameters estimated, and every BIC takes n = {frame.nobs.min():,} raters. LR is against "
-            "the largest nested model."
+            f"Each test is against the largest nested model, and every BIC takes n = {frame.nobs.min():,} raters."
         )
         notes += self.attrs.get("caveats", [])
-        return Summary.of(
-            [*aligned(header, rows), *notes], Document([Table("Comparison of models", header, rows, frame)], notes)
-        )
+        in_words = {"k": "Parameters", "Log-lik.": "Log likelihood", "LR": "Likelihood ratio"}
+        table = Table("Comparison of models", [in_words.get(name, name) for name in header], rows, frame)
+        key = "k counts the parameters estimated, and LR is the likelihood ratio."
+        return Summary.of([*aligned(header, rows), *notes, key], Document([table], notes))
 
     def as_latex(self, caption: str | None = None, label: str | None = None) -> str:
         """The same as `summary().as_latex()`."""

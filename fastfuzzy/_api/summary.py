@@ -15,10 +15,11 @@ from fastfuzzy._inference.advice import (
     about_plain_alphas,
     about_the_model,
     same_mean_throughout,
+    settings_in_use,
     weak_sigmas,
 )
 from fastfuzzy._inference.robust import RobustFit, SurveyFit
-from fastfuzzy._inference.tables import display_order, grids, parameter_tables
+from fastfuzzy._inference.tables import display_order, effects_first, grids, parameter_tables
 from fastfuzzy._inference.tests import wald
 from fastfuzzy._kernels.likelihood.records import LARGEST_SIGMA
 from fastfuzzy._model.specification import Specification
@@ -26,7 +27,7 @@ from fastfuzzy._support.arrays import Floats
 from fastfuzzy._support.checks import counted, listing
 from fastfuzzy._support.documents import Document, Summary
 from fastfuzzy._support.errors import ConvergenceWarning, DataWarning, QuadratureWarning, warn
-from fastfuzzy._support.notes import Advice, Note
+from fastfuzzy._support.notes import Advice, Note, with_new_advice
 from fastfuzzy._support.text import aligned, figure, printable
 
 # Past this many parameters, a model with scales or slopes shows them by item.
@@ -44,7 +45,7 @@ def quadrature_complaint(accuracy: Accuracy, spec: Specification) -> str:
         return Note(
             f"n_quad='auto' could not reach its tolerance: at H = {accuracy.points} the quadrature error in the "
             f"log-likelihood is {accuracy.error:.2g}.",
-            Advice(" With a named rule, try the default.", option="quadrature"),
+            Advice(" Try the default rule in place of a named one.", quadrature=None),
             " With more than four random effects, the cause is large sigmas with high correlations",
             Advice(", so merge such traits"),
             ".",
@@ -54,7 +55,7 @@ def quadrature_complaint(accuracy: Accuracy, spec: Specification) -> str:
     )
     return Note(
         f"The quadrature is too coarse at H = {accuracy.points}: {effect}.",
-        Advice(" Use n_quad='auto' or a larger H.", option="n_quad"),
+        Advice(" Use n_quad='auto' or a larger H.", n_quad="auto"),
     )
 
 
@@ -111,7 +112,8 @@ def warn_about(fit: Fit) -> None:
         warn(message, category)
 
 
-def notes(fit: Fit, data: Prepared) -> list[str]:
+def notes(fit: Fit, data: Prepared, method: str = "wald") -> list[str]:
+    """`method` is that of the intervals that they go with."""
     found = [*data.notes, *(message for message, _ in _problems(fit))]
     table = fit.parameters
     on_boundary = fit.diagnosis.on_boundary.tolist()
@@ -124,7 +126,7 @@ def notes(fit: Fit, data: Prepared) -> list[str]:
             found.append(
                 Note(
                     f"{table.names[j]} = {fit.theta[j]:g} is on {where}. It has no standard error",
-                    Advice(" (use a profile interval)", option="method"),
+                    Advice(" (use a profile interval)", method="profile"),
                     ", and any others take it as fixed.",
                 )
             )
@@ -133,8 +135,9 @@ def notes(fit: Fit, data: Prepared) -> list[str]:
             Note(
                 "The correlation matrix is singular, which is a boundary: one random effect is a combination of the "
                 "others. The correlations have no standard errors",
-                Advice("; use profile intervals, or fewer traits", option="method"),
                 ".",
+                Advice(" Use profile intervals.", method="profile"),
+                Advice(" Consider fewer traits."),
             )
         )
     if (undefined := table.undefined(fit.theta)).any():
@@ -142,14 +145,9 @@ def notes(fit: Fit, data: Prepared) -> list[str]:
     if fixed := fit.parameters.fixed:
         found.append(f"Fixed: {listing(f'{fit.parameters.names[j]} = {fixed[j]:g}' for j in sorted(fixed))}.")
     found += same_mean_throughout(fit)
-    return (
-        found
-        + about_held_sigmas(fit)
-        + about_plain_alphas(fit)
-        + weak_sigmas(fit)
-        + about_the_model(fit)
-        + fit.spec.family.advice(fit)
-    )
+    found += about_held_sigmas(fit) + about_plain_alphas(fit) + weak_sigmas(fit) + about_the_model(fit)
+    found += fit.spec.family.advice(fit)
+    return with_new_advice(found, {*settings_in_use(fit, data), ("method", method)})
 
 
 def _model(spec: Specification) -> tuple[str, dict[str, str], str]:
@@ -182,7 +180,7 @@ def summarise(fit: Fit, data: Prepared, formula: str, level: float, method: str)
         "AIC": "-" if survey else f"{fit.aic:.3f}",
         "BIC": "-" if survey else f"{fit.bic:.3f}",
     }
-    order = display_order(fit, data)
+    order = effects_first(display_order(fit, data), fit.parameters.kinds)
     kinds = [fit.parameters.kinds[j] for j in order]
     table = {name: column[order] for name, column in wald.tidy_columns(fit, level, method).items()}
     rows = [_row(**dict(zip(table, values, strict=True))) for values in zip(*table.values(), strict=True)]
@@ -228,7 +226,7 @@ def summarise(fit: Fit, data: Prepared, formula: str, level: float, method: str)
         f"{right['No. raters']} raters, {right['No. responses']} responses and {right['No. parameters']} parameters. "
         f"Log-likelihood {fit.diagnosis.loglike:.2f}{criteria}"
     )
-    found = notes(fit, data)
+    found = notes(fit, data, method)
     marks = ["† On a boundary."] if on_boundary else []
     document = functools.partial(_document, table, kinds, level, [facts, *_references(data), *marks, *found])
     return Summary.of([*lines, *remarks, *found], document)

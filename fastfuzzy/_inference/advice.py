@@ -2,15 +2,36 @@
 
 import numpy as np
 
+from fastfuzzy._data.prepare import Prepared
 from fastfuzzy._estimation.fit import Fit
+from fastfuzzy._inference.robust import errors_of
 from fastfuzzy._model.one_response import noise_sigmas
 from fastfuzzy._model.sample import at_occasions
 from fastfuzzy._support.checks import counted, listing
-from fastfuzzy._support.notes import Advice, Note
+from fastfuzzy._support.notes import Advice, Note, Setting
 
 from .assumptions.verdict import doubts
 
 NO_MAXIMUM = "The fit has no finite maximum"
+
+
+def settings_in_use(fit: Fit, data: Prepared) -> set[Setting]:
+    """What advice need not ask for. Each covariate is a value of its formula or width, and True is any of them."""
+    spec = fit.spec
+    values = spec.family.options | {
+        "alpha": spec.alpha,
+        "slopes": spec.slopes,
+        "random_width": spec.random_width,
+        "cross_loading": spec.cross_loading,
+        "n_quad": spec.n_quad or "auto",
+        "quadrature": spec.quadrature,
+        "errors": errors_of(fit).kind,
+    }
+    found: set[Setting] = {(option, value) for option, value in values.items() if not isinstance(value, list)}
+    for option, encoder in zip(("formula", "width"), data.encoders, strict=True):
+        if variables := encoder.formula.variables:
+            found |= {(option, value) for value in (True, *variables)}
+    return found
 
 
 def lack_of_maximum(fit: Fit) -> str:
@@ -37,9 +58,9 @@ def about_the_model(fit: Fit) -> list[str]:
             )
     found += _one_response_an_occasion(fit)
     if table.columns and not spec.alphas_keep_to_traits:
-        remedy = Advice("alpha='auto' (--alpha auto)", option="alpha")
+        remedy = Advice("alpha='auto' (--alpha auto)", alpha="auto")
         if spec.by_item or spec.slopes:
-            remedy = Advice("alpha='item:node'", option="alpha")
+            remedy = Advice("alpha='item:node'", alpha="item:node")
             if spec.stated_node_count < spec.nodes:
                 remedy = Advice(remedy, " and tree='sides'", option="tree")
         found.append(

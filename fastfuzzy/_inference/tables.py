@@ -8,10 +8,10 @@ import pandas as pd
 
 from fastfuzzy._data.prepare import Prepared
 from fastfuzzy._estimation.fit import Fit
-from fastfuzzy._model.labels import label_of, subscripts
+from fastfuzzy._model.labels import COEFFICIENTS, label_of, subscripts
 from fastfuzzy._model.measurement import SCALE
 from fastfuzzy._support.arrays import Ints, Mask
-from fastfuzzy._support.documents import Table, decimals, number, p_value
+from fastfuzzy._support.documents import Table, decimals, heading, number, p_value
 
 # From this many correlations on, which is five random effects, they are shown as a matrix.
 _MANY_CORRELATIONS = 10
@@ -36,6 +36,11 @@ def display_order(fit: Fit, data: Prepared) -> Ints:
     for at in by_item:
         order[at] = order[at].reshape(len(data.items), len(order[at]) // len(data.items))[item_order(fit, data)].ravel()
     return order
+
+
+def effects_first(order: Ints, kinds: Sequence[str]) -> Ints:
+    """That order, with the covariates' effects moved to its head. `kinds` has every parameter's."""
+    return order[np.argsort([kinds[j] not in COEFFICIENTS for j in order], kind="stable")]
 
 
 def grids(tidy: pd.DataFrame, kinds: Sequence[str]) -> tuple[list[Table], Mask]:
@@ -104,10 +109,9 @@ def parameter_tables(
 ) -> list[Table]:
     """A row a parameter, except for those in `grids`. `extras` are further columns."""
     tables, in_grid = grids(tidy, kinds)
-    headings = {"bias": "Bias", "z": "z", "t": "t", "df": "df", "p_value": "p", "used": "Used"}
+    digits = decimals(tidy.se[~in_grid])
     rows = []
     for row in tidy[~in_grid].to_dict("records"):
-        digits = decimals(row["se"])
         mark = "†" if row.get("on_boundary") else ""
         interval = (
             "-"
@@ -121,6 +125,6 @@ def parameter_tables(
         rows.append(
             [row["parameter"], number(row["estimate"], digits) + mark, number(row["se"], digits), interval, *more]
         )
-    header = ["Parameter", "Estimate", "SE", f"{100 * level:g}% interval", *(headings[name] for name in extras)]
+    header = ["Parameter", "Estimate", heading("se"), f"{100 * level:g}% interval", *map(heading, extras)]
     labels = list(itertools.compress(map(label_of, kinds, tidy.parameter), ~in_grid))
     return [Table(caption, header, rows, tidy[~in_grid], labels=labels), *tables] if rows else tables

@@ -16,7 +16,7 @@ _TITLES = {
     "reach": "Reach ρ",
     "cross_loading": "Cross-loading λ",
 }
-_COEFFICIENTS = ("beta", "width")
+COEFFICIENTS = ("beta", "width")
 
 
 def subscripts(name: str) -> str:
@@ -25,7 +25,7 @@ def subscripts(name: str) -> str:
 
 
 def label_of(kind: str, name: str) -> str:
-    if kind in _COEFFICIENTS:
+    if kind in COEFFICIENTS:
         return term_in_words(name)
     within = subscripts(name)
     if kind == "corr" and within.count(",") == 1:

@@ -66,6 +66,11 @@ class Specification:
         return max(self.family.stated_nodes) + 1
 
     @property
+    def trait_units(self) -> str:
+        """Those of η and β."""
+        return "SDs" if self.slopes else "logits"
+
+    @property
     def by_item(self) -> bool:
         return self.alpha.startswith("item") or (self.alpha == AUTO and bool(self.slopes))
 

@@ -6,7 +6,7 @@ import itertools
 import math
 import re
 import textwrap
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -27,6 +27,29 @@ _RULES = "".join(rf"\providecommand{{\{name}rule}}{{\hline}}" for name in ("top"
 _SMALL = r"\small\setlength{\tabcolsep}{4pt}"
 _FLOAT = rf"\begin{{table}}[htbp]\centering{_SMALL}", r"\end{table}"
 _IN_PLACE = rf"\begin{{center}}{_SMALL}\begin{{minipage}}{{\linewidth}}\centering", r"\end{minipage}\end{center}"
+_HEADINGS = {
+    **{name: name for name in ("z", "t", "df")},
+    "p_value": "p",
+    "p_adjusted": "Adjusted p",
+    "se": "Standard error",
+    "effect_size": "Shift in SDs",
+    "used": "Replicates used",
+    "c": "Core",
+    "l": "Left spread",
+    "r": "Right spread",
+    "first": "First item",
+    "second": "Second item",
+    "g2": "G²",
+    "g2_p_value": "p for G²",
+    "q3": "Residual correlation",
+    "cores": "Cores alone",
+    "cores_se": "Standard error (cores)",
+    "n_quad": "Points H",
+    "loglike_error": "Log-likelihood error",
+    "max_shift": "Largest shift",
+}
+# A column with such a heading means nothing without the one before it, so no table is split between them.
+_ATTACHED = re.compile(r"df|p|Adjusted p|Flagged|Likelihood ratio|Upper|p for G²|Standard error.*")
 FORMATS = {".tex": "latex", ".html": "html", ".htm": "html", ".md": "markdown", ".csv": "csv", ".txt": "text"}
 
 
@@ -40,9 +63,17 @@ def number(value: Any, digits: int = 3) -> str:
     return text.removeprefix("-") if math.isfinite(value) and not float(text) else text
 
 
-def decimals(error: float, usual: int = 3) -> int:
-    """The usual number, or enough for two figures of a smaller standard error."""
-    return max(usual, min(12, 1 - math.floor(math.log10(error)))) if 0 < error < math.inf else usual
+def decimals(errors: Iterable[float], usual: int = 3) -> int:
+    """For a whole column: the usual number, or enough to show the smallest of its standard errors."""
+    smallest = min((error for error in errors if 0 < error < math.inf), default=1.0)
+    return max(usual, min(12, -math.floor(math.log10(smallest / 2))))
+
+
+def heading(column: str) -> str:
+    """A column's name in words. What stands in brackets is the user's own."""
+    name, bracket, rest = column.partition("[")
+    words = _HEADINGS.get(name, name.replace("_", " ").capitalize())
+    return f"{words} ({rest.removesuffix(']')})" if bracket else words
 
 
 def p_value(value: float) -> str:
@@ -144,6 +175,7 @@ class Document:
         own = [fact_of(note) for note, home in zip(self.notes, self.note_homes, strict=True) if home == number]
         facts = [re.sub(r"(?<= )-(?=\d)", "−", fact.removeprefix("- ")) for fact in own if fact]
         notes = " ".join(latex.escaped(fact if fact.endswith((".", ":", "?")) else f"{fact}.") for fact in facts)
+        notes = re.sub(r"(?<=\d), p (=|\\textless\{\}) ", r",~p~\1~", notes)  # A test and its p-value share a line.
         return rf"{{\footnotesize\noindent\emph{{Note.}} {notes}\par}}" if notes else ""
 
 
@@ -205,10 +237,13 @@ def _column_groups(table: Table) -> list[list[int]]:
     widths = [min(max([head, *(len(row[k]) for row in table.rows)]), 34) + 2 for k, head in enumerate(heads)]
     groups: list[list[int]] = []
     stubs = list(range(table.stubs))
-    for k in range(table.stubs, len(widths)):
-        if not groups or sum(widths[j] for j in groups[-1]) + widths[k] > _PAGE_CHARACTERS:
+    starts = [
+        k for k in range(table.stubs, len(widths)) if k == table.stubs or not _ATTACHED.fullmatch(table.header[k])
+    ]
+    for start, stop in itertools.pairwise([*starts, len(widths)]):
+        if not groups or sum(widths[j] for j in groups[-1]) + sum(widths[start:stop]) > _PAGE_CHARACTERS:
             groups.append([*stubs])
-        groups[-1].append(k)
+        groups[-1] += range(start, stop)
     return groups or [stubs]
 
 
@@ -226,7 +261,7 @@ def _tabular(table: Table, columns: list[int], lines: list[Sequence[str] | str])
     def line(cells: list[str]) -> str:
         return " & ".join(cells) + r" \\"
 
-    def heading(k: int) -> str:
+    def head(k: int) -> str:
         lines = list(map(latex.escaped, _two_lines(table.header[k])))
         return (
             lines[0]
@@ -245,7 +280,7 @@ def _tabular(table: Table, columns: list[int], lines: list[Sequence[str] | str])
     ]
     return [
         rf"\begin{{tabular}}{{{''.join(map(alignment, columns))}}}",
-        *(r"\toprule", line(list(map(heading, columns))), r"\midrule", *body, r"\bottomrule"),
+        *(r"\toprule", line(list(map(head, columns))), r"\midrule", *body, r"\bottomrule"),
         r"\end{tabular}",
     ]
 
@@ -267,11 +302,16 @@ class Summary(Text):
         return self._source() if callable(self._source) else self._source
 
     def followed_by(self, other: "Summary") -> "Summary":
-        """Both texts, and both sets of tables and notes."""
+        """Both texts, and both sets of tables and notes. A note that both have is given once."""
         first, second = self._document, other._document
-        homes = [*first.note_homes, *(len(first.tables) + home for home in second.note_homes)]
-        document = Document([*first.tables, *second.tables], [*first.notes, *second.notes], homes)
-        return Summary.of([*self.splitlines(), "", *other.splitlines()], document)
+        repeated = set(map(fact_of, first.notes)) & set(map(fact_of, second.notes))
+        new = [k for k, note in enumerate(second.notes) if fact_of(note) not in repeated]
+        homes = [*first.note_homes, *(len(first.tables) + second.note_homes[k] for k in new)]
+        document = Document([*first.tables, *second.tables], [*first.notes, *(second.notes[k] for k in new)], homes)
+        said = {printable(note) for note in second.notes if fact_of(note) in repeated}
+        return Summary.of(
+            [*self.splitlines(), "", *(line for line in other.splitlines() if line not in said)], document
+        )
 
     def as_text(self) -> str:
         return str(self) + "\n"
@@ -313,7 +353,10 @@ def format_of(path: Path) -> str:
     return FORMATS[path.suffix.lower()]
 
 
-def plain_table(caption: str, frame: Any, digits: int = 3) -> Table:
-    """A DataFrame as it is."""
-    rows = [[number(value, digits) for value in row] for row in frame.astype(object).to_numpy().tolist()]
-    return Table(caption, [str(name).replace("_", " ") for name in frame.columns], rows, frame)
+def plain_table(caption: str, frame: Any, digits: int = 3, stubs: int = 1) -> Table:
+    """A DataFrame under headings in words."""
+    rows = [
+        [p_value(value) if str(name).endswith("p_value") else number(value, digits) for name, value in row.items()]
+        for row in frame.astype(object).to_dict("records")
+    ]
+    return Table(caption, [heading(str(name)) for name in frame.columns], rows, frame, stubs)

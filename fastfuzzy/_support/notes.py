@@ -2,6 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
+# An option and its value.
+Setting = tuple[str, object]
+
 
 class Note(str):
     """The text of its parts, joined with nothing between them. A plain string is all fact.
@@ -36,15 +41,36 @@ class Advice(str):
     """A part of a note that is meant only for the program's user.
 
     `options` are the Python arguments that it names: its own `option`, or several, and those of any advice within it.
+    Keywords name options too, and record the values that it asks for as `settings`: `Advice("…", errors="robust")`.
     """
 
     options: tuple[str, ...]
+    settings: frozenset[Setting]
 
-    def __new__(cls, *parts: str, option: str | tuple[str, ...] = ()) -> Advice:
+    def __new__(cls, *parts: str, option: str | tuple[str, ...] = (), **settings: object) -> Advice:
         advice = super().__new__(cls, "".join(parts))
         own = (option,) if isinstance(option, str) else option
-        advice.options = (*Note(*parts).options, *own)
+        advice.options = (*Note(*parts).options, *own, *settings)
+        advice.settings = frozenset(settings.items()).union(*(each.settings for each in Note(*parts).advice))
         return advice
+
+
+def with_new_advice(notes: Iterable[str], in_use: Iterable[Setting] = ()) -> list[str]:
+    """The notes, without advice that repeats earlier advice, or whose settings are all in use or advised already."""
+    known, given = set(in_use), set[str]()
+    found: list[str] = []
+    for note in notes:
+        kept = []
+        for part in Note(note).parts:
+            if isinstance(part, Advice):
+                if part in given or (part.settings and part.settings <= known):
+                    continue
+                given.add(part)
+                known |= part.settings
+            kept.append(part)
+        if any(kept):
+            found.append(Note(*kept))
+    return found
 
 
 def fact_of(note: str) -> str:

@@ -41,7 +41,7 @@ def items_differ(fit: Fit) -> list[str]:
         Note(
             f"The items differ in how their categories are used (score statistic {statistic:,.0f} on {df:,} df), but "
             "here they all have the same alpha.",
-            Advice(" Consider alpha='item:node' (--alpha item:node).", option="alpha"),
+            Advice(" Consider alpha='item:node' (--alpha item:node).", alpha="item:node"),
         )
     ]
 

@@ -48,6 +48,6 @@ def shorter_scales(sample: Sample, levels: int, items: Sequence[Any], cores: Flo
     return [
         Note(
             f"The answers to {ranges}, unlike the others'.",
-            Advice(" If it has a shorter scale, use alpha='item:node'.", option="alpha"),
+            Advice(" If it has a shorter scale, use alpha='item:node'.", alpha="item:node"),
         )
     ]

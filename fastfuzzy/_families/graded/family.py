@@ -160,7 +160,7 @@ class Graded(Categories):
         return self._words("Graded response model", "model", "a higher category")
 
     def richer_models(self, trait_of: Sequence[int], cross_loading: bool, slopes: str | None) -> list[str]:
-        found: list[str] = [] if slopes else [Advice("slopes='item' (--slopes item)", option="slopes")]
+        found: list[str] = [] if slopes else [Advice("slopes='item' (--slopes item)", slopes="item")]
         if self.levels > 2:
             found.append(
                 Advice(

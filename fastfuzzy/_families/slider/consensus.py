@@ -103,7 +103,7 @@ def consensus(slider: Scale, fit: Fit, data: Prepared, random_effect: str, level
     if data.mirrored.any():
         notes.append("Reversed items are shown mirrored.")
     if not fit.spec.by_item and sample.items > 1:
-        advice = Advice(" For each to have its own consensus, give alpha='item' (--alpha item).", option="alpha")
+        advice = Advice(" For each to have its own consensus, give alpha='item' (--alpha item).", alpha="item")
         notes.append(Note("The items share one alpha.", advice))
     if doubt := _about_precisions(slider, fit, sample):
         notes.append(doubt)

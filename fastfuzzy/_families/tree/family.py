@@ -177,16 +177,10 @@ class Tree(Categories):
             found.append(
                 Advice("tree='sides' with traits='styles' (--tree sides --traits styles)", option=("tree", "traits"))
             )
-        if self.levels > 3 and matrices.has_direction(self.tree) and not cross_loading:
-            found.append(
-                Advice(
-                    "tree='sides', traits='styles' and cross_loading=True "
-                    "(--tree sides --traits styles --cross-loading)",
-                    option=("tree", "traits", "cross_loading"),
-                )
-            )
+        elif self.levels > 3 and matrices.has_direction(self.tree) and not cross_loading:
+            found.append(Advice("cross_loading=True (--cross-loading)", cross_loading=True))
         if slopes != "item:node":
-            found.append(Advice("slopes='item:node' (--slopes item:node)", option="slopes"))
+            found.append(Advice("slopes='item:node' (--slopes item:node)", slopes="item:node"))
         return found
 
     def figures(self) -> Any:

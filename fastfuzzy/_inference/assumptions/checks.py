@@ -131,7 +131,7 @@ BIAS_CHECKS = (
         _widening,
         "how much raters widen their answers varies with {} in a way that their traits do not explain, and these "
         "spreads count as evidence of the traits",
-        Advice(" Use spread='steps' (--spread steps), which models the width apart.", option="spread"),
+        Advice(" Use spread='steps' (--spread steps), which models the width apart.", spread="steps"),
         harmless=0.0,
         share=0.55,
     ),

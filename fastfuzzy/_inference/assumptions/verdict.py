@@ -85,7 +85,7 @@ def _of_errors(evidence: Evidence, sizes: Floats, finding_level: float) -> list[
             f"{_names(evidence.fit, evidence.effects[understated])}, robust standard errors are up to "
             f"{np.sqrt(ratios[understated].max()):.2f} times the model's, so the model's p-values may be too small "
             "and its intervals too narrow.",
-            Advice(" Use errors='robust' (--errors robust).", option="errors"),
+            Advice(" Use errors='robust' (--errors robust).", errors="robust"),
         )
     ]
 

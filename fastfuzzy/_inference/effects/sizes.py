@@ -31,16 +31,19 @@ class EffectSizes(pd.DataFrame):
     def summary(self) -> Summary:
         """The table and what it means, as text that also has `as_latex`, `as_html`, `as_csv` and `save`."""
         frame, notes = pd.DataFrame(self).reset_index(), self.attrs.get("notes", [])
-        rows = [[row["parameter"], *(_cell(row, name) for name in _HEADINGS)] for row in frame.to_dict("records")]
+        digits = {name: decimals((frame[f"{name}_upper"] - frame[f"{name}_lower"]) / 2, 2) for name in _HEADINGS}
+        rows = [
+            [row["parameter"], *(_cell(row, name, digits[name]) for name in _HEADINGS)]
+            for row in frame.to_dict("records")
+        ]
         header = ["Parameter", *_HEADINGS.values()]
         caption = f"Effect sizes, with {100 * self.attrs['level']:g}% intervals"
         table = Table(caption, header, rows, frame, labels=[term_in_words(name) for name in frame.parameter])
         return Summary.of([caption, *aligned(header, rows), *notes], Document([table], notes))
 
 
-def _cell(row: dict[str, float], name: str) -> str:
+def _cell(row: dict[str, float], name: str, digits: int) -> str:
     value, lower, upper = row[name], row[f"{name}_lower"], row[f"{name}_upper"]
-    digits = decimals((upper - lower) / 2, 2)
     interval = f" [{number(lower, digits)}, {number(upper, digits)}]" if np.isfinite(lower) else ""
     return number(value, digits) + interval
 

@@ -11,7 +11,7 @@ from fastfuzzy._data.prepare import Prepared
 from fastfuzzy._estimation.fit import Fit, require_maximum
 from fastfuzzy._estimation.likelihood import Likelihood
 from fastfuzzy._estimation.sample_likelihood import Stacker, member_of
-from fastfuzzy._inference.advice import lack_of_maximum
+from fastfuzzy._inference.advice import lack_of_maximum, settings_in_use
 from fastfuzzy._inference.resampling.cases import stream
 from fastfuzzy._inference.resampling.refitting import Refits, Refitter, batches
 from fastfuzzy._inference.resampling.resampler import in_batches, warn_of_failures
@@ -19,6 +19,7 @@ from fastfuzzy._model.distribution import Distribution
 from fastfuzzy._model.sample import Sample
 from fastfuzzy._support import checks, limits
 from fastfuzzy._support.arrays import Floats
+from fastfuzzy._support.notes import with_new_advice
 
 from .report import Report
 
@@ -104,4 +105,7 @@ def goodness_of_fit(
         warn_of_failures(Refits.join([refits for refits, _ in parts]), "refits")
         drawn = [each for _, measures in parts for each in measures]
     notes = data.notes if fit.converged else (*data.notes, lack_of_maximum(fit))
-    return check.report(fit, data, drawn, Outcome(len(drawn), n - len(drawn), seed, notes))
+    report: Any = check.report(fit, data, drawn, Outcome(len(drawn), n - len(drawn), seed, notes))
+    said = with_new_advice([*report.findings, *report.notes], settings_in_use(fit, data))
+    count = len(report.findings)
+    return replace(report, findings=tuple(said[:count]), notes=tuple(said[count:]))

@@ -78,10 +78,17 @@ def section(
             title = f"{title}; the {_MOST_ROWS} that fit worst"
             table = worst_rows(table, _MOST_ROWS)
         table = table.assign(flagged=np.where(table.flagged, "yes", ""))
-    for_paper = plain_table(title, table)
+    coded = table.columns.intersection(["feature", "measure"])
+    in_words = table.assign(**{name: table[name].str.replace("_sd", " SD").str.replace("_", " ") for name in coded})
+    for_paper = replace(plain_table(title, in_words, stubs=stubs_of(table)), frame=table)
     if labels:
         for_paper = replace(for_paper, labels=[labels[name] for name in table.iloc[:, 0]])
     return Section([title, *frame_lines(shown(table) if shown else table, 3)], for_paper)
+
+
+def stubs_of(table: pd.DataFrame) -> int:
+    """How many columns name a row: those before its first measure."""
+    return max(1, int(table.columns.isin(["observed", "estimate", "g2", "q3"]).argmax()))
 
 
 def worst_rows(table: pd.DataFrame, most: int) -> pd.DataFrame:

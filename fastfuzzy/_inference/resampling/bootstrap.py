@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from fastfuzzy._inference.intervals import BOOTSTRAP_METHODS, bootstrap_intervals, bootstrap_moments
-from fastfuzzy._inference.tables import parameter_tables
+from fastfuzzy._inference.tables import effects_first, parameter_tables
 from fastfuzzy._support import checks
 from fastfuzzy._support.arrays import Floats, Ints
 from fastfuzzy._support.documents import Document, Summary
@@ -156,7 +156,8 @@ class Bootstrap:
 
     def summary(self, level: float = 0.95, method: str = "percentile") -> Summary:
         """The intervals with the count of each status, as text that also has `as_latex`, `as_html` and `as_csv`."""
-        table = self.tidy(level, method).iloc[self._order]
+        order = effects_first(self._order, self._replicates.kinds)
+        table = self.tidy(level, method).iloc[order]
         statuses = ", ".join(
             f"{count:,} {status}" for status, count in Counter(self._replicates.refits.status).most_common()
         )
@@ -185,7 +186,7 @@ class Bootstrap:
                 "Where nobody chose a category, an alpha is infinite or has no value; the other parameters count."
             )
         notes = [". ".join(lines[:3]) + ".", *lines[4 + len(table) :]]
-        tables = parameter_tables("Bootstrap estimates", table, kinds[self._order].tolist(), level, ("bias", "used"))
+        tables = parameter_tables("Bootstrap estimates", table, kinds[order].tolist(), level, ("bias", "used"))
         return Summary.of(lines, Document(tables, notes))
 
     def _repr_html_(self) -> str:

@@ -8,7 +8,7 @@ import pytest
 
 import fastfuzzy as ff
 from fastfuzzy._support.documents import Document
-from fastfuzzy._support.notes import Advice, Note
+from fastfuzzy._support.notes import Advice, Note, with_new_advice
 from tests.support import model_of, quiet, survey
 
 
@@ -50,3 +50,23 @@ def test_findings_give_their_advice_in_text_and_not_in_latex():
     assert "spread" in check.findings[0].options
     assert "Try " in check.summary()
     assert check.findings[0].fact in check.summary().as_latex() and "Try " not in check.summary().as_latex()
+
+
+def test_advice_is_given_once_and_not_for_a_setting_in_use():
+    notes = [
+        Note("A.", Advice(" Use robust errors.", errors="robust"), Advice(" Try steps.", spread="steps")),
+        Note("B.", Advice(" Report robust errors.", errors="robust"), Advice(" Look.")),
+        Note("C.", Advice(" Look."), Advice(" Try no spreads.", spread="none")),
+    ]
+    kept = with_new_advice(copy.deepcopy(notes), {("spread", "steps")})
+    assert kept == ["A. Use robust errors.", "B. Look.", "C. Try no spreads."]
+
+
+def test_a_summary_does_not_advise_the_intervals_that_it_shows():
+    with quiet():
+        fit = model_of(
+            survey(40, items=2, sigma=0.0).assign(c=lambda d: d.c.where(d.item == 1, 6 - d.c.shift(fill_value=3))),
+            "c ~ 1",
+        ).fit()
+    assert "use a profile interval" in fit.summary()
+    assert "use a profile interval" not in fit.summary(method="profile")

@@ -10,7 +10,9 @@ from tests.support import model_of, quiet, survey
 def said(data, formula="c ~ 1", **options):
     with quiet():
         check = model_of(data, formula, **options).fit().goodness_of_fit(39, seed=1)
-    assert all("Try " in finding and finding in check.summary() for finding in check.findings)
+    assert all(finding in check.summary() for finding in check.findings)
+    advice = [each for finding in check.findings for each in finding.advice]
+    assert len(set(advice)) == len(advice) >= bool(check.findings)
     return check, " ".join(check.findings)
 
 

@@ -106,7 +106,8 @@ class CategoryCheck(Check[_Measured]):
             **outcome._replace(notes=(*outcome.notes, *self._notes(fit, data, drawn)))._asdict(),
         )
         tables = {name: getattr(check, name) for name in ("items", "pairs", "width", "cores")}
-        return replace(check, findings=tuple(findings(self.family, fit, check.p_value, check.crisp_p_value, tables)))
+        found = findings(self.family, fit, check.p_value, check.crisp_p_value, tables, data.roles.item)
+        return replace(check, findings=tuple(found))
 
 
 def _pooled(counter: PatternCounter, data: Prepared) -> Ints:

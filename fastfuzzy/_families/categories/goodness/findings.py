@@ -10,15 +10,24 @@ from fastfuzzy._inference.goodness.calibration import FAMILY_LEVEL
 from fastfuzzy._support.checks import listing
 from fastfuzzy._support.notes import Advice, Note
 
-_STEPS = Advice("spread='steps' (--spread steps)", option="spread")
-_LAST_RESORT = Advice("further covariates, and report errors='robust' (--errors robust)", option="errors")
+_STEPS = Advice("spread='steps' (--spread steps)", spread="steps")
+_LAST_RESORT = Advice("further covariates, and report errors='robust' (--errors robust)", errors="robust")
+_WIDTH_COVARIATES = Advice("covariates in width= (--width)", width=True)
 _MOST_NAMED = 6
 
 
 def findings(
-    family: CategoryModel, fit: Fit, patterns_p: float, crisp_p: float, tables: Mapping[str, pd.DataFrame]
+    family: CategoryModel,
+    fit: Fit,
+    patterns_p: float,
+    crisp_p: float,
+    tables: Mapping[str, pd.DataFrame],
+    item: str | None,
 ) -> Iterator[str]:
-    """A sentence or two for each kind of measure that is flagged. `tables` are those of `GoodnessOfFit`."""
+    """A sentence or two for each kind of measure that is flagged. `tables` are those of `GoodnessOfFit`.
+
+    `item` is the name of the items' column.
+    """
     spec = fit.spec
     flags = {name: table[table.flagged] for name, table in tables.items() if "flagged" in table}
     if crisp_p <= FAMILY_LEVEL:
@@ -28,7 +37,7 @@ def findings(
         what = "response patterns" if spec.family.fuzzy else "categories"
         yield Note(f"The {what} are not used as the model expects.", _try(option or _for_cores(family, fit)))
     if len(items := flags.get("items", ())):
-        yield from _items(family, fit, pd.DataFrame(items))
+        yield from _items(family, fit, pd.DataFrame(items), item)
     if len(pairs := flags.get("pairs", pd.DataFrame())):
         names = listing((f"{a} with {b}" for a, b in zip(pairs["first"], pairs["second"], strict=True)), _MOST_NAMED)
         yield Note(f"The traits do not explain how some items go together: {names}.", _try(_for_pairs(fit)))
@@ -41,7 +50,7 @@ def findings(
         option = (
             _STEPS
             if spec.family.informs_traits
-            else Advice("spread='none' (--spread none), and report both fits", option="spread")
+            else Advice("spread='none' (--spread none), and report both fits", spread="none")
         )
         yield Note(
             f"The spreads move {listing(cores.parameter, _MOST_NAMED)} away from what the cores say.", _try(option)
@@ -52,7 +61,7 @@ def _try(*remedy: str) -> Advice:
     return Advice(" Try ", *remedy, ".")
 
 
-def _items(family: CategoryModel, fit: Fit, flagged: pd.DataFrame) -> Iterator[str]:
+def _items(family: CategoryModel, fit: Fit, flagged: pd.DataFrame, item: str | None) -> Iterator[str]:
     spec = fit.spec
     none = pd.Series(False, flagged.index)
     loose, tight = (
@@ -61,17 +70,17 @@ def _items(family: CategoryModel, fit: Fit, flagged: pd.DataFrame) -> Iterator[s
     slopes = (
         _for_cores(family, fit)
         if spec.slopes or not (spec.by_item and spec.by_node)
-        else Advice("slopes='item' (--slopes item)", option="slopes")
+        else Advice("slopes='item' (--slopes item)", slopes="item")
     )
     own_width = spec.family.has_width and spec.by_item and spec.by_node
     of_patterns = (
-        Advice("the item as a factor in width= (--width)", option="width") if own_width else _for_cores(family, fit)
+        Advice("the item as a factor in width= (--width)", width=item) if own_width else _for_cores(family, fit)
     )
     if spec.family.informs_traits and spec.by_item and spec.by_node:
         of_patterns = _STEPS
-    reverse = Advice("reverse= (--reverse) if so worded", option="reverse")
+    reverse = Advice(" If they are worded the other way, give reverse= (--reverse).", option="reverse")
     for rows, fact, advice in (
-        (loose, "follow the raters' scores less than expected.", _try(reverse, ", or ", slopes)),
+        (loose, "follow the raters' scores less than expected.", Note(_try(slopes), reverse)),
         (tight, "follow the raters' scores more closely than expected.", _try(slopes)),
         (~loose & ~tight, "are not spread over the scale as expected.", _try(of_patterns)),
     ):
@@ -90,11 +99,11 @@ def _for_cores(family: CategoryModel, fit: Fit) -> str:
     several = fit.observed.sample.items > 1
     alpha = "item:node" if several else "node"
     if (several and not spec.by_item) or (spec.nodes > 1 and not spec.by_node):
-        return Advice(f"alpha='{alpha}' (--alpha {alpha})", option="alpha")
+        return Advice(f"alpha='{alpha}' (--alpha {alpha})", alpha=alpha)
     if several and _repeated(fit) and (richer := family.richer_models(spec.trait_of, spec.cross_loading, spec.slopes)):
         return richer[0]
     if spec.family.has_width:
-        return width_covariates(fit)
+        return _WIDTH_COVARIATES
     return _LAST_RESORT
 
 
@@ -105,17 +114,11 @@ def _for_spreads(fit: Fit) -> str:
 def _for_widths(fit: Fit) -> str:
     if not fit.spec.family.has_width:
         return Advice(
-            "spread='steps' with random_width=True (--spread steps --random-width)", option=("spread", "random_width")
+            "spread='steps' with random_width=True (--spread steps --random-width)", spread="steps", random_width=True
         )
     if _repeated(fit) and not fit.spec.random_width:
-        return Advice("random_width=True (--random-width)", option="random_width")
-    return width_covariates(fit)
-
-
-def width_covariates(fit: Fit) -> str:
-    gamma = fit.parameters.gamma
-    further = "further " if gamma.stop > gamma.start else ""
-    return Advice(f"{further}covariates in width= (--width)", option="width")
+        return Advice("random_width=True (--random-width)", random_width=True)
+    return _WIDTH_COVARIATES
 
 
 def _for_pairs(fit: Fit) -> str:

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from fastfuzzy._inference.goodness.report import Report, Section, section
+from fastfuzzy._inference.goodness.report import Report, Section, section, stubs_of
 from fastfuzzy._support.documents import plain_table
 from fastfuzzy._support.text import figure, frame_lines
 
@@ -76,7 +76,7 @@ class GoodnessOfFit(Report):
                 f"Crisp responses: {self.crisp_observed:,} observed, {self.crisp_expected:,.1f} expected, "
                 f"p = {figure(self.crisp_p_value)}"
             )
-        patterns = replace(plain_table("Response patterns", shown, 2), frame=self.table)
+        patterns = replace(plain_table("Response patterns", shown, 2, stubs_of(shown)), frame=self.table)
         others = zip(_TITLES, (self.items, self.pairs, self.width), strict=True)
         cores = [section(_CORES, self.cores, labels=self._parameter_labels)] if len(self.cores) else []
         return [

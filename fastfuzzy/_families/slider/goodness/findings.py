@@ -10,7 +10,7 @@ from fastfuzzy._data.formula import ParsedFormula
 from fastfuzzy._estimation.fit import Fit
 from fastfuzzy._inference.robust import RobustFit
 from fastfuzzy._support.checks import listing
-from fastfuzzy._support.notes import Advice, Note, joined
+from fastfuzzy._support.notes import Advice, Note
 
 from .dependence import ITEM, OCCASION, PASSES, REPEAT
 from .favourites import RoundNumbers
@@ -43,7 +43,8 @@ _MOST_NAMED = 6
 # A pile with this share of all responses too many may be people who never answered, so it comes before all else.
 _LARGE_PILE = 0.1
 _FEWEST_STEPS = 11  # A coarser resolution than this loses too much to be advised.
-_ALPHA_BY_ITEM = Advice(" Try alpha='item' (--alpha item).", option="alpha")
+_ALPHA_BY_ITEM = Advice(" Try alpha='item' (--alpha item).", alpha="item")
+_ROBUST = Advice(" Report errors='robust' (--errors robust).", errors="robust")
 _IN_WIDTH = Advice("width= (--width)", option="width")
 _IN_FORMULA = Advice("the formula", option="formula")
 
@@ -90,7 +91,7 @@ def liking(features: pd.DataFrame, rounds: RoundNumbers, favoured: RoundNumbers)
         f"Raters like round numbers: {row.observed:,.0f} marks are on {rounds.title}, and the model expects "
         f"{row.expected:,.0f}. That seldom changes a conclusion, so G² and the flags are those that remain once all "
         f"marks are rounded to {favoured.title}.",
-        Advice(f" Try {option} to see whether yours hold.", option="resolution") if divides else "",
+        Advice(f" Try {option} to see whether yours hold.", resolution=rounds.unit) if divides else "",
     )
 
 
@@ -101,8 +102,8 @@ def _number(value: float) -> str:
 def _of_feature(fit: Fit, row: dict[Any, Any], others: set[str]) -> str:
     said = _FEATURES[row["feature"]].format(observed=_number(row["observed"]), expected=_number(row["expected"]))
     if row["feature"] == "raters_width_sd" and row["observed"] < row["expected"]:
-        advice = Advice(", so read sigma[width] with care", _robust(fit))
-        return Note(f"{said} It overstates how much raters differ", advice, ".")
+        advice = Advice(", so read sigma[width] with care")
+        return Note(f"{said} It overstates how much raters differ", advice, ".", _ROBUST)
     return Note(said, _advice(fit, row["feature"], others))
 
 
@@ -136,21 +137,22 @@ def _of_piles(fit: Fit, formula: ParsedFormula, piles: pd.DataFrame) -> str:
 def _of_raters(fit: Fit, rows: pd.DataFrame) -> Iterator[str]:
     """Of a rater's answers that are more alike than the model expects."""
     remedy = " The model's own standard errors are then too small."
-    robust = "" if isinstance(fit, RobustFit) else "errors='robust' (--errors robust)"
     for (kind, covariate), own in rows.groupby(["answers", "covariate"], sort=False):
         row = own.iloc[0]
         which = {
             REPEAT: "to the same item",
             OCCASION: f"in the same {PASSES}" if covariate == PASSES else f"at the same value of {covariate!r}",
         }[str(kind)]
-        options: list[str] = [Advice(robust, option="errors")] if robust else []
-        if kind == OCCASION and covariate != PASSES and not fit.spec.occasions:
-            options.append(Advice(f"occasion={covariate!r} (--occasion) if it has few values", option="occasion"))
+        by_occasion = kind == OCCASION and covariate != PASSES and not fit.spec.occasions
+        occasion = Advice(
+            f" If {covariate!r} has few values, try occasion={covariate!r} (--occasion).", option="occasion"
+        )
         yield Note(
             f"A rater's answers {which} hang together in {listing(own.measure)}: their residuals correlate "
             f"{row.observed:.2f}, and the model expects {row.expected:.2f}.",
-            remedy if robust else " The fit's robust errors allow for that.",
-            Advice(" Try ", *joined(", or ", options).parts, ".") if options else "",
+            " The fit's robust errors allow for that." if isinstance(fit, RobustFit) else remedy,
+            _ROBUST,
+            occasion if by_occasion else "",
         )
 
 
@@ -162,12 +164,6 @@ def _of_moving_items(rows: pd.DataFrame) -> Iterator[str]:
             "them all.",
             Advice(f" Try the product of {covariate!r} and the item in ", where, "."),
         )
-
-
-def _robust(fit: Fit) -> str:
-    return (
-        "" if isinstance(fit, RobustFit) else Advice(", and report errors='robust' (--errors robust)", option="errors")
-    )
 
 
 def _of_covariates(table: pd.DataFrame) -> list[str]:
@@ -184,17 +180,16 @@ def _of_covariates(table: pd.DataFrame) -> list[str]:
     for _, rows in table[table.flagged | (any_flagged & outside)].groupby(["covariate", "of"], sort=False):
         row = rows.sort_values(["is_change", "gap"]).iloc[-1]
         if row.is_change:
-            where = _IN_WIDTH if row.of == "width" else _IN_FORMULA
+            if row.of == "width":
+                term = Advice(f" Try {row.covariate!r} in width= (--width).", width=row.covariate)
+            else:
+                term = Advice(f" Try {row.covariate!r} in the formula.", formula=row.covariate)
             found.append(
                 Note(
                     f"The mean {row.of} changes by {row.observed:+.4g} as {row.covariate!r} goes from "
                     f"{first[row.covariate]!r} to {row.level!r}, and the model expects {row.expected:+.4g}.",
-                    Advice(
-                        f" Try {row.covariate!r} in ",
-                        where,
-                        ". If it is there, its effect is not the one shift that the model takes it for, so report "
-                        "the observed change too.",
-                    ),
+                    term,
+                    Advice(" Report the observed change too."),
                 )
             )
         else:
@@ -226,9 +221,9 @@ def _advice(fit: Fit, measure: str, others: set[str]) -> str:
     if measure == "equal_sides":
         return Advice(" Try the outer marks alone, as Interval(lower, upper).", option="formula")
     if measure in ("raters_width_sd", "widths", "no_width") and several and not spec.random_width:
-        return Advice(" Try random_width=True (--random-width).", option="random_width")
+        return Advice(" Try random_width=True (--random-width).", random_width=True)
     if measure == "raters_width_sd":
-        return Advice(" Try the raters' covariates in ", _IN_WIDTH, _robust(fit), ".")
+        return Note(Advice(" Try the raters' covariates in width= (--width).", width=True), _ROBUST)
     if sample.items > 1 and not spec.by_item:
         return _ALPHA_BY_ITEM
     if bends := [kind for kind in ("bend", "width_bend") if kind in held]:
@@ -237,18 +232,18 @@ def _advice(fit: Fit, measure: str, others: set[str]) -> str:
         return ""  # An earlier finding has the likely cause.
     if measure in ("no_width", "touches_end"):
         return Advice(" Try a coarser resolution= (--resolution).", option="resolution")
-    block = fit.parameters.beta if measure == "positions" else fit.parameters.gamma
-    where = _IN_FORMULA if measure == "positions" else _IN_WIDTH
-    further = "further " if block.stop > block.start else ""
-    return Advice(f" Try {further}covariates in ", where, _robust(fit), ".")
+    if measure != "positions":
+        return Note(Advice(" Try covariates in width= (--width).", width=True), _ROBUST)
+    further = "further " if fit.parameters.columns else ""
+    return Note(Advice(f" Try {further}covariates in ", _IN_FORMULA, "."), _ROBUST)
 
 
 def _item_advice(fit: Fit, measure: str, others: set[str]) -> str:
     if not fit.spec.by_item:
         return _ALPHA_BY_ITEM
     if measure in ("position_sd", "width_sd") and fit.spec.family.options.get("precision") != "item":
-        return Advice(" Try precision='item' (--precision item).", option="precision")
+        return Advice(" Try precision='item' (--precision item).", precision="item")
     if measure == "position_sd" and not fit.spec.slopes:
-        return Advice(" Try slopes='item' (--slopes item).", option="slopes")
+        return Advice(" Try slopes='item' (--slopes item).", slopes="item")
     shares_a_precision = fit.spec.family.options.get("precision") != "item" and others & {"position_sd", "width_sd"}
     return "" if shares_a_precision or "piles" in others else Advice(" Try fitting those items apart.")
