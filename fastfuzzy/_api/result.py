@@ -344,6 +344,7 @@ class ResultBase:
         Returns:
             One row an item: shift, se, effect_size (in SDs of the trait), points (of the scale), statistic, df,
             p_value, p_adjusted (by Holm's method), flagged and anchor. Several traits or groups add further shifts.
+            `attrs["differences"]` has the groups' differences in the traits, in SDs, with the flagged items freed.
         """
         from fastfuzzy._inference.dif.table import dif
 

@@ -1,5 +1,6 @@
 """The model in which items may be shifted for each group. A shift is the coefficient of item × group on one trait."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -58,6 +59,7 @@ class ShiftedFit:
     sigmas: Floats  # The traits' SDs, in the units in which the shifts are reported.
     slopes: Ints | None  # If the user's model has no slopes and this one has, where each shift's slope is.
     slopes_failed: bool  # Whether slopes fitted better, but had no estimates.
+    holding: Callable[[Mask], Fit]  # Fits the same model with those shifts held at 0, and all others free.
 
 
 def fit_shifts(fit: Fit, data: Prepared, groups: Groups, anchors: Mask | None) -> ShiftedFit:
@@ -97,7 +99,12 @@ def fit_shifts(fit: Fit, data: Prepared, groups: Groups, anchors: Mask | None) -
             if not failed:
                 refit, places, slopes = freer, own_places, _slope_places(freer.parameters, shifts)
     survey = data.survey and data.survey.take(np.unique(data.sample.rater[rows]))
-    return ShiftedFit(with_errors(refit, errors_of(fit), survey), codes, shifts, places, sigmas, slopes, failed)
+
+    def holding(zeros: Mask) -> Fit:
+        return with_errors(shifted.fitted(refit.spec, zeros, refit)[0], errors_of(fit), survey)
+
+    with_shifts = with_errors(refit, errors_of(fit), survey)
+    return ShiftedFit(with_shifts, codes, shifts, places, sigmas, slopes, failed, holding)
 
 
 class _Shifted(NamedTuple):

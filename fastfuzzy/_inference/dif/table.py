@@ -17,7 +17,7 @@ from fastfuzzy._inference.scores.item_curves import expected_core
 from fastfuzzy._model.sample import at_occasions
 from fastfuzzy._support.arrays import Floats, Mask
 from fastfuzzy._support.checks import counted, listing
-from fastfuzzy._support.documents import Document, Summary, Table, number, p_value
+from fastfuzzy._support.documents import Document, Summary, Table, heading, number, p_value
 from fastfuzzy._support.errors import DataWarning, InputError, warn
 from fastfuzzy._support.names import choose
 from fastfuzzy._support.notes import Advice, Note
@@ -26,6 +26,7 @@ from fastfuzzy._support.text import aligned, printable
 from fastfuzzy._support.workers import one_native_thread
 
 from .anchors import SIZE, ItemTest, Tester, holm
+from .difference import LEVEL, differences
 from .shifted_items import Groups, ShiftedFit, fit_shifts
 
 _MOST_GROUPS = 30
@@ -43,7 +44,7 @@ class DifTable(pd.DataFrame):
         frame, notes = pd.DataFrame(self), self.attrs.get("notes", [])
         rows = [[_cell(name, value) for name, value in row.items()] for row in frame.to_dict("records")]
         header = [printable(name) for name in frame.columns]
-        table = Table("Differential item functioning", header, rows, frame)
+        table = Table("Differential item functioning", list(map(heading, header)), rows, frame)
         return Summary.of([*aligned(header, rows), *notes], Document([table], notes))
 
 
@@ -74,8 +75,17 @@ def dif(fit: Fit, data: Prepared, group: Any, anchors: Any, progress: bool | Non
     for doubt in doubts:
         warn(doubt, DataWarning)
     found = DifTable(table.iloc[data.item_order].reset_index(drop=True))
-    notes = [*_method(fit, data, groups, table, given is not None), *_freed(fit, shifted), *doubts, *data.notes]
-    found.attrs = {"group": groups.name, "levels": groups.levels, "notes": notes}
+    finite = ~np.isin(shifted.places, shifted.fit.diagnosis.culprits)
+    gaps = differences(fit, data, groups, shifted, finite & ~table.flagged.to_numpy()[shifted.shifts.item])
+    notes = [
+        *_about_differences(fit, groups, found, gaps),
+        *_method(fit, data, groups, table, given is not None),
+        *_freed(fit, shifted),
+        *doubts,
+        *data.notes,
+    ]
+    found.attrs = {"group": groups.name, "levels": groups.levels, "units": fit.spec.trait_units}
+    found.attrs |= {"differences": gaps, "notes": notes}
     return found
 
 
@@ -173,6 +183,21 @@ def _points(shifted: ShiftedFit, item: int, test: ItemTest, group: int, location
     traits = test.shifts.trait[tested]
     without[traits] -= test.values[tested] / slopes[traits]
     return float(np.subtract(*expected_core(fit.distribution, item, np.column_stack([with_shifts, without]))))
+
+
+def _about_differences(fit: Fit, groups: Groups, table: pd.DataFrame, gaps: list[dict[str, Any]]) -> list[str]:
+    freed = f"With {listing(table.item[table.flagged])} freed" if table.flagged.any() else "With no item flagged"
+    notes = []
+    for gap in gaps:
+        trait = repr(gap["trait"]) if len(fit.parameters.traits) > 1 else "the trait"
+        size = "has no estimate in SDs"
+        if np.isfinite(gap["sds"]):
+            sds, lower, upper = (number(gap[name], 2) for name in ("sds", "lower", "upper"))
+            size = f"is {sds} SD ({LEVEL:.0%} interval {lower} to {upper})"
+        notes.append(f"{freed}, the difference of {gap['group']!r} from {groups.levels[0]!r} in {trait} {size}.")
+    if lacking := [name for name in fit.parameters.traits if name not in {gap["trait"] for gap in gaps}]:
+        notes.append(f"No unflagged item links the groups in {listing(lacking)}, so that difference is not known.")
+    return notes
 
 
 def _method(fit: Fit, data: Prepared, groups: Groups, table: pd.DataFrame, given: bool) -> list[str]:

@@ -226,3 +226,15 @@ def test_the_command_on_a_wide_file(command):
     assert Path("d.png").exists() and "Q3" in Path("d.tex").read_text()
     shifts = [row["shift"] for row in json.loads(command(f"{line} --json").out)["items"]]
     assert shifts == pytest.approx(fit(data).dif("group")["shift"].tolist(), abs=1e-4)
+
+
+@pytest.mark.parametrize(("terms", "anchors"), [("1", None), ("group", [2, 3]), ("group + school", None)])
+def test_the_groups_difference_is_that_of_the_fit_with_the_flagged_items_freed(terms, anchors):
+    data = groups([(-1.2, 0, 0, 0, 0, 0)], n=500)
+    table = fit(data, terms).dif("group", anchors)
+    assert table.item[table.flagged].tolist() == [1]
+    freed = fit(data.assign(d=1.0 * ((data.item == 1) & (data.group == "b"))), f"{terms} + group + d")
+    exact = freed.effect_sizes().loc["group[T.b]", ["sds", "sds_lower", "sds_upper"]].tolist()
+    (found,) = table.attrs["differences"]
+    assert [found["sds"], found["lower"], found["upper"]] == pytest.approx(exact, abs=1e-3)
+    assert f"With 1 freed, the difference of 'b' from 'a' in the trait is {found['sds']:.2f} SD" in table.summary()

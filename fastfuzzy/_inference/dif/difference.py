@@ -1,0 +1,66 @@
+"""The groups' difference in each trait, once the items that function differently no longer count towards it."""
+
+from typing import Any
+
+import numpy as np
+
+from fastfuzzy._data.columns import find_column
+from fastfuzzy._data.prepare import Prepared
+from fastfuzzy._estimation.fit import Fit
+from fastfuzzy._inference.intervals import wald_intervals
+from fastfuzzy._inference.robust import least_df, x_covariance
+from fastfuzzy._support.arrays import Floats, Mask
+
+from .shifted_items import Groups, ShiftedFit
+
+LEVEL = 0.95
+
+
+def differences(fit: Fit, data: Prepared, groups: Groups, shifted: ShiftedFit, held: Mask) -> list[dict[str, Any]]:
+    """A record for each trait and each group after the first, in SDs, from a fit with the `held` shifts at 0.
+
+    A group and trait with no shift held have no record, since nothing then gives their difference an origin.
+    """
+    shifts = shifted.shifts
+    unlinked = ~np.isin(shifts.family, shifts.family[held])
+    refit = shifted.holding(held | (unlinked & (shifted.places < 0)))
+    table = refit.parameters
+    sigmas = table.sigmas(refit.theta)[table.copies[0]]
+    found = []
+    for trait, group in np.unique(np.column_stack([shifts.trait, shifts.group])[held], axis=0).tolist():
+        change = _change(fit, data, groups, group)
+        weights = np.zeros(table.size)
+        weights[table.betas(trait)] = [change.get(name, 0.0) for name in table.columns]
+        sds = error = np.nan
+        if refit.diagnosis.optimal and (sigma := sigmas[trait]) > 0 and not weights[refit.diagnosis.culprits].any():
+            sds = weights[table.beta] @ refit.theta[table.beta] / sigma
+            gradient = weights / sigma
+            if (place := table.places[trait, trait]) < table.size:
+                gradient[place] = -sds / sigma
+            row = gradient @ refit.likelihood.coordinates.jacobian(refit.x)
+            error = np.sqrt(row @ x_covariance(refit) @ row)
+        lower, upper = wald_intervals(np.array([sds]), np.array([error]), LEVEL, least_df(refit))[0]
+        numbers = {"sds": float(sds), "se": float(error), "lower": float(lower), "upper": float(upper)}
+        found.append({"trait": table.traits[trait], "group": groups.levels[group]} | numbers)
+    return found
+
+
+def _change(fit: Fit, data: Prepared, groups: Groups, group: int) -> dict[str, float]:
+    """How each column of the design changes, on average, if a rater of the first group moves to that one."""
+    columns = fit.parameters.columns
+    design = data.sample.covariates[:, : len(columns)]
+    first, other = (np.flatnonzero(groups.codes == code)[0] for code in (0, group))
+    change = np.zeros(len(columns))
+    if groups.name in data.variables:
+        change = _mean_design(data, groups.name, other) - _mean_design(data, groups.name, first)
+    within = np.array([np.ptp(design[groups.codes == code], axis=0) for code in range(len(groups.levels))])
+    change = np.where(within.any(axis=0), change[: len(columns)], design[other] - design[first])
+    return dict(zip(columns, change.tolist(), strict=True)) | {f"{groups.name}={groups.levels[group]}": 1.0}
+
+
+def _mean_design(data: Prepared, name: str, example: int) -> Floats:
+    """If every row had that row's value of the variable."""
+    column = find_column(data.rows, name)
+    rows = data.rows.copy()
+    rows[column] = rows[column].array.take(np.full(len(rows), example))
+    return np.average(data.encode(rows), axis=0, weights=data.sample.weights[data.sample.rater])
