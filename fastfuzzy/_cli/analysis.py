@@ -78,7 +78,7 @@ def fit(
             | ({"wald_tests": list(map(vars, tests))} if tests else {})
         )
     else:
-        print(summary if typical is None else f"{summary}\n\n{typical.summary()}")
+        show(summary if typical is None else f"{summary}\n\n{typical.summary()}")
     tables.save(summary)
     if scores:
         emit(csv_text(result.scores().rename_axis("rater").reset_index()), scores)
@@ -98,6 +98,7 @@ def _figures(result: "Result") -> list[str]:
     applies = {
         "tree": "tree" in offered,
         "effects": result._data.sample.covariates.size,
+        "effect_sizes": result._data.sample.covariates.size and result.usable,
         "information": result.usable,
         "consensus": "consensus" in offered and result.usable,
         "raters": "raters" in offered,
@@ -198,7 +199,7 @@ def dif(
     if as_json:
         _print_json(table.attrs | {"items": table.to_dict("records")})
     else:
-        print(table.summary())
+        show(table.summary())
     tables.save(table.summary())
     _save_plot("dif", table, plot)
 
@@ -279,7 +280,7 @@ def _report(check: Any, as_json: bool) -> None:
             }
         )
     else:
-        print(check.summary())
+        show(check.summary())
 
 
 def _save_plot(name: str, subject: Any, path: Path | None, **options: Any) -> None:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from fastfuzzy._support.errors import InputError
-from fastfuzzy._support.shell import emit, tell
+from fastfuzzy._support.shell import emit, show, tell
 from fastfuzzy._support.text import printable
 
 from .options import Items, Jobs, Out, Seed, Source, Tables, Wide, lengthened
@@ -33,7 +33,7 @@ def compare(
     distinct = len({path.stem for path in fits}) == len(fits)
     named = {printable(path.stem if distinct else str(path)): Result.load(path) for path in fits}
     summary = compare(named, bootstrap=bootstrap, seed=seed, n_jobs=jobs).summary()
-    print(summary)
+    show(summary)
     tables.save(summary)
 
 

@@ -19,6 +19,7 @@ class Panel(NamedTuple):
 
     title: str
     limits: tuple[float | None, float | None]
+    units: str = "Probability"
 
 
 class Figures(ABC):

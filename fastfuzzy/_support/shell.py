@@ -3,6 +3,8 @@
 import errno
 import gc
 import io
+import os
+import stat
 import sys
 import warnings
 from collections.abc import Iterable
@@ -14,11 +16,14 @@ import typer.core
 
 from .errors import FastFuzzyWarning, InputError, warn
 from .files import write_atomically
+from .notes import fact_of
 from .stopping import Signals, Stopped, last_resort
 from .text import printable
 from .version import __version__
 
 _FEW_OPTIONS = 8
+# The warnings that the running command has printed.
+_warned: list[str] = []
 
 
 class _Group(typer.core.TyperGroup):
@@ -103,8 +108,24 @@ def tell(message: object) -> None:
 
 
 def show(*lines: object) -> None:
-    """Print a result that is meant for reading."""
-    print(*map(_harmless, lines), sep="\n")
+    """Print a result that is meant for reading, without the notes that were already printed as warnings.
+
+    Output that goes to a file of its own keeps them, since it will be read without the warnings.
+    """
+    text = "\n".join(map(_harmless, lines)).split("\n")
+    said = set() if _is_kept_apart() else {printable(form) for each in _warned for form in (each, fact_of(each))}
+    new = [line for line in text if line not in said]
+    print(*new, sep="\n")
+    if len(new) < len(text):
+        print("See also the warnings above, on standard error.")
+
+
+def _is_kept_apart() -> bool:
+    try:
+        output, errors = os.fstat(sys.stdout.fileno()), os.fstat(sys.stderr.fileno())
+    except (OSError, ValueError):  # A stream may be no file at all.
+        return False
+    return stat.S_ISREG(output.st_mode) and not os.path.samestat(output, errors)
 
 
 def emit(text: str | Iterable[str], path: Path | None) -> None:
@@ -121,10 +142,14 @@ def run(app: typer.Typer) -> None:
 
     def show_warning(message: Any, category: type[Warning], *_: Any, **__: Any) -> None:
         if issubclass(category, FastFuzzyWarning):
-            tell(f"Warning: {message}")
+            text = message.args[0] if isinstance(message, Warning) else message
+            if text not in _warned:
+                _warned.append(text)
+                tell(f"Warning: {text}")
         elif "missing from" in str(message):  # Of a library's own warnings, only this one concerns a user.
             warn("A figure has characters that its font lacks, and shows boxes for them.")
 
+    _warned.clear()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             # A terminal shows what it can. A file or a pipe gets UTF-8 whatever the locale, so that no data change.

@@ -6,12 +6,14 @@ from ._effects import effects
 from ._families import consensus, goodness_of_fit, raters, responses, tree
 from ._items import dif, information
 from ._scores import scores
+from ._sizes import effect_sizes
 
 __all__ = [
     "bootstrap",
     "coefficients",
     "consensus",
     "dif",
+    "effect_sizes",
     "effects",
     "goodness_of_fit",
     "information",

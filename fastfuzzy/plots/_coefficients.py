@@ -14,7 +14,7 @@ from fastfuzzy._model.labels import subscripts
 from fastfuzzy._model.parameters import OMEGA, positions
 from fastfuzzy._support.canvas import COLOURS, label, panels
 
-from ._labels import estimates_title, parameter_name, says_if_no_maximum
+from ._labels import estimate_axis, estimates_title, parameter_name, says_if_no_maximum
 from ._questionnaire import questionnaire
 
 if TYPE_CHECKING:
@@ -87,7 +87,8 @@ def coefficients(
             for name, v in zip((parameter_name(result, name) for name in group), values, strict=True)
         ]
         axis.set_yticks(places, map(label, texts), fontsize="small")
-        axis.set(ylim=(len(group) - 0.4, -0.6), xlim=(left, right))
+        axis.set(ylim=(len(group) - 0.4, -0.6), xlim=(left, right), ylabel="Parameter")
+        axis.set_xlabel(estimate_axis(result, group))
     hollow = "; hollow if fixed or on a boundary" if {*result.on_boundary, *result.fixed} & set(names) else ""
     figure.suptitle(f"{estimates_title(ends.to_numpy(), level, method)}{hollow}{omitted}", fontsize="medium")
     return figure

@@ -14,10 +14,10 @@ from matplotlib.lines import Line2D
 from fastfuzzy._data.columns import find_column
 from fastfuzzy._estimation.coordinates import centred
 from fastfuzzy._families.figures import CHANCE, figures_of
-from fastfuzzy._inference.effects.prediction import predict
+from fastfuzzy._inference.effects.prediction import mean_over_items, predict
 from fastfuzzy._support.arrays import Ints
 from fastfuzzy._support.canvas import COLOURS, add_to_title, label, panels
-from fastfuzzy._support.checks import listing
+from fastfuzzy._support.checks import counted, listing
 from fastfuzzy._support.errors import InputError
 from fastfuzzy._support.names import choose
 
@@ -44,8 +44,8 @@ def effects(
     Args:
         result: The fit.
         x: The covariate along the axis. By default the first continuous one.
-        by: A factor, or the item column, with a curve for each level. By default the first with at most eight.
-        item: The item to show, where the items differ. By default the first, or a curve for each of a few.
+        by: A factor, or the item column, with a curve for each level. By default the first factor with at most eight.
+        item: The item to show, or the scale to average over. By default the first scale, or else all the items.
         random_effect: With "zero", the curves and bands are for a rater whose random effects are 0, and dashed lines
             add the average over raters. With "average", only that average is shown.
         level: Of the bands.
@@ -53,10 +53,9 @@ def effects(
     Other covariates are held at their mean, or at their commonest level, as the title says.
     """
     grids, typical = _reference_values(result)
-    if item is not None:
-        _keep_to_item(result, item, grids, typical)
+    items, averaged = _settle_items(result, item, grids, typical, (x, by))
     along, group = _axis_and_curves(grids, x, by)
-    mirrored = _mirrored_items(result, item, grids, typical, (along, group))
+    mirrored = {name: name in result._data.reversed_items for name in items}
     figures = figures_of(result._fit.spec)
     all_mirrored = bool(mirrored) and all(mirrored.values())
     shown = figures.panels(result._data, all_mirrored)
@@ -70,13 +69,13 @@ def effects(
         for k, curve in enumerate(curves):
             rows = pd.DataFrame(typical | {along: grids[along]} | curve)
             main = kind == random_effect
-            table = predict(result._fit, result._data, rows, kind, level if main else None, _occasions(result, rows))
+            table = _predicted(result, rows, items if averaged else [], kind, level if main else None)
             has_intervals |= bool(table.filter(items=[f"{name}_lower" for name in shown]).notna().any(axis=None))
             place = np.arange(len(rows)) + min(0.13, 0.55 / len(curves)) * (k - (len(curves) - 1) / 2)
             for axis, name in zip(axes, shown, strict=True):
                 _draw_curve(axis, place if isinstance(grids[along], list) else None, rows[along], table, name, k)
     for axis, name in zip(axes, shown, strict=True):
-        axis.set(title=shown[name].title, xlabel=label(along))
+        axis.set(title=shown[name].title, xlabel=label(along), ylabel=shown[name].units)
         if isinstance(grids[along], list):
             _name_levels(axis, [_value_name(result, along, value) for value in grids[along]])
         axis.set_ylim(*shown[name].limits)
@@ -91,6 +90,8 @@ def effects(
     ]
     whom = "For a rater whose random effects are 0" if random_effect == "zero" else "Averaged over raters"
     add_to_title(figure, f"{whom}, with {100 * level:g}% intervals" if has_intervals else whom)
+    if averaged:
+        add_to_title(figure, label(f"The mean of {averaged}"))
     if both:
         marks = "Hollow marks" if isinstance(grids[along], list) else "Dashed lines"
         add_to_title(figure, f"{marks} show the average over all raters instead")
@@ -115,27 +116,53 @@ def _occasions(result: Result, rows: pd.DataFrame) -> Ints | None:
     return np.square((result._data.encode(rows)[:, None] - means) / sds).sum(axis=-1).argmin(axis=1)
 
 
-def _keep_to_item(result: Result, item: Any, grids: dict[Any, Any], typical: dict[Any, Any]) -> None:
-    name = choose("item", [item], result._data.items)[0]
-    column = result._data.roles.item
-    if result._fit.spec.itemised:
-        typical[column], grids[column] = name, [name]
-        if len(grids) > 1:  # It stays only if there is nothing else to put along the axis.
-            del grids[column]
+def _items_named(result: Result, item: Any) -> tuple[list[Any], str]:
+    """That item, or the items of that scale or by default of the first; and the same in words."""
+    data, spec = result._data, result._fit.spec
+    scales = [name for name, _ in spec.scales]
+    if item is not None and (item not in scales or item in data.items):
+        return choose("item", [item], data.items)[:1], ""
+    if not scales:
+        return [data.items[j] for j in data.item_order], f"the {counted(len(data.items), 'item')}"
+    scale = 0 if item is None else scales.index(item)
+    items = [data.items[j] for j in data.item_order if spec.scale_of[j] == scale]
+    return items, f"the {counted(len(items), 'item')} of the scale {scales[scale]}"
 
 
-def _mirrored_items(
-    result: Result, item: Any, grids: dict[Any, Any], typical: dict[Any, Any], varied: tuple[Any, Any]
-) -> dict[Any, bool]:
-    """For each item that the figure stands for, whether it is reverse-keyed."""
+def _settle_items(
+    result: Result, item: Any, grids: dict[Any, Any], typical: dict[Any, Any], asked: tuple[str | None, ...]
+) -> tuple[list[Any], str]:
+    """The items that the figure stands for; and if it shows their mean, the same in words.
+
+    The item stays an input if it is asked for, or if there is nothing else to put along the axis.
+    """
     data, column = result._data, result._data.roles.item
-    if item is not None:
-        shown = choose("item", [item], data.items)
-    elif result._fit.spec.itemised:
-        shown = grids[column] if column in varied else [typical[column]]
-    else:
-        shown = data.items
-    return {name: name in data.reversed_items for name in shown}
+    items, in_words = _items_named(result, item)
+    everything = [data.items[j] for j in data.item_order]
+    if not result._fit.spec.itemised and column not in grids:
+        return everything if item is None else items, ""
+    grids[column] = everything if item is None else items
+    names = pd.DataFrame(columns=list(grids))
+    if len(grids) == 1 or column in [find_column(names, name) for name in asked if name is not None]:
+        return grids[column], ""
+    del grids[column]
+    if len(items) == 1:
+        typical[column] = items[0]
+        return items, ""
+    typical.pop(column, None)
+    return items, in_words
+
+
+def _predicted(result: Result, rows: pd.DataFrame, items: list[Any], kind: str, level: float | None) -> pd.DataFrame:
+    """For the rows as they are, or their mean over `items`."""
+    fit, data = result._fit, result._data
+    if not items:
+        return predict(fit, data, rows, kind, level, _occasions(result, rows))
+    copies = [pd.DataFrame({**rows, data.roles.item: item}) for item in items]
+    occasions = _occasions(result, copies[0])
+    occasions = np.zeros(len(rows), dtype=np.int64) if occasions is None else occasions
+    codes = fit.spec.item_rows(np.array([data.items.index(item) for item in items]))
+    return mean_over_items(fit, np.array([data.encode(copy) for copy in copies]), codes, occasions, kind, level)
 
 
 def _value_name(result: Result, variable: Any, value: Any) -> str:
@@ -212,7 +239,4 @@ def _reference_values(result: Result) -> tuple[dict[Any, Any], dict[Any, Any]]:
                 np.linspace(column.min(), column.max(), 60),
                 np.average(column, weights=weights),
             )
-    if result._fit.spec.itemised:
-        grids[data.roles.item] = [data.items[j] for j in data.item_order]
-        typical[data.roles.item] = grids[data.roles.item][0]
     return grids, typical

@@ -27,13 +27,16 @@ def dif(table: pd.DataFrame) -> Figure:
         raise InputError("plots.dif takes the table that result.dif(group) returns.")
     columns = ["shift", *table.filter(regex=r"^shift\[").columns]
     places = np.arange(len(table))
+    units = table.attrs.get("units", "units of β")
     height = 1.4 + 0.22 * min(len(table), _MOST_NAMED_ITEMS)
     figure, axes = panels(len(columns), size=(3.6, height), sharey=True)
     colours = np.where(table.flagged, COLOURS[1], COLOURS[0])
     for axis, name in zip(axes, columns, strict=True):
         axis.axvline(0, color="0.7", linewidth=0.8)
         axis.scatter(table[name], places, 26, np.where(table.anchor, "white", colours), edgecolors=colours, zorder=3)
-        axis.set_xlabel(label(f"{name.replace('shift', 'Shift', 1).replace('[', ' [', 1)} ± 2 standard errors"))
+        axis.set_xlabel(
+            label(f"{name.replace('shift', 'Shift', 1).replace('[', ' [', 1)} ({units})") + "\n± 2 standard errors"
+        )
         errors = table[name.replace("shift", "se", 1)]
         known = errors.notna().to_numpy()
         axis.hlines(places[known], *((table[name] + side * errors)[known] for side in (-2, 2)), colours[known])
@@ -43,7 +46,7 @@ def dif(table: pd.DataFrame) -> Figure:
         for item, lacks in zip(table.item, table["shift"].isna(), strict=True)
     ]
     axes[0].set_yticks(places[::stride], map(label, names[::stride]), fontsize="small")
-    axes[0].set_ylim(len(table) - 0.4, -0.6)
+    axes[0].set(ylim=(len(table) - 0.4, -0.6), ylabel="Item")
     kinds = {"Flagged": (COLOURS[1],) * 2, "Not flagged": (COLOURS[0],) * 2, "Anchor": (COLOURS[0], "white")}
     marks = [Line2D([], [], ls="", marker="o", color=edge, mfc=face, label=n) for n, (edge, face) in kinds.items()]
     figure.legend(handles=marks, loc="outside lower center", ncols=3, frameon=False, fontsize="small")
@@ -57,6 +60,7 @@ def dif(table: pd.DataFrame) -> Figure:
 def information(result: Result) -> Figure:
     """For each trait, the information of the whole test, and beside it that of each item."""
     by_trait = result.information().groupby("trait", sort=False)
+    units = result._fit.spec.trait_units
     mirrored = set(map(str, result._data.reversed_items))
     figure, axes = panels(2 * len(by_trait), 2 if len(by_trait) < 4 else 4, (4.2, 2.8))
     for (trait, table), whole, items in zip(by_trait, axes[::2], axes[1::2], strict=True):
@@ -78,6 +82,6 @@ def information(result: Result) -> Figure:
             items.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="x-small", labelspacing=0.2)
         prefix = f"{label(trait)}: " if len(by_trait) > 1 else ""
         for axis, title in ((whole, "The test"), (items, "Each item" if named else f"Each item of {curves.shape[1]}")):
-            axis.set(xlabel="η", ylabel="Information", ylim=(0, None))
+            axis.set(xlabel=f"Trait η ({units})", ylabel=f"Information (1 / {units}²)", ylim=(0, None))
             axis.set_title(prefix + title, fontsize="medium")
     return figure

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec
 
 import numpy as np
@@ -13,7 +13,7 @@ from fastfuzzy._data.columns import find_column
 from fastfuzzy._data.value_labels import coding_of
 from fastfuzzy._inference.advice import lack_of_maximum
 from fastfuzzy._model.labels import label_of, subscripts
-from fastfuzzy._model.parameters import WIDTH
+from fastfuzzy._model.parameters import OMEGA, WIDTH
 from fastfuzzy._support.arrays import Floats
 from fastfuzzy._support.canvas import add_to_title
 
@@ -48,6 +48,15 @@ def parameter_name(result: Result, name: str) -> str:
             if not isinstance(code, str):
                 name = f"{name} ".replace(f"{variable} = {code:g} ", f"{variable} = {text} ")[:-1]
     return name
+
+
+def estimate_axis(result: Result, names: Sequence[str]) -> str:
+    """The label of an axis that those parameters share."""
+    table = result._fit.parameters
+    of_traits = result._fit.spec.trait_units
+    known = {"alpha": "logits", OMEGA: "logits", WIDTH: "logits", "beta": of_traits, "sigma": "logits"}
+    units = {known.get(table.kinds[table.names.index(name)]) for name in names}
+    return f"Estimate ({units.pop()})" if len(units) == 1 and None not in units else "Estimate (each in its own units)"
 
 
 def estimates_title(ends: Floats, level: float, method: str) -> str:

@@ -12,12 +12,13 @@ from fastfuzzy._inference.tables import item_order
 from fastfuzzy._support.arrays import Floats, Ints
 from fastfuzzy._support.canvas import COLOURS, label, panels
 
-from ._labels import estimates_title, item_name, parameter_name
+from ._labels import estimate_axis, estimates_title, item_name, parameter_name
 
 if TYPE_CHECKING:
     from fastfuzzy._api.model import Result
 
 _MOST_NAMED_ITEMS, _MOST_OTHERS = 80, 60
+_UNITS = {"α": "logits", "Slope": "logits per SD"}
 
 
 def questionnaire(result: Result, level: float, method: str) -> Figure:
@@ -44,7 +45,8 @@ def questionnaire(result: Result, level: float, method: str) -> Figure:
         axis.set_yticks(
             range(len(others)), [label(parameter_name(result, table.names[j])) for j in others], fontsize="small"
         )
-        axis.set_ylim(len(others) - 0.4, -0.6)
+        axis.set(ylim=(len(others) - 0.4, -0.6), ylabel="Parameter")
+        axis.set_xlabel(estimate_axis(result, [table.names[j] for j in others]))
     if matrix:
         _correlations(axes[-1], result)
     lacking = omitted + int(np.isnan(values[:, 0]).sum())
@@ -76,7 +78,7 @@ def _by_item(axis: Axes, result: Result, title: str, places: Ints, values: Float
     stride = 1 + (len(order) - 1) // _MOST_NAMED_ITEMS
     names = [label(item_name(data, j)) for j in order[::stride]]
     axis.set_yticks(range(0, len(order), stride), names, fontsize="small")
-    axis.set(ylim=(len(order) - 0.5, -0.5), xlabel=title)
+    axis.set(ylim=(len(order) - 0.5, -0.5), xlabel=f"{title} ({_UNITS[title]})", ylabel="Item")
     if 1 < len(nodes) <= len(COLOURS):
         axis.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False, fontsize="small")
 
@@ -94,4 +96,4 @@ def _correlations(axis: Axes, result: Result) -> None:
     axis.set_xticks(range(size - 1), names[:-1], rotation=90 if max(map(len, names[:-1])) > 3 else 0, fontsize="small")
     axis.set_yticks(range(size - 1), names[1:], fontsize="small")
     axis.set_title("Correlations", fontsize="medium")
-    axis.set_anchor("N")
+    axis.set(xlabel="Random effect", ylabel="Random effect", anchor="N")

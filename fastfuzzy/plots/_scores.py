@@ -54,7 +54,8 @@ def scores(result: Result, data: pd.DataFrame | None = None) -> Figure:
             color=COLOURS[5],
         )
         reliability = table.attrs["reliability"][name]
-        people.set(xlabel="Raters", ylabel=f"η, {label(name)}" if len(shown) > 1 else "η")
+        trait = f"η, {label(name)}" if len(shown) > 1 else "Trait η"
+        people.set(xlabel="Number of raters", ylabel=f"{trait} ({fit.spec.trait_units})")
         people.set_title(
             f"Scores, reliability {reliability:.2f}" if np.isfinite(reliability) else "Scores", fontsize="medium"
         )
@@ -86,7 +87,7 @@ def _draw_items(axis: Axes, result: Result, trait: int, items: Ints) -> None:
         rotation=90 if len(names) > 1 else 0,
         fontsize="small",
     )
-    axis.set_xlim(-0.6, len(names) - 0.4)
+    axis.set(xlim=(-0.6, len(names) - 0.4), xlabel="Item")
     title = "Items, at −α / slope" if spec.slopes else "Items, at −α"
     if lacking:
         title += f" ({lacking} with no finite value not shown)"

@@ -33,7 +33,8 @@ class CategoryFigures(Figures):
         own = self.family.spread.predicted(categories)
         titles |= {name: own[name] for name in sorted(own, key=lambda name: name == "xi") if own[name]}
         return {
-            name: Panel(title, (0, None) if name in ("left", "right") else CHANCE) for name, title in titles.items()
+            name: Panel(title, (0, None), "Categories") if name in ("left", "right") else Panel(title, CHANCE)
+            for name, title in titles.items()
         }
 
     def about_mirroring(self, names: str, everything: bool) -> str:
@@ -62,10 +63,10 @@ def _triangles(family: CategoryModel, data: Prepared, title: str) -> Figure:
     shapes.set_yticks(rows, names)
     shapes.set_xticks(range(lowest, lowest + family.levels, 1 + family.levels // 15))
     shapes.set(xlim=(lowest - 0.3, lowest + family.levels - 0.7), ylim=(len(shown) - 0.3, -0.7))
-    shapes.set(xlabel="Scale", ylabel="Core, left spread, right spread")
+    shapes.set(xlabel="Category", ylabel="Core, left spread, right spread")
     shapes.grid(axis="x", alpha=0.3)
     bars.bar_label(bars.barh(rows, counts[shown], color=COLOURS[0]), fmt="{:,.0f}", padding=3)
-    bars.set(xlabel="Responses", xlim=(0, 1.15 * counts.max()))
+    bars.set(xlabel="Number of responses", xlim=(0, 1.15 * counts.max()))
     some = f" (the {len(shown)} commonest of {len(counts)} patterns)" if len(shown) < len(counts) else ""
     figure.suptitle(label(title) + some)
     return figure
@@ -76,7 +77,7 @@ def _bars(levels: int, data: Prepared, title: str) -> Figure:
     figure, (axis,) = panels(1, size=(6.0, 1.0 + 0.36 * levels))
     axis.bar_label(axis.barh(range(levels), counts, color=COLOURS[0]), fmt="{:,.0f}", padding=3)
     axis.set_yticks(range(levels), [wrapped(name, 26) for name in category_names(data, levels)])
-    axis.set(xlabel="Responses", ylabel="Category", xlim=(0, 1.15 * counts.max()), ylim=(levels - 0.4, -0.6))
+    axis.set(xlabel="Number of responses", ylabel="Category", xlim=(0, 1.15 * counts.max()), ylim=(levels - 0.4, -0.6))
     mirrored = ", with reverse-keyed items mirrored" if data.mirrored.any() else ""
     figure.suptitle(label(title) + mirrored)
     return figure

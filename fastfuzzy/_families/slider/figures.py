@@ -23,10 +23,10 @@ from .stages import quantities
 
 _MOST_PANELS, _MOST_LINES, _MOST_NAMED_ITEMS, _MOST_CROSSES = 36, 250, 60, 60
 _PANELS = {
-    "position": Panel("Expected position", (None, None)),
-    "width": Panel("Expected width", (0, None)),
+    "position": Panel("Expected position", (None, None), "Points of the scale"),
+    "width": Panel("Expected width", (0, None), "Points of the scale"),
     "no_width": Panel("Chance of no width", (0, None)),
-    "touches_end": Panel("Chance of touching an end", (0, None)),
+    "touches_end": Panel("Chance of\ntouching an end", (0, None)),
 }
 
 
@@ -60,6 +60,7 @@ def _along_the_scale(axis: Any, slider: Scale) -> None:
     axis.set_xlim(slider.low - margin, slider.high + margin)
     axis.grid(axis="x", alpha=0.3)
     axis.set_axisbelow(True)
+    axis.set_xlabel("Points of the scale")
 
 
 def _responses(slider: Scale, data: Prepared, title: str) -> Figure:
@@ -83,7 +84,7 @@ def _responses(slider: Scale, data: Prepared, title: str) -> Figure:
         _along_the_scale(axis, slider)
         name = item_label({"item": data.items[j], "reversed": data.mirrored[j]})
         axis.set_title(label(f"{name}, n = {counts[-1]:,.0f}"), fontsize="small")
-        axis.set_yticks([])
+        axis.set(yticks=[], ylabel="Responses")
         axis.spines["left"].set_visible(False)
     title = label(title) + "\nResponses in order of position"
     if np.bincount(sample.item, weights).max() > _MOST_LINES:
@@ -121,7 +122,7 @@ def _consensus(slider: Scale, table: pd.DataFrame, random_effect: str, level: fl
     stride = math.ceil(len(table) / _MOST_NAMED_ITEMS)
     names = [label(item_label(row)) for row in table.to_dict("records")]
     axis.set_yticks(places[::stride], names[::stride], fontsize="small")
-    axis.set_ylim(len(table) - 0.4, -0.6)
+    axis.set(ylim=(len(table) - 0.4, -0.6), ylabel="Item")
     axis.set_title(
         "Expected marks " + ("of a typical rater" if random_effect == "zero" else "over all raters"), fontsize="medium"
     )
@@ -146,7 +147,7 @@ def _raters(slider: Scale, fit: Fit, data: Prepared) -> Figure:
         "zorder": 3,
     }
     marked.scatter(*means, **dots)
-    marked.set(xlabel="Mean position", ylabel="Mean width")
+    marked.set(xlabel="Mean position (points)", ylabel="Mean width (points)")
     marked.set_title("Each rater's marks", fontsize="medium")
     scores = rater_scores(fit, data) if pairs else {}
     for axis, (trait, width) in zip(scored, pairs, strict=True):
@@ -155,7 +156,8 @@ def _raters(slider: Scale, fit: Fit, data: Prepared) -> Figure:
         if crosses := len(x) <= _MOST_CROSSES:
             axis.errorbar(x, y, scores[f"sd[{width}]"], scores["sd" + suffix], fmt="none", color="0.8", linewidth=0.8)
         axis.scatter(x, y, **dots)
-        axis.set(xlabel=label(f"Score for the position {suffix}".strip()), ylabel="Score for the width")
+        position = f"Score for the position {suffix}".strip()
+        axis.set(xlabel=label(f"{position} ({fit.spec.trait_units})"), ylabel="Score for the width (logits)")
         correlation = fit.limiting_theta[table.names.index(f"corr[{trait},{width}]")]
         title = "Scores ± 1 SD" if crosses else "Scores"
         if np.isfinite(correlation):

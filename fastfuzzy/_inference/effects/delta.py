@@ -124,6 +124,17 @@ class Delta:
 
     def errors_by_row(self, part: Averages, item: Ints, occasion: int, covariates: Floats, basis: Floats) -> Floats:
         """Quantities × rows, for rows that are alike and in order of item. Only their own variables take part."""
+        variances = np.empty(part.shares.shape)
+        for rows, places, gradients in self.gradients_by_item(part, item, occasion, covariates, basis):
+            own = gradients.reshape(len(gradients), -1)
+            products = x_covariance(self.fit)[np.ix_(places, places)] @ own
+            variances[:, rows] = np.einsum("kn,kn->n", products, own).reshape(len(variances), -1)
+        return np.sqrt(np.maximum(variances, 0))
+
+    def gradients_by_item(
+        self, part: Averages, item: Ints, occasion: int, covariates: Floats, basis: Floats
+    ) -> Iterator[tuple[slice, list[int], Floats]]:
+        """Each item's rows, its variables, which may repeat, and the derivatives: variables × quantities × rows."""
         assert part.by_inputs is not None and part.by_root is not None
         standardised = [self.fit.likelihood.coordinates.standardise(covariates, item)]
         standardised *= len(self.fit.parameters.traits) + 1
@@ -137,11 +148,6 @@ class Delta:
         ):
             shared[j] += term
         intercepts = self._distribution.intercept_places
-        variances = np.empty(part.shares.shape)
         gradients = np.array([*part.by_inputs[: intercepts.shape[1]], *shared.values()])
         for first, last in itertools.pairwise([0, *np.flatnonzero(np.diff(item)) + 1, len(item)]):
-            places = [*intercepts[item[first]], *shared]
-            own = gradients[:, :, first:last].reshape(len(gradients), -1)
-            products = x_covariance(self.fit)[np.ix_(places, places)] @ own
-            variances[:, first:last] = np.einsum("kn,kn->n", products, own).reshape(len(variances), -1)
-        return np.sqrt(np.maximum(variances, 0))
+            yield slice(first, last), [*intercepts[item[first]], *shared], gradients[:, :, first:last]

@@ -1,5 +1,7 @@
 """A family's expected quantities for given covariates, with delta-method intervals."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
@@ -17,7 +19,7 @@ from fastfuzzy._support.arrays import Floats, Ints
 from fastfuzzy._support.errors import DataWarning, InputError, warn
 
 from .delta import Delta
-from .quantities import AlikeRows, quantities_of
+from .quantities import AlikeRows, Averages, Columns, quantities_of
 
 
 def predict(
@@ -85,10 +87,55 @@ def expected(
     out: Floats | None = None,
 ) -> Floats:
     """A row for each of the `column_names`, and a column for each row given. Those are in order of item."""
-    distribution = fit.distribution
-    quantities = quantities_of(fit.distribution)
-    columns = quantities.columns(fit.spec.lowest)
+    columns = quantities_of(fit.distribution).columns(fit.spec.lowest)
     out = np.empty((len(column_names(fit, level)), len(item))) if out is None else out
+    delta = _delta(fit, level)
+    critical = np.nan if level is None else critical_value(level, least_df(fit))
+    for part, rows, at, basis in _parts(fit, covariates, item, occasion, average, delta):
+        shares = [part.shares]
+        if level is not None:
+            errors = delta.errors_by_row(part, item[rows], at, covariates[rows], basis) if delta else np.nan
+            shares += _ends(part.shares, np.asarray(critical * errors), columns.least)
+        out[:, rows] = _in_units(columns, shares)
+    return out
+
+
+def mean_over_items(
+    fit: Fit, covariates: Floats, items: Ints, occasion: Ints, random_effect: str, level: float | None
+) -> pd.DataFrame:
+    """As `predict`, for the mean of those items' predictions. `covariates` are items × rows × columns."""
+    average = checks.choice("random_effect", random_effect, ("zero", "average")) == "average"
+    level = None if level is None else checks.confidence(level)
+    columns = quantities_of(fit.distribution).columns(fit.spec.lowest)
+    count, order = covariates.shape[1], np.argsort(items)
+    item, stacked = np.repeat(items[order], count), np.concatenate(covariates[order])
+    delta = _delta(fit, level)
+    means = np.zeros((count, len(columns.names)))
+    gradients = np.zeros((fit.parameters.size, *means.shape))
+    for part, rows, at, basis in _parts(fit, stacked, item, np.tile(occasion, len(items)), average, delta):
+        np.add.at(means, rows % count, part.shares.T / len(items))
+        for own, places, terms in delta.gradients_by_item(part, item[rows], at, stacked[rows], basis) if delta else ():
+            np.add.at(gradients, np.ix_(places, rows[own] % count), terms.transpose(0, 2, 1) / len(items))
+    shares: list[Floats] = [means.T]
+    if level is not None:
+        errors = delta.errors(gradients.reshape(len(gradients), -1).T).reshape(means.shape).T if delta else np.nan
+        shares += _ends(means.T, np.asarray(critical_value(level, least_df(fit)) * errors), columns.least)
+    return pd.DataFrame(_in_units(columns, shares).T, columns=column_names(fit, level))
+
+
+def _delta(fit: Fit, level: float | None) -> Delta | None:
+    return Delta(fit) if level is not None and fit.diagnosis.usable and not fit.diagnosis.l1_binds else None
+
+
+def _in_units(columns: Columns, shares: list[Floats]) -> Floats:
+    return np.concatenate([columns.origins[:, None] + columns.lengths[:, None] * each for each in shares])
+
+
+def _parts(
+    fit: Fit, covariates: Floats, item: Ints, occasion: Ints, average: bool, delta: Delta | None
+) -> Iterator[tuple[Averages, Ints, int, Floats]]:
+    """The shares of some rows at a time, with those rows, their occasion and the basis of their random effects."""
+    distribution = fit.distribution
     members, bases, groups = [], [], []
     alike = [
         (items, at)
@@ -102,16 +149,8 @@ def expected(
         members.append(own)
         bases.append(basis)
         groups.append(AlikeRows(inputs + distribution.intercepts[item[own]].T, factor @ basis.T, int(items[0])))
-    delta = Delta(fit) if level is not None and fit.diagnosis.usable and not fit.diagnosis.l1_binds else None
-    critical = np.nan if level is None else critical_value(level, least_df(fit))
-    for part in quantities.averages(distribution, groups, delta.shapes if delta else None):
-        rows, at = members[part.group][part.rows], alike[part.group][1]
-        shares = [part.shares]
-        if level is not None:
-            errors = delta.errors_by_row(part, item[rows], at, covariates[rows], bases[part.group]) if delta else np.nan
-            shares += _ends(part.shares, np.asarray(critical * errors), columns.least)
-        out[:, rows] = np.concatenate([columns.origins[:, None] + columns.lengths[:, None] * each for each in shares])
-    return out
+    for part in quantities_of(distribution).averages(distribution, groups, delta.shapes if delta else None):
+        yield part, members[part.group][part.rows], alike[part.group][1], bases[part.group]
 
 
 def _ends(shares: Floats, margins: Floats, least: float) -> list[Floats]:

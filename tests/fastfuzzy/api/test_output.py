@@ -14,6 +14,7 @@ import pytest
 from nbclient import NotebookClient
 
 import fastfuzzy as ff
+from fastfuzzy._support.documents import Document, Table
 from tests.support import CASES, model_of, public_data, quiet, survey
 
 
@@ -153,7 +154,7 @@ def test_from_a_personality_inventory_to_a_paper(command):
     assert "converged" in run.out
     assert "against" not in run.err
     assert re.search(r"A1 & .*\n(A\d & .*\n){4}", Path("a.tex").read_text())
-    assert len(list(Path("figures").iterdir())) == 6
+    assert len(list(Path("figures").iterdir())) == 7
 
 
 def test_commands_on_saved_fits(command):
@@ -194,3 +195,18 @@ def test_in_a_jupyter_kernel(monkeypatch):
     assert all("<table" in own[-1]["data"]["text/html"] for own in outputs[1:6])
     assert [sum("image/png" in each.get("data", ()) for each in own) for own in outputs[6:]] == [1, 1, 2]
     assert re.fullmatch(r"(\rBootstrap: .*)*50 of 50 .*\n", "".join(each.get("text", "") for each in outputs[3]))
+
+
+def test_effects_come_first_and_a_column_has_one_number_of_decimals():
+    fit = model_of(survey().assign(x2=lambda d: 1000 * d.x2)).fit()
+    rows = [line.split(" | ") for line in fit.summary().as_markdown().splitlines() if line.startswith("|")][2:]
+    assert [row[0] for row in rows[:2]] == ["| x1", "| x2"] and fit.params.index[0].startswith("alpha")
+    assert len({len(row[k].partition(".")[2]) for row in rows for k in (1, 2)}) == 1
+    assert float(rows[1][2]) == pytest.approx(fit.bse["x2"], rel=0.25)
+
+
+@pytest.mark.parametrize("width", range(8, 34, 3))
+def test_a_wide_table_keeps_a_test_with_its_p_value(width):
+    header = ["Item", "First", "Second", "Statistic", "df", "p", "Last", "Other"]
+    row = ["a", "1" * width, "2" * width, "12.00", "1", "0.001", "3" * 30, "4" * 30]
+    assert "Statistic & df & p" in Document([Table("", header, [row], None)]).latex()

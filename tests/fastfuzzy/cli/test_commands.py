@@ -24,6 +24,7 @@ def test_fit(command, result):
         "responses.png",
         "tree.png",
         "information.png",
+        "effect_sizes.png",
         "effects.png",
         "coefficients.png",
         "scores.png",
@@ -42,7 +43,7 @@ def test_papers_fit(command):
     path = public_data("reckless_driving.csv")
     finished = command(f'fastfuzzy fit "{path}" "Fuzzy(c, l, r) ~ sex + das" --levels 4 --alpha common --edges drop')
     assert "-155.267" in finished.out
-    assert "17 rows dropped" in finished.out
+    assert "17 rows dropped" not in finished.out and "See also the warnings" in finished.out
     assert finished.err.count("17 rows dropped") == 1
 
 

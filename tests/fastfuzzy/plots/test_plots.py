@@ -3,6 +3,7 @@ import pytest
 
 import fastfuzzy as ff
 from fastfuzzy._data.columns import ORIGIN
+from fastfuzzy._inference.effects.prediction import mean_over_items
 from tests.support import model_of, quiet, survey
 
 
@@ -91,3 +92,26 @@ def test_effects_name_a_reversed_items_answers_as_they_were_given():
     assert figure.axes[0].get_title() == "Chance of category 5" and "Reversed: 2" in figure.get_suptitle()
     assert ff.plots.effects(result, item=1).axes[0].get_title() == "Chance of category 1"
     assert "opposite answer: 2" in ff.plots.effects(result).get_suptitle()
+
+
+def test_effects_average_over_a_scales_items():
+    scales = {"A": [1, 2], "B": [3, 4]}
+    fit = model_of(survey(150, items=4, scales=scales, beta=[0.5]), "c ~ x1", scales=scales, alpha="item:node").fit()
+    for item, members in ((None, [1, 2]), ("B", [3, 4]), (3, [3])):
+        x, y = ff.plots.effects(fit, item=item).axes[0].lines[0].get_data()
+        assert y == pytest.approx(np.mean([fit.predict({"x1": x, "item": j})["pi[1]"] for j in members], axis=0))
+    twice = mean_over_items(fit._fit, np.ones((2, 1, 1)), np.array([2, 2]), np.zeros(1, dtype=int), "average", 0.95)
+    assert twice.to_numpy() == pytest.approx(fit.predict({"x1": [1.0], "item": 3}, random_effect="average").to_numpy())
+
+
+def test_effect_sizes(result):
+    sizes = result.effect_sizes()
+    for axis, name in zip(ff.plots.effect_sizes(result).axes, ("sds", "points"), strict=True):
+        points, bars = axis.collections
+        assert points.get_offsets()[:, 0].tolist() == sizes[name].tolist()
+        assert [bar[1, 0] for bar in bars.get_segments()] == sizes[f"{name}_upper"].tolist()
+    assert [axis.get_xlabel() for axis in ff.plots.effect_sizes(result, "points").axes] == [
+        "Effect (points of the scale)"
+    ]
+    with pytest.raises(ff.InputError, match="units"):
+        ff.plots.effect_sizes(result, "odds")

@@ -59,7 +59,9 @@ def category_goodness(fit: Any) -> Figure:
     for width in fit.width.dropna().itertuples():
         title += f"\nSD of raters' widths: {width.observed:.2f}, with {width.lower:.2f} to {width.upper:.2f} expected"
     axis.set(
-        xlabel=("Core, left spread, right spread" if fuzzy else "Category") + some, ylabel="Responses", title=title
+        xlabel=("Core, left spread, right spread" if fuzzy else "Category") + some,
+        ylabel="Number of responses",
+        title=title,
     )
     axis.legend(frameon=False)
     return figure
@@ -91,12 +93,14 @@ def _against_band(axis: Any, rows: pd.DataFrame, column: str, name: str) -> None
 def _items(axis: Any, table: pd.DataFrame) -> None:
     by_counts = table.flagged & table.infit.between(table.lower, table.upper)  # The band cannot show why.
     names = table["item"].astype(str) + np.where(by_counts, " (by G²)", "")
-    _against_band(axis, _worst(axis, table, names, "Items, by infit or G²"), "infit", "Infit")
+    _against_band(axis, _worst(axis, table, names, "Items, by infit or G²"), "infit", "Infit (a ratio of variances)")
+    axis.set_ylabel("Item")
 
 
 def _pairs(axis: Any, table: pd.DataFrame) -> None:
     names = table["first"].astype(str) + ", " + table["second"].astype(str)
     _against_band(axis, _worst(axis, table, names, "Pairs of items"), "q3", "Residual correlation")
+    axis.set_ylabel("Pair of items")
 
 
 def _cores(axis: Any, table: pd.DataFrame) -> None:
@@ -108,5 +112,5 @@ def _cores(axis: Any, table: pd.DataFrame) -> None:
         places = np.arange(len(rows)) + shift
         style = {"fmt": "o", "markersize": 3, "color": COLOURS[colour], "label": name}
         axis.errorbar(rows[centre], places, xerr=1.96 * rows[error].fillna(0), **style)
-    axis.set_xlabel("Estimate, with its 95% interval")
+    axis.set(xlabel="Estimate (the parameter's units),\nwith its 95% interval", ylabel="Parameter")
     axis.legend(frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))

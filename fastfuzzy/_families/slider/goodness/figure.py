@@ -15,9 +15,9 @@ from fastfuzzy._support.text import figure as as_text
 
 _MOST_NAMED = 3
 _OF_BANDS = {
-    "positions": ("Position", "Responses"),
-    "widths": ("Width", "Responses"),
-    "along": ("Position", "Mean width"),
+    "positions": ("Position (points)", "Number of responses"),
+    "widths": ("Width (points)", "Number of responses"),
+    "along": ("Position (points)", "Mean width (points)"),
 }
 _TITLES = {
     "position": "mean position",
@@ -43,7 +43,7 @@ def slider_goodness(check: Any) -> Figure:
         axis.set(xlabel=_OF_BANDS[name][0], ylabel=_OF_BANDS[name][1])
     _features(axes[len(bands)], check.features)
     for axis, (name, table) in zip(axes[len(bands) + 1 :], items.items(), strict=True):
-        _items(axis, table)
+        _items(axis, table, "responses" if name in ("no_width", "touches_end") else "points")
         axis.set_title(f"Items: {_TITLES[name]}", fontsize="medium")
     marks = [Line2D([], [], ls="", marker="o", color=COLOURS[0], label="Observed")]
     marks.append(Line2D([], [], color="black", linewidth=1, label="Expected"))
@@ -78,10 +78,10 @@ def _features(axis: Any, table: pd.DataFrame) -> None:
     _dots(axis, table.observed / unit, places, table)
     names = [f"{_TITLES[row.feature]}\n{row.observed:.4g} / {row.expected:.4g}" for row in table.itertuples()]
     axis.set_yticks(places, names, fontsize="small")
-    axis.set(xlabel="Observed / expected", xlim=(0, None), ylim=(len(table) - 0.5, -0.5))
+    axis.set(xlabel="Observed / expected", ylabel="Feature", xlim=(0, None), ylim=(len(table) - 0.5, -0.5))
 
 
-def _items(axis: Any, table: pd.DataFrame) -> None:
+def _items(axis: Any, table: pd.DataFrame, units: str) -> None:
     axis.vlines(table.expected, table.lower - table.expected, table.upper - table.expected, color="0.82", linewidth=3)
     axis.axhline(0, color="black", linewidth=1)
     _dots(axis, table.expected, table.observed - table.expected, table)
@@ -89,4 +89,4 @@ def _items(axis: Any, table: pd.DataFrame) -> None:
         leftward = row.expected > (table.expected.min() + table.expected.max()) / 2
         style = {"textcoords": "offset points", "fontsize": "x-small", "ha": "right" if leftward else "left"}
         axis.annotate(label(row.item), (row.expected, row.observed - row.expected), (-4 if leftward else 4, 2), **style)
-    axis.set(xlabel="Expected", ylabel="Observed − expected")
+    axis.set(xlabel=f"Expected ({units})", ylabel=f"Observed − expected ({units})")
