@@ -52,6 +52,7 @@ _NOT_FINISHED = {
     "failed": (4, "Every fit failed. Once the cause is mended, run or submit it again with --retry-failed."),
 }
 _FORMAT_OF_SUFFIX = {".csv": "csv", ".md": "markdown", ".tex": "latex"}
+_MORE = "For every condition, add --table measures. --parameter and --columns narrow that table."
 _BRIEF = "true,n_done,n_converged,n_with_se,bias,bias_mcse,empirical_se,model_se,rmse,coverage,coverage_mcse"
 
 
@@ -147,24 +148,30 @@ def summarize(
         Option(help="Measures, separated by commas, or all. CSV has all by default. For variation, one."),
     ] = None,
     parameter: Parameter = None,
-    table: Annotated[str, Option(help="measures, findings, choices, tests, paired or variation.")] = "measures",
+    table: Annotated[
+        str | None, Option(help="measures, findings, choices, tests, paired or variation. By default, measures.")
+    ] = None,
     reference: Annotated[str | None, Option(help="For paired: the method to compare with.")] = None,
     out: Out = None,
     caption: Caption = None,
     latex_label: LatexLabel = None,
 ) -> None:
-    """Print or export the performance measures."""
+    """Print the findings on one screen, or with any option, print or export a table."""
     import textwrap
 
     from fastfuzzy._support.checks import choice
 
     from ._reporting.performance import COUNTING
+    from ._reporting.screen import overview
     from ._reporting.study import FORMATS
 
+    if not columns and all(each is None for each in (format, parameter, table, reference, out, caption, latex_label)):
+        shell.show(*overview(_load(folder)._results), "", _MORE)
+        return
     format = choice(
         "--format", format or _FORMAT_OF_SUFFIX.get(out.suffix.lower() if out else "", "text"), ("text", *FORMATS)
     )
-    table = choice("--table", table, ("measures", "findings", "choices", "tests", "paired", "variation"))
+    table = choice("--table", table or "measures", ("measures", "findings", "choices", "tests", "paired", "variation"))
     study = _load(folder)
     measures = ",".join(words(columns))
     titles = {"caption": caption, "label": latex_label}

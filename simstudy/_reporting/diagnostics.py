@@ -1,33 +1,27 @@
-"""Figures of single fits: zip plots, one optimiser against another, and the quadrature's accuracy against its cost."""
+"""Figures of single fits: zip plots, and one optimiser against another."""
 
 import math
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator
 
 from fastfuzzy._support.canvas import COLOURS, label, panels
 
-from .facets import STYLES, add_legend, described
+from .facets import add_legend, described
 from .results import Results
+from .wording import across
 
-_MOST_PANELS = 24
+_MOST_PANELS = 12
 _MOST_REPLICATIONS = 1000
 _MOST_ROWS = 300_000
-
-
-def _groups(table: pd.DataFrame, factors: list[str], separator: str = ", ") -> list[tuple[str, pd.DataFrame]]:
-    if not factors:
-        return [("", table)]
-    return [(described(factors, values, separator), rows) for values, rows in table.groupby(factors, sort=False)]
 
 
 def _title(figure: Figure, study: Results, replications: int, shown: int = 0, conditions: int = 0) -> None:
     """Say what the figure leaves out."""
     parts = []
     if shown < conditions:
-        parts.append(f"{shown} of the {conditions} conditions")
+        parts.append(f"{shown} of the {conditions} conditions, from across the design")
     if replications < study.spec["replications"]:
         parts.append(f"replications 0 to {replications - 1:,}")
     if parts:
@@ -35,16 +29,16 @@ def _title(figure: Figure, study: Results, replications: int, shown: int = 0, co
 
 
 def zip_plots(study: Results, table: pd.DataFrame, name: str) -> Figure:
-    """For conditions spread evenly through the study."""
-    every = _groups(table[table["parameter"] == name], study.factors, "\n")
+    """For conditions from across the design."""
+    every = table[table["parameter"] == name]
     level = study.spec["level"]
-    cells = every[:: math.ceil(len(every) / _MOST_PANELS) | 1]  # An odd stride does not skip a two-level factor.
-    wanted = study.cells.index.isin([cell["cell"].iloc[0] for _, cell in cells])
+    cells = every["cell"].iloc[across(every[study.factors], _MOST_PANELS)].tolist()
+    wanted = study.cells.index.isin(cells)
     rows = study.gathered(wanted, ["true", "estimate", "se", "lower", "upper", "usable"], name, _MOST_REPLICATIONS)
     rows = rows[rows["usable"] & (rows["se"] > 0)]
     figure, axes = panels(len(cells), columns=6, size=(2.2, 2.1 + 0.14 * len(study.factors)), sharex=True, sharey=True)
-    for axis, (text, cell) in zip(axes, cells, strict=True):
-        fits = rows[rows["cell"] == cell["cell"].iloc[0]]
+    for axis, cell in zip(axes, cells, strict=True):
+        fits = rows[rows["cell"] == cell]
         fits = fits.assign(z=((fits["estimate"] - fits["true"]) / fits["se"]).abs()).sort_values("z")
         fits = fits.assign(centile=100 * (np.arange(len(fits)) + 0.5) / len(fits))
         colours = np.where(fits["true"].between(fits["lower"], fits["upper"]), COLOURS[5], COLOURS[1])
@@ -53,9 +47,9 @@ def zip_plots(study: Results, table: pd.DataFrame, name: str) -> Figure:
         )
         axis.axvline(0, color="black", linewidth=0.7)
         axis.axhline(100 * level, color="black", linewidth=0.7, linestyle="--")
-        axis.set_title(text, fontsize="small")
-    figure.supxlabel(f"Interval for {label(name)}, minus the true value (orange where it misses)", fontsize="medium")
-    figure.supylabel("Centile of |z|", fontsize="medium")
+        axis.set_title(described(study.factors, study.cells.astype(object).loc[cell], "\n"), fontsize="small")
+    figure.supxlabel(f"Interval minus the true value (units of {label(name)})", fontsize="medium")
+    figure.supylabel("Centile of |estimate − true| / SE (%)", fontsize="medium")
     _title(figure, study, _MOST_REPLICATIONS, len(cells), len(every))
     return figure
 
@@ -84,44 +78,8 @@ def optimisers(study: Results, names: list[str]) -> Figure:
                 label=text,
                 rasterized=True,
             )
-        axis.set(title=label(name), xlabel=label(first), ylabel=label(", ".join(others)))
+        axis.set(title=label(name), xlabel=f"Estimate by {first}", ylabel=f"Estimate by {', '.join(others)}")
     _title(figure, study, most)
-    add_legend(figure, axes)
-    return figure
-
-
-def accuracy_against_cost(study: Results, table: pd.DataFrame) -> Figure:
-    """The log-likelihood's error against the time of a fit."""
-    every = _groups(table, [name for name in study.factors if name not in ("n_quad", "quadrature")])
-    figure, axes = panels(len(every[:_MOST_PANELS]), columns=3, size=(3.9, 2.8), sharey=True, sharex=True)
-    by_rule = ["quadrature"] if "quadrature" in study.factors else []
-    for axis, (text, rows) in zip(axes, every, strict=False):
-        for style, (rule, line) in zip(STYLES, _groups(rows, by_rule), strict=False):
-            line = line.assign(ms=1000 * line["seconds"], error=line["quadrature_error"].clip(lower=1e-7))
-            fixed = line[line["n_quad"] != "auto"].sort_values("n_quad")
-            automatic = line[line["n_quad"] == "auto"]
-            axis.loglog(fixed["ms"], fixed["error"], markersize=4, label=rule, **style)
-            if len(automatic):
-                text_of_auto = f"{rule}, auto".strip(", ")
-                axis.loglog(
-                    automatic["ms"],
-                    automatic["error"],
-                    "*",
-                    color=style["color"],
-                    markersize=13,
-                    markerfacecolor="none",
-                    label=text_of_auto,
-                )
-        axis.axhline(1e-3, color="0.5", linewidth=0.8, linestyle="--")
-        axis.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
-        axis.xaxis.set_major_formatter("{x:g}")
-        axis.xaxis.set_minor_formatter("")
-        axis.set_title(text, fontsize="medium")
-    for axis in axes[-3:]:
-        axis.set_xlabel("Milliseconds a fit")
-    sizes = ", ".join(map(str, sorted(set(table["n_quad"]) - {"auto"})))
-    shown = f", in {_MOST_PANELS} of the {len(every)} conditions" if len(every) > _MOST_PANELS else ""
-    figure.suptitle(f"From the top, each line passes through H = {sizes}{shown}", fontsize="medium")
-    figure.supylabel("Mean error of the log-likelihood (floor 1e-7)", fontsize="medium")
+    figure.supylabel("Both axes are in the parameter's own units", fontsize="medium")
     add_legend(figure, axes)
     return figure

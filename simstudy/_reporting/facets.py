@@ -23,6 +23,16 @@ STYLES = [
     {"color": colour, "marker": marker, "linestyle": line}
     for colour, marker, line in zip(COLOURS, "os^D", ("-", "--", ":", "-."), strict=False)
 ]
+_AXES = {
+    "bias": "Bias (each parameter's own units)",
+    "rmse": "RMSE (each parameter's own units)",
+    "score_correlation": "Scores' correlation with the true trait",
+    "set": "True values",
+    "n": "n (raters)",
+    "n_quad": "H (quadrature points)",
+    "levels": "levels (categories)",
+    "": "The only condition",
+}
 _FEW = "Rests on under 80% of its fits, or under 20"
 
 
@@ -62,7 +72,7 @@ def across_design(study: Results, table: pd.DataFrame, measure: str, count: str,
             slanted = {"rotation": 30, "ha": "right"} if len(texts) * max(map(len, texts)) > 10 * size[0] else {}
             axis.set_xticks(range(len(ticks)), texts, **slanted)
             axis.set_xlim(-0.5, len(ticks) - 0.5)
-            axis.set_xlabel(label(heading(along)) if along != "set" else "")
+            axis.set_xlabel(_AXES.get(along) or label(heading(along)))
     for axis, (name, facet) in zip(axes, itertools.product(names, facets), strict=True):
         rows = table[(table["panel"] == name) & (table[rest] == list(facet)).all(axis=1)]
         _draw_series(axis, rows, series, levels.get(series, [""]), len(levels[along]) if nested else 0)
@@ -79,7 +89,7 @@ def across_design(study: Results, table: pd.DataFrame, measure: str, count: str,
             )
         title = "\n".join(textwrap.wrap(described(rest, facet), 34))
         axis.set_title(f"{label(name)}\n{title}".strip(), fontsize="medium", loc="left" if nested else "center")
-    figure.supylabel(heading(measure), fontsize="medium")
+    figure.supylabel(_AXES.get(measure) or heading(measure).replace("%", "(%)"), fontsize="medium")
     add_legend(figure, axes)
     return figure
 
@@ -142,12 +152,13 @@ def _draw_loops(axis: Any, loops: dict[str, list[Any]]) -> None:
         )
         axis.text(-0.5, 0.47 - k, label(f"{heading(name)}: {', '.join(map(str, values))}")[:150], fontsize="small")
     axis.set(ylim=(0.9 - len(loops), 0.9), xlim=(-0.7, len(places) - 0.3), xticks=[])
-    axis.set_axis_off()
+    axis.set(yticks=[], xlabel="Conditions, in the order that these steps show")
+    axis.spines[:].set_visible(False)
 
 
 def add_legend(figure: Figure, axes: list[Any]) -> None:
     entries = {text: handle for axis in axes for handle, text in zip(*axis.get_legend_handles_labels(), strict=True)}
-    if texts := sorted(entries, key=lambda text: text.startswith(("Where 95%", _FEW))):
+    if texts := sorted(entries, key=lambda text: text.startswith(("Where 95%", "Negligible", _FEW))):
         columns = min(len(texts), max(1, int(figure.get_figwidth() / (0.062 * max(map(len, texts)) + 0.6))))
         figure.set_figheight(figure.get_figheight() + 0.22 * math.ceil(len(texts) / columns))
         figure.legend(

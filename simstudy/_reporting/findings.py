@@ -7,12 +7,17 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr, stdtrit
 
 from fastfuzzy._support import checks
-from simstudy._design.spec import canonical, shown, variants, varied
+from simstudy._design.spec import canonical, shown, varied
 
+from . import optimisers, quadrature
 from .headings import supported
 from .results import Results
+from .wording import condition, joined, short, where
+
+_CLEAR = ndtr(3)  # A clear bias is three Monte Carlo errors from zero, or more if there are few replications.
 
 
 def band(level: float, count: Any) -> Any:
@@ -30,15 +35,15 @@ def design(study: Results) -> list[str]:
     sentences = [f"Data are drawn {origin}{', with ' + given if given else ''}."]
     for section, opening in (("generate", "The design crosses"), ("fit", "Every data set is fitted with each")):
         if factors := [
-            f"{key} ({', '.join(_short(shown(key, v)) for v in values)})"
+            f"{key} ({', '.join(short(shown(key, v)) for v in values)})"
             for key, values in varied(spec, section).items()
         ]:
             opening = "The design varies" if section == "generate" and len(factors) == 1 else opening
-            sentences.append(f"{opening} {_and(factors)}.")
+            sentences.append(f"{opening} {joined(factors)}.")
     if methods := [
         f"{name} ({_settings(keys) or 'the model itself'})" for name, keys in spec.get("methods", {}).items()
     ]:
-        sentences.append(f"The methods are {_and(methods)}.")
+        sentences.append(f"The methods are {joined(methods)}.")
     if common := _settings(spec.get("fit", {})):
         sentences.append(f"Fits use {common}.")
     if "bootstrap" in spec:
@@ -54,23 +59,23 @@ def totals(study: Results) -> str:
     return template.format_map(study.totals())
 
 
-def findings(study: Results) -> list[str]:
+def findings(study: Results, benchmark: quadrature.Benchmark | None) -> list[str]:
+    """What the study was run to learn comes first."""
     table = study.summary()
     # A true value of zero is zero in any units.
-    rescaled = _of_functions(study)[study.measures["cell"].to_numpy()] & (table["true"].abs() > 0)
+    rescaled = study.of_functions[study.measures["cell"].to_numpy()] & (table["true"].abs() > 0)
     return [
+        *(quadrature.findings(benchmark) if benchmark else ()),
+        *optimisers.findings(study),
         *_failures(study),
         *_biases(study, table[~rescaled]),
         *_coverage(study, table[~rescaled]),
         *_other_units(table[rescaled]),
-        *_rejections(study, table),
+        *_false_positives(study, table),
+        *(() if benchmark else _power(study, table)),
+        *_tests(study),
         *_choices(study),
     ]
-
-
-def _of_functions(study: Results) -> np.ndarray:
-    """Which cells are fitted by a user's function. Each generating condition has its cells in the variants' order."""
-    return np.resize(["function" in each.settings(study.spec) for each in variants(study.spec)], len(study.cells))
 
 
 def _other_units(table: pd.DataFrame) -> Iterator[str]:
@@ -92,55 +97,62 @@ def _failures(study: Results) -> Iterator[str]:
         status = study.status()
         worst = status["failed"].idxmax()
         (state, message, count) = failures.iloc[0]
-        where = (
-            f"Most failures ({status['failed'][worst]:,}) are{_where(study, study.cells.astype(object).loc[worst])}. "
-        )
+        place = where(study.factors, study.cells.astype(object).loc[worst])
+        most = f"The most failures in one condition are {status['failed'][worst]:,},{place}. " if place else ""
         opening = textwrap.shorten(message, 200, placeholder=" …").rstrip(".")
-        reason = f"The commonest reason ({count:,}, {state}): {opening}."
-        yield where + reason if study.factors else reason
+        yield f"{most}The commonest reason, given for {checks.counted(count, 'fit')} ({state}), is this: {opening}."
 
 
 def _biases(study: Results, table: pd.DataFrame) -> Iterator[str]:
     table = table[table["bias_mcse"] > 0]
-    clear = table[table["bias"].abs() > 3 * table["bias_mcse"]]
+    clear = table[table["bias"].abs() > stdtrit(table["n_used"] - 1, _CLEAR) * table["bias_mcse"]]
     if len(table) and not len(clear):
-        yield f"No bias is beyond three Monte Carlo errors, of {len(table):,} measured."
+        yield "No estimate is biased by more than Monte Carlo error can explain."
     elif len(clear):
-        order = (clear["bias"] / clear["empirical_se"]).abs().sort_values(ascending=False).index
-        largest = [
-            f"{row['parameter']} by {supported(row['bias'], row['bias_mcse'])}{_where(study, row)}"
-            for _, row in clear.loc[order].drop_duplicates("parameter").head(3).iterrows()
-        ]
+        relative = (clear["bias"] / clear["empirical_se"]).abs()
+        row = clear.loc[relative.idxmax()]
+        names = clear.loc[relative.sort_values(ascending=False).index, "parameter"].unique()
+        concerned = joined(list(names)) if len(names) < 5 else f"{len(names)} parameters"
         yield (
-            f"{len(clear):,} of {len(table):,} biases are beyond three Monte Carlo errors. "
-            f"The largest for the estimates' spread: {'; '.join(largest)}."
+            f"Estimates are clearly biased in {len(clear):,} of {len(table):,} cases, which concern {concerned}. "
+            f"At worst, {row['parameter']} is too {'high' if row['bias'] > 0 else 'low'} by "
+            f"{supported(abs(row['bias']), row['bias_mcse'])}{where(study.factors, row)}. "
+            f"That is {relative.max():.1f} times the SD of its estimates."
         )
 
 
 def _coverage(study: Results, table: pd.DataFrame) -> Iterator[str]:
     level = study.spec["level"]
     for kind, prefix, count in (
-        ("Coverage", "", "n_with_se"),
-        ("Bootstrap coverage", "bootstrap_", "n_with_bootstrap"),
-        ("Profile coverage", "profile_", "n_with_profile"),
+        ("Intervals", "", "n_with_se"),
+        ("Bootstrap intervals", "bootstrap_", "n_with_bootstrap"),
+        ("Profile intervals", "profile_", "n_with_profile"),
     ):
         if (name := prefix + "coverage") not in table or not len(rows := table[table[name].notna()]):
             continue
         outside = rows[(rows[name] - level).abs() > band(level, rows[count])]
-        text = f"{kind} is outside its Monte Carlo band in {len(outside):,} of {len(rows):,} cases, where chance "
-        text += f"would give about {math.floor(0.05 * len(rows) + 0.5)}."
-        if len(outside):
-            row = outside.loc[(outside[name] - level).abs().idxmax()]
-            text += f" The farthest is {_rate(row, name)} for {row['parameter']}{_where(study, row)}."
-        yield text
+        if not len(outside):
+            yield f"{kind} cover the true value {100 * level:g}% of the time, to within Monte Carlo error."
+            continue
+        row = outside.loc[(outside[name] - level).abs().idxmax()]
+        yield (
+            f"{kind} miss their {100 * level:g}% coverage by more than Monte Carlo error in {len(outside):,} of "
+            f"{len(rows):,} cases, where chance would give about {math.floor(0.05 * len(rows) + 0.5)}. "
+            f"The farthest is {_rate(row, name)} for {row['parameter']}{where(study.factors, row)}."
+        )
 
 
-def _rejections(study: Results, table: pd.DataFrame) -> Iterator[str]:
-    effects = table[study.effects & table["power"].notna()]
-    if len(null := effects[effects["true"] == 0]):
+def _false_positives(study: Results, table: pd.DataFrame) -> Iterator[str]:
+    if len(null := table[study.effects & table["power"].notna() & (table["true"] == 0)]):
         yield _range(study, null, "power", "Effects that are truly zero are called significant")
-    if len(real := effects[effects["true"].abs() > 0]):
+
+
+def _power(study: Results, table: pd.DataFrame) -> Iterator[str]:
+    if len(real := table[study.effects & table["power"].notna() & (table["true"].abs() > 0)]):
         yield _range(study, real, "power", "Real effects are found")
+
+
+def _tests(study: Results) -> Iterator[str]:
     if len(tests := study.with_factors(study.tests).dropna(subset="rejection_rate")):
         yield _range(study, tests, "rejection_rate", "Likelihood-ratio tests reject")
 
@@ -148,12 +160,12 @@ def _rejections(study: Results, table: pd.DataFrame) -> Iterator[str]:
 def _range(study: Results, rows: pd.DataFrame, name: str, opening: str) -> str:
     low, high = rows.loc[rows[name].idxmin()], rows.loc[rows[name].idxmax()]
     ends = [
-        f"{_rate(row, name)}{' for ' + row['parameter'] if 'parameter' in row else ''}{_where(study, row)}"
-        for row in (low, high)
+        f"{' for ' + row['parameter'] if 'parameter' in row else ''}{where(study.factors, row)}" for row in (low, high)
     ]
+    extremes = f"The rate is lowest{ends[0]}, and highest{ends[1]}."
     if low[name] == high[name]:
         return f"{opening} at a rate of {_rate(low, name)}."
-    return f"{opening} at rates from {ends[0]}, to {ends[1]}."
+    return f"{opening} at rates from {_rate(low, name)} to {_rate(high, name)}. {extremes}"
 
 
 def _choices(study: Results) -> Iterator[str]:
@@ -165,13 +177,13 @@ def _choices(study: Results) -> Iterator[str]:
         best = table.groupby([table[factor] for factor in generating] or np.zeros(len(table)))[f"{name}_rate"].idxmax()
         favourites: dict[str, list[float]] = {}
         for _, row in table.loc[best].drop(columns=generating).iterrows():
-            favourites.setdefault(_where(study, row).removeprefix(" at "), []).append(100 * row[f"{name}_rate"])
+            favourites.setdefault(condition(study.factors, row), []).append(100 * row[f"{name}_rate"])
         parts = [
             f"{model} in {checks.counted(len(rates), 'generating condition')} "
             f"({' to '.join(dict.fromkeys(f'{end(rates):.0f}%' for end in (min, max)))} of the data sets)"
             for model, rates in favourites.items()
         ]
-        yield f"{name.upper()} most often chooses {_and(parts)}."
+        yield f"{name.upper()} most often chooses {joined(parts)}."
 
 
 def _rate(row: pd.Series, name: str) -> str:
@@ -182,28 +194,11 @@ def _rate(row: pd.Series, name: str) -> str:
     )
 
 
-def _where(study: Results, row: pd.Series) -> str:
-    parts = [
-        _short(row[name]) if name in ("method_name", "set") else f"{name} = {_short(row[name])}"
-        for name in study.factors
-        if name in row
-    ]
-    return f" at {', '.join(parts)}" if parts else ""
-
-
 def _settings(section: dict[str, Any], *but: str) -> str:
-    return _and(
+    return joined(
         [
-            f"{k} = {_short(v if isinstance(v, str) else canonical(v))}"
+            f"{k} = {short(v if isinstance(v, str) else canonical(v))}"
             for k, v in section.items()
             if k not in ("vary", *but)
         ]
     )
-
-
-def _short(value: Any) -> str:
-    return text if len(text := str(value)) <= 60 else text[:59] + "…"
-
-
-def _and(parts: list[str]) -> str:
-    return " and ".join([", ".join(parts[:-1]), parts[-1]]) if len(parts) > 1 else "".join(parts)

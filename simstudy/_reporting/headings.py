@@ -25,6 +25,8 @@ HEADINGS = {
     "coverage_difference": "Coverage %", "power_difference": "Rejects zero %",
     "relative_efficiency": "Relative efficiency", "term": "Factor", "share": "Explained %", "noise": "Noise %",
     "count": "Fits", "message": "Reason", "status": "Status",
+    "rule_used": "Rule", "paired_shift": "Bias in standard errors", "extra_failures": "Extra failures %",
+    "evaluation_ms": "Milliseconds an evaluation", "fit_ms": "Milliseconds a fit", "all_negligible": "Negligible",
 }  # fmt: skip
 LABELS = "parameter_labels"  # In a table's attrs.
 ERRORS = "Monte Carlo standard errors are in brackets."

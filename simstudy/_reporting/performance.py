@@ -35,6 +35,7 @@ class Fits:
         self.used_unconverged = 0  # Fits with an infinite parameter, whose other estimates hold.
         self.parameters: dict[str, None] = {}
         self.kinds: dict[tuple[int, str], str] = {}  # By cell and parameter.
+        self.rules: dict[int, str] = {}  # The quadrature rule by cell, where it was stored.
         for rows in pieces():
             self.rows += len(rows)
             self.parameters |= dict.fromkeys(filter(None, rows["parameter"].unique()))
@@ -50,6 +51,10 @@ class Fits:
                 "converged": 1.0 * converged,
                 "rejected": _if(fits["lr_p"].notna(), fits["lr_p"] < 1 - level),
             }
+            for name in ("seconds", "evaluation_seconds"):
+                quantities[f"log_{name}"] = np.log(_if(fits[name] > 0, fits[name]))
+            rules = fits.loc[fits["rule_used"] != "", ["cell", "rule_used"]].drop_duplicates()
+            self.rules |= dict(rules.itertuples(index=False))
             self.tally.add(fits["cell"].to_numpy(), quantities)
             for (status, message), count in (
                 fits[~converged].groupby(["status", "message"], observed=True).size().items()

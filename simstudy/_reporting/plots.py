@@ -7,14 +7,18 @@ from matplotlib.figure import Figure
 
 from . import diagnostics
 from .facets import across_design
+from .quadrature import Benchmark
+from .quadrature_figure import against_h
 from .results import Results
 
 _MOST_PARAMETERS = 12
 _COUNTS = {"coverage": "n_with_se", "bootstrap_coverage": "n_with_bootstrap", "profile_coverage": "n_with_profile"}
 
 
-def figures(study: Results) -> Iterator[tuple[str, Figure]]:
+def figures(study: Results, benchmark: Benchmark | None) -> Iterator[tuple[str, Figure]]:
     """Those that the study's factors and results allow, one at a time."""
+    if benchmark:
+        yield "quadrature", against_h(benchmark)
     summary = study.measures.join(study.cells, on="cell")
     level = study.spec["level"]
     effects = summary[study.effects & summary["power"].notna()]
@@ -39,23 +43,14 @@ def figures(study: Results) -> Iterator[tuple[str, Figure]]:
             target = level if measure in _COUNTS else 0 if measure == "bias" else None
             yield measure, _by_parameter(study, known, measure, _COUNTS.get(measure, "n_used"), target)
     if len(known := summary[summary["coverage"].notna() & (summary["model_se"] > 0)]):
-        yield "zip", diagnostics.zip_plots(study, known, _parameters(study, known)[0])
+        yield "zip", diagnostics.zip_plots(study, known, study.parameters(known)[0])
     if study.varies_in_fit("method") and summary.loc[summary["n_used"] > 0, "method"].nunique() > 1:
-        names = _parameters(study, summary[summary["n_used"] > 0])
+        names = study.parameters(summary[summary["n_used"] > 0])
         yield "optimisers", _owning_up(diagnostics.optimisers(study, names[:_MOST_PARAMETERS]), names)
-    if study.varies_in_fit("n_quad") and summary["seconds"].notna().any():
-        yield "quadrature", diagnostics.accuracy_against_cost(study, summary.drop_duplicates("cell", keep="last"))
-
-
-def _parameters(study: Results, table: pd.DataFrame) -> list[str]:
-    """Those in these rows of the measures, with the effects first and the α last."""
-    effects = set(table["parameter"][study.effects[table.index]])
-    alphas = set(table["parameter"][study.kinds[table.index] == "alpha"])
-    return sorted(table["parameter"].unique(), key=lambda name: (name not in effects, name in alphas))
 
 
 def _by_parameter(study: Results, table: pd.DataFrame, measure: str, count: str, target: float | None) -> Figure:
-    names = _parameters(study, table)
+    names = study.parameters(table)
     shown = pd.concat([table[table["parameter"] == name].assign(panel=name) for name in names[:_MOST_PARAMETERS]])
     return _owning_up(across_design(study, shown, measure, count, target), names)
 

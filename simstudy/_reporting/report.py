@@ -8,19 +8,22 @@ from html import escape
 import pandas as pd
 
 from fastfuzzy._support.canvas import render
-from fastfuzzy._support.documents import Document
+from fastfuzzy._support.documents import Document, Table
 
+from . import quadrature
 from .findings import design, findings
 from .headings import ERRORS, readable
 from .plots import figures
+from .quadrature import Benchmark
 from .results import Results
 from .variation import variation
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff; max-width: 1250px; margin: 2em auto;
        padding: 0 1em }
-p, li, figcaption { max-width: 52em } li { margin: .3em 0 } img { max-width: 100% } figure { margin: 2em 0 }
-figcaption, .note { color: #555 } .scroll { overflow-x: auto } .partial { background: #fff3cd; padding: .5em 1em }
+p, li { max-width: 52em } li { margin: .3em 0 } img { max-width: 100% }
+caption { font-weight: 600; white-space: nowrap } .note { color: #555 }
+.scroll { overflow-x: auto } .partial { background: #fff3cd; padding: .5em 1em }
 summary { font-weight: 600; margin: 1em 0 .4em; cursor: pointer }
 table { border-collapse: collapse; font-size: 13px; font-variant-numeric: tabular-nums }
 th, td { padding: .2em .6em } th { background: #e6eef5; vertical-align: bottom }
@@ -38,9 +41,9 @@ _CAPTIONS = {
     "bootstrap_coverage": "Coverage of bootstrap intervals.",
     "profile_coverage": "Coverage of profile intervals.",
     "score_correlation": "The correlation of raters' scores with their true traits.",
-    "zip": "Zip plots. Ideally the colour changes at the dashed line.",
+    "zip": "Zip plots. An interval is orange if it misses, and ideally the colour changes at the dashed line.",
     "optimisers": "Estimates from different optimisers on the same data sets.",
-    "quadrature": "Accuracy against cost. The dashed line is 0.001.",
+    "quadrature": "Accuracy and time against H. Errors below 1e-7 and biases below 1e-4 are drawn at those values.",
 }
 _BY_PARAMETER = {
     "Estimates": ["true", "n_used", "bias", "relative_bias", "empirical_se", "rmse"],
@@ -68,49 +71,88 @@ _COUNTING = (
     "Bias and spread use the fits that gave the parameter a finite estimate, and intervals those that also have a "
     "standard error, which a parameter on a boundary does not."
 )
-_OPEN_ROWS = 60
+_OPEN_ROWS = 30
+# The other tables, and these figures, are for a closer look. Most of their differences are Monte Carlo error.
+_OPEN_TABLES = ("Estimates", "Likelihood-ratio tests", "Choice by AIC and BIC")
+_FOLDED_FIGURES = ("rmse", "zip")
+_BY_SETTING = [
+    "rule_used",
+    "quadrature_error",
+    "paired_shift",
+    "extra_failures",
+    "evaluation_ms",
+    "fit_ms",
+    "all_negligible",
+]
 
 
-def opening(study: Results) -> str:
+def _opening(study: Results, benchmark: Benchmark | None) -> str:
     title = escape(str(study.spec.get("title", "Simulation study")))
     missing = study.totals()["missing"]
     notice = [f'<p class="partial">This study is partial: {missing:,} fits are missing.</p>'] if missing else []
+    enough = [Document([benchmark.table(_OPEN_ROWS)]).html()] if benchmark else []
+    items = "".join(f"<li>{escape(text)}</li>" for text in findings(study, benchmark))
     return "\n".join(
         [
             f"<h1>{title}</h1>",
             *notice,
-            f"<h2>Design</h2><p>{escape(' '.join(design(study)))}</p>",
-            f"<h2>Findings</h2><ul>{''.join(f'<li>{escape(text)}</li>' for text in findings(study))}</ul>",
+            f'<p class="note">{escape(" ".join(design(study)))}</p>',
+            "<h2>Findings</h2>",
+            *enough,
+            f"<ul>{items}</ul>",
             f'<p class="note">{ERRORS}</p>',
         ]
     )
 
 
-def page(study: Results) -> str:
-    body = [opening(study), '<h2>Figures</h2><p class="note">Bars are 95% Monte Carlo intervals.</p>']
-    for name, drawing in figures(study):
+def _section(caption: str, content: str, is_open: bool) -> str:
+    return f"<details{' open' if is_open else ''}><summary>{escape(caption)}</summary>{content}</details>"
+
+
+def _figures(study: Results, benchmark: Benchmark | None) -> Iterator[str]:
+    """In a study of H, only its own figure is open."""
+    folded = []
+    for name, drawing in figures(study, benchmark):
         picture = base64.b64encode(render(drawing)).decode()
-        caption = escape(_CAPTIONS[name])
-        body.append(
-            f'<figure><img alt="{caption}" src="data:image/png;base64,{picture}">'
-            f"<figcaption>{caption}</figcaption></figure>"
-        )
-    body.append(f'<h2>Tables</h2><p class="note">{ERRORS} {_COUNTING} A long table opens when you click its name.</p>')
-    for caption, table, names in _tables(study):
-        if len(table):
-            content = Document([readable(table, study.factors, names)]).html()
-            body.append(
-                f"<details{' open' if len(table) <= _OPEN_ROWS else ''}><summary>{escape(caption)}</summary>"
-                f'<div class="scroll">{content}</div></details>'
-            )
+        image = f'<img alt="{escape(_CAPTIONS[name])}" src="data:image/png;base64,{picture}">'
+        if name in _FOLDED_FIGURES or (benchmark and name != "quadrature"):
+            folded.append(_section(_CAPTIONS[name], image, False))
+        else:
+            yield _section(_CAPTIONS[name], image, True)
+    yield from folded
+
+
+def page(study: Results) -> str:
+    benchmark = quadrature.benchmark(study)
+    body = [
+        _opening(study, benchmark),
+        '<h2>Figures</h2><p class="note">Click a name to open or fold it. Bars are 95% Monte Carlo intervals.</p>',
+        *_figures(study, benchmark),
+        f'<h2>Tables</h2><p class="note">{ERRORS} {_COUNTING}</p>',
+    ]
+    tables = [*_tables_of_h(study, benchmark)] if benchmark else []
+    tables += [
+        (caption, readable(table, study.factors, names)) for caption, table, names in _tables(study) if len(table)
+    ]
+    for caption, table in tables:
+        content = f'<div class="scroll">{Document([table]).html()}</div>'
+        body.append(_section(caption, content, caption in _OPEN_TABLES and len(table.rows) <= _OPEN_ROWS))
     packages = ", ".join(f"{name} {version}" for name, version in study.manifest["packages"].items())
-    body.append(
-        f"<h2>The study</h2><pre>{escape(json.dumps(study.spec, ensure_ascii=False))}</pre><p>Begun with "
-        f"{escape(packages)}.</p>"
-    )
+    definition = f"<pre>{escape(json.dumps(study.spec, ensure_ascii=False))}</pre><p>Begun with {escape(packages)}.</p>"
+    body.append(_section("The study's definition", definition, False))
     head = '<meta charset="utf-8"><meta name="viewport" content="width=device-width">'
     head += f"<title>{escape(str(study.spec.get('title', 'Simulation study')))}</title><style>{_STYLE}</style>"
     return f'<!DOCTYPE html>\n<html lang="en"><head>{head}</head><body>\n' + "\n".join(body) + "\n</body></html>\n"
+
+
+def _tables_of_h(study: Results, benchmark: Benchmark) -> Iterator[tuple[str, Table]]:
+    if (designs := len(benchmark.designs)) > _OPEN_ROWS:
+        yield "The H that is enough in every design", benchmark.table(designs)
+    table = benchmark.settings.assign(
+        all_negligible=lambda rows: rows["all_negligible"].map({True: "yes", False: "no"})
+    )
+    names = _BY_SETTING[1:] if study.varies_in_fit("quadrature") else _BY_SETTING
+    yield "Accuracy and time at each H", readable(table, study.factors, names)
 
 
 def _tables(study: Results) -> Iterator[tuple[str, pd.DataFrame, list[str] | None]]:

@@ -162,9 +162,31 @@ class Results:
         """Which rows of `measures` are of effects, for which a test against zero means something."""
         return self.kinds.isin(_EFFECTS)
 
+    def parameters(self, table: pd.DataFrame) -> list[str]:
+        """Those in these rows of `measures`, with the effects first and the α last."""
+        effects = set(table["parameter"][self.effects[table.index]])
+        alphas = set(table["parameter"][self.kinds[table.index] == "alpha"])
+        return sorted(table["parameter"].unique(), key=lambda name: (name not in effects, name in alphas))
+
     def varies_in_fit(self, key: str) -> bool:
         """Whether the factor of that name is the key of [fit], and not a keyword of the user's generator."""
         return self.sections.get(key) == ("fit", key)
+
+    @functools.cached_property
+    def settings(self) -> list[dict[str, Any]]:
+        """How each cell is fitted. Each generating condition has its cells in the variants' order."""
+        ways = [each.settings(self.spec) for each in variants(self.spec)]
+        return [ways[cell % len(ways)] for cell in self.cells.index]
+
+    @property
+    def of_functions(self) -> np.ndarray:
+        """Which cells are fitted by a user's function."""
+        return np.array(["function" in each for each in self.settings])
+
+    def designs(self, *keys: str) -> np.ndarray:
+        """A number for each cell, shared by those that differ only in these keys of [fit]."""
+        others = [name for name in self.factors if not (name in keys and self.varies_in_fit(name))]
+        return self.cells.groupby(others or np.zeros(len(self.cells)), sort=False).ngroup().to_numpy()
 
     def summary(self) -> pd.DataFrame:
         return self.with_factors(self.measures)
@@ -186,10 +208,10 @@ class Results:
 
     @functools.cached_property
     def tests(self) -> pd.DataFrame:
-        nulls = [each.settings(self.spec).get("against") for each in variants(self.spec)]
-        cells = np.flatnonzero([nulls[k % len(nulls)] is not None for k in range(len(self.cells))])
+        nulls = [each.get("against") for each in self.settings]
+        cells = np.flatnonzero([null is not None for null in nulls])
         rejected = self.fits.tally.moments("rejected", cells)
-        table = {"cell": cells, "against": [nulls[k % len(nulls)] for k in cells], "n_tests": rejected.n}
+        table = {"cell": cells, "against": [nulls[k] for k in cells], "n_tests": rejected.n}
         return pd.DataFrame(table | with_errors({"rejection_rate": rejected.proportion()}))
 
     @functools.cached_property
@@ -202,7 +224,7 @@ class Results:
         recordings = [self.manifest.get("recordings", {}).get(key) or key for key in self.manifest["cells"]]
         contests = self.cells.groupby([*apart, pd.Series(recordings)], sort=False).ngroup().to_numpy()
         contested = np.bincount(contests).max() > 1
-        return comparisons.choices(self.pieces if contested else list, self._joiner(), contests)
+        return comparisons.choices(self.pieces if contested else list, self.joiner(), contests)
 
     def paired(self, reference: str | None = None) -> pd.DataFrame:
         """Against the named or first method at the same other factors, or else the first way of fitting."""
@@ -214,7 +236,7 @@ class Results:
         step = ways // len(names) if len(names) > 1 else 1
         first = 0 if reference is None else names.index(checks.choice("reference", reference, names))
         references = cells - cells % ways + first * step + cells % step
-        table = comparisons.paired(self.pieces if ways > 1 else list, self._joiner(), references)
+        table = comparisons.paired(self.pieces if ways > 1 else list, self.joiner(), references)
         fitting = [
             name for name, (at, _) in self.sections.items() if at == "methods" or (at != "generate" and len(names) < 2)
         ]
@@ -223,7 +245,7 @@ class Results:
         )
         return table
 
-    def _joiner(self) -> comparisons.Joiner:
+    def joiner(self) -> comparisons.Joiner:
         ways = len(variants(self.spec))
         replications = self.spec["replications"]
         return functools.partial(comparisons.together, ways=ways, replications=replications, rows=self.fits.rows)

@@ -1,7 +1,6 @@
 """A study folder, opened for reading."""
 
 import os
-import textwrap
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -18,8 +17,9 @@ from simstudy._design.plan import conditions
 from simstudy._design.spec import MOST_FITS, canonical, variants, varied
 from simstudy._storage.manifest import read_manifest
 
-from . import findings
+from . import screen
 from .headings import ERRORS, readable
+from .quadrature import benchmark
 from .results import Results
 from .variation import variation
 
@@ -113,17 +113,7 @@ class Study:
 
     def findings(self) -> Summary:
         """The design and the main findings in words, on one screen."""
-        results = self._results
-        title = str(results.spec.get("title", "Simulation study"))
-        design = " ".join(findings.design(results))
-        found = findings.findings(results)
-        listed = [
-            line for text in found for line in textwrap.wrap(text, 100, initial_indent="- ", subsequent_indent="  ")
-        ]
-        return Summary.of(
-            [title, "", *textwrap.wrap(design, 100), "", *listed, "", ERRORS],
-            Document([], [title, design, *found, ERRORS]),
-        )
+        return screen.findings_of(self._results)
 
     def summary(self) -> pd.DataFrame:
         """One row for each condition and parameter: counts, and each measure beside its Monte Carlo error (`_mcse`)."""
@@ -200,7 +190,7 @@ class Study:
         """The report's matplotlib figures, by name."""
         from .plots import figures
 
-        return dict(figures(self._results))
+        return dict(figures(self._results, benchmark(self._results)))
 
     def report(self, path: str | os.PathLike[str] | None = None) -> Path:
         """Write one self-contained HTML page, by default report.html in the study's folder. Returns its path."""

@@ -8,7 +8,7 @@ from scipy.special import ndtri
 
 from fastfuzzy import FastFuzzyWarning
 from fastfuzzy._for_studies.drawing import positions
-from fastfuzzy._for_studies.fitting import Fit, RobustFit, measured_error
+from fastfuzzy._for_studies.fitting import Clock, Fit, RobustFit, measured_error
 from fastfuzzy._support import checks
 from simstudy._design.conditions import ArrayFit, Cell, DataSet, Resampling
 from simstudy._design.sources import Simulator
@@ -39,6 +39,8 @@ def describe(cell: Cell, fitted: Fitted, data: DataSet) -> dict[str, Any]:
         "edge_rows": fitted.edge_rows,
         "seconds": fitted.seconds,
     }
+    if "n_quad" in cell.factors:
+        record |= {"rule_used": fit.likelihood.quadrature, "evaluation_seconds": _evaluation_seconds(fit)}
     if isinstance(fit, RobustFit):  # Its intervals use t, so they cannot be worked out from the errors on reading.
         record |= _robust_intervals(fit, cell.level)
     if fit.diagnosis.usable and not fitted.separated and (cell.resampling or cell.profile or cell.scores):
@@ -98,6 +100,17 @@ def _quadrature_error(cell: Cell, fit: Fit) -> float:
         return np.nan
     # A fit that failed its check has measured the error already.
     return measured_error(fit.likelihood, fit.x, fit.accuracy.points) if fit.accuracy.sufficient else fit.accuracy.error
+
+
+def _evaluation_seconds(fit: Fit) -> float:
+    """The time of the log-likelihood and its gradient at the estimates: the shorter of two tries."""
+    rule = fit.likelihood.rule(fit.accuracy.points)
+    times = []
+    for _ in range(2):
+        began = Clock.now()
+        fit.likelihood.evaluate(fit.x, rule, 1)
+        times.append(Clock.now() - began)
+    return min(times)
 
 
 def _robust_intervals(fit: RobustFit, level: float) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from fastfuzzy._support.workers import one_native_thread
 from simstudy._design.conditions import ArrayFit, Cell, Condition, DataSet
 from simstudy._design.functions import Function
 from simstudy._design.sources import Simulator
-from simstudy._storage.columns import BY_FIT, BY_PARAMETER, MEANING
+from simstudy._storage.columns import BY_FIT, BY_PARAMETER, MEANING, OF_QUADRATURE
 from simstudy._storage.meanings import parameter_columns
 
 from .calls import call_generator, call_method
@@ -86,7 +86,8 @@ def _after(work: Work, fits: int) -> Work:
 
 def _columns(fits: list[dict[str, Any]]) -> dict[str, Any]:
     sizes = [len(fit["parameter"]) for fit in fits]
-    columns = {name: np.repeat([fit.get(name, blank) for fit in fits], sizes) for name, blank in BY_FIT.items()}
+    by_fit = BY_FIT | OF_QUADRATURE
+    columns = {name: np.repeat([fit.get(name, blank) for fit in fits], sizes) for name, blank in by_fit.items()}
     for name, blank in (BY_PARAMETER | MEANING).items():
         if any(name in fit for fit in fits):
             columns[name] = np.concatenate(

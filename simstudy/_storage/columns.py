@@ -49,4 +49,6 @@ MEANING: dict[str, Any] = {
     "parameter_low": -math.inf,
     "parameter_high": math.inf,
 }
-STORED = BY_FIT | BY_PARAMETER | MEANING
+# By fit, and filled only in a study that varies H. These too are for the reports alone.
+OF_QUADRATURE: dict[str, Any] = {"rule_used": "", "evaluation_seconds": math.nan}
+STORED = BY_FIT | BY_PARAMETER | MEANING | OF_QUADRATURE

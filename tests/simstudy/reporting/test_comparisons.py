@@ -165,7 +165,7 @@ def test_findings_name_the_planted_fault(tmp_path):
     study = simstudy.run(design(60, {"vary": {"fixed": [{}, {"sigma": 0}]}}, n=300, sigma=2), tmp_path)
     text = " ".join(study.findings().split())
     assert len(study.findings().splitlines()) <= 24
-    assert 'at fixed = {"sigma": 0}' in text.split("The largest")[1].split(";")[0]
+    assert 'at fixed = {"sigma": 0}' in text.split("At worst")[1].split("That is")[0]
     assert "The farthest is 0% for" in text
 
 

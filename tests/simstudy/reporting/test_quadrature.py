@@ -1,0 +1,112 @@
+"""What a study says about H and about optimisers."""
+
+import shutil
+
+import numpy as np
+import pandas as pd
+import pyarrow.parquet as pq
+import pytest
+
+import simstudy
+from simstudy._reporting.quadrature import benchmark
+from simstudy._reporting.quadrature_figure import against_h
+from simstudy._reporting.wording import across
+from tests.simstudy.support import design, parts
+
+SIZES = [1, 5, 21, 81]
+
+
+@pytest.fixture(scope="module")
+def study(tmp_path_factory):
+    fit = {"vary": {"n_quad": [*SIZES, "auto"]}}
+    return simstudy.run(design(5, fit, vary={"sigma": [1.0, 2.0]}), tmp_path_factory.mktemp("study"))
+
+
+def sentences(study):
+    return " ".join(study.findings().split())
+
+
+def edited(study, folder, change):
+    """A copy of the study whose stored rows, with their factors, have gone through `change`."""
+    shutil.copytree(study.folder, folder)
+    factors = pd.DataFrame(study._results.manifest["cells"]).T
+    for path in parts(folder):
+        rows = change(pq.read_table(path).to_pandas().join(factors, on="cell"))
+        rows.drop(columns=list(factors)).to_parquet(path, index=False)
+    return simstudy.load(folder)
+
+
+def test_findings_name_the_rule_and_the_smallest_h_that_is_enough(study):
+    assert benchmark(study._results).table(12).rows == [["1.0", "21"], ["2.0", "81"]]
+    assert "plain Gauss-Hermite rule, H = 81 is enough in every design, and H = 21 is enough at sigma = 1.0" in (
+        sentences(study)
+    )
+    assert '"auto" chooses is always enough' in sentences(study)
+    assert study.findings().as_csv().startswith("note\n")
+
+
+def test_bias_is_paired_with_the_most_exact_setting(study):
+    rows = study.estimates.query("sigma == 2")
+    best = rows[rows.n_quad == rows[rows.n_quad != 1].groupby("n_quad").quadrature_error.mean().idxmin()]
+    estimates = [
+        each.pivot(index="replication", columns="parameter", values="estimate")
+        for each in (rows[rows.n_quad == 5], best)
+    ]
+    shifts = (estimates[0] - estimates[1]).mean() / np.sqrt((best.se**2).groupby(best.parameter).mean())
+    found = benchmark(study._results).settings.query("sigma == 2 and n_quad == 5")
+    assert found.paired_shift.item() == pytest.approx(shifts.abs().max())
+
+
+@pytest.mark.parametrize(
+    "fault", [{"status": "not_converged"}, {"estimate": 9.0}, {"quadrature_error": 0.1}], ids="".join
+)
+def test_one_fault_at_the_largest_h_means_that_none_is_enough(study, tmp_path, fault):
+    def change(rows):
+        [(name, value)] = fault.items()
+        hit = (rows.sigma == 2) & (rows.n_quad == 81) & (rows.replication == 0)
+        rows.loc[rows.n_quad == "auto", "quadrature_error"] = 0.0
+        return rows.assign(**{name: rows[name].mask(hit, value)})
+
+    assert "no H up to 81 is enough in 1 of the 2 designs" in sentences(edited(study, tmp_path / "copy", change))
+
+
+def test_the_figure_has_both_times_and_an_older_folder_only_that_of_a_fit(study, tmp_path):
+    def titles(study):
+        figure = against_h(benchmark(study._results))
+        assert all(axis.get_xlabel().startswith("H") and axis.get_ylabel() for axis in figure.axes)
+        return {axis.get_title() for axis in figure.axes}
+
+    older = edited(study, tmp_path / "copy", lambda rows: rows.drop(columns=["rule_used", "evaluation_seconds"]))
+    assert {"Time of a fit", "Time of one evaluation"} <= titles(study)
+    assert {"Time of a fit", "Time of one evaluation"} - titles(older) == {"Time of one evaluation"}
+    assert "With the default rule, H = 81 is enough in every design" in sentences(older)
+    assert list(study.estimates) == list(older.estimates) and "evaluation_seconds" not in study.estimates
+
+
+def test_optimisers_are_compared_on_the_same_data(tmp_path):
+    study = simstudy.run(design(4, {"vary": {"method": ["bfgs", "auglag"]}}), tmp_path / "study")
+    assert "bfgs and auglag agree, to 0.05 standard errors, in all 4 pairs" in sentences(study)
+    assert all(pq.read_table(path)["evaluation_seconds"].to_pandas().isna().all() for path in parts(study.folder))
+
+    def change(rows):
+        hit = (rows.method == "auglag") & (rows.replication == 2)
+        seconds = np.where(rows.method == "bfgs", 3.0, 1.0)
+        return rows.assign(estimate=rows.estimate + 0.1 * hit, constraint_active=hit, seconds=seconds)
+
+    text = sentences(edited(study, tmp_path / "copy", change))
+    assert "in 3 of the 4 pairs" in text and "back in all of the other pairs" in text
+    assert "The quicker is auglag: bfgs typically takes 3.0 times as long." in text
+
+
+def test_summarize_prints_a_screenful_unless_it_is_asked_for_a_table(study, command):
+    lines = command(f"simstudy summarize {study.folder}").out.splitlines()
+    assert len(lines) <= 35 and max(map(len, lines)) <= 100
+    table = command(f"simstudy summarize {study.folder} --table measures").out
+    assert len(table.splitlines()) > len(study.summary())
+    assert command(f"simstudy summarize {study.folder} --format text").out == table
+
+
+def test_a_few_conditions_show_every_value_of_every_factor_equally():
+    conditions = pd.MultiIndex.from_product([range(3), range(3), range(4), range(6)]).to_frame()
+    shown = conditions.iloc[across(conditions, 12)]
+    assert [set(shown[name].value_counts()) for name in shown] == [{4}, {4}, {3}, {2}]
