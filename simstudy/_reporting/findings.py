@@ -132,7 +132,7 @@ def _coverage(study: Results, table: pd.DataFrame) -> Iterator[str]:
             continue
         outside = rows[(rows[name] - level).abs() > band(level, rows[count])]
         if not len(outside):
-            yield f"{kind} cover the true value {100 * level:g}% of the time, to within Monte Carlo error."
+            yield f"{kind} nowhere miss their {100 * level:g}% coverage by more than Monte Carlo error."
             continue
         row = outside.loc[(outside[name] - level).abs().idxmax()]
         yield (

@@ -30,14 +30,14 @@ def findings(study: Results) -> Iterator[str]:
 
 def _agreement(rows: pd.DataFrame, first: str, other: str) -> Iterator[str]:
     pairs, apart, at_bound = rows[["n_pairs", "apart", "apart_at_bound"]].sum()
-    share = f"{pairs - apart:,} of the" if apart else "all"
+    share = "none of the" if apart == pairs else f"{pairs - apart:,} of the" if apart else "all"
     yield (
         f"The optimisers {first} and {other} agree, to {NEGLIGIBLE_SHIFT} standard errors, in {share} {pairs:,} pairs "
         "of fits to the same data."
     )
     if apart:
         count = "all" if at_bound == apart else f"{at_bound:,}" if at_bound else "none"
-        yield f"A bound holds one of the two back in {count} of the other pairs."
+        yield f"A bound holds one of the two back in {count} of the pairs that differ."
 
 
 def _failures(failed: dict[str, int]) -> Iterator[str]:

@@ -6,10 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from fastfuzzy._support.checks import counted
 from fastfuzzy._support.documents import Table
 
 from .departures import NEGLIGIBLE_SHIFT, departures
 from .headings import heading
+from .moments import ratio
 from .results import Results
 from .wording import across, joined, where
 
@@ -18,6 +20,8 @@ AUTO = "auto"
 _RULES = {"gauss-hermite": "plain Gauss-Hermite rule", "grid": "grid", "series": "series"}
 _UNRECORDED = "default"  # For a rule that the study does not name, in a folder from before the rule used was stored.
 _SLOWER = 1.5
+_FEW = 20
+_MEANS = ("quadrature_error", "quadrature_coarse", "log_seconds", "log_evaluation_seconds")
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,12 +75,10 @@ def benchmark(study: Results) -> Benchmark | None:
     if not study.varies_in_fit("n_quad"):
         return None
     cells = study.cells.index.to_numpy()
-    means = {
-        name: study.fits.tally.moments(name, cells).average
-        for name in ("quadrature_error", "quadrature_coarse", "converged", "log_seconds", "log_evaluation_seconds")
-    }
+    means = {name: study.fits.tally.moments(name, cells).average for name in _MEANS}
+    done, converged = study.fits.counts(cells)
     table = study.cells.assign(design_number=study.designs("n_quad", "quadrature"), rule_used=_rules(study), **means)
-    table = table[table["converged"].notna() & ~study.of_functions]
+    table = table.assign(n_done=done, convergence_rate=ratio(converged, done))[(done > 0) & ~study.of_functions]
     if (table["n_quad"] == AUTO).all():
         return None
     # One plain point cannot see σ, so it ends at σ = 0, where it has no error.
@@ -105,7 +107,7 @@ def _rules(study: Results) -> list[str]:
 def _most_exact(table: pd.DataFrame) -> pd.Series:
     """Each design's cell with the least error. Among those whose error is negligible, fewer failures come first."""
     error = table["quadrature_error"]
-    merit = table["converged"].where(error <= NEGLIGIBLE["quadrature_error"], 0)
+    merit = table["convergence_rate"].where(error <= NEGLIGIBLE["quadrature_error"], 0)
     ranked = table.assign(merit=merit, cell=table.index).sort_values(
         ["merit", "quadrature_error"], ascending=[False, True], kind="stable"
     )
@@ -123,6 +125,8 @@ def findings(found: Benchmark) -> Iterator[str]:
         f"exact setting on the same data, the bias is at most {shift} standard errors, and at most {failures:.0%} "
         "more of the fits fail."
     )
+    if (fewest := found.settings["n_done"].min()) < _FEW:
+        yield f"With as few as {counted(fewest, 'data set')} at an H, a rare failure or error can be missed."
 
 
 def _named(rule: str) -> str:

@@ -90,7 +90,7 @@ def _opening(study: Results, benchmark: Benchmark | None) -> str:
     title = escape(str(study.spec.get("title", "Simulation study")))
     missing = study.totals()["missing"]
     notice = [f'<p class="partial">This study is partial: {missing:,} fits are missing.</p>'] if missing else []
-    enough = [Document([benchmark.table(_OPEN_ROWS)]).html()] if benchmark else []
+    enough = [Document([benchmark.table(_OPEN_ROWS)]).html()] if benchmark and benchmark.factors else []
     items = "".join(f"<li>{escape(text)}</li>" for text in findings(study, benchmark))
     return "\n".join(
         [

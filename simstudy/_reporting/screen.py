@@ -28,7 +28,7 @@ def findings_of(study: Results) -> Summary:
     design = " ".join(findings.design(study))
     benchmark = quadrature.benchmark(study)
     found = findings.findings(study, benchmark)
-    tables = [benchmark.table(_MOST_DESIGNS)] if benchmark else []
+    tables = [benchmark.table(_MOST_DESIGNS)] if benchmark and benchmark.factors else []
     lines = [title, "", *textwrap.wrap(design, _WIDTH), ""]
     for table in tables:
         lines += [table.caption, *aligned(table.header, table.rows), ""]

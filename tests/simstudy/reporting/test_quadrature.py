@@ -94,7 +94,7 @@ def test_optimisers_are_compared_on_the_same_data(tmp_path):
         return rows.assign(estimate=rows.estimate + 0.1 * hit, constraint_active=hit, seconds=seconds)
 
     text = sentences(edited(study, tmp_path / "copy", change))
-    assert "in 3 of the 4 pairs" in text and "back in all of the other pairs" in text
+    assert "in 3 of the 4 pairs" in text and "back in all of the pairs that differ" in text
     assert "The quicker is auglag: bfgs typically takes 3.0 times as long." in text
 
 
