@@ -27,6 +27,8 @@ from .sparse import dense
 # Raters share tables if a unit has at least this many cells on average, and there are no more units than this.
 _CELLS_A_UNIT = 4
 _MOST_UNITS = 8192
+# In SDs of the standardised covariates.
+_FARTHEST_SHIFT = 20.0
 
 
 class Units(NamedTuple):
@@ -60,6 +62,15 @@ def find_units(
     typical = np.concatenate([coordinates.traits.means[0], coordinates.width.means[0]])
     shifted = np.where(variation.columns, dense(covariates[examples]), typical)
     return Units(standardised, of_cells, occasion, coordinates.standardise(shifted, item[examples]))
+
+
+def shifts_cancel(design: Design) -> bool:
+    """Whether the units' shifts are huge, and only cancel the raters' own parts, as under group × calendar year.
+
+    The shared tables cannot hold such logits.
+    """
+    farthest = np.abs(design.shifts).max(initial=0)
+    return bool(farthest > _FARTHEST_SHIFT and farthest > 2 * np.abs(design.covariates).max())
 
 
 def find_patterns(levels: int, item: Ints, marks: Sequence[Ints], units: Units) -> tuple[Ints, Ints]:

@@ -15,7 +15,7 @@ from fastfuzzy._support.arrays import Floats, Ints
 
 from .collapse import Cells, collapse
 from .coordinates import find_coordinates
-from .design import Units, design_of, find_patterns, find_units, find_variation
+from .design import Units, design_of, find_patterns, find_units, find_variation, shifts_cancel
 from .likelihood import Likelihood, Variation
 
 
@@ -44,6 +44,9 @@ def observe(spec: Specification, parameters: Parameters, sample: Sample) -> Obse
     constant = not variation.columns.any()
     coordinates = find_coordinates(spec, parameters, cells.covariates, cells.marks[ITEM], weights, constant)
     design = design_of(spec.levels, cells, coordinates, variation)
+    if shifts_cancel(design):
+        variation = variation._replace(few=False)
+        design = design_of(spec.levels, cells, coordinates, variation)
     raters = float(cells.weights.sum())
     likelihood = Likelihood(spec, shape, design, coordinates, raters, most, variation, float(lengths.mean()))
     return Observed(sample, likelihood, place)
