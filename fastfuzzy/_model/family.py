@@ -139,6 +139,10 @@ class Family(ABC):
         """The family of the cores alone, if it `informs_traits`."""
         raise NotImplementedError
 
+    def with_own_noise(self, fixed_kinds: Sequence[str]) -> "Family":
+        """The family in which no items share their noise, unless a fixed parameter of those kinds would be lost."""
+        return self
+
     # ---- Shape
 
     @property
@@ -205,6 +209,10 @@ class Family(ABC):
     def shares_noise(self) -> bool:
         """Whether the size of the items' noise, on the scale of the responses, is one parameter for them all."""
         return False
+
+    def precisions(self, table: Parameters, theta: Floats, items: int) -> Floats:
+        """For each item, how many logits a given change in its answers is, up to a factor that all share."""
+        return np.ones(items)
 
     @property
     def item_option(self) -> str:

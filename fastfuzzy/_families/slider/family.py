@@ -112,9 +112,15 @@ class Slider(Scale, Family):
     def for_items(self, mirrored: tuple[bool, ...]) -> Self:
         return replace(self, mirrored=mirrored)
 
+    def with_own_noise(self, fixed_kinds: Sequence[str]) -> Self:
+        return self if {PRECISION, WIDTH_PRECISION} & set(fixed_kinds) else replace(self, own_precisions=True)
+
     @property
     def shares_noise(self) -> bool:
         return not self.own_precisions
+
+    def precisions(self, table: Parameters, theta: Floats, items: int) -> Floats:
+        return theta[table.item_places(PRECISION, np.arange(items))]
 
     @property
     def item_option(self) -> str:

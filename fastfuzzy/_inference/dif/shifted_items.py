@@ -25,7 +25,7 @@ from fastfuzzy._support.workers import one_native_thread
 from .spreads import agree, widen_alike
 
 _BY_ITEM = {"common": "item", "node": "item:node", "auto": "item:auto"}
-_SLOPES_LEVEL = 0.05
+_FREEING_LEVEL = 0.05
 
 
 class Groups(NamedTuple):
@@ -58,7 +58,8 @@ class ShiftedFit:
     places: Ints
     sigmas: Floats  # The traits' SDs, in the units in which the shifts are reported.
     slopes: Ints | None  # If the user's model has no slopes and this one has, where each shift's slope is.
-    slopes_failed: bool  # Whether slopes fitted better, but had no estimates.
+    units: Floats  # For each item, what turns its shifts into the units in which they are reported.
+    failed: Specification | None  # A freer model that fitted better, but had no estimates.
     holding: Callable[[Mask], Fit]  # Fits the same model with those shifts held at 0, and all others free.
 
 
@@ -87,24 +88,29 @@ def fit_shifts(fit: Fit, data: Prepared, groups: Groups, anchors: Mask | None) -
         raise InputError(f"There is no test of DIF, since the fit with the shifts did not converge: {refit.message}.")
     sigmas = np.linalg.norm(refit.distribution.factor, axis=1)
     slopes = None
-    failed = False
-    if _can_free_slopes(fit, refit):
-        sloped = replace(refit.spec, slopes="item")
-        freer, own_places = shifted.fitted(sloped, held, refit)
+    units = np.ones(sample.items)
+    failed = None
+    if (free_spec := _with_free_items(fit, refit)) != refit.spec:
+        freer, own_places = shifted.fitted(free_spec, held, refit)
         if anchors is None and (steadier := _steadiest(freer, sample, codes, shifts))[~held].any():
-            freer, own_places = shifted.fitted(sloped, steadier, refit)
+            freer, own_places = shifted.fitted(free_spec, steadier, refit)
         gain = 2 * (freer.diagnosis.loglike - refit.diagnosis.loglike) / _design_effect(data)
-        if chdtrc(freer.n_params - refit.n_params, max(gain, 0)) < _SLOPES_LEVEL:
-            failed = not freer.diagnosis.optimal or (not freer.diagnosis.usable and refit.diagnosis.usable)
-            if not failed:
-                refit, places, slopes = freer, own_places, _slope_places(freer.parameters, shifts)
+        if chdtrc(freer.n_params - refit.n_params, max(gain, 0)) < _FREEING_LEVEL:
+            if not freer.diagnosis.optimal or (not freer.diagnosis.usable and refit.diagnosis.usable):
+                failed = free_spec
+            else:
+                if not fit.spec.slopes:
+                    slopes = _slope_places(freer.parameters, shifts)
+                    if free_spec.family != refit.spec.family:
+                        units = _precisions(refit) / _precisions(freer)
+                refit, places = freer, own_places
     survey = data.survey and data.survey.take(np.unique(data.sample.rater[rows]))
 
     def holding(zeros: Mask) -> Fit:
         return with_errors(shifted.fitted(refit.spec, zeros, refit)[0], errors_of(fit), survey)
 
     with_shifts = with_errors(refit, errors_of(fit), survey)
-    return ShiftedFit(with_shifts, codes, shifts, places, sigmas, slopes, failed, holding)
+    return ShiftedFit(with_shifts, codes, shifts, places, sigmas, slopes, units, failed, holding)
 
 
 class _Shifted(NamedTuple):
@@ -141,6 +147,24 @@ class _Shifted(NamedTuple):
         warm = spec == near.spec and set(near.parameters.columns) <= set(names) and near.converged
         start = np.array([known.get(name, 0.0) for name in table.names]) if warm else None
         return fit_sample(observed, Optimiser(), start), places
+
+
+def _with_free_items(fit: Fit, shifted: Fit) -> Specification:
+    """The model in which each item has its own slope and its own noise, as far as it can.
+
+    The two go together. Slopes alone would absorb the differences in noise, and with its own noise alone a precise item
+    would have to move by fewer points than the others.
+    """
+    spec, table = shifted.spec, fit.parameters
+    if _can_free_slopes(fit, shifted):
+        spec = replace(spec, slopes="item")
+    if not spec.slopes:
+        return spec
+    return replace(spec, family=spec.family.with_own_noise([table.kinds[j] for j in table.fixed]))
+
+
+def _precisions(fit: Fit) -> Floats:
+    return fit.spec.family.precisions(fit.parameters, fit.theta, fit.observed.sample.items)
 
 
 def _can_free_slopes(fit: Fit, shifted: Fit) -> bool:

@@ -15,6 +15,7 @@ from fastfuzzy._estimation.fit import Fit, require_maximum
 from fastfuzzy._inference.robust import RobustFit
 from fastfuzzy._inference.scores.item_curves import expected_core
 from fastfuzzy._model.sample import at_occasions
+from fastfuzzy._model.specification import Specification
 from fastfuzzy._support.arrays import Floats, Mask
 from fastfuzzy._support.checks import counted, listing
 from fastfuzzy._support.documents import Document, Summary, Table, heading, number, p_value
@@ -135,18 +136,17 @@ def _table(
     for j, (test, main) in enumerate(zip(tests, mains, strict=True)):
         own = np.flatnonzero(test.shifts.trait == main)
         sizes = dict.fromkeys(("shift", "se", "effect_size", "points"), np.nan)
+        values, errors = shifted.units[j] * test.values, shifted.units[j] * test.errors
         if len(own):
             k = own[np.abs(test.values[own]).argmax()]
-            sizes["shift"], sizes["se"] = test.values[k], test.errors[k]
-            sizes["effect_size"] = test.values[k] / sigmas[main] if sigmas[main] else np.nan
+            sizes["shift"], sizes["se"] = values[k], errors[k]
+            sizes["effect_size"] = values[k] / sigmas[main] if sigmas[main] else np.nan
             sizes["points"] = _points(shifted, j, test, test.shifts.group[k], locations)
         elif given and anchors[j]:
             sizes |= {"shift": 0.0, "effect_size": 0.0, "points": 0.0}
         row = {"item": data.items[j]} | ({"trait": names[main]} if len(names) > 1 else {}) | sizes
         rows.append(row | {"statistic": test.statistic, "df": len(test.values), "p_value": test.p_value})
-        for group, trait, value, error in zip(
-            test.shifts.group, test.shifts.trait, test.values, test.errors, strict=True
-        ):
+        for group, trait, value, error in zip(test.shifts.group, test.shifts.trait, values, errors, strict=True):
             parts = [names[trait]] if trait != main else []
             if len(groups.levels) > 2:
                 parts.append(str(groups.levels[group]))
@@ -224,14 +224,21 @@ def _freed(fit: Fit, shifted: ShiftedFit) -> list[str]:
     notes = []
     if fit.spec.family.fuzzy and not shifted.fit.spec.family.fuzzy:
         notes.append("These tests use the cores alone, since the groups widen differently or the spreads fit badly.")
-    if shifted.slopes is not None:
-        notes.append("The items seem to differ in slope, so for these tests each has its own.")
-    if shifted.slopes_failed:
+    if freed := _more_by_item(fit.spec, shifted.fit.spec):
+        notes.append(f"The items seem to differ in {' or '.join(freed)}, so for these tests each has its own.")
+    if shifted.failed is not None:
+        kinds = _more_by_item(fit.spec, shifted.failed)
         notes.append(
-            "The items seem to differ in slope, but the slopes have no estimates. Where the groups differ in a trait, "
-            "a flag may be due to a slope."
+            f"The items seem to differ in {' or '.join(kinds)}, but the {' and '.join(kind + 's' for kind in kinds)} "
+            f"have no estimates. Where the groups differ in a trait, a flag may be due to a {' or a '.join(kinds)}."
         )
     return notes
+
+
+def _more_by_item(spec: Specification, freer: Specification) -> list[str]:
+    """What each item has for itself only in the freer model."""
+    kinds = ["slope"] if freer.slopes and not spec.slopes else []
+    return [*kinds, "precision"] if spec.family.shares_noise and not freer.family.shares_noise else kinds
 
 
 def _doubts(data: Prepared, groups: Groups, tester: Tester, table: pd.DataFrame, given: bool) -> list[str]:
