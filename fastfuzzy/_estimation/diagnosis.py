@@ -195,6 +195,7 @@ def _active_face(point: _Point) -> _Face:
     moving = (held == records.UNREACHED) & ((x != 0) | optimiser.constrained)
     free = ~(edge | ((held >= records.MINUS_INFINITY) & ~moving) | fixed | idle)
     on_boundary = edge.copy()
+    on_boundary[point.likelihood.idle] = True
     if point.likelihood.dimensions > 1:  # A singular matrix holds all the correlations.
         defined = ~parameters.undefined(x)
         at = parameters.corr

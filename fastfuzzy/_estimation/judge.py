@@ -174,6 +174,9 @@ def are_as_expected(members: Members, found: Solutions, expected: Expected) -> M
     for b in np.flatnonzero(passed & nearly_certain(expected.likelihood, found.x, lacking)).tolist():
         own = members.member(b)
         passed[b] = not (out_of_range(own, found.x[b]) or separated(own, found.x[b], lacking[b]).any())
+    if idle := set(expected.likelihood.idle):  # The searches held these at 0.
+        for b in np.flatnonzero(passed).tolist():
+            passed[b] = idle <= set(members.member(b).idle)
     if whole.spec.n_quad is None and may_have_two_modes(whole):
         for b in np.flatnonzero(passed).tolist():
             passed[b] = accuracy.confirmed(members.member(b), found.x[b], expected.points, found.loglike[b])

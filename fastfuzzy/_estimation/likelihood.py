@@ -87,6 +87,11 @@ class Likelihood:
     def cell_weights(self) -> Floats:
         return weigh_cells(self.design, self.design.weights)
 
+    @functools.cached_property
+    def idle(self) -> list[int]:
+        """See `Family.idle`."""
+        return self.spec.family.idle(self.parameters, self.design, self.cell_weights > 0)
+
     def cusps(self, theta: Floats) -> list[int]:
         """See `Family.cusps`."""
         return self.spec.family.cusps(self.parameters, theta, self.design, self.cell_weights > 0)

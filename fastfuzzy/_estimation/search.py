@@ -38,6 +38,8 @@ def make_search(
     if known := family.limits(parameters, likelihood.design, likelihood.cell_weights > 0, x, optimiser.constrained):
         held, stand_ins = known
         x = np.where(held == FREE, x, stand_ins)
+    x[likelihood.idle] = 0.0
+    held[likelihood.idle] = FIXED
     if others := [j for j in parameters.fixed if not parameters.linear[j]]:
         x = parameters.imposed(x)
         held[others] = FIXED

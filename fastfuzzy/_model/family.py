@@ -73,6 +73,15 @@ class Failure(NamedTuple):
     lowest: int  # The code of the first category.
 
 
+class Runaway(NamedTuple):
+    """A parameter and the α that grows with it: where each is, and a value that is as good as infinite."""
+
+    place: int
+    value: float
+    alpha: int
+    alpha_value: float
+
+
 class Family(ABC):
     """Each family is a frozen dataclass, so that models can be compared and cached."""
 
@@ -300,6 +309,14 @@ class Family(ABC):
         The search begins at x. If it is `bounded`, every α is finite.
         """
         return None
+
+    def idle(self, table: Parameters, design: Design, used: Mask) -> list[int]:
+        """Its own parameters that the α make up for exactly. Each is taken to be on its boundary, at 0."""
+        return []
+
+    def runaways(self, table: Parameters, design: Design, used: Mask, theta: Floats) -> list[Runaway]:
+        """Its own parameters that grow without end. The stand-ins suit other parameters that are near theta."""
+        return []
 
     def with_stand_ins(self, table: Parameters, theta: Floats, fitted: Floats) -> Floats:
         """A refit's theta, with numbers for any of its own parameters but intercepts that have no finite value."""

@@ -9,7 +9,7 @@ import numpy as np
 from fastfuzzy._kernels.likelihood import records
 from fastfuzzy._kernels.likelihood.records import CORE, Design
 from fastfuzzy._model.blocks import ROOT_SINE, Block
-from fastfuzzy._model.family import Failure, Family, Inputs, WidthChoices, Words
+from fastfuzzy._model.family import Failure, Family, Inputs, Runaway, WidthChoices, Words
 from fastfuzzy._model.options import ModelOptions, SimulationOptions
 from fastfuzzy._model.parameters import OMEGA, WIDTH, Parameters
 from fastfuzzy._model.sample import Sample
@@ -17,7 +17,7 @@ from fastfuzzy._support import checks
 from fastfuzzy._support.arrays import Floats, Ints, Mask
 from fastfuzzy._support.errors import InputError
 
-from . import draws, limits, starts, widenings
+from . import draws, limits, ranges, starts, widenings
 from .scale import BY_RESPONSE, HEAP, PRECISION, SHAPES, WIDTH_PRECISION, Scale, Shape, checked_heaps, checked_scale
 
 # The values of its parameters in a simulation, unless others are given. They are near those of real raters.
@@ -196,6 +196,12 @@ class Slider(Scale, Family):
 
     def limits(self, table: Parameters, design: Design, used: Mask, x: Floats, bounded: bool) -> tuple[Ints, Floats]:
         return limits.limits(self, table, design, used, x, bounded)
+
+    def idle(self, table: Parameters, design: Design, used: Mask) -> list[int]:
+        return ranges.idle_heaps(self, table, design, used)
+
+    def runaways(self, table: Parameters, design: Design, used: Mask, theta: Floats) -> list[Runaway]:
+        return ranges.runaway_precisions(self, table, design, used, theta)
 
     def with_stand_ins(self, table: Parameters, theta: Floats, fitted: Floats) -> Floats:
         return limits.with_finite_precisions(table, theta, fitted)

@@ -24,6 +24,14 @@ from .delta import Delta
 
 _HEADINGS = {"odds_ratio": "Odds ratio", "sds": "SDs of the trait", "points": "Points of the scale"}
 
+# Items are unlike if one's precision is this many times another's.
+_UNLIKE = 1.5
+_WITHOUT_SLOPES = Note(
+    "The items differ in precision but share a slope, so the model moves a precise item by fewer points. "
+    "If the covariates do not, the effects are biased.",
+    Advice(" Add slopes='item' (--slopes item).", option="slopes"),
+)
+
 
 class EffectSizes(pd.DataFrame):
     """What `Result.effect_sizes` returns: a DataFrame that can also be set as a table for a paper."""
@@ -131,6 +139,9 @@ def _notes(fit: Fit, data: Prepared, sizes: pd.DataFrame, known: np.ndarray, cha
     notes += _about_terms(sizes.index, changes)
     if sizes.sds.isna().any():
         notes.append(f"There is no SD for {_listed(sizes.index[sizes.sds.isna()])}: raters do not vary in that way.")
+    precisions = spec.family.precisions(table, fit.theta, data.sample.items)
+    if table.columns and not spec.slopes and precisions.max() > _UNLIKE * precisions.min():
+        notes.append(_WITHOUT_SLOPES)
     if fit.held_back:
         notes.append("A bound of the optimiser holds the fit back, so these are not the likeliest values.")
     if not known.all():

@@ -181,7 +181,13 @@ class Bootstrap:
                 f"In {checks.counted(runaway.sum(), 'replicate')} a slope ran away. It and its alphas count as "
                 "infinite there, and the other parameters count as they are."
             )
-        if not np.isfinite(self._replicates.usable[~runaway]).all():
+        sharp = np.isinf(self._replicates.usable[:, np.isin(kinds, ("precision", "width_precision"))]).any(axis=1)
+        if sharp.any():
+            lines.append(
+                f"In {checks.counted(sharp.sum(), 'replicate')} an item's marks had all but no noise. Its precision "
+                "counts as infinite there, its intercept as infinite or without a value, and the rest as they are."
+            )
+        if not np.isfinite(self._replicates.usable[~(runaway | sharp)]).all():
             lines.append(
                 "Where nobody chose a category, an alpha is infinite or has no value; the other parameters count."
             )

@@ -24,6 +24,7 @@ from fastfuzzy._kernels.optimisers import bfgs
 from fastfuzzy._kernels.optimisers.solve import Batch, Search, Solutions
 from fastfuzzy._model.directions import signs_towards
 from fastfuzzy._model.distribution import Distribution
+from fastfuzzy._model.family import Runaway
 from fastfuzzy._model.sample import Sample
 from fastfuzzy._model.specification import Optimiser
 from fastfuzzy._support.arrays import Floats, Ints, Mask
@@ -131,23 +132,25 @@ class Refitter:
 
     def parametric(self, distribution: Distribution, stacker: Stacker, seed: int, replicates: range) -> Refits:
         samples = [distribution.respond(stacker.template, stream(seed, b)) for b in replicates]
-        return self._with_infinite_slopes(self.of_samples(stacker, samples))
+        return self._with_infinite_slopes(self.of_samples(stacker, samples, finite=False))
 
-    def of_samples(self, stacker: Stacker, samples: Sequence[Sample]) -> Refits:
+    def of_samples(self, stacker: Stacker, samples: Sequence[Sample], finite: bool = True) -> Refits:
         """Samples drawn from the fit, so that none has lost a level or holds a response that it cannot produce."""
         spec = self.likelihood.spec
-        return self.of_stack(*stacker.stack(samples if spec.family.fuzzy else list(map(spec.recorded, samples))))
+        whole, edges = stacker.stack(samples if spec.family.fuzzy else list(map(spec.recorded, samples)))
+        return self.of_stack(whole, edges, finite)
 
-    def of_stack(self, whole: Likelihood, edges: Ints) -> Refits:
-        """A slope that ran away is left at the wall, so that each theta is still a distribution."""
+    def of_stack(self, whole: Likelihood, edges: Ints, finite: bool = True) -> Refits:
+        """If `finite`, what ran away is left where it was stopped, so that each theta is still a distribution."""
         batch = Batch(edges[:-1], edges, whole.design.weights)
-        return self._replicates(Members(whole, lambda b: member_of(whole, edges[b], edges[b + 1])), batch)
+        return self._replicates(Members(whole, lambda b: member_of(whole, edges[b], edges[b + 1])), batch, finite)
 
     def _reweighted(self, weights: Floats) -> Refits:
         lost = self._lost_levels(weights)
         kept = weights[~lost]
         batch = Batch(np.zeros(len(kept), dtype=np.int64), np.arange(len(kept) + 1) * weights.shape[1], kept.ravel())
-        found = self._replicates(Members(self.likelihood, lambda b: self.likelihood.reweighted(kept[b])), batch)
+        members = Members(self.likelihood, lambda b: self.likelihood.reweighted(kept[b]))
+        found = self._replicates(members, batch, finite=False)
         refits = Refits.blank(len(weights), len(self.centre), LOST_LEVEL)
         refits.theta[~lost] = found.theta
         refits.loglike[~lost] = found.loglike
@@ -174,8 +177,20 @@ class Refitter:
     def _pointed(self, likelihood: Likelihood, found: Solutions) -> Solutions:
         return found._replace(x=signs_towards(likelihood.parameters, found.x, self.centre) * found.x)
 
+    def _own_runaways(self, member: Likelihood) -> list[Runaway]:
+        """See `Family.runaways`. A bound on the α stops them."""
+        if self.optimiser.constrained:
+            return []
+        table = member.parameters
+        return member.spec.family.runaways(table, member.design, member.cell_weights > 0, table.values(self.centre))
+
     def _full_fit(self, member: Likelihood, start: Floats | None = None) -> Estimate:
         """From theta = `start`, or else from the data."""
+        if runaways := self._own_runaways(member):
+            start = member.coordinates.to_theta(self.centre)
+            for each in runaways:
+                start[[each.place, each.alpha]] = each.value, each.alpha_value
+            member = member.holding({each.place: each.value for each in runaways})
         member = walled(member, self.wall)
         return pointing(estimate(member, self.optimiser, start), member, self.optimiser, self.centre)
 
@@ -190,7 +205,7 @@ class Refitter:
         find_lost_levels(likelihood.design, len(likelihood.structure.alpha_of), columns, weights, faults)
         return faults > 0
 
-    def _replicates(self, members: Members, batch: Batch) -> Refits:
+    def _replicates(self, members: Members, batch: Batch, finite: bool) -> Refits:
         whole = members.whole
         count = len(batch.first_rater)
         refits = Refits.blank(count, len(self.centre), CONVERGED)
@@ -214,8 +229,11 @@ class Refitter:
             if fit.diagnosis.usable:
                 refits.theta[b] = at_limits(whole.parameters, fit.theta, fit.diagnosis.held)
                 refits.loglike[b] = fit.diagnosis.loglike + gain_beyond(self.wall, fit.x)
-                if fit.converged and excess(self.wall, fit.x).any():
+                runaways = self._own_runaways(members.member(b))
+                if fit.converged and (runaways or excess(self.wall, fit.x).any()):
                     refits.status[b] = SEPARATION
+                for each in () if finite else runaways:
+                    refits.theta[b, [each.place, each.alpha]] = np.inf, np.copysign(np.inf, each.alpha_value)
         return refits
 
     def holding(self, j: int, value: float, near: Floats | None = None) -> tuple[HeldMaximum, "Refitter"]:

@@ -188,3 +188,53 @@ def test_a_saved_fit_opens_as_it_was(tmp_path):
 def test_bad_options_are_refused(options, message):
     with pytest.raises(ff.InputError, match=message):
         model(drawn("point", 10), "point", **options)
+
+
+def noisy(raters, means, sds, effect=0):
+    """Marks in which a rater and the group move every item by the same number of points."""
+    rng = np.random.default_rng(1)
+    data = pd.DataFrame([(i, j + 1, i % 2) for i in range(raters) for j in range(len(means))])
+    data.columns = ["rater", "item", "x1"]
+    marks = rng.normal(0, 6, (raters, 1)) + rng.normal(means, sds, (raters, len(means)))
+    return data.assign(core=np.clip(marks.ravel().round() + effect * data.x1, 0, 100))
+
+
+def test_dif_takes_no_noisy_item_for_a_shifted_one_and_sizes_a_real_shift():
+    data = noisy(400, [40, 50, 60, 45, 55], [3, 10, 10, 10, 20], effect=8)
+    data.loc[(data.item == 1) & (data.x1 == 1), "core"] += 6
+    with quiet():
+        fit = model(data, "point", "x1").fit()
+        found = fit.dif("x1", progress=False)
+    assert "differ in slope or precision" in str(found.summary())
+    table = pd.DataFrame(found)
+    assert table.flagged.tolist() == [True, False, False, False, False]
+    assert table.points.iloc[0] == pytest.approx(6, abs=3)  # Its standard error is 0.8.
+    assert table["shift"].iloc[0] == pytest.approx(table.points.iloc[0] / 50 * fit.params["precision"], rel=0.15)
+
+
+def test_an_effect_that_precisions_without_slopes_may_bias_has_a_note():
+    data = noisy(100, [40, 50, 60], [4, 10, 20], effect=8)
+    for slopes in (None, "item"):
+        sizes = model(data, "point", "x1", precision="item", slopes=slopes).fit().effect_sizes()
+        assert ("share a slope" in str(sizes.summary())) == (slopes is None)
+
+
+@pytest.mark.parametrize(("means", "heaps"), [([40, 50, 60], [5, 97]), ([22, 25, 78], [50])])
+def test_a_heap_far_from_every_mark_is_on_its_boundary(means, heaps):
+    data = noisy(40, means, [3, 4, 4])
+    plain, heaped = model(data, "point", "1").fit(), model(data, "point", "1", heaps=heaps).fit()
+    assert heaped.converged and not heaped.params.filter(like="heap").any()
+    assert heaped.bse.filter(like="heap").isna().all()
+    assert heaped.params[plain.params.index].to_numpy() == pytest.approx(plain.params.to_numpy(), abs=1e-3)
+    assert ff.compare(plain, heaped).lr.iloc[-1] == pytest.approx(0, abs=1e-5)
+
+
+@pytest.mark.parametrize("value", [50, 83])
+def test_a_replicate_with_an_item_on_two_steps_counts(value):
+    data = noisy(40, [40, 50, 60, 45], [8, 8, 8, 8])
+    data.loc[data.item == 2, "core"] = [value - 1] + [value] * 29 + [value + 1] * 10
+    with quiet():
+        replicates = model(data, "point", "1", precision="item").fit().bootstrap(8, seed=1, n_jobs=1)
+    sharp = np.isinf(replicates.params["precision[2]"])
+    assert 0 < sharp.sum() < 8 and np.isinf(replicates.params["alpha[2]"][sharp]).all()
+    assert np.isfinite(replicates.params["precision[1]"]).all()
