@@ -39,6 +39,10 @@ _BIASED_WIDTHS = Note(
     "The items' widths clearly differ in precision, which biases the widths here. Robust errors do not mend that.",
     Advice(" Fit with precision='item' (--precision item).", option="precision"),
 )
+_WITH_SLOPES = Advice(
+    " With precision='item', add slopes='item' (--slopes item), or the covariates' effects may be biased.",
+    option=("precision", "slopes"),
+)
 
 
 class Consensus(pd.DataFrame):
@@ -71,9 +75,11 @@ def _about_precisions(slider: Scale, fit: Fit, sample: Sample) -> str:
     if sample.items == 1 or slider.own_precisions:
         return ""
     of_positions, of_widths = precisions_differ(slider, fit.distribution, sample)
-    if isinstance(fit, RobustFit):
-        return _BIASED_WIDTHS if of_widths else ""
-    return _WRONG_INTERVALS if of_positions or of_widths else ""
+    robust = isinstance(fit, RobustFit)
+    if not of_widths and (robust or not of_positions):
+        return ""
+    note = _BIASED_WIDTHS if robust else _WRONG_INTERVALS
+    return Note(note, _WITH_SLOPES) if fit.parameters.columns and not fit.spec.slopes else note
 
 
 def consensus(slider: Scale, fit: Fit, data: Prepared, random_effect: str, level: float) -> Consensus:

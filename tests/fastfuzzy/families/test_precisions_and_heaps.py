@@ -158,6 +158,8 @@ def test_the_consensus_says_when_its_intervals_need_precisions_by_item():
     data = uneven("interval", 100)
     with pytest.warns(UserWarning, match="clearly differ in precision"):
         assert "precision='item'" in str(model(data, "interval").fit().consensus().summary())
+    with pytest.warns(UserWarning, match="precision='item', add slopes='item'"):
+        model(data, "interval", "x1").fit().consensus()
     with pytest.warns(UserWarning, match="Robust errors do not mend"):
         model(uneven("interval", 100, width_precision=[2, 4, 4, 8]), "interval").fit(errors="robust").consensus()
     with warnings.catch_warnings(action="error"):
