@@ -37,11 +37,16 @@ def read_labels(data: pd.DataFrame, name: Hashable) -> pd.Categorical:
     column = data[name]
     if isinstance(column.dtype, pd.CategoricalDtype):
         return column.array
-    codes, texts = distinct_texts(column)
     if is_numeric(column):
         whole = column.dtype.kind == "f" and (np.abs(column.dropna()) < 2**53).all() and not (column % 1).any()
         return pd.Categorical(column.astype("Int64") if whole else column)
-    return pd.Categorical(column.astype(object).map(str).where(np.array([bool(text) for text in texts])[codes]))
+    codes, texts = distinct_texts(column)
+    # Values of mixed types can be equal and still read differently, as 1 and 1.0 do.
+    kinds = codes % len(texts) if pd.api.types.infer_dtype(column) == "string" else np.arange(len(column))
+    examples = np.zeros(kinds.max(initial=-1) + 1, dtype=np.intp)
+    examples[kinds] = np.arange(len(column))
+    filled = np.array([bool(text) for text in texts])[codes[examples]]
+    return pd.Categorical(column.iloc[examples].astype(object).map(str).where(filled)).take(kinds)
 
 
 def warn_of_near_twins(name: Hashable, labels: pd.Categorical) -> None:

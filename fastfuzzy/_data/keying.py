@@ -136,11 +136,17 @@ def _changes(cells: Ints, cores: Ints, items: int) -> tuple[Floats, Floats, Floa
 
     Returns that table, where it has values, and its weights.
     """
-    answers = pd.Series(cores, dtype=float).groupby(cells)
-    turn = answers.cumcount().to_numpy()
-    second = turn % 2 == 1
-    row = pd.factorize((cells // items * len(cells) + turn)[second])[0]
-    table = np.full((row.max() + 1, items), np.nan)
-    table[row, cells[second] % items] = answers.diff().to_numpy()[second]
-    frame = pd.DataFrame(table[:_MOST_RATERS])
-    return (frame - frame.mean()).fillna(0).to_numpy(), frame.notna().to_numpy(dtype=float), np.ones((len(frame), 1))
+    order = np.argsort(cells.astype(np.min_scalar_type(cells.max())), kind="stable")  # Small integers sort faster.
+    counts = np.bincount(cells)
+    place = np.empty_like(order)
+    place[order] = np.arange(len(cells))
+    turn = place - (counts.cumsum() - counts)[cells]
+    second = np.flatnonzero(turn & 1)
+    rater, item = np.divmod(cells[second], items)
+    row = pd.factorize(rater * len(cells) + turn[second])[0]
+    table, present = np.zeros((2, row.max() + 1, items))
+    table[row, item] = cores[second].astype(float) - cores[order[place[second] - 1]]
+    present[row, item] = 1.0
+    table, present = table[:_MOST_RATERS], present[:_MOST_RATERS]
+    means = table.sum(axis=0) / np.maximum(present.sum(axis=0), 1)
+    return (table - means) * present, present, np.ones((len(table), 1))

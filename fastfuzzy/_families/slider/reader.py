@@ -105,10 +105,13 @@ def coarser_step(slider: Scale, corners: Floats) -> list[str]:
     best = 0.3
     found: list[str] = []
     for parts, offset in _coarser_grids(slider):
-        on_it, chance = _on_step(shares + offset, parts), _on_step(grid + offset, parts).mean()
+        on_it = _on_step(shares + offset, parts)
         share = counts[on_it].sum() / max(len(marks), 1)
+        if share <= 0.5:
+            continue
+        chance = _on_step(grid + offset, parts).mean()
         certain = on_it.sum() > 2 and bdtrc(counts[on_it].sum() - 1, len(marks), chance) < 1e-6
-        if certain and share > 0.5 and share - chance > best:
+        if certain and share - chance > best:
             best, step = share - chance, length / parts
             advice = Advice(f"consider resolution={step:g} (--resolution)", option="resolution")
             if not _on_step(np.array([offset, offset + 1]), parts).all():

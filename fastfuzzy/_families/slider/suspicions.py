@@ -42,9 +42,11 @@ def _short_span(slider: Scale, marks: Floats) -> str:
     slack = SLACK * slider.resolution
     at_the_start = most <= slider.low + length / 10 + slack
     like_categories = least >= -slack and most <= min(_LONGEST_SHORT_SCALE, length / 4) + slack
+    if not (at_the_start or like_categories):
+        return ""
     crowded = np.mean(marks <= slider.low + slack) > 0.5
     if marks.shape[1] < _MANY_ROWS and np.isin(marks, _NEAR_NEVER).mean() > 0.7:
         return ""
-    if crowded or len(np.unique(marks)) < 3 or not (at_the_start or like_categories):
+    if crowded or len(np.unique(marks)) < 3:
         return ""
     return f"from {least:g} to {most:g}"
