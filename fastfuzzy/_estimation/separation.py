@@ -26,6 +26,8 @@ _CERTAIN = 10.0
 LARGEST_LOGIT = 300.0
 # A covariate whose range is this many times the middle half of its distinct values has a gross outlier.
 _OUTLYING = 1e4
+# In a large sample, about this many cells are tried first, to see whether they alone rule separation out.
+_FIRST_CELLS = 1000
 
 
 class Choices(NamedTuple):
@@ -106,7 +108,7 @@ def separated(likelihood: Likelihood, x: Floats, lacking: Mask, bounded: bool = 
     Those α are infinite or unreached already, so their choices say nothing. If `bounded`, a bound holds α and β.
     """
     found = np.zeros(len(x), dtype=bool)
-    if not bounded:
+    if not (bounded or _held_by_some_raters(likelihood, x, lacking)):
         doubtful = likelihood.spec.family.informs_traits and not out_of_range(likelihood, x)
         found |= _undetermined(likelihood, _node_choices(likelihood, x, lacking)[0], x, doubtful)
     if likelihood.spec.family.has_width:
@@ -239,7 +241,8 @@ def _undetermined(likelihood: Likelihood, choices: Choices, x: Floats, doubtful:
     """
     table, coordinates = likelihood.parameters, likelihood.coordinates
     rows = choices.rows
-    if not len(rows.places) or _held_from_both_sides(rows, table.size):
+    involved = np.bincount(rows.places.ravel(), np.abs(rows.values).ravel(), table.size) > 0
+    if not len(rows.places) or _held_from_both_sides(rows, involved):
         return np.zeros(table.size, dtype=bool)
     rows = rows.take(distinct_rows(rows.places[:, 0], np.hstack(rows))[1])
     tangent = coordinates.tangent(x)
@@ -247,7 +250,6 @@ def _undetermined(likelihood: Likelihood, choices: Choices, x: Floats, doubtful:
     apart = _separated_choices(rows, pins)
     if not apart.any() or (doubtful and choices._replace(rows=rows.take(apart)).logits(x).min() < _CERTAIN / 2):
         return np.zeros(table.size, dtype=bool)
-    involved = np.bincount(rows.places.ravel(), np.abs(rows.values).ravel(), table.size) > 0
     held = np.vstack([pins, np.eye(table.size)[~involved]])
     rest = rows.take(~apart)
     parts = [
@@ -259,8 +261,21 @@ def _undetermined(likelihood: Likelihood, choices: Choices, x: Floats, doubtful:
     return np.linalg.norm(tangent @ loose, axis=1) > 1e-6 * coordinates.scales
 
 
-def _held_from_both_sides(rows: PackedRows, size: int) -> bool:
-    """Whether the logits that come with both outcomes, as a slider's inner marks do, determine all the variables.
+def _held_by_some_raters(likelihood: Likelihood, x: Floats, lacking: Mask) -> bool:
+    """Whether a few raters' choices hold every α and β from both sides. More raters cannot then free any."""
+    table, weights = likelihood.parameters, likelihood.design.weights
+    stride = len(likelihood.design.given) // _FIRST_CELLS
+    if stride < 4 or not likelihood.outcomes.all(axis=0).any():
+        return False
+    some = likelihood.reweighted(weights * (np.arange(len(weights)) % stride == 0))
+    involved = np.zeros(table.size, dtype=bool)
+    involved[table.alpha] = ~lacking[table.alpha]
+    involved[table.beta] = True
+    return _held_from_both_sides(_node_choices(some, x, lacking)[0].rows, involved)
+
+
+def _held_from_both_sides(rows: PackedRows, involved: Mask) -> bool:
+    """Whether the logits that come with both outcomes, as a slider's inner marks do, determine those variables.
 
     Such a logit cannot move, so there is then no need for a programme.
     """
@@ -268,7 +283,7 @@ def _held_from_both_sides(rows: PackedRows, size: int) -> bool:
     paired = ((places[1:] == places[:-1]) & (values[1:] == -values[:-1])).all(axis=1)
     if not paired.any():
         return False
-    involved = np.bincount(places.ravel(), np.abs(values).ravel(), size) > 0
+    size = len(involved)
     places, values = places[1:][paired], values[1:][paired]
     products = sum(
         np.bincount((size * own[:, None] + places).ravel(), (amounts[:, None] * values).ravel(), size**2)

@@ -166,3 +166,17 @@ def test_an_outlier_that_agrees_with_the_rest_changes_nothing(formula):
         data.loc[data.rater == 1, "x1"] = far
         result = fit(data, formula)
         assert (result.status, "outlier" in result.message) == ("not_converged", True)
+
+
+@pytest.mark.parametrize("at_the_end", [False, True])
+def test_a_few_raters_rule_out_separation_only_if_they_hold_every_effect(at_the_end):
+    rng = np.random.default_rng(2)
+    rater = np.arange(100).repeat(50)
+    data = pd.DataFrame({"rater": rater, "x": rng.normal(size=5000), "g": rater % 2, "y": rng.integers(10, 90, 5000)})
+    if at_the_end:
+        data.loc[data.g == 1, "y"] = 100
+    likelihood = ff.Model("y ~ x + g", data, scale=(0, 100), rater="rater")._observed.likelihood
+    x = likelihood.parameters.start
+    nothing = np.zeros(len(x), dtype=bool)
+    assert separation._held_by_some_raters(likelihood, x, nothing) != at_the_end
+    assert separation.separated(likelihood, x, nothing).any() == at_the_end
