@@ -193,3 +193,18 @@ def test_each_finding_of_the_replicats_moves_its_own_way():
 )
 def test_the_handle_and_the_slider_that_starts_at_one(name, scale, words):
     assert words in " ".join(checked(ff.read(CASES / f"{name}.csv"), "y ~ g", 0, scale).summary().split())
+
+
+def test_intervals_that_were_never_moved_are_named_by_both_marks():
+    data = drawn("interval", 80)
+    data.loc[data.index % 7 == 0, ["lower", "upper"]] = 25, 75
+    with quiet():
+        found = model(data, "interval").fit().goodness_of_fit(0).findings
+    assert "started at 25, 75 and was never moved" in found[0] and "missing=" not in found[0]
+
+
+@pytest.mark.parametrize("unit", [20, 25])
+def test_coarse_rounding_is_not_taken_for_a_handle(unit):
+    data = ff.simulate(200, scale=(0, 100), shape="point", items=4, seed=2)
+    check = checked(data.assign(y=data.core.where(data.rater % 2 == 0, unit * (data.core / unit).round())), n=0)
+    assert not len(check.piles) and f"rounded to multiples of {unit}." in check.notes[0]

@@ -18,7 +18,7 @@ from fastfuzzy._model.sample import Sample, unweighted
 from fastfuzzy._support.arrays import Floats, Mask
 
 from .dependence import groupings_of
-from .favourites import RoundNumbers, liked, piles, round_numbers
+from .favourites import RoundNumbers, grids_of, liked, piles, round_numbers
 from .findings import findings, liking
 from .levels import levels_of
 from .measures import COUNTS, TOGETHER, Measures, measures
@@ -103,8 +103,8 @@ class SliderCheck(Check[list[_Comparison]]):
         crowd, seen = _Crowd.of(template), tally.sums(template)
         views = [_View.of(tally, crowd, fit.distribution)]
         expected, rounds = views[0].expected, round_numbers(slider, seen.marks)
-        piled = piles(seen.middles, expected.middles, rounds)
-        if favoured := liked(seen.marks, expected.marks, rounds, piled):
+        piled = piles(seen.middles, expected.middles, grids_of(rounds))
+        if favoured := liked(seen.marks, expected.marks, grids_of(rounds), piled):
             views.append(_View.of(replace(tally, rounded_to=favoured), crowd, fit.distribution))
         return cls(crowd, tuple(views), rounds, piled)
 

@@ -52,7 +52,9 @@ def _means(values: Floats, groups: Ints) -> Floats:
 
 
 def groupings_of(sample: Sample, variables: pd.DataFrame, covariates: tuple[Levels, ...]) -> tuple[Grouping, ...]:
-    """Those that the design has."""
+    """Those that the design has. Where the items are a covariate, the formula already says how each moves."""
+    if sample.items > 1 and any(_are_the_items(each.of_rows, sample.item) for each in covariates):
+        covariates = ()
     repeats = _crossed(sample.rater, sample.item)
     found = (*_within_raters(sample, variables, repeats), *_of_items(sample, covariates, repeats))
     return tuple(each for each in found if each.groups.max() + 1 < len(each.groups))
@@ -81,6 +83,10 @@ def _of_items(sample: Sample, covariates: tuple[Levels, ...], repeats: Ints) -> 
                 yield Grouping(ITEM, name, cells, (repeats, level))
             else:
                 yield Grouping(ITEM, name, cells, (sample.item, sample.rater), repeats)
+
+
+def _are_the_items(codes: Ints, item: Ints) -> bool:
+    return not (_splits(codes, item) or _splits(item, codes))
 
 
 def _splits(codes: Ints, groups: Ints) -> bool:

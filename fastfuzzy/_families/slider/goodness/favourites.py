@@ -1,6 +1,7 @@
 """Values that raters favour: round numbers, and single values on which marks pile up."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -41,9 +42,8 @@ class RoundNumbers(NamedTuple):
         found[[0, -1]] = False
         return found
 
-    @property
-    def doubled(self) -> "RoundNumbers":
-        return self._replace(unit=2 * self.unit)
+    def times(self, factor: int) -> "RoundNumbers":
+        return self._replace(unit=factor * self.unit)
 
     @property
     def title(self) -> str:
@@ -71,23 +71,29 @@ def round_numbers(slider: Scale, marks: Floats) -> RoundNumbers | None:
     return shifted if on_shifted - on_plain > 3 * math.sqrt(on_plain + on_shifted) else plain
 
 
-def piles(observed: Floats, expected: Floats, rounds: RoundNumbers | None) -> Mask:
+def piles(observed: Floats, expected: Floats, grids: Sequence[RoundNumbers]) -> Mask:
     """The steps with far more marks than the model expects, even allowing for how round they are and where they lie.
 
-    So a liking for all round numbers makes no pile, and nor does a hump that the model misses.
+    So a liking for the round numbers of any of the `grids` makes no pile, and nor does a hump that the model misses.
     """
-    allowed = expected + 0.5
-    if rounds:
-        for alike in (rounds.doubled.inner, rounds.inner & ~rounds.doubled.inner):
-            for step in np.flatnonzero(alike).tolist():
-                others = alike & (np.arange(len(alike)) != step)
-                allowed[step] *= max(_typical_ratio(observed[others], expected[others]), 1.0)
+    liking = np.ones(len(observed))
+    for alike in (grid.inner for grid in grids):
+        for step in np.flatnonzero(alike).tolist():
+            others = alike & (np.arange(len(alike)) != step)
+            liking[step] = max(_typical_ratio(observed[others], expected[others]), liking[step])
+    allowed = liking * (expected + 0.5)
     around = np.ones(2 * _NEIGHBOURS + 1)
     around[_NEIGHBOURS] = 0.0
     nearby, due_nearby = (np.convolve(each, around)[_NEIGHBOURS:-_NEIGHBOURS] for each in (observed, allowed))
     allowed *= np.maximum(nearby / due_nearby, 1.0)
     enough = observed - allowed >= max(_FEWEST, _LEAST_SHARE * observed.sum())
     return enough & (observed >= _PILED * allowed) & _beyond_chance(observed, allowed, len(observed))
+
+
+def grids_of(rounds: RoundNumbers | None) -> list[RoundNumbers]:
+    """From 0 to 100, the multiples of 5, 10, 20 and 25. Each has at least three inner values."""
+    grids = [rounds.times(factor) for factor in (1, 2, 4, 5)] if rounds else []
+    return [grid for grid in grids if grid.inner.sum() >= 3]
 
 
 def _typical_ratio(observed: Floats, expected: Floats) -> float:
@@ -102,16 +108,14 @@ def _beyond_chance(observed: Floats, expected: Floats, tests: int = 1) -> Mask:
     return pdtrc(observed - 1, expected) < _BY_CHANCE / tests
 
 
-def liked(observed: Floats, expected: Floats, rounds: RoundNumbers | None, piled: Mask) -> RoundNumbers | None:
-    """The coarsest round numbers that raters favour, apart from the piles."""
-
-    def favoured(steps: Mask, among: Mask) -> bool:
-        among = among & ~piled
-        due = observed[among].sum() * expected[steps & among].sum() / max(expected[among].sum(), 1e-9)
-        count = observed[steps & among].sum()
-        return bool(count >= _LIKED * due > 0 and _beyond_chance(count, due))
-
-    inner = np.pad(np.ones(len(observed) - 2, dtype=bool), 1)
-    if rounds is None or not favoured(rounds.inner, inner):
-        return None
-    return rounds.doubled if favoured(rounds.doubled.inner, rounds.inner) else rounds
+def liked(observed: Floats, expected: Floats, grids: Sequence[RoundNumbers], piled: Mask) -> RoundNumbers | None:
+    """The coarsest round numbers that raters favour, apart from the piles, over the finer ones that they favour."""
+    found = None
+    for grid in grids:
+        finer = np.pad(np.ones(len(observed) - 2, dtype=bool), 1) if found is None else found.inner | grid.inner
+        among = finer & ~piled
+        due = observed[among].sum() * expected[grid.inner & among].sum() / max(expected[among].sum(), 1e-9)
+        count = observed[grid.inner & among].sum()
+        if count >= _LIKED * due > 0 and _beyond_chance(count, due, len(grids)):
+            found = grid
+    return found

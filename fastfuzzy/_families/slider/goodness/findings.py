@@ -118,19 +118,32 @@ def _of_piles(fit: Fit, formula: ParsedFormula, piles: pd.DataFrame) -> str:
     new = [value for value in piles.value.tolist() if value not in (*held, *options["scale"])]
     values = [f"{value:g}" for value in sorted(held + new)]
     heaps = f" If raters meant that, try heaps=[{', '.join(values)}] (--heaps {','.join(values)})."
-    first = piles.value.iloc[0]
-    leaving = "leave their rows out"  # A code for one end of an interval would take every interval that ends there.
-    if (core := {"plain": 0, "Fuzzy": 0, "Bounds": 1}.get(formula.kind)) is not None:
-        column = formula.response[core]
-        leaving = f"give missing={{{column!r}: [{first:g}]}} (--missing {column}={first:g})"
     return Note(
         f"Responses pile up: {listing(counts)}.",
         Advice(heaps, option="heaps") if new else "",
-        Advice(
-            f" If the handle started at {first:g} and was never moved, those are no answers: {leaving}. That also "
-            "leaves out any who meant it.",
-            option="missing",
-        ),
+        # A handle starts in one place, which is the same for every item.
+        _of_a_handle(fit, formula, piles.iloc[0]) if not held and _stands_out(piles) else "",
+    )
+
+
+def _stands_out(piles: pd.DataFrame) -> bool:
+    surplus = (piles.observed - piles.expected).to_numpy()
+    return bool((surplus[0] > 2 * surplus[1:]).all())
+
+
+def _of_a_handle(fit: Fit, formula: ParsedFormula, pile: pd.Series) -> str:
+    if fit.observed.sample.items > 2 and 2 * pile.n_one_item > pile.observed:
+        return f" Of those at {pile.value:g}, {pile.n_one_item:,} are answers to one item."
+    if 2 * pile.n_commonest < pile.observed:
+        return ""
+    leaving = f"leave out the {pile.n_commonest:,} rows with just those marks"
+    if formula.kind == "plain":
+        column = formula.response[0]
+        leaving = f"give missing={{{column!r}: [{pile.value:g}]}} (--missing {column}={pile.value:g})"
+    return Advice(
+        f" If the slider started at {pile.commonest} and was never moved, those are no answers: {leaving}. That also "
+        "leaves out any who meant it.",
+        option="missing",
     )
 
 

@@ -47,7 +47,8 @@ class SliderGoodnessOfFit(Report):
         notes: Any liking for round numbers, and the fit's notes on rows left out and on any lack of a maximum.
         dependence: The correlation between the residuals of two `answers`: a rater's on the same occasion, a rater's
             to the same item, or two to the same item at the same level of a `covariate`.
-        piles: Each `value` on which far more positions lie than the model expects, with their `share` of all.
+        piles: Each `value` on which far more positions lie than the model expects, with their `share` of all,
+            the `commonest` response there and its count, and the most that come from one item.
     """
 
     features: pd.DataFrame

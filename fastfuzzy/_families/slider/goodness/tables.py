@@ -55,9 +55,27 @@ def item_table(data: Prepared, rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def pile_table(tally: Tally, expected: Sums, piled: Mask) -> pd.DataFrame:
-    observed = tally.sums(tally.template).middles
+    slider, sample = tally.slider, tally.template
+    observed = tally.sums(sample).middles
     steps = np.flatnonzero(piled)
     steps = steps[np.argsort(expected.middles[steps] - observed[steps], kind="stable")]
-    columns = {"observed": observed[steps], "expected": expected.middles[steps]}
-    shares = observed[steps] / len(tally.template.item)
-    return pd.DataFrame({"value": tally.slider.in_units(steps).round(12)} | columns | {"share": shares})
+    corners = slider.corners(sample.marks)
+    corners = np.where(tally.mirrored[sample.item], slider.steps - corners[::-1], corners)
+    marks, alike, from_one = [], [], []
+    for step in steps:
+        there = corners[1] + corners[2] == 2 * step
+        responses, counts = np.unique(corners[list(slider.shape.corners)][:, there], axis=1, return_counts=True)
+        marks.append(", ".join(f"{value:g}" for value in slider.in_units(responses[:, counts.argmax()])))
+        alike.append(counts.max())
+        from_one.append(np.bincount(sample.item[there]).max())
+    return pd.DataFrame(
+        {
+            "value": slider.in_units(steps).round(12),
+            "observed": observed[steps],
+            "expected": expected.middles[steps],
+            "share": observed[steps] / len(sample.item),
+            "commonest": marks,
+            "n_commonest": alike,
+            "n_one_item": from_one,
+        }
+    )
