@@ -23,7 +23,7 @@ _MOST_RATERS = 5000
 
 
 def reverse_keyed_in_scales(
-    sample: Sample, items: Sequence[Any], backwards: Sequence[Any], scale_of: Sequence[int]
+    sample: Sample, items: Sequence[Any], backwards: Sequence[Any], scale_of: Sequence[int], slopes: bool
 ) -> list[str]:
     """Items whose cores fall as those of the others in their scale rise."""
     found = []
@@ -32,12 +32,15 @@ def reverse_keyed_in_scales(
         part = sample.take(np.isin(sample.item, own))
         if len(own) > 1:
             part = replace(part, item=own.searchsorted(part.item), items=len(own))
-            found += reverse_keyed(part, [items[j] for j in own.tolist()], backwards)
+            found += reverse_keyed(part, [items[j] for j in own.tolist()], backwards, slopes)
     return found
 
 
-def reverse_keyed(sample: Sample, items: Sequence[Any], backwards: Sequence[Any]) -> list[str]:
-    """Items whose cores fall as the others' rise. The sample has those in `backwards` mirrored already."""
+def reverse_keyed(sample: Sample, items: Sequence[Any], backwards: Sequence[Any], slopes: bool) -> list[str]:
+    """Items whose cores fall as the others' rise. The sample has those in `backwards` mirrored already.
+
+    A model with `slopes` gives such an item a negative one, so there only certain evidence is worth a warning.
+    """
     rows = sample.rater < _MOST_RATERS
     weights = sample.weights[:_MOST_RATERS, None]
     cells = sample.rater[rows] * sample.items + sample.item[rows]
@@ -46,7 +49,7 @@ def reverse_keyed(sample: Sample, items: Sequence[Any], backwards: Sequence[Any]
     present = (counts > 0).astype(float)
     table = (means - (weights * means).sum(axis=0) / np.maximum((weights * present).sum(axis=0), 1)) * present
     against = _surely_opposed(table, weights)
-    if not len(against) and sample.items <= _MOST_PAIRED_ITEMS:
+    if not (len(against) or slopes) and sample.items <= _MOST_PAIRED_ITEMS:
         against = _strongly_opposed(table, present, weights)
         if not len(against) and counts.max() > 1:
             against = _strongly_opposed(*_changes(cells, sample.core[rows], sample.items))

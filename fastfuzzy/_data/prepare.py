@@ -282,9 +282,11 @@ def _about_items(
         return []
     found = [suspicions.ITEMS_WITHOUT_RATERS] if roles.rater is None else []
     if spec.scales:
-        return found + keying.reverse_keyed_in_scales(sample, items, backwards, spec.for_items(items).scale_of)
+        return found + keying.reverse_keyed_in_scales(
+            sample, items, backwards, spec.for_items(items).scale_of, bool(spec.slopes)
+        )
     if roles.rater is not None:
-        found += keying.reverse_keyed(sample, items, backwards)
+        found += keying.reverse_keyed(sample, items, backwards, bool(spec.slopes))
     return found + suspicions.traits_meant_for_items(spec.node_traits, [items[j] for j in order])
 
 

@@ -73,11 +73,11 @@ class CategoryQuantities(Quantities):
             steps = STEP * np.eye(len(inputs))[: self.family.nodes + of_width, :, None]
             ahead = np.array([self._expected(distribution, inputs + step, of_width) for step in steps])
             by_shapes = {
-                j: (self._expected(other, inputs, of_width) - here) @ weights / STEP
+                j: float((self._expected(other, inputs, of_width) - here) @ weights / STEP)
                 for j, other in others.items()
                 if of_width
             }
-            return Summed(here @ weights, (ahead - here) * (weights / STEP), by_shapes)
+            return Summed(float(here @ weights), (ahead - here) * (weights / STEP), by_shapes)
 
         return summed
 

@@ -176,7 +176,7 @@ class Slider(Scale, Family):
         item = np.arange(items)
         kinds = (PRECISION, WIDTH_PRECISION, OMEGA)
         by_item = [table.item_places(kind, item) if kind in table.at else np.full(items, -1) for kind in kinds]
-        by_item.append(np.array([self.is_mirrored(j) for j in item]))
+        by_item.append(np.array([self.is_mirrored(j) for j in range(items)]))
         return np.concatenate([shared, [len(heaps)], heaps.ravel(), np.column_stack(by_item).ravel()]).astype(np.int64)
 
     def first_guess(self, table: Parameters, design: Design, weights: Floats) -> Floats:

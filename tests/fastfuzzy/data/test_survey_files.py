@@ -165,7 +165,9 @@ def test_lines_are_named_after_a_blank_row(command, tmp_path):
 
 
 def test_repeated_visits(command):
-    found = fitted(command, "repeated_visits.csv", "-M 5 --items 'Q*' --rater record_id", "y ~ g + visit")
+    found = fitted(
+        command, "repeated_visits.csv", "-M 5 --items 'Q*' --rater record_id --errors model", "y ~ g + visit"
+    )
     assert [found["llf"], found["bse"]["g"], found["nobs"]] == pytest.approx([-1789.823, 0.195, 100], abs=1e-3)
     with pytest.warns(ff.DataWarning, match="'record_id' has only 100 different values"):
         ff.to_long(ff.read(CASES / "repeated_visits.csv"), items="Q*")
