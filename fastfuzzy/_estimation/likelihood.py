@@ -40,6 +40,7 @@ _CHUNK_CELLS = 8192
 _INTERPOLATED_CELLS = 32768
 _CHUNK_RATERS = 1024
 _CHUNK_LOGITS = 16384
+_MOST_KEPT_SCORES = 2**17
 _BRIEF = 200_000_000  # Responses × categories × points that take about a tenth of a second.
 _FALLBACKS = (product_engine, curve_engine, coupled_engine)
 _NO_SLOTS = np.empty((0, 2), dtype=np.int64)
@@ -260,8 +261,24 @@ class Likelihood:
         return values, errors
 
     def scores(self, x: Floats, rule: Rule, raters: slice = slice(None)) -> Floats:
-        """The gradient of each of those distinct raters' log-likelihoods, whatever their weights."""
+        """The gradient of each of those distinct raters' log-likelihoods, whatever their weights.
+
+        A fit's robust errors and its checks ask for the same scores in turn, so the last are kept unless they are many.
+        """
         first, last, _ = raters.indices(len(self.design.weights))
+        if (last - first) * len(x) > _MOST_KEPT_SCORES or self.anchors is not None:
+            return self._scores(x, rule, first, last)
+        key = (first, last, *(np.asarray(part).tobytes() for part in (x, *rule)))
+        if (found := self._kept_scores.get(key)) is None:
+            self._kept_scores.clear()
+            found = self._kept_scores[key] = self._scores(x, rule, first, last)
+        return found.copy()
+
+    @functools.cached_property
+    def _kept_scores(self) -> dict[tuple[object, ...], Floats]:
+        return {}
+
+    def _scores(self, x: Floats, rule: Rule, first: int, last: int) -> Floats:
         design = self.design._replace(starts=self.design.starts[first : last + 1], weights=np.ones(last - first))
         scores = np.zeros((last - first, self.structure.layout.extent))
         replace(self, design=design).evaluate(x, rule, 1, NOTHING_BY_RATER._replace(scores=scores))

@@ -4,11 +4,21 @@ Row j of the matrix's Cholesky factor has length 1. Each entry in turn takes sin
 every x gives a correlation matrix, and x = ±1 a singular one. Where `angular` is false, x is the correlation itself.
 """
 
+import functools
+
 import numpy as np
 
-from fastfuzzy._support.arrays import Floats, Mask
+from fastfuzzy._support.arrays import Floats, Ints, Mask
 
 _ZERO = 1e-7
+
+
+@functools.cache
+def pairs(size: int) -> tuple[Ints, Ints]:
+    """The row and the column of each correlation, in theta's order. All callers share these arrays."""
+    first, second = np.triu_indices(size, 1)
+    first.flags.writeable = second.flags.writeable = False
+    return first, second
 
 
 def factor_from(x: Floats, angular: Mask) -> Floats:
@@ -53,7 +63,7 @@ def root_of(matrix: Floats) -> Floats:
 def matrix_of(correlations: Floats, size: int) -> Floats:
     """From the correlations in theta's order: the first trait with each later one, then the second, and so on."""
     matrix = np.zeros((size, size))
-    matrix[np.triu_indices(size, 1)] = np.nan_to_num(correlations)
+    matrix[pairs(size)] = np.nan_to_num(correlations)
     return matrix + matrix.T + np.eye(size)
 
 

@@ -174,7 +174,7 @@ class Parameters:
         theta[self.sigma] = np.tile(self.sigmas(theta)[self.copies[0]], len(self.copies))[self._units :]
         between = _FIRST_RETEST + (1 - _FIRST_RETEST) * np.eye(len(self.copies))
         within = self.correlation_matrix(theta)[np.ix_(self.copies[0], self.copies[0])]
-        theta[self.corr] = np.kron(between, within)[np.triu_indices(len(self.effects), 1)]
+        theta[self.corr] = np.kron(between, within)[correlations.pairs(len(self.effects))]
         return self.variables(theta)
 
     def loadings(self, theta: Floats) -> Floats:
@@ -337,7 +337,7 @@ class Parameters:
         places, x = self.layout.factor, self._with_units(x)
         turned = (x[..., places.diagonal()].real < 0) & self._angular.all(axis=1)
         factor = correlations.factor_from(x[..., places], self._angular) * np.where(turned, -1, 1)[..., None]
-        natural, (first, second) = np.argsort(self.order), np.triu_indices(len(places), 1)
+        natural, (first, second) = np.argsort(self.order), correlations.pairs(len(places))
         return (factor[..., natural[first], :] * factor[..., natural[second], :]).sum(axis=-1)
 
     def values(self, x: Floats) -> Floats:
@@ -396,7 +396,7 @@ class Parameters:
             if not correlations.is_possible(matrix):
                 raise InputError("No correlation matrix has the fixed correlations.")
             values = self.values(x)
-            values[self.corr] = matrix[np.triu_indices(len(matrix), 1)]
+            values[self.corr] = matrix[correlations.pairs(len(matrix))]
             x = self.variables(values)
         return x
 
@@ -426,7 +426,7 @@ class Parameters:
         """The correlations that have no value because a σ is 0, for theta or for each row of it."""
         result = np.zeros(theta.shape, dtype=bool)
         if len(self.order) > 1:
-            zero, (first, second) = self.sigmas(theta) == 0, np.triu_indices(len(self.order), 1)
+            zero, (first, second) = self.sigmas(theta) == 0, correlations.pairs(len(self.order))
             result[..., self.corr] = zero[..., first] | zero[..., second]
         return result
 

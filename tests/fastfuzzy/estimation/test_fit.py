@@ -1,6 +1,7 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.optimize import minimize
 
@@ -180,3 +181,14 @@ def test_the_search_from_a_small_sigma_keeps_to_the_l1_bound(tree, replication):
         own, check = model.fit("auglag"), model.fit("slsqp")
     assert own.converged
     assert own.llf == pytest.approx(check.llf, abs=1e-6)
+
+
+def test_kept_scores_are_those_of_the_point_and_the_rule_asked_for():
+    data = {"rater": np.arange(30).repeat(4), "y": np.random.default_rng(0).integers(0, 101, 120)}
+    likelihood = ff.Model("y ~ 1", pd.DataFrame(data), scale=(0, 100), rater="rater")._observed.likelihood
+    x, points = likelihood.parameters.start, likelihood.integration.ladder[0]
+    for point, offset in [(x, 0.0), (x, 0.0), (x, 0.5), (0.9 * x, 0.5)]:
+        rule = likelihood.rule(points, offset)
+        scores = likelihood.scores(point, rule)
+        np.testing.assert_array_equal(scores, likelihood.reweighted(likelihood.design.weights).scores(point, rule))
+        scores[:] = 0.0  # As the sandwich overwrites them.
