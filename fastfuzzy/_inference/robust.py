@@ -59,12 +59,12 @@ def choose_errors(
     within = tuple(
         str(name)
         for name, values in covariates
-        if not _covered(values, sample.rater if name in without_copies else sitting, sample.item)
+        if not covered(values, sample.rater if name in without_copies else sitting, sample.item)
     )
     return Errors("robust", within) if within else MODEL
 
 
-def _covered(values: Any, sitting: Ints, item: Ints) -> bool:
+def covered(values: Any, sitting: Ints, item: Ints) -> bool:
     """Whether the model's own errors serve for a covariate. If not, raters may differ in its effect.
 
     They serve if it is constant within each `sitting`, the rows that share their random effects, apart from the items

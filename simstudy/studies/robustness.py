@@ -19,7 +19,8 @@ SIZE, LEVELS = 0.05, 5
 CUTS = np.array([-2.4, -0.8, 0.8, 2.4])
 NOISE = 1.7  # The SD of a response's normal noise, which is close to that of the logistic distribution.
 ROBUST, WIDTH, STEPS, FORMULA = "errors='robust'", "width=", "spread='steps'", "in the formula"
-ALONE = "fit each group alone"
+ALONE, GRADED, OCCASION = "fit each group alone", "tree='graded'", "occasion="
+USUAL, OTHER_ITEMS = "each rater's mean", "other items"
 
 
 def questionnaire(items: int, **columns: np.ndarray) -> pd.DataFrame:
@@ -32,8 +33,8 @@ def questionnaire(items: int, **columns: np.ndarray) -> pd.DataFrame:
     return table.assign(item=item, easiness=np.linspace(-1, 1, items)[item])
 
 
-def answered(rng: Rng, table: pd.DataFrame) -> pd.DataFrame:
-    return table.assign(c=1 + CUTS.searchsorted(table.trait + table.easiness + rng.normal(0, NOISE, len(table))))
+def answered(rng: Rng, table: pd.DataFrame, noise: Any = NOISE) -> pd.DataFrame:
+    return table.assign(c=1 + CUTS.searchsorted(table.trait + table.easiness + rng.normal(0, noise, len(table))))
 
 
 def widened(rng: Rng, table: pd.DataFrame) -> pd.DataFrame:
@@ -83,6 +84,48 @@ def unequal_sds(rng: Rng, sizes: tuple[int, ...], sds: tuple[float, ...], mean: 
 def growing_sd(rng: Rng) -> pd.DataFrame:
     x = rng.exponential(size=200)
     return answered(rng, questionnaire(8, x=x, trait=rng.normal(0, 0.6 + 0.6 * x)))
+
+
+def unequal_noise(rng: Rng, ratio: float, mean: float = 0.0) -> pd.DataFrame:
+    table = questionnaire(6, x=groups(150, 150), trait=rng.normal(mean, 1.6, 300))
+    return answered(rng, table, NOISE * ratio**table.x)
+
+
+def one_rating(rng: Rng) -> pd.DataFrame:
+    """The second group's answers spread twice as widely about the middle."""
+    table = pd.DataFrame({"x": groups(200, 200), "trait": 0.0, "easiness": 0.0})
+    return answered(rng, table, NOISE * 2**table.x)
+
+
+def dropout(rng: Rng) -> pd.DataFrame:
+    """Half of those whose first answers were low do not come back."""
+    rater, post = np.tile(np.arange(400), 2), groups(400, 400)
+    table = answered(rng, questionnaire(5, rater=rater, post=post, trait=1.6 * correlated(rng, 400, 0.5).ravel()))
+    leaves = (table[table.post == 0].groupby("rater").c.mean().to_numpy() < 3) & (rng.random(400) < 0.5)
+    return table[~(leaves[table.rater] & (table.post == 1))]
+
+
+def usual_values(rng: Rng) -> pd.DataFrame:
+    """A diary in which a rater's usual x matters, and that of the day does not."""
+    rater = np.arange(30).repeat(14)
+    usual, level = rng.normal(size=(2, 30))[:, rater]
+    table = pd.DataFrame({"rater": rater, "x": rng.normal(usual), "trait": 0.8 * usual + 0.6 * level, "easiness": 0.0})
+    return marked(rng, table)
+
+
+def unequal_changes(rng: Rng) -> pd.DataFrame:
+    """The treated vary more in their change, and answers are high."""
+    rater, post = np.tile(np.arange(300), 2), groups(300, 300)
+    level, change = rng.normal(size=(2, 300))[:, rater]
+    arm = rater % 2
+    trait = 1.6 * (1 + level + post * change * np.where(arm, 1.3, 0.3))
+    return answered(rng, questionnaire(5, rater=rater, post=post, arm=arm, trait=trait))
+
+
+def own_stimuli(rng: Rng) -> pd.DataFrame:
+    """Each condition has six items of its own, drawn from one population."""
+    table = questionnaire(12, trait=rng.normal(0, 1.6, 60))
+    return answered(rng, table.assign(x=table.item // 6, easiness=rng.normal(0, 0.65, 12)[table.item]))
 
 
 def own_slopes(rng: Rng) -> pd.DataFrame:
@@ -138,6 +181,16 @@ def unequal_slopes(rng: Rng, shift: float = 0.0) -> pd.DataFrame:
     return answered(rng, table.assign(trait=1.5 * slope * table.trait + shift * table.x * (table.item == 0)))
 
 
+def right_within(rng: Rng, visits: bool) -> pd.DataFrame:
+    """Answers of the graded model. x is a visit, which some miss by chance, or else a property of the items."""
+    rater = np.tile(np.arange(80), 2)
+    table = questionnaire(4, rater=rater, x=groups(80, 80), trait=rng.normal(0.5, 1, 80)[rater])
+    table["c"] = 1 + CUTS.searchsorted(table.trait + 0.3 * table.x + rng.logistic(size=len(table)))
+    if visits:
+        return table[(table.x == 0) | (rng.random(80) < 0.7)[table.rater]]
+    return table.assign(item=table.item + 4 * table.x)
+
+
 def ours(rng: Rng, n: int, **options: Any) -> pd.DataFrame:
     scale: dict[str, Any] = {} if "scale" in options else {"levels": LEVELS}
     return ff.simulate(n, **scale, **options, seed=rng)
@@ -171,6 +224,15 @@ NO_EFFECT = {
     ),
     "unequal SDs, high answers": Design(partial(unequal_sds, sizes=(300, 300), sds=(1, 2), mean=2), CRISP, "x", ALONE),
     "SD grows with x": Design(growing_sd, CRISP, "x", ROBUST),
+    "unequal spread, one rating": Design(one_rating, CRISP, "x", GRADED),
+    "unequal noise": Design(partial(unequal_noise, ratio=1.6), CRISP, "x", GRADED, ITEMS),
+    "unequal noise, graded, high answers": Design(
+        partial(unequal_noise, ratio=1.6, mean=1.6), CRISP, "x", ALONE, {"tree": "graded", **ITEMS}
+    ),
+    "dropout after low answers": Design(dropout, "c ~ post", "post", OCCASION),
+    "diaries where the usual x matters": Design(usual_values, "mark ~ x", "x", USUAL),
+    "the treated vary more in change": Design(unequal_changes, "c ~ arm*post", "arm:post", ALONE),
+    "conditions with their own stimuli": Design(own_stimuli, CRISP, "x", OTHER_ITEMS),
     "width left out, slider": Design(partial(own_widths, effect=1), INTERVAL, "x", WIDTH),
     "width left out, steps": Design(partial(own_widths, effect=1), FUZZY, "x", WIDTH, RANDOM_STEPS),
     "small width left out": Design(partial(own_widths, effect=0.35, binary=False), FUZZY, "x", WIDTH, RANDOM_STEPS),
@@ -203,6 +265,8 @@ RIGHT = {
         partial(ours, n=60, items=8, tree="graded", covariates="binary", beta=[0.6]), "c ~ x1", "x1", None,
         {"tree": "graded"},
     ),
+    "right: missed visits": Design(partial(right_within, visits=True), CRISP, "x", None, {"tree": "graded"}),
+    "right: a property of items": Design(partial(right_within, visits=False), CRISP, "x", None, {"tree": "graded"}),
     "right: steps": Design(
         partial(ours, n=100, items=8, covariates="binary", beta=[0.45], random_width=True, corr=0.6),
         "Fuzzy(c, l, r) ~ x1", "x1", None, RANDOM_STEPS,

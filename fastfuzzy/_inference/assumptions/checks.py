@@ -1,6 +1,7 @@
 """The checks: one of the standard errors, and a list of those that look for a bias."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,15 +13,16 @@ from fastfuzzy._support.arrays import Floats
 from fastfuzzy._support.notes import Advice
 
 from .evidence import Evidence, by_rater
-from .omissions import Omissions, score_tests
+from .omissions import Omissions, score_tests, tests_by_trait
+from .stimuli import unlike_items
 from .wider import own_parts
+from .within import changing_sds, dropout, usual_values
 
 # Generous bounds on the square and cubic terms of a width's mean in x·β, in SDs of that width.
 _BENDS = np.array([0.1, 0.03])
 # The most by which a habit of widening is taken to move an effect, in standard errors for each one of the evidence.
 _MOST_BIAS = 3.0
-# Raters' totals of a covariate that are below this, as for one that varies only within them, are rounding errors.
-_NOTHING = 1e-6
+_TINY = 1e-6
 
 
 def variance_ratios(evidence: Evidence) -> tuple[Floats, Floats]:
@@ -88,9 +90,15 @@ def _unequal_sds(evidence: Evidence) -> Omissions | None:
     likelihood = evidence.fit.likelihood
     if likelihood.most_responses == 1 or not len(evidence.parts):
         return None
-    totals = by_rater(likelihood, evidence.parts)
-    scores = totals * (np.abs(totals) > _NOTHING) * evidence.dispersion
+    scores = evidence.totals * evidence.dispersion
     return score_tests(evidence, likelihood.parameters.beta, scores[None], thinned=True)
+
+
+def _unequal_noise(evidence: Evidence, graded: bool) -> Omissions | None:
+    """One effect for all nodes takes answers that spread more widely for answers that are higher, or lower."""
+    if evidence.fit.spec.family.ordered != graded or not evidence.found.any():
+        return None
+    return tests_by_trait(evidence, evidence.spreads[:, None] * evidence.totals)
 
 
 def _widths(likelihood: Likelihood, by_core: bool = False) -> Floats:
@@ -101,20 +109,31 @@ def _widths(likelihood: Likelihood, by_core: bool = False) -> Floats:
     if by_core:
         item = item * likelihood.spec.levels + design.patterns[:, CORE]
     counts = np.bincount(design.given, likelihood.cell_weights, len(item))
-    totals = np.maximum(np.bincount(item, counts)[item], _NOTHING)
+    totals = np.maximum(np.bincount(item, counts)[item], _TINY)
     centred = [values - np.bincount(item, counts * values)[item] / totals for values in (lengths > 0, lengths)]
     return np.array(centred).take(design.given, axis=1)
 
 
 class BiasCheck(NamedTuple):
-    """`tests` gives None for a model that does not make the assumption. In `fact`, {} is the covariates."""
+    """`tests` gives None for a model that does not make the assumption.
+
+    In `fact`, {} is the covariates, and in `harm` their effects.
+    """
 
     tests: Callable[[Evidence], Omissions | None]
     fact: str
     advice: Advice
     harmless: float = 0.2  # A bias of fewer standard errors, as one step measures it, raises no doubt.
     share: float = 1.0  # Of the level for weak evidence. A check needs less if a bias comes with strong evidence.
+    harm: str = "the estimate of {} may be biased, and may show an effect where there is none"
 
+
+def _of_findings(tests: Callable[[Evidence], Omissions | None], fact: str, advice: Advice, share: float) -> BiasCheck:
+    """A check that speaks only where a finding rests on the assumption."""
+    return BiasCheck(tests, fact, advice, np.inf, share)
+
+
+_NO_OPTION = Advice(" No option removes that bias. To see its size, fit each group alone and compare their alpha.")
 
 BIAS_CHECKS = (
     BiasCheck(
@@ -138,8 +157,52 @@ BIAS_CHECKS = (
     BiasCheck(
         _unequal_sds,
         "the SD of the raters' traits varies with {}, but the model has one SD for all",
-        Advice(" No option removes that bias. To see its size, fit each group alone and compare their alpha."),
+        _NO_OPTION,
         harmless=0.4,
         share=0.2,
     ),
+    _of_findings(
+        partial(_unequal_noise, graded=False),
+        "how widely the answers spread varies with {}, but the model has one effect for all of a trait's nodes",
+        Advice(
+            " Use tree='graded' (--tree graded), which is less prone to that, or give each node its own effect with "
+            "traits='node'.",
+            option=("tree", "traits"),
+        ),
+        share=0.1,
+    ),
+    _of_findings(
+        partial(_unequal_noise, graded=True),
+        "how widely the answers spread varies with {}, but the model has the same noise for all",
+        _NO_OPTION,
+        share=0.1,
+    ),
+    _of_findings(
+        dropout,
+        "which values of {} a rater lacks depends on the rater's other answers, as when those who began low drop out",
+        Advice(" Give occasion= (--occasion) the column of the visits, which allows for that.", option="occasion"),
+        share=0.1,
+    ),
+    _of_findings(
+        usual_values,
+        "a rater's usual value of {} has another effect than a change in it has, but the model has one for both",
+        Advice(" Add each rater's mean of that covariate to the formula."),
+        share=0.3,
+    ),
+    _of_findings(
+        changing_sds,
+        "the SD of the raters' traits changes with {}, as when the treated vary more in their change",
+        Advice(
+            " Give occasion= (--occasion) the column of the visits. If groups differ in that change, fit each group "
+            "alone, and compare their effects.",
+            option="occasion",
+        ),
+        share=0.1,
+    ),
+    _of_findings(
+        unlike_items,
+        "items differ by more than {} explains, but the model takes them as otherwise alike",
+        Advice(" To generalise to other items, compare the items' mean answers, with the item as the unit."),
+        share=0.1,
+    )._replace(harm="the test of {} holds only for these particular items"),
 )

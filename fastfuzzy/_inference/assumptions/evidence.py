@@ -1,23 +1,32 @@
 """What each rater contributes to a fit. All the checks share it, so the raters' scores are computed once."""
 
 import functools
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fastfuzzy._estimation.fit import Fit
 from fastfuzzy._estimation.likelihood import Likelihood
-from fastfuzzy._inference.robust import SurveyFit
+from fastfuzzy._estimation.sparse import dense
+from fastfuzzy._inference.robust import SurveyFit, covered
 from fastfuzzy._inference.sandwich import Units
 from fastfuzzy._support.arrays import Floats, Ints, Mask, runs
 
+from .moves import dispersing, raising, spreading
 from .wider import Wider, centred_covariates, own_parts, wider_model
 
+# An effect is a finding from this |z| on.
+FOUND = 1.96
 _SCORES_AT_ONCE = 2**20
 # In a large sample, ordinary raters are scored at a stride, which leaves at least that many of them.
 _LONGEST_STRIDE, _FEWEST_SCORED = 8, 2000
 # A rater is not ordinary if a whitened covariate is this far from its mean, as in a small group.
 _UNUSUAL = 3.0
+# Raters' totals of a covariate that are below this, as for one that varies only within them, are rounding errors.
+_NOTHING = 1e-6
+# In logits, for a difference of scores.
+_STEP = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,8 +38,11 @@ class Evidence:
     influence: Floats  # How far the rater moves each effect, in its standard errors under the model.
     stretch: Floats  # The score for a factor that multiplies all the centred x·β.
     dispersion: Floats  # The score for a factor that multiplies the traits' random effects.
+    levels: Floats  # For each trait, the score for a constant that is added to it.
+    spreads: Floats  # For each trait, the score for answers that are farther from their item's mean.
     omitted: Floats  # The scores for the terms of `wider_model`, if there is a random width.
     share_scored: Floats | float  # Of raters like this one.
+    influence_after: Callable[[Floats], Floats]  # That is a move of the fit's variables.
 
     @classmethod
     def of(cls, fit: Fit, effects: Ints) -> "Evidence":
@@ -38,14 +50,19 @@ class Evidence:
         wider = wider_model(fit)
         rows = fit.likelihood.coordinates.linear_map[effects]
         pulls = rows @ fit.diagnosis.covariance
-        count = len(effects)
-        own = np.zeros((count + 2, table.size))
-        own[:count] = pulls / np.sqrt((rows * pulls).sum(axis=1, keepdims=True))
-        own[count, table.beta] = fit.x[table.beta]
-        own[count + 1] = _dispersing(fit)
+        pulls /= np.sqrt((rows * pulls).sum(axis=1, keepdims=True))
+        stretching = np.zeros(table.size)
+        stretching[table.beta] = fit.x[table.beta]
+        moves = [pulls, stretching[None], dispersing(fit)[None], raising(fit), spreading(fit)]
         stands_for, share = _thinning(fit)
-        scores = _scores_along(wider, wider.directions(own), fit.accuracy.points, stands_for)
-        return cls(fit, effects, scores[:count], scores[count], scores[count + 1], scores[count + 2 :], share)
+        scores = _scores_along(wider, wider.directions(np.vstack(moves)), fit.accuracy.points, stands_for)
+        influence, stretch, dispersion, levels, spreads, omitted = np.split(scores, np.cumsum(list(map(len, moves))))
+
+        def influence_after(move: Floats) -> Floats:
+            moved = wider._replace(x=wider.x + wider.directions(move[None])[0])
+            return _scores_along(moved, wider.directions(pulls)[: len(pulls)], fit.accuracy.points, stands_for)
+
+        return cls(fit, effects, influence, stretch[0], dispersion[0], levels, spreads, omitted, share, influence_after)
 
     @property
     def weights(self) -> Floats:
@@ -60,6 +77,38 @@ class Evidence:
     def parts(self) -> Floats:
         """The part of each of the traits' covariates that its fellows do not explain, likewise."""
         return own_parts(self.fit.likelihood.coordinates.traits) @ self.covariates
+
+    @functools.cached_property
+    def totals(self) -> Floats:
+        """Each rater's sums of the `parts`."""
+        totals = by_rater(self.fit.likelihood, self.parts)
+        return totals * (np.abs(totals) > _NOTHING)
+
+    def column(self, number: int) -> Floats:
+        """That covariate as it was given, for each row of the sample."""
+        return dense(self.fit.observed.sample.covariates[:, [number]])[:, 0]
+
+    @functools.cached_property
+    def changing(self) -> Mask:
+        """The traits' covariates that vary within raters, and not merely from item to item."""
+        sample = self.fit.observed.sample
+        varying = self.fit.likelihood.variation.columns[: len(self.fit.parameters.columns)]
+        return np.array(
+            [varies and not covered(self.column(k), sample.rater, sample.item) for k, varies in enumerate(varying)],
+            dtype=bool,
+        )
+
+    @functools.cached_property
+    def found(self) -> Mask:
+        """By trait and covariate, whether the effect is a finding."""
+        fit, table = self.fit, self.fit.parameters
+        errors = fit.errors[table.beta]
+        return ((errors > 0) & (np.abs(fit.theta[table.beta]) > FOUND * errors)).reshape(len(table.traits), -1)
+
+    def covariance_scores(self, trait: int) -> Floats:
+        """For each effect, the score for a covariance between the raters' own such effects and that trait."""
+        slopes = (self.influence_after(_STEP * raising(self.fit)[trait]) - self.influence) / _STEP
+        return self.levels[trait] * self.share_scored * self.influence + slopes
 
     def independent(self, scores: Floats, influence: Floats) -> tuple[Floats, Floats, Floats]:
         """How often each independently sampled unit occurs, and the units' totals of those two arrays."""
@@ -76,18 +125,6 @@ def by_rater(likelihood: Likelihood, by_cell: Floats) -> Floats:
     if likelihood.most_responses == 1:
         return by_cell
     return np.add.reduceat(by_cell * design.counts, design.starts[:-1], axis=-1)
-
-
-def _dispersing(fit: Fit) -> Floats:
-    """The move that multiplies the traits' random effects. Slopes multiply x·β as well, so β must make up for them."""
-    table = fit.parameters
-    move = np.zeros(table.size)
-    if fit.spec.slopes:
-        move[table.slope], move[table.beta] = fit.x[table.slope], -fit.x[table.beta]
-    else:
-        sigmas = table.places.diagonal()[table.copies[:, : len(table.traits)]]
-        move[sigmas] = fit.x[sigmas]
-    return move
 
 
 def _thinning(fit: Fit) -> tuple[Floats | None, Floats | float]:

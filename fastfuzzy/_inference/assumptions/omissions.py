@@ -48,3 +48,8 @@ def score_tests(
     if slack is not None:
         total /= np.hypot(1, slack[term, column] * inflation / noise)
     return Omissions(evidence.effects[chosen], total / noise, -correlation * inflation * total / spread, inflation)
+
+
+def tests_by_trait(evidence: Evidence, scores: Floats) -> Omissions:
+    """For one term, whose thinned scores are traits × covariates × raters."""
+    return score_tests(evidence, evidence.fit.parameters.beta, scores.reshape(1, -1, scores.shape[2]), thinned=True)

@@ -15,7 +15,7 @@ from fastfuzzy._support.checks import listing
 from fastfuzzy._support.notes import Advice, Note
 
 from .checks import BIAS_CHECKS, BiasCheck, variance_ratios
-from .evidence import Evidence
+from .evidence import FOUND, Evidence
 from .omissions import Omissions
 
 IN_DOUBT = "An assumption is in doubt: "
@@ -24,9 +24,9 @@ IN_DOUBT = "An assumption is in doubt: "
 _ERRORS_LEVEL, _BIAS_LEVEL = 0.01, 0.01
 # Weaker evidence will do where a finding would not survive the remedy. Under a right model that is seldom so.
 _FINDING_LEVEL = 0.08
-# An effect is a finding from the first |z| on. From the second on, it is too strong to need a share of that level.
-_FOUND, _SECURE = 1.96, 5.0
-# The first |z| for plain robust errors, which lack the correction and the t that a small group would get.
+# From this |z| on, a finding is too strong to need a share of that level.
+_SECURE = 5.0
+# `FOUND` for plain robust errors, which lack the correction and the t that a small group would get.
 _FOUND_ROBUSTLY = 2.2
 # A smaller ratio of the robust variance to the model's is harmless.
 _LEAST_RATIO = 1.15
@@ -63,7 +63,7 @@ def _find_doubts(fit: Fit) -> list[str]:
     evidence = Evidence.of(fit, effects)
     z = fit.theta / np.where(fit.errors > 0, fit.errors, np.nan)
     sizes = np.abs(z[effects])
-    finding_level = _FINDING_LEVEL / max(int(((sizes > _FOUND) & (sizes < _SECURE)).sum()), 1)
+    finding_level = _FINDING_LEVEL / max(int(((sizes > FOUND) & (sizes < _SECURE)).sum()), 1)
     return [*_of_errors(evidence, sizes, finding_level), *_of_biases(evidence, z, finding_level)]
 
 
@@ -75,7 +75,7 @@ def _of_errors(evidence: Evidence, sizes: Floats, finding_level: float) -> list[
     if isinstance(evidence.fit, RobustFit):
         return []
     ratios, p_values = variance_ratios(evidence)
-    lost = (sizes > _FOUND) & (sizes < _FOUND_ROBUSTLY * np.sqrt(ratios))
+    lost = (sizes > FOUND) & (sizes < _FOUND_ROBUSTLY * np.sqrt(ratios))
     understated = (ratios > _LEAST_RATIO) & (p_values < np.where(lost, finding_level, _ERRORS_LEVEL / len(ratios)))
     if not understated.any():
         return []
@@ -93,25 +93,22 @@ def _of_errors(evidence: Evidence, sizes: Floats, finding_level: float) -> list[
 def _of_biases(evidence: Evidence, z: Floats, finding_level: float) -> list[str]:
     fit = evidence.fit
     made = [(check, tests) for check in BIAS_CHECKS if (tests := check.tests(evidence)) is not None]
-    level = _BIAS_LEVEL / max(sum(len(tests.effects) for _, tests in made), 1)
+    level = _BIAS_LEVEL / max(sum(len(tests.effects) for check, tests in made if check.harmless < np.inf), 1)
     for check, tests in made:
         biased = _biased(check, tests, z[tests.effects], level, finding_level)
         if biased.any():  # The later checks take the model as right in this, so they have nothing to add.
             places = tests.effects[biased]
-            fact = (
-                f"{IN_DOUBT}{check.fact.format(_covariates(fit, places))}. So the estimate of {_names(fit, places)} "
-                "may be biased, and may show an effect where there is none."
-            )
-            return [Note(fact, check.advice)]
+            fact, harm = check.fact.format(_covariates(fit, places)), check.harm.format(_names(fit, places))
+            return [Note(f"{IN_DOUBT}{fact}. So {harm}.", check.advice)]
     return []
 
 
 def _biased(check: BiasCheck, tests: Omissions, z: Floats, level: float, finding_level: float) -> Mask:
     """Where the evidence is clear and the bias is not small, or the evidence is fair and a finding rests on it."""
     p_values, sizes = 2 * ndtr(-np.abs(tests.z)), np.abs(z)
-    large = np.abs(tests.shift) >= check.harmless * np.maximum(1, sizes / _FOUND)  # A strong effect can bear more.
+    large = np.abs(tests.shift) >= check.harmless * np.maximum(1, sizes / FOUND)  # A strong effect can bear more.
     left = sizes + np.sign(z) * tests.shift
-    lost = (sizes > _FOUND) & (left < _FOUND * tests.inflation)
+    lost = (sizes > FOUND) & (left < FOUND * tests.inflation)
     return (large & (p_values < level)) | (lost & (p_values < check.share * finding_level))
 
 

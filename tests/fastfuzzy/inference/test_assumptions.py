@@ -92,6 +92,64 @@ def test_a_covariate_that_only_the_width_has():
     assert "width~x1" in doubt and "in the formula" in doubt
 
 
+def cut(latent):
+    return 1 + np.searchsorted([-1.5, -0.5, 0.5, 1.5], latent)
+
+
+def crossed(raters, visits, items):
+    """A row for each response, and a generator."""
+    index = pd.MultiIndex.from_product(map(range, (raters, visits, items)), names=["rater", "post", "item"])
+    return index.to_frame(index=False), np.random.default_rng(1)
+
+
+def test_one_rating_that_spreads_more_in_one_group():
+    data, rng = crossed(2000, 1, 1)
+    data["x1"] = data.rater % 2
+    data["c"] = cut(rng.normal(0, 1 + data.x1))
+    (doubt,) = fitted("c ~ x1", data, "robust", {"sigma": 0})[1]
+    assert "tree='graded'" in doubt
+    assert fitted("c ~ x1", data, "robust", {"sigma": 0}, tree="graded")[1] == []
+
+
+def test_dropout_after_low_answers():
+    data, rng = crossed(600, 2, 5)
+    traits = rng.multivariate_normal([0, 0], [[1, 0.5], [0.5, 1]], 600)
+    data["c"] = cut(rng.normal(traits[data.rater, data.post], 0.8))
+    low = data[data.post == 0].groupby("rater").c.mean().to_numpy()[data.rater] < 3
+    data = data[~(low & (data.post == 1) & (data.rater % 3 > 0))]
+    (doubt,) = fitted("c ~ post", data)[1]
+    assert "drop out" in doubt and "occasion=" in doubt
+    assert fitted("c ~ post", data, occasion="post")[1] == []
+
+
+def test_a_diary_in_which_only_the_usual_value_matters():
+    data, rng = crossed(300, 6, 1)
+    usual, level = rng.normal(size=(2, 300))[:, data.rater]
+    data["x1"] = rng.normal(usual)
+    data["c"] = cut(rng.normal(0.8 * usual + 0.6 * level))
+    (doubt,) = fitted("c ~ x1", data)[1]
+    assert "each rater's mean" in doubt
+    assert fitted("c ~ x1 + usual", data.assign(usual=data.groupby("rater").x1.transform("mean")))[1] == []
+
+
+def test_the_treated_vary_more_in_their_change():
+    data, rng = crossed(1500, 2, 5)
+    level, change = rng.normal(size=(2, 1500))[:, data.rater]
+    data["arm"] = data.rater % 2
+    data["c"] = cut(rng.normal(1 + level + change * data.post * (0.3 + data.arm), 0.8))
+    (doubt,) = fitted("c ~ arm*post", data)[1]
+    assert "vary more in their change" in doubt and "arm:post" in doubt
+
+
+def test_conditions_with_stimuli_of_their_own():
+    data, rng = crossed(200, 1, 8)
+    data["x1"] = data.item // 4
+    latent = rng.normal(rng.normal(size=200)[data.rater] + 0.2 * data.x1, 0.8)
+    (doubt,) = fitted("c ~ x1", data.assign(c=cut(latent + data.item % 2 - 0.5)), "robust")[1]
+    assert "only for these particular items" in doubt
+    assert fitted("c ~ x1", data.assign(c=cut(latent)), "robust")[1] == []
+
+
 def test_one_step_is_near_the_refit_with_the_width():
     data = wider_group(width=0.4)
     narrow, wide = (fitted(FUZZY, data, **STEPS, **own)[0] for own in ({}, {"width": "x1"}))
