@@ -22,6 +22,8 @@ from .within import changing_sds, dropout, usual_values
 _BENDS = np.array([0.1, 0.03])
 # The most by which a habit of widening is taken to move an effect, in standard errors for each one of the evidence.
 _MOST_BIAS = 3.0
+# The same for effects that differ between nodes.
+_MOST_NODE_BIAS = 0.25
 _TINY = 1e-6
 
 
@@ -98,7 +100,11 @@ def _unequal_noise(evidence: Evidence, graded: bool) -> Omissions | None:
     """One effect for all nodes takes answers that spread more widely for answers that are higher, or lower."""
     if evidence.fit.spec.family.ordered != graded or not evidence.found.any():
         return None
-    return tests_by_trait(evidence, evidence.spreads[:, None] * evidence.totals)
+    tests = tests_by_trait(evidence, evidence.spreads[:, None] * evidence.totals)
+    if graded:
+        return tests
+    # In a tree, no one pattern over the nodes means "only wider", so one step does not measure the bias.
+    return tests._replace(shift=-_MOST_NODE_BIAS * np.sign(evidence.fit.theta[tests.effects]) * np.abs(tests.z))
 
 
 def _widths(likelihood: Likelihood, by_core: bool = False) -> Floats:
@@ -187,7 +193,7 @@ BIAS_CHECKS = (
         usual_values,
         "a rater's usual value of {} has another effect than a change in it has, but the model has one for both",
         Advice(" Add each rater's mean of that covariate to the formula."),
-        share=0.3,
+        share=0.5,
     ),
     _of_findings(
         changing_sds,

@@ -9,11 +9,14 @@ from .omissions import Omissions, tests_by_trait
 
 # The most by which dropout is taken to move an effect, in standard errors for each one of the evidence.
 _MOST_BIAS = 0.5
+# The raters' SD has taken up much of the effect of their means, so one step goes only part of the way.
+_STEPS = 2.0
 
 
 def usual_values(evidence: Evidence) -> Omissions | None:
     """An effect mixes that of a change in the covariate with that of the rater's mean, which may be another."""
-    return _rater_means(evidence, visits=False)
+    tests = _rater_means(evidence, visits=False)
+    return None if tests is None else tests._replace(shift=_STEPS * tests.shift)
 
 
 def dropout(evidence: Evidence) -> Omissions | None:
