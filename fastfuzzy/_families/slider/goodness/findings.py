@@ -255,6 +255,9 @@ def _item_advice(fit: Fit, measure: str, others: set[str]) -> str:
     if not fit.spec.by_item:
         return _ALPHA_BY_ITEM
     if measure in ("position_sd", "width_sd") and fit.spec.family.options.get("precision") != "item":
+        if fit.parameters.columns and not fit.spec.slopes:  # Alone, it would move a precise item by too few points.
+            both = " Try precision='item' with slopes='item' (--precision item --slopes item)."
+            return Advice(both, precision="item", slopes="item")
         return Advice(" Try precision='item' (--precision item).", precision="item")
     if measure == "position_sd" and not fit.spec.slopes:
         return Advice(" Try slopes='item' (--slopes item).", slopes="item")
