@@ -274,6 +274,10 @@ class Likelihood:
             found = self._kept_scores[key] = self._scores(x, rule, first, last)
         return found.copy()
 
+    def forget_scores(self) -> None:
+        """So that a model's second fit does the same work as its first, and can be timed."""
+        self._kept_scores.clear()
+
     @functools.cached_property
     def _kept_scores(self) -> dict[tuple[object, ...], Floats]:
         return {}
