@@ -69,8 +69,13 @@ def shifts_cancel(design: Design) -> bool:
 
     The shared tables cannot hold such logits.
     """
-    farthest = np.abs(design.shifts).max(initial=0)
-    return bool(farthest > _FARTHEST_SHIFT and farthest > 2 * np.abs(design.covariates).max())
+    farthest = _largest(design.shifts)
+    return farthest > _FARTHEST_SHIFT and farthest > 2 * _largest(design.covariates)
+
+
+def _largest(values: Floats) -> float:
+    """In size. It makes no copy, since DIF's design is large."""
+    return float(max(values.max(initial=0), -values.min(initial=0)))
 
 
 def find_patterns(levels: int, item: Ints, marks: Sequence[Ints], units: Units) -> tuple[Ints, Ints]:

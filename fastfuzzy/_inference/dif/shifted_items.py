@@ -92,10 +92,10 @@ def fit_shifts(fit: Fit, data: Prepared, groups: Groups, anchors: Mask | None) -
     failed = None
     if (free_spec := _with_free_items(fit, refit)) != refit.spec:
         freer, own_places = shifted.fitted(free_spec, held, refit)
-        if anchors is None and (steadier := _steadiest(freer, sample, codes, shifts))[~held].any():
-            freer, own_places = shifted.fitted(free_spec, steadier, refit)
         gain = 2 * (freer.diagnosis.loglike - refit.diagnosis.loglike) / _design_effect(data)
         if chdtrc(freer.n_params - refit.n_params, max(gain, 0)) < _FREEING_LEVEL:
+            if anchors is None and (steadier := _steadiest(freer, sample, codes, shifts))[~held].any():
+                freer, own_places = shifted.fitted(free_spec, steadier, refit)
             if not freer.diagnosis.optimal or (not freer.diagnosis.usable and refit.diagnosis.usable):
                 failed = free_spec
             else:
