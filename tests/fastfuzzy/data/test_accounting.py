@@ -176,7 +176,7 @@ def test_rows_out_of_order_are_dropped_before_binning(command):
     good = data.query("low <= best <= high")
     line = f"fastfuzzy fit {CASES / 'disorder.csv'} 'c ~ 1' --discretize low,best,high --scale 0,100 --levels 3"
     assert "--invalid drop" in command(line, 2).err
-    assert f"{len(data) - len(good)} rows left out for being off" in command(f"{line} --invalid drop").out
+    assert f"{len(data) - len(good)} rows left out for being off" in command(f"{line} --invalid drop").err
     options = dict(columns=["low", "best", "high"], levels=3, scale=(0, 100))
     with quiet():
         binned = ff.discretize(data, invalid="drop", **options)
