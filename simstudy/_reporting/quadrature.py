@@ -51,7 +51,7 @@ class Benchmark:
         for rule, rows in self.fixed.groupby("rule_used", sort=False):
             # An error can be small by luck, so every larger H must be good too.
             good = rows["all_negligible"][::-1].groupby(rows["design_number"]).cummin()
-            found[str(rule)] = rows["n_quad"].where(good, np.inf).groupby(rows["design_number"]).min()
+            found[str(rule)] = rows["n_quad"].astype(float).where(good, np.inf).groupby(rows["design_number"]).min()
         return found
 
     def table(self, most: int) -> Table:
