@@ -34,6 +34,11 @@ class Integration(NamedTuple):
     grid_points: int  # The H of a shared grid whose step is about the SD of the narrowest posterior.
 
     @property
+    def gives_scores(self) -> bool:
+        """Whether the engine has each rater's gradient. If not, another engine must be compiled for that."""
+        return self.engine is not single_engine
+
+    @property
     def ladder(self) -> tuple[int, ...]:
         """The H that "auto" tries."""
         if not self.evenly_spaced:

@@ -11,6 +11,7 @@ from fastfuzzy._estimation.likelihood import Likelihood
 from fastfuzzy._estimation.sparse import dense
 from fastfuzzy._inference.robust import SurveyFit, covered
 from fastfuzzy._inference.sandwich import Units
+from fastfuzzy._kernels.likelihood.records import Rule
 from fastfuzzy._support.arrays import Floats, Ints, Mask, runs
 
 from .moves import dispersing, raising, spreading
@@ -19,6 +20,7 @@ from .wider import Wider, centred_covariates, own_parts, wider_model
 # An effect is a finding from this |z| on.
 FOUND = 1.96
 _SCORES_AT_ONCE = 2**20
+_STEP = 5e-4  # It balances the error of the rule against the curvature.
 # In a large sample, ordinary raters are scored at a stride, which leaves at least that many of them.
 _LONGEST_STRIDE, _FEWEST_SCORED = 8, 2000
 # A rater is not ordinary if a whitened covariate is this far from its mean, as in a small group.
@@ -147,18 +149,33 @@ def _thinning(fit: Fit) -> tuple[Floats | None, Floats | float]:
 
 def _scores_along(wider: Wider, directions: Floats, points: int, stands_for: Floats | None) -> Floats:
     likelihood = wider.likelihood if stands_for is None else _some_raters(wider.likelihood, stands_for > 0)
-    rule = likelihood.rule(points)
+    along = _by_gradients if likelihood.integration.gives_scores else _by_differences
+    found = along(likelihood, wider.x, likelihood.rule(points), directions)
+    if stands_for is None:
+        return found
+    scores = np.zeros((len(directions), len(stands_for)))
+    scores[:, stands_for > 0] = found
+    return scores * stands_for
+
+
+def _by_gradients(likelihood: Likelihood, x: Floats, rule: Rule, directions: Floats) -> Floats:
     used = directions.any(axis=0)  # The other parameters may have no derivative.
     step = max(1, _SCORES_AT_ONCE // directions.shape[1])
     parts = [
-        directions[:, used] @ likelihood.scores(wider.x, rule, slice(first, first + step)).T[used]
+        directions[:, used] @ likelihood.scores(x, rule, slice(first, first + step)).T[used]
         for first in range(0, len(likelihood.design.weights), step)
     ]
-    if stands_for is None:
-        return np.concatenate(parts, axis=1)
-    scores = np.zeros((len(directions), len(stands_for)))
-    scores[:, stands_for > 0] = np.concatenate(parts, axis=1)
-    return scores * stands_for
+    return np.concatenate(parts, axis=1)
+
+
+def _by_differences(likelihood: Likelihood, x: Floats, rule: Rule, directions: Floats) -> Floats:
+    """A check needs few digits, and a first fit should not wait for a second engine to compile."""
+    here = likelihood.by_rater(x, rule)[0]
+    found = np.zeros((len(directions), len(here)))
+    for k in np.flatnonzero(directions.any(axis=1)).tolist():
+        step = _STEP / np.abs(directions[k]).max()
+        found[k] = (likelihood.by_rater(x + step * directions[k], rule)[0] - here) / step
+    return found
 
 
 def _some_raters(likelihood: Likelihood, kept: Mask) -> Likelihood:

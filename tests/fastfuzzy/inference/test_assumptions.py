@@ -187,3 +187,10 @@ def test_a_loaded_fit_has_the_note_without_the_warning(tmp_path):
 def test_a_studys_fits_are_not_checked():
     with verdict.unchecked():
         assert fitted("c ~ x1", unequal_sds())[1] == []
+
+
+def test_differences_give_the_scores_of_raters_with_one_response():
+    fit = ff.Model("Fuzzy(c, l, r) ~ x1", ff.simulate(200, 5, beta=[0.5], seed=1), 5).fit()._fit
+    arguments = fit.likelihood, fit.x, fit.likelihood.rule(fit.accuracy.points), 3 * np.eye(len(fit.x))
+    assert not fit.likelihood.integration.gives_scores
+    assert evidence._by_differences(*arguments) == pytest.approx(evidence._by_gradients(*arguments), abs=0.01)
