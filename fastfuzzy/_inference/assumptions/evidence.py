@@ -20,7 +20,7 @@ from .wider import Wider, centred_covariates, own_parts, wider_model
 # An effect is a finding from this |z| on.
 FOUND = 1.96
 _SCORES_AT_ONCE = 2**20
-_STEP = 5e-4  # It balances the error of the rule against the curvature.
+_DIFFERENCE = 1e-4
 # In a large sample, ordinary raters are scored at a stride, which leaves at least that many of them.
 _LONGEST_STRIDE, _FEWEST_SCORED = 8, 2000
 # A rater is not ordinary if a whitened covariate is this far from its mean, as in a small group.
@@ -173,7 +173,7 @@ def _by_differences(likelihood: Likelihood, x: Floats, rule: Rule, directions: F
     here = likelihood.by_rater(x, rule)[0]
     found = np.zeros((len(directions), len(here)))
     for k in np.flatnonzero(directions.any(axis=1)).tolist():
-        step = _STEP / np.abs(directions[k]).max()
+        step = _DIFFERENCE / np.abs(directions[k]).max()
         found[k] = (likelihood.by_rater(x + step * directions[k], rule)[0] - here) / step
     return found
 

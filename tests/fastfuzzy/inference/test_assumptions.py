@@ -193,4 +193,4 @@ def test_differences_give_the_scores_of_raters_with_one_response():
     fit = ff.Model("Fuzzy(c, l, r) ~ x1", ff.simulate(200, 5, beta=[0.5], seed=1), 5).fit()._fit
     arguments = fit.likelihood, fit.x, fit.likelihood.rule(fit.accuracy.points), 3 * np.eye(len(fit.x))
     assert not fit.likelihood.integration.gives_scores
-    assert evidence._by_differences(*arguments) == pytest.approx(evidence._by_gradients(*arguments), abs=0.01)
+    assert evidence._by_differences(*arguments) == pytest.approx(evidence._by_gradients(*arguments), abs=2e-3)
