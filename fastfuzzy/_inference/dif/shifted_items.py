@@ -26,6 +26,8 @@ from .spreads import agree, widen_alike
 
 _BY_ITEM = {"common": "item", "node": "item:node", "auto": "item:auto"}
 _FREEING_LEVEL = 0.05
+# From this many shifts on, the models are first compared without them. That gives nearly the same statistic.
+_MANY_SHIFTS, _SCREENING_LEVEL = 40, 0.1
 
 
 class Groups(NamedTuple):
@@ -90,10 +92,10 @@ def fit_shifts(fit: Fit, data: Prepared, groups: Groups, anchors: Mask | None) -
     slopes = None
     units = np.ones(sample.items)
     failed = None
-    if (free_spec := _with_free_items(fit, refit)) != refit.spec:
+    free_spec = _with_free_items(fit, refit)
+    if free_spec != refit.spec and shifted.may_gain(refit.spec, free_spec):
         freer, own_places = shifted.fitted(free_spec, held, refit)
-        gain = 2 * (freer.diagnosis.loglike - refit.diagnosis.loglike) / _design_effect(data)
-        if chdtrc(freer.n_params - refit.n_params, max(gain, 0)) < _FREEING_LEVEL:
+        if _p_of_gain(refit, freer, data) < _FREEING_LEVEL:
             if anchors is None and (steadier := _steadiest(freer, sample, codes, shifts))[~held].any():
                 freer, own_places = shifted.fitted(free_spec, steadier, refit)
             if not freer.diagnosis.optimal or (not freer.diagnosis.usable and refit.diagnosis.usable):
@@ -123,6 +125,14 @@ class _Shifted(NamedTuple):
     codes: Ints
     shifts: Shifts
 
+    def may_gain(self, spec: Specification, freer: Specification) -> bool:
+        """Whether the freer model is worth fitting with the shifts. Without them, both models are quick to compare."""
+        if len(self.shifts.item) < _MANY_SHIFTS:
+            return True
+        all_held = np.ones(len(self.shifts.item), dtype=bool)
+        plain = self.fitted(spec, all_held, self.fit)[0]
+        return _p_of_gain(plain, self.fitted(freer, all_held, plain)[0], self.data) < _SCREENING_LEVEL
+
     def fitted(self, spec: Specification, held: Mask, near: Fit) -> tuple[Fit, Ints]:
         """That model with those shifts held at 0, and the others' places. The search may start from `near`."""
         fit, data, groups, sample, codes, shifts = self
@@ -147,6 +157,11 @@ class _Shifted(NamedTuple):
         warm = spec == near.spec and set(near.parameters.columns) <= set(names) and near.converged
         start = np.array([known.get(name, 0.0) for name in table.names]) if warm else None
         return fit_sample(observed, Optimiser(), start), places
+
+
+def _p_of_gain(plain: Fit, freer: Fit, data: Prepared) -> float:
+    gain = 2 * (freer.diagnosis.loglike - plain.diagnosis.loglike) / _design_effect(data)
+    return float(chdtrc(freer.n_params - plain.n_params, max(gain, 0)))
 
 
 def _with_free_items(fit: Fit, shifted: Fit) -> Specification:

@@ -238,3 +238,13 @@ def test_the_groups_difference_is_that_of_the_fit_with_the_flagged_items_freed(t
     (found,) = table.attrs["differences"]
     assert [found["sds"], found["lower"], found["upper"]] == pytest.approx(exact, abs=1e-3)
     assert f"With 1 freed, the difference of 'b' from 'a' in the trait is {found['sds']:.2f} SD" in table.summary()
+
+
+@pytest.mark.parametrize("slopes", [1.0, [0.5, 1, 2, 0.7, 1.5]], ids=["alike", "different"])
+def test_screening_the_slopes_changes_no_result(slopes, monkeypatch):
+    data = ff.simulate(400, 4, items=5, covariates="binary", beta=[0.8], slopes=slopes, seed=3)
+    result = ff.Model("c ~ x1", data, 4, rater="rater", item="item", alpha="item:node").fit()
+    unscreened = result.dif("x1")
+    monkeypatch.setattr("fastfuzzy._inference.dif.shifted_items._MANY_SHIFTS", 0)
+    pd.testing.assert_frame_equal(result.dif("x1"), unscreened)
+    assert ("slope" in " ".join(unscreened.attrs["notes"])) == (slopes != 1.0)
