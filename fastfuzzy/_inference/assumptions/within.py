@@ -7,16 +7,17 @@ from fastfuzzy._kernels.likelihood.records import UNIT
 from .evidence import Evidence, by_rater
 from .omissions import Omissions, tests_by_trait
 
-# The most by which dropout is taken to move an effect, in standard errors for each one of the evidence.
+# The most by which either fault is taken to move an effect, in standard errors for each one of the evidence.
 _MOST_BIAS = 0.5
-# The raters' SD has taken up much of the effect of their means, so one step goes only part of the way.
-_STEPS = 2.0
 
 
 def usual_values(evidence: Evidence) -> Omissions | None:
-    """An effect mixes that of a change in the covariate with that of the rater's mean, which may be another."""
+    """An effect mixes that of a change in the covariate with that of the rater's mean, which may be another.
+
+    The estimate is drawn towards that other effect. With few raters, one step often gets even that direction wrong.
+    """
     tests = _rater_means(evidence, visits=False)
-    return None if tests is None else tests._replace(shift=_STEPS * tests.shift)
+    return None if tests is None else tests._replace(shift=-_MOST_BIAS * tests.z)
 
 
 def dropout(evidence: Evidence) -> Omissions | None:
