@@ -104,7 +104,7 @@ def plot_speed(rows):
     names = [f"{row['measure']}: {row['against']}" for row in rows]
     bars = axis.barh(names, [row["other"] / row["ours"] for row in rows], color=COLOURS[0], log=True)
     axis.bar_label(bars, fmt="{:,.0f}×", padding=3)
-    axis.set(xlabel="Times as fast as the fastest peer, on one core", xlim=(1, 3 * axis.get_xlim()[1]))
+    axis.set(xlabel="Times as fast, on one core", xlim=(1, 3 * axis.get_xlim()[1]))
     save(figure, RESULTS / "speed.png")
 
 
