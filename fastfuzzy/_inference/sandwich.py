@@ -221,7 +221,7 @@ def sandwich_of(fit: Fit, survey: Survey | None) -> Sandwich:
             meat = corrected.T * units.copies @ corrected
         else:
             leverages = _unmeasured(size) if only_weighted else _along_effects(fit, units, root, scores)
-            meat, most_df = _for_thin_variables(units, root, scores)
+            meat, most_df = _for_thin_variables(fit, units, root, scores)
             meat += _meat(units, root, scores, shares, leverages)
         meat += leverages.lone.T @ leverages.lone
         return Sandwich(root @ meat @ root.T, root, units, shares, leverages, most_df)
@@ -266,14 +266,18 @@ def _meat(units: Units, root: Floats, scores: Floats, shares: Floats, leverages:
     return meat + crossed + crossed.T + basis @ (further.T @ further) @ basis.T
 
 
-def _for_thin_variables(units: Units, root: Floats, scores: Floats) -> tuple[Floats, Floats]:
+def _for_thin_variables(fit: Fit, units: Units, root: Floats, scores: Floats) -> tuple[Floats, Floats]:
     """The variance to add from the model, and the most degrees of freedom, for variables on which few units bear.
 
     The scores of n units show only n − 1 parts in n of its variance, as for the α of an item that few raters answered.
+    A trait's effects are judged together, since which of their scores are zero depends on the order of the columns.
     """
     total = units.copies.sum()
-    rare = np.flatnonzero(np.count_nonzero(scores, axis=0) < _FEW)
-    bearing = units.copies @ (scores[:, rare] != 0)
+    bears = scores != 0
+    for at in map(fit.parameters.betas, range(len(fit.parameters.traits))):
+        bears[:, at] = bears[:, at].any(axis=1, keepdims=True) & bears[:, at].any(axis=0)
+    rare = np.flatnonzero(bears.sum(axis=0) < _FEW)
+    bearing = units.copies @ bears[:, rare]
     thin = (bearing > 0) & (bearing < min(_FEW, total))
     rows = root[rare[thin]] / np.linalg.norm(root[rare[thin]], axis=1, keepdims=True)
     most_df = np.full(len(root), np.inf)

@@ -172,3 +172,13 @@ def test_a_study_from_a_pilot_takes_its_errors(tmp_path):
     spec = {"seed": 1, "replications": 1, "generate": {"from": model(diary()).fit()}}
     row = simstudy.run(spec, tmp_path, progress=False).estimates.query("parameter == 'day'").iloc[0]
     assert (row.upper - row.estimate) / row.se > stats.t.ppf(0.975, 24)
+
+
+def test_robust_errors_of_a_rare_items_effect_do_not_depend_on_the_order_of_the_terms():
+    data = ff.simulate(200, 3, items=4, beta=[0.5], covariates="binary", seed=1)
+    data = data[(data.item != 2) | (data.rater < 16)].assign(own=lambda rows: rows.x1 * (rows.item == 2))
+    first, last = (
+        ff.Model(f"c ~ {terms}", data, 3, rater="rater", item="item", alpha="item").fit(errors="robust").bse
+        for terms in ("own + x1", "x1 + own")
+    )
+    assert first["own"] == pytest.approx(last["own"], rel=1e-4)
