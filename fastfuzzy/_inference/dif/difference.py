@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from fastfuzzy._data.columns import find_column
+from fastfuzzy._data.formula import variables_of
 from fastfuzzy._data.prepare import Prepared
 from fastfuzzy._estimation.fit import Fit
 from fastfuzzy._inference.intervals import wald_intervals
@@ -51,11 +52,21 @@ def _change(fit: Fit, data: Prepared, groups: Groups, group: int) -> dict[str, f
     design = data.sample.covariates[:, : len(columns)]
     first, other = (np.flatnonzero(groups.codes == code)[0] for code in (0, group))
     change = np.zeros(len(columns))
-    if groups.name in data.variables:
+    if _interacts(data, groups):
         change = _mean_design(data, groups.name, other) - _mean_design(data, groups.name, first)
     within = np.array([np.ptp(design[groups.codes == code], axis=0) for code in range(len(groups.levels))])
     change = np.where(within.any(axis=0), change[: len(columns)], design[other] - design[first])
     return dict(zip(columns, change.tolist(), strict=True)) | {f"{groups.name}={groups.levels[group]}": 1.0}
+
+
+def _interacts(data: Prepared, groups: Groups) -> bool:
+    """Whether a term joins the groups' variable to another. Groups cut from a variable, as `age > 40`, are not it."""
+    terms = data.encoder.formula.terms
+    joined = ({name for factor in term.factors for name in variables_of(factor)[0]} for term in terms)
+    if not any(groups.name in names and len(names) > 1 for names in joined):
+        return False
+    known = groups.codes >= 0
+    return bool((data.variables[groups.name][known].groupby(groups.codes[known]).nunique() == 1).all())
 
 
 def _mean_design(data: Prepared, name: str, example: int) -> Floats:
