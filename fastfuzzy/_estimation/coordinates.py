@@ -27,16 +27,16 @@ class Whitening(NamedTuple):
     dependent: tuple[int, ...]  # A column that cannot be estimated, then those that it is a combination of.
 
     def apply(self, covariates: Floats, item: Ints, out: Floats) -> None:
-        """Fill `out` with z. einsum, unlike BLAS, gives equal rows equal results."""
+        """Put z in `out`, which holds zeros. Unlike BLAS, these products give equal rows equal results."""
         if isinstance(covariates, np.ndarray):
             deviations = covariates - (self.means.take(item, axis=0) if len(self.means) > 1 else self.means)
             out[:] = np.einsum("ji,jk->ki", np.ascontiguousarray(deviations.T), self.whitener).T
             return
-        for rows, columns, values in PackedRows.of(covariates).blocks(item):
-            means = self.means[item[rows[0]] if len(self.means) > 1 else 0].copy()
-            own = np.einsum("ij,jk->ik", values - means[columns], self.whitener[columns])
-            means[columns] = 0.0
-            out[rows] = own - np.einsum("j,jk->k", means, self.whitener)
+        from scipy.sparse import csr_array  # It is slow to import, and most fits do without it.
+
+        deviations = covariates - csr_array(self.means)[item * (len(self.means) > 1)]
+        entries = (deviations.sorted_indices() @ csr_array(self.whitener)).tocoo()
+        out[entries.row, entries.col] = entries.data
 
 
 class _Regression(NamedTuple):
@@ -100,8 +100,11 @@ class Coordinates:
         """What the curving adds to the Hessian when the α are the variables. It is 0 at a free maximum."""
         table = self.parameters
         matrix = np.zeros((len(x), len(x)))
+        if not gradient[table.alpha].any():
+            return matrix
+        here = self._excess_jacobian(x)
         for j in (*range(table.size)[table.beta], *range(table.size)[table.cross]):
-            change = self._excess_jacobian(x + (np.arange(table.size) == j)) - self._excess_jacobian(x)
+            change = self._excess_jacobian(x + (np.arange(table.size) == j)) - here
             matrix[j] = matrix[:, j] = gradient[table.alpha] @ change
         return matrix
 
@@ -141,7 +144,7 @@ class Coordinates:
         return matrix
 
     def standardise(self, covariates: Floats, item: Ints) -> Floats:
-        result = np.empty(covariates.shape)
+        result = np.zeros(covariates.shape)
         count = len(self.traits.whitener)
         self.traits.apply(covariates[:, :count], item, result[:, :count])
         if len(self.width.whitener):
@@ -200,12 +203,12 @@ class Coordinates:
         first = self.parameters.beta.start
         columns = self.jacobian(x)[:, first:]
         result = np.empty_like(covariance)
-        # einsum, unlike BLAS, gives the same bits on any number of cores.
-        right = np.einsum("ij,kj->ik", covariance[first:, first:], columns)
-        right[:, :first] += covariance[first:, :first]
-        result[first:] = np.einsum("ij,jk->ik", columns[first:], right)
-        left = np.concatenate([columns[:first], covariance[:first, first:]], axis=1)
-        np.einsum("ij,jk->ik", left, np.concatenate([right[:, :first], columns[:first].T]), out=result[:first, :first])
+        with one_native_thread():  # Otherwise the last bits would depend on the number of cores.
+            right = covariance[first:, first:] @ columns.T
+            right[:, :first] += covariance[first:, :first]
+            result[first:] = columns[first:] @ right
+            left = np.hstack([columns[:first], covariance[:first, first:]])
+            result[:first, :first] = left @ np.vstack([right[:, :first], columns[:first].T])
         result[:first, :first] += covariance[:first, :first]
         result[:first, first:] = result[first:, :first].T
         return result
@@ -252,7 +255,7 @@ def find_coordinates(
     if not spec.alphas_keep_to_traits:  # No α could make up for centring one trait's covariates.
         traits.means[:] = 0.0
     elif (shared or curved) and len(traits.means) > 1:
-        traits.means[:] = _means(covariates[:, :count], one_item, weights, 1)
+        traits.means[:] = _shared_means(traits, _means(covariates[:, :count], one_item, weights, 1)[0])
     alpha_traits = np.zeros(parameters.alpha.stop, dtype=np.int64)
     alpha_traits[index] = parameters.measurement.traits
     alpha_nodes = np.unique(index, return_index=True)[1] if curved else None
@@ -265,6 +268,13 @@ def find_coordinates(
     if len(width.means) > 1:
         width = width._replace(means=_means(covariates[:, count:], one_item, weights, 1))
     return Coordinates(traits, width, alpha_traits, parameters, alpha_nodes)
+
+
+def _shared_means(whitening: Whitening, overall: Floats) -> Floats:
+    """Those that centre z, apart from any leading columns that belong to one item each, and so keep their zeros."""
+    own = np.logical_and.accumulate(np.count_nonzero(whitening.means, axis=0) == 1)
+    offsets = np.einsum("i,ij->j", overall[own], whitening.whitener[np.ix_(own, own)])
+    return np.where(own, 0.0, overall - np.einsum("i,ij->j", offsets, whitening.colourer[own]))
 
 
 def _means_and_triangle(covariates: Floats, item: Ints, weights: Floats, items: int) -> tuple[Floats, Floats]:

@@ -28,6 +28,8 @@ _BY_ITEM = {"common": "item", "node": "item:node", "auto": "item:auto"}
 _FREEING_LEVEL = 0.05
 # From this many shifts on, the models are first compared without them. That gives nearly the same statistic.
 _MANY_SHIFTS, _SCREENING_LEVEL = 40, 0.1
+# With fewer entries than this, the shifts' columns are quicker to handle as they are.
+_SPARSE_ENTRIES = 50_000
 
 
 class Groups(NamedTuple):
@@ -79,7 +81,7 @@ def fit_shifts(fit: Fit, data: Prepared, groups: Groups, anchors: Mask | None) -
         raise InputError(f"anchors needs an item of every trait that every group answered, and has none for {traits}.")
 
     spec = replace(fit.spec, alpha=_BY_ITEM.get(fit.spec.alpha, fit.spec.alpha))
-    shifted = _Shifted(fit, data, groups, sample, codes, shifts)
+    shifted = _Shifted(fit, data, groups, sample, codes, shifts, *_with_groups(fit, groups, sample, codes))
     if spec.family.informs_traits:
         refit, places = shifted.fitted(replace(spec, family=spec.family.without_spreads()), held, fit)
         if widen_alike(sample, codes) and agree(fuller := shifted.fitted(spec, held, fit)[0], refit):
@@ -124,6 +126,8 @@ class _Shifted(NamedTuple):
     sample: Sample
     codes: Ints
     shifts: Shifts
+    columns: list[str]
+    covariates: Floats
 
     def may_gain(self, spec: Specification, freer: Specification) -> bool:
         """Whether the freer model is worth fitting with the shifts. Without them, both models are quick to compare."""
@@ -134,29 +138,35 @@ class _Shifted(NamedTuple):
         return _p_of_gain(plain, self.fitted(freer, all_held, plain)[0], self.data) < _SCREENING_LEVEL
 
     def fitted(self, spec: Specification, held: Mask, near: Fit) -> tuple[Fit, Ints]:
-        """That model with those shifts held at 0, and the others' places. The search may start from `near`."""
-        fit, data, groups, sample, codes, shifts = self
+        """That model with those shifts held at 0, and the others' places. The search may start from `near`.
+
+        With every shift held it is often the user's own model, which is not fitted again.
+        """
+        fit, data, groups, sample, codes, shifts, columns, others = self
         pairs, column = np.unique(np.column_stack([shifts.item, shifts.group])[~held], axis=0, return_inverse=True)
-        names, covariates = _design(fit, data, groups, sample, codes, pairs)
+        names = [f"{groups.name}={groups.levels[group]}:{data.items[item]}" for item, group in pairs.tolist()] + columns
         table = spec.parameters(data.items, names, data.width_encoder.names)
-        each = np.array(
-            [np.arange(table.size)[table.betas(d)][len(names) - len(pairs) :] for d in range(len(table.traits))]
-        )
+        each = np.array([table.betas(d).start + np.arange(len(pairs)) for d in range(len(table.traits))])
         places = np.full(len(held), -1)
         places[~held] = each[shifts.trait[~held], column.ravel()]
 
+        fixed = dict.fromkeys(np.setdiff1d(each, places).tolist(), 0.0) | _still_fixed(fit, data, groups, table)
+        same_model = (spec, table.names, fixed) == (fit.spec, fit.parameters.names, fit.parameters.fixed)
+        same_rows = len(codes) == len(groups.codes)
+        if same_model and same_rows and fit.diagnosis.optimal and not fit.optimiser.constrained:
+            return fit, places
+
+        covariates = _with_shifts(others, sample.item, codes, pairs)
         observed = observe(spec, table, spec.recorded(replace(sample, covariates=covariates)))
         if observed.likelihood.coordinates.traits.dependent:
             raise InputError(
                 f"The formula already lets {groups.name!r} act on some items alone. Test DIF in a fit without that "
                 "term."
             )
-        unmeasured = dict.fromkeys(np.setdiff1d(each, places).tolist(), 0.0)
-        observed = observed.holding(unmeasured | _still_fixed(fit, data, groups, table))
         known = dict(zip(near.parameters.names, np.nan_to_num(near.theta), strict=True))
         warm = spec == near.spec and set(near.parameters.columns) <= set(names) and near.converged
         start = np.array([known.get(name, 0.0) for name in table.names]) if warm else None
-        return fit_sample(observed, Optimiser(), start), places
+        return fit_sample(observed.holding(fixed), Optimiser(), start), places
 
 
 def _p_of_gain(plain: Fit, freer: Fit, data: Prepared) -> float:
@@ -238,24 +248,27 @@ def _steadiest(fit: Fit, sample: Sample, codes: Ints, shifts: Shifts) -> Mask:
     return np.isin(np.arange(len(order)), order[np.unique(shifts.family[order], return_index=True)[1]])
 
 
-def _design(
-    fit: Fit, data: Prepared, groups: Groups, sample: Sample, codes: Ints, pairs: Ints
-) -> tuple[list[str], csr_array]:
-    """The traits' columns are the formula's, the groups', then one for each (item, group). The width's follow."""
-    if len(codes) * (sample.covariates.shape[1] + len(pairs)) > limits.DESIGN_ENTRIES:
-        raise InputError("The shifts would make too large a design. Test fewer groups or items at a time.")
+def _with_groups(fit: Fit, groups: Groups, sample: Sample, codes: Ints) -> tuple[list[str], Floats]:
+    """The traits' columns, which are the formula's and then any that the groups add. The width's follow, unnamed."""
     own, widths = np.hsplit(sample.covariates, [len(fit.parameters.columns)])
-    labels = [f"{groups.name}={level}" for level in groups.levels]
-    base = np.hstack([own, codes[:, None] == np.arange(1, len(labels))])
-    kept = _independent(base, sample.item)
-    names = [[*fit.parameters.columns, *labels[1:]][k] for k in kept]
-    names += [f"{labels[group]}:{data.items[item]}" for item, group in pairs.tolist()]
-    columns = np.full((sample.items, len(labels)), -1)
+    names = [*fit.parameters.columns, *(f"{groups.name}={level}" for level in groups.levels[1:])]
+    columns = np.hstack([own, codes[:, None] == np.arange(1, len(groups.levels))])
+    kept = _independent(columns, sample.item)
+    return [names[k] for k in kept], np.hstack([columns[:, kept], widths])
+
+
+def _with_shifts(others: Floats, item: Ints, codes: Ints, pairs: Ints) -> Floats | csr_array:
+    """Each (item, group) gets a column. Decorrelation would fill its zeros unless it came before the others."""
+    if len(codes) * (others.shape[1] + len(pairs)) > limits.DESIGN_ENTRIES:
+        raise InputError("The shifts would make too large a design. Test fewer groups or items at a time.")
+    columns = np.full((item.max() + 1, codes.max() + 1), -1)
     columns[pairs[:, 0], pairs[:, 1]] = np.arange(len(pairs))
-    column = columns[sample.item, codes]
+    column = columns[item, codes]
+    if len(codes) * len(pairs) < _SPARSE_ENTRIES:
+        return np.hstack([column[:, None] == np.arange(len(pairs)), others])
     rows = np.flatnonzero(column >= 0)
     shifted = csr_array((np.ones(len(rows)), (rows, column[rows])), shape=(len(codes), len(pairs)))
-    return names, hstack([csr_array(base[:, kept]), shifted, csr_array(widths)], format="csr")
+    return hstack([shifted, csr_array(others)], format="csr")
 
 
 def _independent(columns: Floats, item: Ints | None) -> list[int]:

@@ -247,8 +247,8 @@ def _doubts(data: Prepared, groups: Groups, tester: Tester, table: pd.DataFrame,
     if unknown := (groups.codes < 0).sum():
         doubts.append(f"{counted(unknown, 'row')} with no value of {groups.name!r} left out of the tests.")
     sitting = at_occasions(data.sample.rater, data.sample.occasion)  # The groups may well be the occasions.
-    memberships = np.unique(np.column_stack([sitting, groups.codes])[groups.codes >= 0], axis=0)
-    counts = np.bincount(memberships[:, 0], minlength=sitting.max() + 1)
+    memberships = np.unique((sitting * len(groups.levels) + groups.codes)[groups.codes >= 0])
+    counts = np.bincount(memberships // len(groups.levels), minlength=sitting.max() + 1)
     if mixed := len(np.unique(data.sample.rater[counts[sitting] > 1])):
         doubts.append(
             Note(

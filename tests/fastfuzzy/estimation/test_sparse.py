@@ -35,6 +35,17 @@ def test_sparse_covariates_give_the_same_likelihood(options):
 
 
 @pytest.mark.parametrize("options", [{}, {"slopes": "item"}])
+def test_leading_columns_of_one_item_keep_their_zeros(options):
+    fit = item_effects(4, **options).fit()._fit
+    sample = fit.observed.sample
+    own_first = replace(sample, covariates=csr_array(sample.covariates[:, ::-1]))
+    likelihood = observe(fit.spec, fit.parameters, own_first).likelihood
+    standardised = likelihood.design.covariates
+    assert np.count_nonzero(standardised[:, :3], axis=1).max() == 1
+    assert likelihood.cell_weights @ standardised[:, 3:] == pytest.approx(0, abs=1e-7)
+
+
+@pytest.mark.parametrize("options", [{}, {"slopes": "item"}])
 def test_separation_among_many_indicators_names_the_one_that_is_infinite(options):
     fit = item_effects(18, **options).fit()._fit
     found = separation.separated(fit.likelihood, fit.x, np.zeros(len(fit.x), dtype=bool))

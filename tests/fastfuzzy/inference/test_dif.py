@@ -2,6 +2,7 @@
 
 import json
 from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from scipy import stats
 from scipy.special import expit
 
 import fastfuzzy as ff
+from fastfuzzy._inference.dif import shifted_items
 from fastfuzzy._inference.dif.anchors import holm
 
 ROLES = {"rater": "rater", "item": "item", "alpha": "item:node"}
@@ -245,6 +247,44 @@ def test_screening_the_slopes_changes_no_result(slopes, monkeypatch):
     data = ff.simulate(400, 4, items=5, covariates="binary", beta=[0.8], slopes=slopes, seed=3)
     result = ff.Model("c ~ x1", data, 4, rater="rater", item="item", alpha="item:node").fit()
     unscreened = result.dif("x1")
-    monkeypatch.setattr("fastfuzzy._inference.dif.shifted_items._MANY_SHIFTS", 0)
+    monkeypatch.setattr(shifted_items, "_MANY_SHIFTS", 0)
     pd.testing.assert_frame_equal(result.dif("x1"), unscreened)
     assert ("slope" in " ".join(unscreened.attrs["notes"])) == (slopes != 1.0)
+
+
+@pytest.mark.parametrize("options", [{}, {"slopes": "item"}])
+def test_sparse_shifts_give_the_table_of_dense_ones(options, monkeypatch):
+    data = groups(n=150)
+    rare = data[(data.item != 2) | (data.rater % 20 == 0)]
+    result = ff.Model("c ~ school", rare, 3, **ROLES | options).fit(errors="robust")
+    dense = result.dif("group", anchors=[1])
+    monkeypatch.setattr(shifted_items, "_SPARSE_ENTRIES", 0)
+    pd.testing.assert_frame_equal(result.dif("group", anchors=[1]), dense, rtol=1e-4, atol=1e-5)
+
+
+@pytest.mark.parametrize(("terms", "fits"), [("group", 2), ("1", 3)])
+def test_with_no_item_flagged_the_difference_is_that_of_the_fit_with_the_groups(terms, fits, monkeypatch):
+    data = groups([(0, 0, 0, 0)])
+    result = fit(data, terms)
+    counted = Mock(wraps=shifted_items.fit_sample)
+    monkeypatch.setattr(shifted_items, "fit_sample", counted)
+    (found,) = result.dif("group").attrs["differences"]
+    assert found["sds"] == pytest.approx(fit(data, "group").effect_sizes().sds.iloc[0], abs=1e-4)
+    assert counted.call_count == fits
+
+
+@pytest.mark.parametrize("terms", ["age", "age * school"])
+def test_groups_cut_from_a_covariate_differ_with_that_covariate_held_equal(terms):
+    data = groups([(0, 0, 0, 0)]).assign(age=lambda rows: rows.rater / 100)
+    result = fit(data, terms)
+    named, renamed = (result.dif((data.age > 4).rename(name)).attrs["differences"] for name in ("age", "older"))
+    assert named == renamed
+
+
+def test_a_saved_fit_gives_the_same_difference(tmp_path):
+    result = fit(groups([(0, 0, 0, 0)]), "group")
+    result.save(tmp_path / "fit.json")
+    (found,), (expected,) = (
+        each.dif("group").attrs["differences"] for each in (ff.Result.load(tmp_path / "fit.json"), result)
+    )
+    assert found == pytest.approx(expected, abs=1e-4)
