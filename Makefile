@@ -72,16 +72,16 @@ sizes_sigma: $(VENV)/has-core
 	$(BIN)/simstudy run $@ --out runs/$@
 	$(BIN)/simstudy summarize runs/$@ --columns n_used,mean --out results/sizes/sigma.md
 
-COLUMNS := true,n_used,n_with_se,bias,empirical_se,model_se,rmse,coverage
-recovery: COLUMNS := $(COLUMNS),sigma_zero_rate,constraint_rate
+COLUMNS := true,bias,empirical_se,model_se,coverage
+recovery: COLUMNS := bias,coverage,sigma_zero_rate,constraint_rate
 recovery: FIGURES := bias rmse coverage optimisers
 questionnaire traits steps: FIGURES := bias coverage
-sliders: COLUMNS := true,n_used,mean,bias,rmse,coverage,power
+sliders: COLUMNS := true,bias,coverage,power
 widening: FIGURES := false_positives
 widening: COLUMNS := n_with_se,bias,power --parameter x1
 sizes groups robustness: COLUMNS := n_used,mean
 quadrature: FIGURES := quadrature
-quadrature: COLUMNS := n_quad_used,quadrature_error,coarse_rate,seconds,convergence_rate,bias --parameter sigma
+quadrature: COLUMNS := quadrature_error,convergence_rate,bias --parameter sigma
 
 # A study resumes from its folder in runs/. Delete that to fit it anew.
 $(STUDIES): $(VENV)/has-core

@@ -219,9 +219,9 @@ def _other_table(
         raise InputError(f"This study has no {name} to show. {_NEEDS[name]}")
     if parameter is not None and "parameter" in table:
         table = table[table["parameter"] == choice("parameter", parameter, table["parameter"].unique())]
-    return (
-        "\n".join([*frame_lines(table), ""]) if format == "text" else exported(table, format, study.factors, **titles)
-    )
+    if format == "text":
+        return "\n".join([*frame_lines(table), ""])
+    return exported(table, format, study._results.headings, **titles)
 
 
 @app.command()

@@ -9,6 +9,7 @@ import numpy as np
 from fastfuzzy._for_studies.drawing import Optimiser, Parameters, Specification
 from fastfuzzy._support.arrays import Floats
 
+from .fittings import Fitting
 from .functions import Function
 from .sources import OwnGenerator, Simulator
 
@@ -65,12 +66,14 @@ class Cell:
 
     key: str
     factors: dict[str, Any]
+    fitting: Fitting
     method: ArrayFit | TableFit | Function
     level: float
     resampling: Resampling | None = None
     null: ArrayFit | TableFit | None = None  # For a likelihood-ratio test.
     profile: bool | list[str] = False
     scores: bool = False
+    measures_quadrature: bool = False  # Whether the study compares rules or values of H for this model.
 
     @property
     def recording(self) -> str:

@@ -1,7 +1,6 @@
 """From a study file to its conditions and cells, checking every one before any work."""
 
 import contextlib
-import hashlib
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -15,9 +14,10 @@ from fastfuzzy._support.errors import warn
 
 from .attachments import Attachments
 from .conditions import ArrayFit, Cell, Condition, Resampling
+from .fittings import QUADRATURE, Fitting
 from .methods import make_method
 from .sources import OwnGenerator, Simulator, make_source
-from .spec import DEFAULTS, Variant, canonical, combinations, factors_of, generate_defaults, variants, varied
+from .spec import DEFAULTS, Variant, canonical, combinations, digest, factors_of, generate_defaults, variants, varied
 
 
 def conditions(spec: dict[str, Any]) -> list[Condition]:
@@ -32,7 +32,7 @@ def conditions(spec: dict[str, Any]) -> list[Condition]:
 
 
 def condition_number(spec: dict[str, Any], given: dict[str, Any]) -> int:
-    return int(_digest(_identity(spec, given)), 16)
+    return int(digest(_identity(spec, given)), 16)
 
 
 def _identity(spec: dict[str, Any], given: dict[str, Any]) -> list[Any]:
@@ -41,7 +41,7 @@ def _identity(spec: dict[str, Any], given: dict[str, Any]) -> list[Any]:
 
 def plan(spec: dict[str, Any]) -> list[Condition]:
     planned = [
-        replace(each, cells=tuple(_cell(spec, each.source, given, variant) for variant in variants(spec)))
+        replace(each, cells=_cells(spec, each.source, given))
         for each, given in zip(conditions(spec), combinations(spec, "generate"), strict=True)
     ]
     keys = [cell.key for condition in planned for cell in condition.cells]
@@ -50,6 +50,15 @@ def plan(spec: dict[str, Any]) -> list[Condition]:
             "Two conditions of the study are the same. With n = 0 in [bootstrap], its other keys cannot vary."
         )
     return planned
+
+
+def _cells(spec: dict[str, Any], source: Simulator | OwnGenerator, given: dict[str, Any]) -> tuple[Cell, ...]:
+    cells = [_cell(spec, source, given, variant) for variant in variants(spec)]
+    rules: dict[str, set[tuple[str, str]]] = {}
+    for cell in cells:
+        rules.setdefault(cell.fitting.model, set()).add((cell.fitting.quadrature, cell.fitting.n_quad))
+    a_factor = bool(varied(spec, "fit").keys() & QUADRATURE)
+    return tuple(replace(cell, measures_quadrature=a_factor or len(rules[cell.fitting.model]) > 1) for cell in cells)
 
 
 def _cell(spec: dict[str, Any], source: Simulator | OwnGenerator, given: dict[str, Any], variant: Variant) -> Cell:
@@ -70,12 +79,13 @@ def _cell(spec: dict[str, Any], source: Simulator | OwnGenerator, given: dict[st
             if others := [key for key in own or fit if key != "function"]:
                 raise InputError(f"A function takes only the data, so {others[0]} cannot go with it.")
             function.check_arguments("data", **{"rng": None} if function.takes_rng else {})
-            key = _digest([identity, function.name, variant.fit, variant.bootstrap, *name])
-            return Cell(key, factors, function, spec["level"])
+            key = digest([identity, function.name, variant.fit, variant.bootstrap, *name])
+            return Cell(key, factors, Fitting.of(fit, DEFAULTS["fit"]), function, spec["level"])
         defaults = _defaults(source, fit)
         values = defaults | fit
         departures = _named(fit, defaults, attached)
-        cell = Cell("", factors, make_method(source, values), spec["level"], resampling, **_extras(values))
+        method = make_method(source, values)
+        cell = Cell("", factors, Fitting.of(fit, defaults), method, spec["level"], resampling, **_extras(values))
         if isinstance(cell.method, ArrayFit) and isinstance(cell.profile, list):
             positions(cell.method.parameters.names, cell.profile)
         if values["against"] is not None:
@@ -90,7 +100,7 @@ def _cell(spec: dict[str, Any], source: Simulator | OwnGenerator, given: dict[st
             defaults = _defaults(source, null)
             cell = replace(cell, null=make_method(source, defaults | null))
             departures["against"] = _named(null, defaults, attached)
-    return replace(cell, key=_digest([identity, departures, vars(resampling) if resampling else None, *name]))
+    return replace(cell, key=digest([identity, departures, vars(resampling) if resampling else None, *name]))
 
 
 def _defaults(source: Simulator | OwnGenerator, given: dict[str, Any]) -> dict[str, Any]:
@@ -136,10 +146,6 @@ def _located(spec: dict[str, Any], section: str, given: dict[str, Any], method: 
         where = ", ".join(f"{name} = {canonical(given[name])}" for name in varied(spec, section))
         section = section if method is None else f"methods.{method}"
         raise InputError(f"In [{section}]{' with ' + where if where else ''}: {error}") from None
-
-
-def _digest(value: Any) -> str:
-    return hashlib.sha256(canonical(value).encode()).hexdigest()[:16]
 
 
 def _named(given: dict[str, Any], defaults: dict[str, Any], attached: Attachments) -> dict[str, Any]:

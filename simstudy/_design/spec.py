@@ -1,6 +1,7 @@
 """The study file: finding it, reading it, and checking its keys."""
 
 import functools
+import hashlib
 import itertools
 import json
 import math
@@ -182,6 +183,10 @@ def canonical(value: Any) -> str:
         return int(part) if isinstance(part, float) and part.is_integer() else part
 
     return json.dumps(normal(value), sort_keys=True, ensure_ascii=False)
+
+
+def digest(value: Any) -> str:
+    return hashlib.sha256(canonical(value).encode()).hexdigest()[:16]
 
 
 def _plain(value: Any) -> Any:

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from fastfuzzy._support.canvas import COLOURS, label, panels
 
-from .facets import add_legend, described
+from .facets import add_legend, described, units
 from .results import Results
 from .wording import across
 
@@ -54,16 +54,15 @@ def zip_plots(study: Results, table: pd.DataFrame, name: str) -> Figure:
     return figure
 
 
-def optimisers(study: Results, names: list[str]) -> Figure:
-    """Each other method's estimates against the first's, on the same data sets."""
+def optimisers(study: Results, references: pd.Series, names: list[str]) -> Figure:
+    """Each other optimiser's estimates against its reference's, on the same data sets."""
     most = min(_MOST_REPLICATIONS, math.ceil(_MOST_ROWS / len(study.measures)))
-    fits = study.with_factors(
-        study.gathered(study.matching({}), ["estimate", "usable", "constraint_active"], below=most)
-    )
-    fits = fits[fits["usable"]]
-    keys = [*(name for name in study.factors if name != "method"), "replication", "parameter"]
-    first, *others = study.cells["method"].unique()
-    pairs = fits[fits["method"] == first].merge(fits[fits["method"] != first], on=keys, suffixes=("", "_other"))
+    fits = study.gathered(study.matching({}), ["estimate", "usable", "constraint_active"], below=most)
+    fits = fits[fits["usable"]].assign(reference=lambda rows: rows["cell"].map(references))
+    own = fits["cell"] == fits["reference"]
+    pairs = fits[own].merge(fits[~own], on=["reference", "replication", "parameter"], suffixes=("", "_other"))
+    compared = references[references != references.index]
+    first, others = (", ".join(study.fittings["method"][cells].unique()) for cells in (compared, compared.index))
     figure, axes = panels(len(names))
     for axis, name in zip(axes, names, strict=True):
         rows = pairs[pairs["parameter"] == name]
@@ -78,8 +77,12 @@ def optimisers(study: Results, names: list[str]) -> Figure:
                 label=text,
                 rasterized=True,
             )
-        axis.set(title=label(name), xlabel=f"Estimate by {first}", ylabel=f"Estimate by {', '.join(others)}")
+        if len(finite := rows["estimate"][np.isfinite(rows["estimate"])]):
+            middle = finite.median()
+            axis.axline((middle, middle), slope=1, color="0.4", linewidth=0.8, zorder=1, label="Equal estimates")
+        axis.set(title=label(name), xlabel=f"Estimate by {first}", ylabel=f"Estimate by {others}")
     _title(figure, study, most)
-    figure.supylabel("Both axes are in the parameter's own units", fontsize="medium")
+    drawn = study.measures[study.measures["parameter"].isin(names) & study.measures["cell"].isin(compared.index)]
+    figure.supylabel(f"Both axes are in {units(study, drawn)}", fontsize="medium")
     add_legend(figure, axes)
     return figure

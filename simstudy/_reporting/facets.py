@@ -13,8 +13,9 @@ from matplotlib.figure import Figure
 from fastfuzzy._support.canvas import COLOURS, label, panels
 
 from .findings import band
-from .headings import heading
+from .headings import heading, is_share
 from .results import Results
+from .wording import joined
 
 MOST_SERIES = 4
 _MOST_FACETS = 4
@@ -24,21 +25,19 @@ STYLES = [
     for colour, marker, line in zip(COLOURS, "os^D", ("-", "--", ":", "-."), strict=False)
 ]
 _AXES = {
-    "bias": "Bias (each parameter's own units)",
-    "rmse": "RMSE (each parameter's own units)",
     "score_correlation": "Scores' correlation with the true trait",
-    "set": "True values",
     "n": "n (raters)",
     "n_quad": "H (quadrature points)",
-    "levels": "levels (categories)",
     "": "The only condition",
 }
+_IN_LOGITS = {"alpha", "beta", "sigma", "omega", "width", "step"}
+_WITHOUT_UNITS = {"corr": "correlations", "reach": "reach"}
 _FEW = "Rests on under 80% of its fits, or under 20"
 
 
 def across_design(study: Results, table: pd.DataFrame, measure: str, count: str, target: float | None) -> Figure:
     """The table has a `panel` for each row. `count` is the column of fits behind a value, and `target` its ideal."""
-    scale = 100 if heading(measure).endswith("%") else 1
+    scale = 100 if is_share(measure) else 1
     names = list(table["panel"].unique())
     value = scale * table[measure]
     margin = 1.96 * scale * table[measure + "_mcse"]
@@ -56,7 +55,7 @@ def across_design(study: Results, table: pd.DataFrame, measure: str, count: str,
         figure, axes = panels(
             len(names) + 1, 1, (11, 1.5), sharex=True, height_ratios=[1] * len(names) + [0.34 * len(loops)]
         )
-        _draw_loops(axes.pop(), {name: levels[name] for name in loops})
+        _draw_loops(axes.pop(), {study.headings[name]: levels[name] for name in loops})
         for axis in axes[1:]:
             axis.sharey(axes[0])
         figure.set_figheight(max(figure.get_figheight(), 4.5))
@@ -72,7 +71,7 @@ def across_design(study: Results, table: pd.DataFrame, measure: str, count: str,
             slanted = {"rotation": 30, "ha": "right"} if len(texts) * max(map(len, texts)) > 10 * size[0] else {}
             axis.set_xticks(range(len(ticks)), texts, **slanted)
             axis.set_xlim(-0.5, len(ticks) - 0.5)
-            axis.set_xlabel(_AXES.get(along) or label(heading(along)))
+            axis.set_xlabel(_AXES.get(along) or label(study.headings[along]))
     for axis, (name, facet) in zip(axes, itertools.product(names, facets), strict=True):
         rows = table[(table["panel"] == name) & (table[rest] == list(facet)).all(axis=1)]
         _draw_series(axis, rows, series, levels.get(series, [""]), len(levels[along]) if nested else 0)
@@ -89,9 +88,25 @@ def across_design(study: Results, table: pd.DataFrame, measure: str, count: str,
             )
         title = "\n".join(textwrap.wrap(described(rest, facet), 34))
         axis.set_title(f"{label(name)}\n{title}".strip(), fontsize="medium", loc="left" if nested else "center")
-    figure.supylabel(_AXES.get(measure) or heading(measure).replace("%", "(%)"), fontsize="medium")
+    figure.supylabel(_with_units(study, table, measure), fontsize="medium")
     add_legend(figure, axes)
     return figure
+
+
+def _with_units(study: Results, table: pd.DataFrame, measure: str) -> str:
+    if measure not in ("bias", "rmse"):
+        return _AXES.get(measure) or heading(measure).replace("%", "(%)")
+    return f"{heading(measure)} ({units(study, table)})"
+
+
+def units(study: Results, table: pd.DataFrame) -> str:
+    """Of the parameters in these rows of `measures`. With slopes, or from a function, an effect is not in logits."""
+    kinds = study.kinds[table.index]
+    others = kinds[~kinds.isin(_IN_LOGITS)].unique()
+    rescaled = study.of_functions[table["cell"]].any() or (study.kinds == "slope").any()
+    if rescaled or not set(others) <= _WITHOUT_UNITS.keys():
+        return "each parameter's own units"
+    return f"logits; no units for {joined([_WITHOUT_UNITS[kind] for kind in others])}" if len(others) else "logits"
 
 
 def described(factors: Sequence[str], values: Sequence[Any], separator: str = ", ") -> str:
@@ -150,7 +165,7 @@ def _draw_loops(axis: Any, loops: dict[str, list[Any]]) -> None:
         axis.stairs(
             0.4 * codes / (len(values) - 1) - k, np.append(places, len(places)) - 0.5, baseline=None, color="0.3"
         )
-        axis.text(-0.5, 0.47 - k, label(f"{heading(name)}: {', '.join(map(str, values))}")[:150], fontsize="small")
+        axis.text(-0.5, 0.47 - k, label(f"{name}: {', '.join(map(str, values))}")[:150], fontsize="small")
     axis.set(ylim=(0.9 - len(loops), 0.9), xlim=(-0.7, len(places) - 0.3), xticks=[])
     axis.set(yticks=[], xlabel="Conditions, in the order that these steps show")
     axis.spines[:].set_visible(False)

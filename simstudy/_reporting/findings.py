@@ -10,6 +10,7 @@ import pandas as pd
 from scipy.special import ndtr, stdtrit
 
 from fastfuzzy._support import checks
+from fastfuzzy._support.notes import Advice, Note
 from simstudy._design.spec import canonical, shown, varied
 
 from . import optimisers, quadrature
@@ -65,14 +66,14 @@ def findings(study: Results, benchmark: quadrature.Benchmark | None) -> list[str
     # A true value of zero is zero in any units.
     rescaled = study.of_functions[study.measures["cell"].to_numpy()] & (table["true"].abs() > 0)
     return [
-        *(quadrature.findings(benchmark) if benchmark else ()),
+        *quadrature.findings(study, benchmark),
         *optimisers.findings(study),
         *_failures(study),
         *_biases(study, table[~rescaled]),
         *_coverage(study, table[~rescaled]),
         *_other_units(table[rescaled]),
         *_false_positives(study, table),
-        *(() if benchmark else _power(study, table)),
+        *_power(study),
         *_tests(study),
         *_choices(study),
     ]
@@ -99,8 +100,10 @@ def _failures(study: Results) -> Iterator[str]:
         (state, message, count) = failures.iloc[0]
         place = where(study.factors, study.cells.astype(object).loc[worst])
         most = f"The most failures in one condition are {status['failed'][worst]:,},{place}. " if place else ""
-        opening = textwrap.shorten(message, 200, placeholder=" …").rstrip(".")
-        yield f"{most}The commonest reason, given for {checks.counted(count, 'fit')} ({state}), is this: {opening}."
+        # A stored message is plain text. Its first sentence names the cause, and any advice comes after that.
+        cause, stop, rest = textwrap.shorten(message, 200, placeholder=" …").rstrip(".").partition(". ")
+        opening = f"{most}The commonest reason, given for {checks.counted(count, 'fit')} ({state}), is this: {cause}"
+        yield Note(opening, Advice(stop, rest), ".")
 
 
 def _biases(study: Results, table: pd.DataFrame) -> Iterator[str]:
@@ -147,13 +150,15 @@ def _false_positives(study: Results, table: pd.DataFrame) -> Iterator[str]:
         yield _range(study, null, "power", "Effects that are truly zero are called significant")
 
 
-def _power(study: Results, table: pd.DataFrame) -> Iterator[str]:
+def _power(study: Results) -> Iterator[str]:
+    table = study.measures
     if len(real := table[study.effects & table["power"].notna() & (table["true"].abs() > 0)]):
-        yield _range(study, real, "power", "Real effects are found")
+        yield _range(study, study.with_factors(study.once_a_model(real)), "power", "Real effects are found")
 
 
 def _tests(study: Results) -> Iterator[str]:
-    if len(tests := study.with_factors(study.tests).dropna(subset="rejection_rate")):
+    if len(tests := study.tests.dropna(subset="rejection_rate")):
+        tests = study.with_factors(study.once_a_model(tests, "against"))
         yield _range(study, tests, "rejection_rate", "Likelihood-ratio tests reject")
 
 
@@ -170,7 +175,7 @@ def _range(study: Results, rows: pd.DataFrame, name: str, opening: str) -> str:
 
 def _choices(study: Results) -> Iterator[str]:
     table = study.with_factors(study.choices).dropna(subset="bic_rate")
-    generating = [name for name, (section, _) in study.sections.items() if section == "generate"]
+    generating = study.factors_in("generate")
     if not len(table):
         return
     for name in ("aic", "bic"):

@@ -1,12 +1,13 @@
 """Results as a reader should see them: headings in words, and only the digits that the Monte Carlo error supports."""
 
 import math
+from collections.abc import Sequence
 
 import pandas as pd
 
 from fastfuzzy._support.documents import Table, number
 
-# A column whose heading ends in % holds a share, and is shown as a percentage.
+# A column whose heading ends in % or (points) holds a share or a difference of shares, and is multiplied by 100.
 HEADINGS = {
     "parameter": "Parameter", "true": "True", "n_done": "Fits", "n_converged": "Converged", "n_used": "Fits used",
     "n_with_se": "With an interval", "mean": "Mean", "bias": "Bias", "relative_bias": "Relative bias %",
@@ -21,19 +22,51 @@ HEADINGS = {
     "score_coverage": "Scores' coverage %", "n_compared": "Data sets", "aic_rate": "Chosen by AIC %",
     "bic_rate": "Chosen by BIC %", "chosen": "Chosen %",
     "against": "Null", "n_tests": "Tests", "rejection_rate": "Rejects %",
-    "reference": "Minus", "n_pairs": "Pairs", "difference": "Estimate", "mse_difference": "MSE",
-    "coverage_difference": "Coverage %", "power_difference": "Rejects zero %",
+    "reference": "Reference", "n_pairs": "Pairs", "difference": "Difference in estimate",
+    "mse_difference": "Difference in MSE", "coverage_difference": "Difference in coverage (points)",
+    "power_difference": "Difference in rejections (points)",
     "relative_efficiency": "Relative efficiency", "term": "Factor", "share": "Explained %", "noise": "Noise %",
     "count": "Fits", "message": "Reason", "status": "Status",
-    "rule_used": "Rule", "paired_shift": "Bias in standard errors", "extra_failures": "Extra failures %",
+    "rule_used": "Rule", "h_given": "H",
+    "paired_shift": "Bias in standard errors", "extra_failures": "Extra failures (points)",
     "evaluation_ms": "Milliseconds an evaluation", "fit_ms": "Milliseconds a fit", "all_negligible": "Negligible",
 }  # fmt: skip
+# The keys whose own names would not do as a factor's heading.
+_KEYS = {
+    "method_name": "Method", "method": "Optimiser", "quadrature": "Rule", "n_quad": "H", "l1_bound": "L1 bound",
+    "sigma_max": "Largest σ", "n": "n", "levels": "Categories", "alpha": "α", "beta": "β", "sigma": "σ", "omega": "ω",
+    "corr": "Correlation", "covariate_corr": "Covariates' correlation", "set": "True values", "from": "Pilot",
+}  # fmt: skip
+_BOOTSTRAP_KEYS = {"n": "Bootstrap replicates", "kind": "Bootstrap", "method": "Bootstrap interval"}
+_MOST_DECIMALS = 6
 LABELS = "parameter_labels"  # In a table's attrs.
 ERRORS = "Monte Carlo standard errors are in brackets."
 
 
 def heading(name: str) -> str:
-    return HEADINGS.get(name, "Method" if name == "method_name" else name.replace("generate_", "generated "))
+    return HEADINGS.get(name, name)
+
+
+def is_share(name: str) -> bool:
+    return HEADINGS.get(name, "").endswith(("%", "(points)"))
+
+
+def factor_headings(sections: dict[str, tuple[str, str]], own_generator: bool) -> dict[str, str]:
+    """Each factor in words. The keywords of a user's generator may mean anything, so they keep their own."""
+    found = {}
+    for name, (section, key) in sections.items():
+        known = _BOOTSTRAP_KEYS if section == "bootstrap" else {} if own_generator and section == "generate" else _KEYS
+        words = key.replace("_", " ")
+        words = known.get(key, words[0].upper() + words[1:] if len(words) > 1 else words)
+        if section in ("generate", "fit") and name != key:
+            words += " (generated)" if section == "generate" else " (fitted)"
+        found[name] = words
+    return found
+
+
+def _first_figure(error: float) -> int:
+    """The decimals that show it. An error from 0.095 up is written 0.1."""
+    return max(0, -math.floor(math.log10(error) + 0.022))
 
 
 def supported(value: float, error: float, percent: bool = False) -> str:
@@ -43,26 +76,65 @@ def supported(value: float, error: float, percent: bool = False) -> str:
         return number(value)
     if not 0 < error < math.inf:
         return f"{value + 0.0:.4g}"
-    digits = max(0, -math.floor(math.log10(error) + 0.022))  # An error from 0.095 up is written 0.1.
-    if digits > 6:
+    digits = _first_figure(error)
+    if digits > _MOST_DECIMALS:
         return f"{value:.1e} ({error:.0e})"
     return number(float(value), digits) + f" ({error:.{digits}f})"
 
 
-def readable(table: pd.DataFrame, factors: list[str], names: list[str] | None = None) -> Table:
-    """The factors, any parameter, and those columns or all, each with its error beside it."""
+def with_one_precision(values: Sequence[float], errors: Sequence[float]) -> list[str]:
+    """A column with one number of decimals: enough for the first figure of each error, bar the unusually small."""
+    needs = sorted(_first_figure(error) for error in errors if 0 < error < math.inf)
+    if not needs:
+        return _without_errors(values)
+    digits = min(needs[-1], needs[len(needs) // 2] + 1, needs[0] + 4)
+    cells = []
+    for value, error in zip(values, errors, strict=True):
+        if math.isfinite(value) and digits > _MOST_DECIMALS:
+            text, bracket = f"{value:.1e}", f" ({error:.0e})"
+        else:
+            text, bracket = number(value, digits), f" ({number(error, digits)})"
+        cells.append(text + bracket if math.isfinite(value) and math.isfinite(error) else text)
+    return cells
+
+
+def _without_errors(values: Sequence[float]) -> list[str]:
+    """With the fewest decimals that lose nothing, up to three figures of the typical value."""
+    sizes = sorted(abs(value) for value in values if 0 < abs(value) < math.inf)
+    most = max(0, 2 - math.floor(math.log10(sizes[len(sizes) // 2]))) if sizes else 0
+    if most > _MOST_DECIMALS + 2:
+        return [f"{value:.2e}" if math.isfinite(value) else number(value) for value in values]
+    digits = _exact_decimals(sizes, max(most, 1))
+    return [number(value, digits) for value in values]
+
+
+def _exact_decimals(values: Sequence[float], most: int) -> int:
+    exact = (k for k in range(most) if all(math.isclose(value, round(value, k)) for value in values))
+    return next(exact, most)
+
+
+def _stub(column: pd.Series) -> list[str]:
+    """A factor's values lose no digit, since they tell the conditions apart."""
+    if column.dtype.kind != "f":
+        return list(map(str, column.tolist()))
+    digits = _exact_decimals(column.unique().tolist(), _MOST_DECIMALS + 1)
+    return [str(value) if digits > _MOST_DECIMALS else number(value, digits) for value in column.tolist()]
+
+
+def readable(table: pd.DataFrame, factors: dict[str, str], names: list[str] | None = None) -> Table:
+    """The factors under these headings, any parameter, and those columns or all, each with its error beside it."""
     stubs = [name for name in (*factors, "parameter") if name in table]
     asked = [name for name in (table.columns if names is None else names) if name in table and name not in stubs]
-    shown = [*stubs, *dict.fromkeys(name.removesuffix("_mcse") for name in asked)]
-    columns = []
-    for name in shown:
-        values = table[name].tolist()
-        percent = heading(name).endswith("%")
-        if name + "_mcse" in table:
-            columns.append([supported(*pair, percent) for pair in zip(values, table[name + "_mcse"], strict=True)])
+    measures = list(dict.fromkeys(name.removesuffix("_mcse") for name in asked))
+    columns = [_stub(table[name]) for name in stubs]
+    for name in measures:
+        if table[name].dtype.kind == "f":
+            scale = 100 if is_share(name) else 1
+            errors = table.get(name + "_mcse", 0 * table[name])
+            columns.append(with_one_precision((scale * table[name]).tolist(), (scale * errors).tolist()))
         else:
-            floats = table[name].dtype.kind == "f"
-            columns.append([supported(round(v, 2) if percent else v, 0, percent) if floats else str(v) for v in values])
+            columns.append(list(map(str, table[name].tolist())))
+    header = [factors.get(name) or heading(name) for name in (*stubs, *measures)]
     in_words = table.attrs.get(LABELS, {})
     labels = [in_words.get(name, name) for name in table.get("parameter", ())]
-    return Table("", list(map(heading, shown)), list(zip(*columns, strict=True)), table, len(stubs), labels=labels)
+    return Table("", header, list(zip(*columns, strict=True)), table, len(stubs), labels=labels)

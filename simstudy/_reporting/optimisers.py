@@ -6,6 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from simstudy._design.fittings import COMPUTATION, OPTIMISER
+
 from .departures import NEGLIGIBLE_SHIFT, departures
 from .results import Results
 from .wording import joined
@@ -13,28 +15,46 @@ from .wording import joined
 _NOTICEABLE = math.log(1.05)
 
 
+def references(study: Results) -> pd.Series:
+    """For each cell, the first that differs from it only in the optimiser, or else itself."""
+    cells = pd.Series(study.cells.index)
+    first = cells.groupby(study.designs("method")).transform("first")
+    optimiser = study.fittings["method"].to_numpy()
+    return first.where(optimiser != optimiser[first], cells)
+
+
 def findings(study: Results) -> Iterator[str]:
-    """Each other optimiser against the first, at the same values of the other factors."""
-    if not study.varies_in_fit("method"):
+    alike = references(study)
+    yield from _comparisons(study, alike, "optimisers", study.fittings["method"])
+    if "method_name" in study.factors:
+        yield from _comparisons(study, _with_other_changes(study, alike), "methods", study.cells["method_name"])
+
+
+def _with_other_changes(study: Results, alike: pd.Series) -> pd.Series:
+    """The references of methods that change the optimiser together with its bounds, its start or the quadrature."""
+    keys = [study.designs(*COMPUTATION), *study.factors_in("fit")]
+    best = study.best_computed(study.cells.groupby(keys).ngroup())
+    optimiser = study.fittings.groupby(list(OPTIMISER)).ngroup().to_numpy()
+    paired = alike.duplicated(keep=False)
+    return best.where((optimiser != optimiser[best]) & ~paired, pd.Series(best.index))
+
+
+def _comparisons(study: Results, references: pd.Series, subject: str, names: pd.Series) -> Iterator[str]:
+    """One finding for each pair of names, over all the values of the other factors."""
+    if not (compared := references != references.index).any():
         return
-    cells = study.cells
-    references = pd.Series(cells.index).groupby(study.designs("method")).transform("first").to_numpy()
-    table = departures(study, references).assign(failed=study.status()["failed"])[~study.of_functions]
-    first, *others = cells["method"].unique()
-    for other in others:
-        rows = table[cells["method"][table.index] == other]
+    table = departures(study, references.to_numpy()).assign(failed=study.status()["failed"])
+    for (first, other), rows in table[compared].groupby([references.map(names), names], sort=False):
         if rows["n_pairs"].sum():
             failed = {first: table["failed"][references[rows.index]].sum(), other: rows["failed"].sum()}
-            yield " ".join([*_agreement(rows, first, other), *_failures(failed), *_speed(rows, first, other)])
+            agreement = _agreement(rows, f"The {subject} {first} and {other}")
+            yield " ".join([*agreement, *_failures(failed), *_speed(rows, first, other)])
 
 
-def _agreement(rows: pd.DataFrame, first: str, other: str) -> Iterator[str]:
+def _agreement(rows: pd.DataFrame, both: str) -> Iterator[str]:
     pairs, apart, at_bound = rows[["n_pairs", "apart", "apart_at_bound"]].sum()
     share = "none of the" if apart == pairs else f"{pairs - apart:,} of the" if apart else "all"
-    yield (
-        f"The optimisers {first} and {other} agree, to {NEGLIGIBLE_SHIFT} standard errors, in {share} {pairs:,} pairs "
-        "of fits to the same data."
-    )
+    yield f"{both} agree, to {NEGLIGIBLE_SHIFT} standard errors, in {share} {pairs:,} pairs of fits to the same data."
     if apart:
         count = "all" if at_bound == apart else f"{at_bound:,}" if at_bound else "none"
         yield f"A bound holds one of the two back in {count} of the pairs that differ."

@@ -2,10 +2,13 @@
 
 from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from . import diagnostics
+from simstudy._design.fittings import COMPUTATION
+
+from . import diagnostics, optimisers
 from .facets import across_design
 from .quadrature import Benchmark
 from .quadrature_figure import against_h
@@ -24,7 +27,8 @@ def figures(study: Results, benchmark: Benchmark | None) -> Iterator[tuple[str, 
     effects = summary[study.effects & summary["power"].notna()]
     if len(null := effects[effects["true"] == 0]):
         yield "false_positives", _by_parameter(study, null, "power", "n_with_se", 1 - level)
-    if len(real := effects[effects["true"] != 0]) and (len(null) or {"method_name", "set"} & set(study.factors)):
+    real = study.once_a_model(effects[effects["true"] != 0])
+    if len(real) and (len(null) or "set" in study.factors or _has_rivals(study)):
         yield "power", _by_parameter(study, real, "power", "n_with_se", None)
     done = summary.drop_duplicates("cell")[["cell", "n_done", *study.factors]]
     if len(tests := study.tests.merge(done).dropna(subset="rejection_rate")):
@@ -44,9 +48,20 @@ def figures(study: Results, benchmark: Benchmark | None) -> Iterator[tuple[str, 
             yield measure, _by_parameter(study, known, measure, _COUNTS.get(measure, "n_used"), target)
     if len(known := summary[summary["coverage"].notna() & (summary["model_se"] > 0)]):
         yield "zip", diagnostics.zip_plots(study, known, study.parameters(known)[0])
-    if study.varies_in_fit("method") and summary.loc[summary["n_used"] > 0, "method"].nunique() > 1:
-        names = study.parameters(summary[summary["n_used"] > 0])
-        yield "optimisers", _owning_up(diagnostics.optimisers(study, names[:_MOST_PARAMETERS]), names)
+    references = optimisers.references(study)
+    used = summary[summary["n_used"] > 0]
+    own_references = used["cell"].map(references)
+    if len(paired := used[(own_references != used["cell"]) & own_references.isin(used["cell"])]):
+        names = study.parameters(paired)
+        yield "optimisers", _owning_up(diagnostics.optimisers(study, references, names[:_MOST_PARAMETERS]), names)
+
+
+def _has_rivals(study: Results) -> bool:
+    """Whether the methods differ in more than how they compute."""
+    if "method_name" not in study.factors:
+        return False
+    others = [study.cells[name] for name in study.factors_in("generate", "fit", "bootstrap")]
+    return bool(study.designs(*COMPUTATION).groupby(others or np.zeros(len(study.cells))).nunique().max() > 1)
 
 
 def _by_parameter(study: Results, table: pd.DataFrame, measure: str, count: str, target: float | None) -> Figure:

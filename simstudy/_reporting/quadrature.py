@@ -1,4 +1,4 @@
-"""Which H is enough, in a study that varies it. A *design* is a combination of the factors but H and the rule."""
+"""Which rule and H are enough. A *design* is a set of fits to the same data that differ only in those."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -8,42 +8,52 @@ import pandas as pd
 
 from fastfuzzy._support.checks import counted
 from fastfuzzy._support.documents import Table
+from simstudy._design.fittings import AUTO, QUADRATURE
 
 from .departures import NEGLIGIBLE_SHIFT, departures
-from .headings import heading
 from .moments import ratio
-from .results import Results
+from .results import NEGLIGIBLE_ERROR, Results
 from .wording import across, joined, where
 
-NEGLIGIBLE = {"quadrature_error": 0.01, "paired_shift": NEGLIGIBLE_SHIFT, "extra_failures": 0.01}
-AUTO = "auto"
+NEGLIGIBLE = {"quadrature_error": NEGLIGIBLE_ERROR, "paired_shift": NEGLIGIBLE_SHIFT, "extra_failures": 0.01}
+DIFFERENCES_BELOW = 16  # With fewer adaptive points for one trait, a fit differentiates its gradient numerically.
 _RULES = {"gauss-hermite": "plain Gauss-Hermite rule", "grid": "grid", "series": "series"}
 _UNRECORDED = "default"  # For a rule that the study does not name, in a folder from before the rule used was stored.
 _SLOWER = 1.5
 _FEW = 20
-_MEANS = ("quadrature_error", "quadrature_coarse", "log_seconds", "log_evaluation_seconds")
+_MEANS = ("log_seconds", "log_evaluation_seconds")
 
 
 @dataclass(frozen=True, eq=False)
 class Benchmark:
-    """`settings` has a row for each cell, with its factors, its design's number, its rule and its measures."""
+    """`settings` has a row for each cell, with its factors, its design's number, its rule, H and measures."""
 
-    factors: list[str]  # Those of a design.
+    factors: dict[str, str]  # Those of a design, with their headings.
     settings: pd.DataFrame
 
     @property
     def fixed(self) -> pd.DataFrame:
         """The settings with a fixed H, from the smallest."""
-        rows = self.settings[self.settings["n_quad"] != AUTO]
-        return rows.astype({"n_quad": np.int64}).sort_values("n_quad", kind="stable")
+        rows = self.settings[self.settings["h_given"] != AUTO]
+        return rows.astype({"h_given": np.int64}).sort_values("h_given", kind="stable")
 
     @property
     def automatic(self) -> pd.DataFrame:
-        return self.settings[self.settings["n_quad"] == AUTO]
+        return self.settings[self.settings["h_given"] == AUTO]
 
     @property
     def designs(self) -> pd.DataFrame:
-        return self.settings.drop_duplicates("design_number").set_index("design_number")[self.factors].astype(object)
+        """Where several methods share a design, it has all their names."""
+        designs = (
+            self.settings.drop_duplicates("design_number").set_index("design_number")[list(self.factors)].astype(object)
+        )
+        if "method_name" in self.factors:
+            designs["method_name"] = self.settings.groupby("design_number")["method_name"].unique().map(" / ".join)
+        return designs
+
+    @property
+    def has_table(self) -> bool:
+        return len(self.designs) > 1 and len(self.fixed) > 0
 
     def enough(self) -> dict[str, pd.Series]:
         """By rule and design, the smallest H from which on all is negligible. It is infinite if there is none."""
@@ -51,13 +61,13 @@ class Benchmark:
         for rule, rows in self.fixed.groupby("rule_used", sort=False):
             # An error can be small by luck, so every larger H must be good too.
             good = rows["all_negligible"][::-1].groupby(rows["design_number"]).cummin()
-            found[str(rule)] = rows["n_quad"].astype(float).where(good, np.inf).groupby(rows["design_number"]).min()
+            found[str(rule)] = rows["h_given"].astype(float).where(good, np.inf).groupby(rows["design_number"]).min()
         return found
 
     def table(self, most: int) -> Table:
         """For at most that many designs."""
         designs = self.designs.iloc[across(self.designs, most)]
-        largest = self.fixed.groupby(["rule_used", "design_number"])["n_quad"].max()
+        largest = self.fixed.groupby(["rule_used", "design_number"])["h_given"].max()
         columns = {
             rule: {design: f"{h:.0f}" if h < np.inf else f"over {largest[rule, design]}" for design, h in own.items()}
             for rule, own in self.enough().items()
@@ -66,25 +76,16 @@ class Benchmark:
         caption = "The smallest H that is enough, by rule"
         if len(designs) < len(self.designs):
             caption += f", in {len(designs)} of the {len(self.designs):,} designs (the report has them all)"
-        header = [*map(heading, self.factors), *columns]
+        header = [*self.factors.values(), *map(rule_title, columns)]
         return Table(caption, header, frame.to_numpy().tolist(), frame, len(self.factors))
 
 
 def benchmark(study: Results) -> Benchmark | None:
-    """None unless the study varies H, and has results for a fixed one."""
-    if not study.varies_in_fit("n_quad"):
+    """None unless the study has results for a model with several rules or values of H."""
+    table = _compared(study)
+    if not len(table) or _unmeasured(study, table):
         return None
-    cells = study.cells.index.to_numpy()
-    means = {name: study.fits.tally.moments(name, cells).average for name in _MEANS}
-    done, converged = study.fits.counts(cells)
-    table = study.cells.assign(design_number=study.designs("n_quad", "quadrature"), rule_used=_rules(study), **means)
-    table = table.assign(n_done=done, convergence_rate=ratio(converged, done))[(done > 0) & ~study.of_functions]
-    if (table["n_quad"] == AUTO).all():
-        return None
-    # One plain point cannot see σ, so it ends at σ = 0, where it has no error.
-    blind = (table["quadrature_error"] == 0) & (table["quadrature_coarse"] > 0)
-    table = table.assign(quadrature_error=table["quadrature_error"].mask(blind))
-    references = cells.copy()
+    references = study.cells.index.to_numpy().copy()
     references[table.index] = _most_exact(table)[table["design_number"]]
     table = table.join(departures(study, references)[["paired_shift", "extra_failures"]])
     table = table.assign(
@@ -92,16 +93,38 @@ def benchmark(study: Results) -> Benchmark | None:
         fit_ms=1000 * np.exp(table["log_seconds"]),
         evaluation_ms=1000 * np.exp(table["log_evaluation_seconds"]),
     )
-    apart = {"n_quad", "quadrature"} if study.varies_in_fit("quadrature") else {"n_quad"}
-    return Benchmark([name for name in study.factors if name not in apart], table)
+    designs = table.groupby("design_number")
+    factors = [name for name in study.factors if designs[name].nunique().max() == 1]
+    if "method_name" in study.factors and len(table.drop_duplicates(factors) if factors else table[:1]) < len(designs):
+        factors.append("method_name")
+    return Benchmark({name: study.headings[name] for name in factors}, table)
 
 
-def _rules(study: Results) -> list[str]:
-    """Each cell's rule: as the study names it, or else as it was used."""
-    return [
-        settings.get("quadrature") or study.fits.rules.get(cell, _UNRECORDED)
-        for cell, settings in enumerate(study.settings)
-    ]
+def _compared(study: Results) -> pd.DataFrame:
+    """The cells with results, in the designs that have several rules or values of H."""
+    cells = study.cells.index.to_numpy()
+    done, converged = study.fits.counts(cells)
+    designs = study.designs(*QUADRATURE)
+    several = study.designs().groupby(designs).transform("nunique") > 1
+    named = study.fittings["quadrature"]
+    table = study.cells.assign(
+        design_number=designs,
+        rule_used=[rule or study.fits.rules.get(cell, _UNRECORDED) for cell, rule in named.items()],
+        h_given=study.fittings["n_quad"],
+        quadrature_error=study.quadrature_errors,
+        n_done=done,
+        convergence_rate=ratio(converged, done),
+        **{name: study.fits.tally.moments(name, cells).average for name in _MEANS},
+    )
+    return table[several & (done > 0)]
+
+
+def _unmeasured(study: Results, table: pd.DataFrame) -> bool:
+    """Earlier releases measured a fixed H's error only if H or the rule was a factor."""
+    if any(section == "fit" and key in QUADRATURE for section, key in study.sections.values()):
+        return False
+    fitted = table.index[(table["h_given"] != AUTO) & (table["convergence_rate"] > 0)]
+    return not set(fitted) <= study.fits.rules.keys()
 
 
 def _most_exact(table: pd.DataFrame) -> pd.Series:
@@ -114,19 +137,35 @@ def _most_exact(table: pd.DataFrame) -> pd.Series:
     return ranked.groupby("design_number")["cell"].first()
 
 
-def findings(found: Benchmark) -> Iterator[str]:
+def findings(study: Results, found: Benchmark | None) -> Iterator[str]:
+    if found is None:
+        if len(_compared(study)):
+            yield (
+                "These fits were stored without their quadrature error. To learn which rule and H are enough, run the "
+                "study into a new folder."
+            )
+        return
     for rule, enough in found.enough().items():
         yield _enough(found, rule, enough)
     yield from _automatic(found)
-    yield from _slower_with_fewer_points(found)
+    yield from _quickest(found)
+    yield from _slower_with_fewer_points(study, found)
     error, shift, failures = NEGLIGIBLE.values()
     yield (
         f"Enough means that, from this H on, the log-likelihood's mean error is at most {error}. Against the most "
-        f"exact setting on the same data, the bias is at most {shift} standard errors, and at most {failures:.0%} "
-        "more of the fits fail."
+        f"exact setting on the same data, the bias is at most {shift} standard errors, and failed fits are at most "
+        f"{counted(round(100 * failures), 'percentage point')} more common."
     )
+    exact = found.settings.groupby("design_number")["quadrature_error"].min() <= error
+    if not exact.all():
+        place = f" in {(~exact).sum():,} of the {len(exact):,} designs" if len(exact) > 1 else ""
+        yield f"Even the most exact setting has a larger error{place}, so the bias against it is not the whole bias."
     if (fewest := found.settings["n_done"].min()) < _FEW:
         yield f"With as few as {counted(fewest, 'data set')} at an H, a rare failure or error can be missed."
+
+
+def rule_title(rule: str) -> str:
+    return "Gauss-Hermite" if rule == "gauss-hermite" else rule.capitalize()
 
 
 def _named(rule: str) -> str:
@@ -135,8 +174,15 @@ def _named(rule: str) -> str:
 
 def _enough(found: Benchmark, rule: str, enough: pd.Series) -> str:
     opening = f"With {_named(rule)},"
-    tried = found.fixed.loc[found.fixed["rule_used"] == rule, "n_quad"]
+    tried = found.fixed.loc[found.fixed["rule_used"] == rule, "h_given"]
     reached = enough[enough < np.inf]
+    if tried.nunique() == 1:
+        verdict = "enough" if len(reached) else "not enough"
+        if 0 < len(reached) < len(enough):
+            verdict += f" in only {len(reached):,} of the {len(enough):,} designs"
+        elif len(enough) > 1:
+            verdict += " in every design" if len(reached) else " in any design"
+        return f"{opening} H = {tried.max()} is {verdict}."
     if not len(reached):
         return f"{opening} no H up to {tried.max()} is enough{' in any design' if len(enough) > 1 else ''}."
     low, high = int(reached.min()), int(reached.max())
@@ -148,7 +194,7 @@ def _enough(found: Benchmark, rule: str, enough: pd.Series) -> str:
         )
     if low == high:
         return f"{opening} the smallest H that is enough is {low}{', in every design' if len(enough) > 1 else ''}."
-    easiest = where(found.factors, found.designs.loc[reached.idxmin()])
+    easiest = where(list(found.factors), found.designs.loc[reached.idxmin()])
     return f"{opening} H = {high} is enough in every design, and H = {low} is enough{easiest}."
 
 
@@ -169,17 +215,48 @@ def _automatic(found: Benchmark) -> Iterator[str]:
         yield f'The H that n_quad = "auto" chooses falls short {joined(exceptions)} designs.'
 
 
-def _slower_with_fewer_points(found: Benchmark) -> Iterator[str]:
+def _quickest(found: Benchmark) -> Iterator[str]:
+    """Of the settings that are enough in every design."""
+    fixed = found.fixed
+    enough = found.enough()
+    needed = [enough[rule][design] for rule, design in zip(fixed["rule_used"], fixed["design_number"], strict=True)]
+    rows = pd.concat([fixed[fixed["h_given"] >= needed], found.automatic[found.automatic["all_negligible"]]])
+    settings = rows.groupby(["rule_used", "h_given"], sort=False)
+    times = settings["log_seconds"].mean()[settings["design_number"].nunique() == len(found.designs)].dropna()
+    if len(times) > 1:
+        rule, h = times.idxmin()
+        points = "with its automatic H" if h == AUTO else f"at H = {h}"
+        yield (
+            f"Of the settings that are always enough, the quickest was {_named(rule)} {points}. The slowest took "
+            f"{np.exp(times.max() - times.min()):.1f} times as long."
+        )
+
+
+def _slower_with_fewer_points(study: Results, found: Benchmark) -> Iterator[str]:
     """Where a rule's smallest H gives a slower fit than a larger one, and an evaluation's time does not explain it."""
     for rule, rows in found.fixed.groupby("rule_used", sort=False):
-        times = rows.pivot_table(["log_seconds", "log_evaluation_seconds"], "design_number", "n_quad").dropna().mean()
+        times = rows.pivot_table(["log_seconds", "log_evaluation_seconds"], "design_number", "h_given").dropna().mean()
         if "log_evaluation_seconds" not in times or times.isna().any():
             continue
         fit, evaluation = np.exp(times["log_seconds"]), np.exp(times["log_evaluation_seconds"])
         fewest, quickest = fit.index[0], fit.idxmin()
         slower, each = fit[fewest] / fit[quickest], evaluation[fewest] / evaluation[quickest]
-        if slower >= _SLOWER * max(each, 1):
-            yield (
-                f"With {_named(str(rule))}, a fit takes {slower:.1f} times as long at H = {fewest} as at "
-                f"H = {quickest}. One evaluation takes {each:.1f} times as long, but the fit needs more of them."
+        if slower < _SLOWER * max(each, 1):
+            continue
+        reason = "A coarse rule can make the search need more of them."
+        if rule == "adaptive" and fewest < DIFFERENCES_BELOW <= quickest and _one_trait(study, rows.index):
+            reason = (
+                f"Below H = {DIFFERENCES_BELOW}, the standard errors come from differences of the "
+                "gradient, which take two more evaluations for each parameter."
             )
+        yield (
+            f"With {_named(str(rule))}, a fit takes {slower:.1f} times as long at H = {fewest} as at H = {quickest}, "
+            f"though one evaluation takes only {each:.1f} times as long. {reason}"
+        )
+
+
+def _one_trait(study: Results, cells: pd.Index) -> bool:
+    """Whether any of these cells has one random effect and no slopes."""
+    own = study.measures["cell"].isin(cells)
+    kinds = study.kinds[own].groupby(study.measures["cell"][own]).agg(list)
+    return any(each.count("sigma") == 1 and "slope" not in each for each in kinds)

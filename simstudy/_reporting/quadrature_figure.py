@@ -1,5 +1,6 @@
 """Accuracy and time against H."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -7,9 +8,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from fastfuzzy._support.canvas import panels
+from simstudy._design.fittings import AUTO
 
 from .facets import STYLES, add_legend
-from .quadrature import AUTO, NEGLIGIBLE, Benchmark
+from .quadrature import NEGLIGIBLE, Benchmark, rule_title
 
 # Each panel's title and axis label.
 _PANELS = {
@@ -28,10 +30,10 @@ def against_h(found: Benchmark) -> Figure:
     """The worst design's accuracy, and the designs' geometric mean time. An older folder has no evaluation's time."""
     table = found.settings.assign(evaluations=lambda rows: rows["fit_ms"] / rows["evaluation_ms"])
     names = [name for name in _PANELS if name in NEGLIGIBLE or table[name].notna().any()]
-    sizes = found.fixed["n_quad"].unique().tolist()
-    place_of_auto = sizes[-1] * max(1.3, (sizes[-1] / sizes[0]) ** 0.2)
-    table = table.assign(place=[place_of_auto if h == AUTO else int(h) for h in table["n_quad"]])
-    ticks = {h: str(h) for h in sizes[:: -(-len(sizes) // _MOST_TICKS)]}
+    sizes = found.fixed["h_given"].unique().tolist()
+    place_of_auto = sizes[-1] * max(1.3, (sizes[-1] / sizes[0]) ** 0.2) if sizes else 1
+    table = table.assign(place=[place_of_auto if h == AUTO else int(h) for h in table["h_given"]])
+    ticks = {h: str(h) for h in sizes[:: max(1, math.ceil(len(sizes) / _MOST_TICKS))]}
     if len(found.automatic):
         ticks[place_of_auto] = AUTO
     figure, axes = panels(len(names), columns=3, size=(3.7, 3.0))
@@ -41,7 +43,7 @@ def against_h(found: Benchmark) -> Figure:
         for style, (rule, rows) in zip(STYLES, table.groupby("rule_used", sort=False), strict=False):
             line = scale * _over_designs(rows, name)
             fixed = line.drop(place_of_auto, errors="ignore")
-            axis.plot(fixed, markersize=4, label=rule, **style)
+            axis.plot(fixed, markersize=4, label=rule_title(str(rule)), **style)
             axis.plot(line.drop(fixed.index), markerfacecolor="none", **style)
         if name in NEGLIGIBLE:
             axis.axhline(scale * NEGLIGIBLE[name], color="0.5", linewidth=0.8, label="Negligible below this line")

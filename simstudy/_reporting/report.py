@@ -77,6 +77,7 @@ _OPEN_TABLES = ("Estimates", "Likelihood-ratio tests", "Choice by AIC and BIC")
 _FOLDED_FIGURES = ("rmse", "zip")
 _BY_SETTING = [
     "rule_used",
+    "h_given",
     "quadrature_error",
     "paired_shift",
     "extra_failures",
@@ -90,7 +91,7 @@ def _opening(study: Results, benchmark: Benchmark | None) -> str:
     title = escape(str(study.spec.get("title", "Simulation study")))
     missing = study.totals()["missing"]
     notice = [f'<p class="partial">This study is partial: {missing:,} fits are missing.</p>'] if missing else []
-    enough = [Document([benchmark.table(_OPEN_ROWS)]).html()] if benchmark and benchmark.factors else []
+    enough = [Document([benchmark.table(_OPEN_ROWS)]).html()] if benchmark and benchmark.has_table else []
     items = "".join(f"<li>{escape(text)}</li>" for text in findings(study, benchmark))
     return "\n".join(
         [
@@ -132,7 +133,7 @@ def page(study: Results) -> str:
     ]
     tables = [*_tables_of_h(study, benchmark)] if benchmark else []
     tables += [
-        (caption, readable(table, study.factors, names)) for caption, table, names in _tables(study) if len(table)
+        (caption, readable(table, study.headings, names)) for caption, table, names in _tables(study) if len(table)
     ]
     for caption, table in tables:
         content = f'<div class="scroll">{Document([table]).html()}</div>'
@@ -146,13 +147,13 @@ def page(study: Results) -> str:
 
 
 def _tables_of_h(study: Results, benchmark: Benchmark) -> Iterator[tuple[str, Table]]:
-    if (designs := len(benchmark.designs)) > _OPEN_ROWS:
+    if benchmark.has_table and (designs := len(benchmark.designs)) > _OPEN_ROWS:
         yield "The H that is enough in every design", benchmark.table(designs)
     table = benchmark.settings.assign(
         all_negligible=lambda rows: rows["all_negligible"].map({True: "yes", False: "no"})
     )
-    names = _BY_SETTING[1:] if study.varies_in_fit("quadrature") else _BY_SETTING
-    yield "Accuracy and time at each H", readable(table, study.factors, names)
+    factors = {name: words for name, words in study.headings.items() if name in (*benchmark.factors, "method_name")}
+    yield "Accuracy and time at each H", readable(table, factors, _BY_SETTING)
 
 
 def _tables(study: Results) -> Iterator[tuple[str, pd.DataFrame, list[str] | None]]:
@@ -162,7 +163,7 @@ def _tables(study: Results) -> Iterator[tuple[str, pd.DataFrame, list[str] | Non
             yield caption, summary if caption == "Estimates" else summary.dropna(subset=names[1:], how="all"), names
     yield "Likelihood-ratio tests", study.with_factors(study.tests), None
     yield "Choice by AIC and BIC", study.with_factors(study.choices), None
-    yield "Paired differences", study.with_factors(study.paired()), None
+    yield "Paired differences: each method minus its reference", study.with_factors(study.paired()), None
     if len(study.factors) > 1:
         for measure, name in (("bias", "bias"), ("rmse", "the RMSE"), ("coverage", "coverage")):
             shares = variation(summary, study.factors, measure)

@@ -12,21 +12,21 @@ import pandas as pd
 from fastfuzzy import InputError
 from fastfuzzy._for_studies.drawing import label_of
 from fastfuzzy._support import checks
-from simstudy._design.spec import factor_sections, shown, variants
+from simstudy._design.fittings import AUTO, COMPUTATION, NOT_THE_MODEL, Fitting
+from simstudy._design.spec import DEFAULTS, factor_sections, shown, variants, varied
 from simstudy._storage.columns import BY_FIT, BY_PARAMETER
 from simstudy._storage.meanings import UNKNOWN
 
 from . import comparisons
-from .headings import HEADINGS, LABELS
+from .headings import HEADINGS, LABELS, factor_headings
 from .moments import with_errors
 from .performance import Fits, performance
 from .reading import pieces
 
+NEGLIGIBLE_ERROR = 0.01  # Of the quadrature, in the log-likelihood.
 _LEADING = ["replication", "parameter", "true", "estimate", "se", "status", "lower", "upper"]
 _COUNTS = ("planned", "done", "converged", "failed", "missing")
 _NEVER_BESIDE_A_FACTOR = {"share", "term", "noise", "count", "chosen"}
-# Cells that differ in one of these are the same model, so AIC and BIC do not choose between them.
-_NOT_THE_MODEL = ("method", "n_quad", "quadrature", "l1_bound", "sigma_max", "start", "errors", "profile", "scores")
 # The other kinds of parameter are intercepts, or have a range.
 _EFFECTS = ("beta", "width", "slope", "cross_loading", "lean", "top", UNKNOWN.kind)
 
@@ -53,6 +53,12 @@ class Results:
     @property
     def factors(self) -> list[str]:
         return list(self.sections)
+
+    @functools.cached_property
+    def headings(self) -> dict[str, str]:
+        """The factors in words."""
+        own_generator = "function" in self.spec["generate"] or "function" in varied(self.spec, "generate")
+        return factor_headings(self.sections, own_generator)
 
     @functools.cached_property
     def cells(self) -> pd.DataFrame:
@@ -168,10 +174,6 @@ class Results:
         alphas = set(table["parameter"][self.kinds[table.index] == "alpha"])
         return sorted(table["parameter"].unique(), key=lambda name: (name not in effects, name in alphas))
 
-    def varies_in_fit(self, key: str) -> bool:
-        """Whether the factor of that name is the key of [fit], and not a keyword of the user's generator."""
-        return self.sections.get(key) == ("fit", key)
-
     @functools.cached_property
     def settings(self) -> list[dict[str, Any]]:
         """How each cell is fitted. Each generating condition has its cells in the variants' order."""
@@ -183,10 +185,60 @@ class Results:
         """Which cells are fitted by a user's function."""
         return np.array(["function" in each for each in self.settings])
 
-    def designs(self, *keys: str) -> np.ndarray:
-        """A number for each cell, shared by those that differ only in these keys of [fit]."""
-        others = [name for name in self.factors if not (name in keys and self.varies_in_fit(name))]
-        return self.cells.groupby(others or np.zeros(len(self.cells)), sort=False).ngroup().to_numpy()
+    @functools.cached_property
+    def fittings(self) -> pd.DataFrame:
+        """Each cell's `Fitting`. An older folder has only the given settings, without the generating model's."""
+        stored = self.manifest.get("fittings", {})
+        rows = [
+            stored.get(key) or Fitting.of(given, DEFAULTS["fit"])._asdict()
+            for key, given in zip(self.manifest["cells"], self.settings, strict=True)
+        ]
+        return pd.DataFrame(rows, columns=list(Fitting._fields))
+
+    def factors_in(self, *sections: str) -> list[str]:
+        return [name for name, (section, _) in self.sections.items() if section in sections]
+
+    def designs(self, *fields: str) -> pd.Series:
+        """A number for each cell, shared by fits to the same data that differ only in these fields of `Fitting`."""
+        keys = [
+            pd.Series(self.cells.index // len(variants(self.spec))),
+            *(self.cells[name] for name in self.factors_in("bootstrap")),
+            *(column for name, column in self.fittings.items() if name not in fields),
+            pd.Series(self.cells.index).where(self.of_functions, -1),  # How a function computes is unknown.
+        ]
+        return self.cells.groupby(keys, sort=False).ngroup()
+
+    @functools.cached_property
+    def quadrature_errors(self) -> pd.Series:
+        """Each cell's mean error in the log-likelihood."""
+        cells = self.cells.index.to_numpy()
+        error, coarse = (self.fits.tally.moments(f"quadrature_{name}", cells).average for name in ("error", "coarse"))
+        # One plain point cannot see σ, so it ends at σ = 0, where it has no error.
+        return pd.Series(error).mask((error == 0) & (coarse > 0))
+
+    def best_computed(self, groups: pd.Series) -> pd.Series:
+        """For each of these cells, the one that stands for its group.
+
+        That has the least error. Among negligible errors, no bounds and then the largest H come first.
+        """
+        ranks = pd.DataFrame(
+            {
+                "error": self.quadrature_errors.clip(lower=NEGLIGIBLE_ERROR),
+                "bounded": self.fittings["method"] != DEFAULTS["fit"]["method"],
+                "fewer_points": [-np.inf if h == AUTO else -float(h) for h in self.fittings["n_quad"]],
+                "cell": self.cells.index,
+            }
+        ).loc[groups.index]
+        return ranks.sort_values(list(ranks))["cell"].groupby(groups).transform("first")[groups.index]
+
+    def once_a_model(self, table: pd.DataFrame, *apart: str) -> pd.DataFrame:
+        """The rows of each model's best computed cell, or of one for each value of the columns `apart`.
+
+        A coarse rule can reject more often only because it is wrong, so power is compared between models alone.
+        """
+        cells = table.drop_duplicates("cell").set_index("cell")
+        groups = cells.groupby([self.designs(*COMPUTATION)[cells.index], *apart]).ngroup()
+        return table[table["cell"].isin(self.best_computed(groups))]
 
     def summary(self) -> pd.DataFrame:
         return self.with_factors(self.measures)
@@ -217,12 +269,13 @@ class Results:
     @functools.cached_property
     def choices(self) -> pd.DataFrame:
         apart = [
-            name
-            for name, (at, key) in self.sections.items()
-            if at in ("generate", "bootstrap") or key in _NOT_THE_MODEL
+            name for name, (at, key) in self.sections.items() if at in ("generate", "bootstrap") or key in NOT_THE_MODEL
         ]
         recordings = [self.manifest.get("recordings", {}).get(key) or key for key in self.manifest["cells"]]
-        contests = self.cells.groupby([*apart, pd.Series(recordings)], sort=False).ngroup().to_numpy()
+        contests = self.cells.groupby([*apart, pd.Series(recordings)], sort=False).ngroup()
+        # A model that several methods fit enters once. Its other cells are each alone in a contest.
+        entrants = self.best_computed(self.cells.groupby([contests, self.fittings["model"]]).ngroup())
+        contests = contests.where(entrants == entrants.index, len(contests) + contests.index).to_numpy()
         contested = np.bincount(contests).max() > 1
         return comparisons.choices(self.pieces if contested else list, self.joiner(), contests)
 

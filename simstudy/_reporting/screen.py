@@ -24,11 +24,14 @@ class _Sentences(Document):
 
 
 def findings_of(study: Results) -> Summary:
+    return _summary(study, quadrature.benchmark(study))
+
+
+def _summary(study: Results, benchmark: quadrature.Benchmark | None) -> Summary:
     title = str(study.spec.get("title", "Simulation study"))
     design = " ".join(findings.design(study))
-    benchmark = quadrature.benchmark(study)
     found = findings.findings(study, benchmark)
-    tables = [benchmark.table(_MOST_DESIGNS)] if benchmark and benchmark.factors else []
+    tables = [benchmark.table(_MOST_DESIGNS)] if benchmark and benchmark.has_table else []
     lines = [title, "", *textwrap.wrap(design, _WIDTH), ""]
     for table in tables:
         lines += [table.caption, *aligned(table.header, table.rows), ""]
@@ -38,10 +41,11 @@ def findings_of(study: Results) -> Summary:
 
 
 def overview(study: Results) -> list[str]:
-    """The findings, and unless those have a table of their own, each parameter's main measures."""
-    lines = findings_of(study).splitlines()
+    """The findings, and unless the study is of quadrature, each parameter's main measures."""
+    benchmark = quadrature.benchmark(study)
+    lines = _summary(study, benchmark).splitlines()
     table = study.measures[study.measures["n_used"] > 0]
-    if len(table) and not study.varies_in_fit("n_quad"):
+    if len(table) and not benchmark:
         names = study.parameters(table)
         caption = "The lowest and highest over the conditions" if len(study.cells) > 1 else "The main measures"
         if len(names) > _MOST_PARAMETERS:

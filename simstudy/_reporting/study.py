@@ -42,7 +42,7 @@ def opened(folder: Path, functions: dict[str, Any]) -> "Study":
 def exported(
     table: pd.DataFrame,
     format: str,
-    factors: list[str],
+    factors: dict[str, str],
     columns: list[str] | None = None,
     caption: str | None = None,
     label: str | None = None,
@@ -181,10 +181,10 @@ class Study:
         """
         table = self._results.selection(columns, parameter)
         if format == "csv":
-            return exported(table, format, self.factors)
+            return exported(table, format, self._results.headings)
         columns = _ON_A_PAGE if columns is None and format == "latex" else columns
         table = self._results.labelled(self._results.selection(None, parameter))
-        return exported(table, format, self.factors, columns, caption, label)
+        return exported(table, format, self._results.headings, columns, caption, label)
 
     def plots(self) -> dict[str, Any]:
         """The report's matplotlib figures, by name."""

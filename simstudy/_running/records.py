@@ -39,7 +39,7 @@ def describe(cell: Cell, fitted: Fitted, data: DataSet) -> dict[str, Any]:
         "edge_rows": fitted.edge_rows,
         "seconds": fitted.seconds,
     }
-    if "n_quad" in cell.factors:
+    if cell.measures_quadrature:
         record |= {"rule_used": fit.likelihood.quadrature, "evaluation_seconds": _evaluation_seconds(fit)}
     if isinstance(fit, RobustFit):  # Its intervals use t, so they cannot be worked out from the errors on reading.
         record |= _robust_intervals(fit, cell.level)
@@ -96,7 +96,7 @@ def _quadrature_error(cell: Cell, fit: Fit) -> float:
     """A fit with a fixed H only checks that its error is not large. Measuring it is left to studies of quadrature."""
     if fit.spec.n_quad is None:
         return fit.accuracy.error
-    if not cell.factors.keys() & {"n_quad", "quadrature"}:
+    if not cell.measures_quadrature:
         return np.nan
     # A fit that failed its check has measured the error already.
     return measured_error(fit.likelihood, fit.x, fit.accuracy.points) if fit.accuracy.sufficient else fit.accuracy.error

@@ -49,6 +49,6 @@ MEANING: dict[str, Any] = {
     "parameter_low": -math.inf,
     "parameter_high": math.inf,
 }
-# By fit, and filled only in a study that varies H. These too are for the reports alone.
+# By fit, and filled only in a study that varies H or the rule. These too are for the reports.
 OF_QUADRATURE: dict[str, Any] = {"rule_used": "", "evaluation_seconds": math.nan}
 STORED = BY_FIT | BY_PARAMETER | MEANING | OF_QUADRATURE

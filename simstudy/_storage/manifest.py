@@ -18,6 +18,7 @@ from simstudy._design.fingerprints import (
     is_unchanged,
     unrecorded_constants,
 )
+from simstudy._design.fittings import Fitting
 from simstudy._design.functions import Function
 from simstudy._design.spec import factor_sections
 
@@ -40,6 +41,7 @@ _SHAPE = {
     },
     "cells": {str: dict},
     "recordings?": {str: str},
+    "fittings?": {str: dict.fromkeys(Fitting._fields, str)},
     "sources?": {str: [str]},
     "fingerprints?": {str: {str: str}},
     "attached?": {"pilots?": {str: str}, "functions?": {str: {"name": str, "text": (str, type(None))}}},
@@ -130,6 +132,7 @@ def _manifest(spec: dict[str, Any], conditions: list[Condition]) -> dict[str, An
         "study": {key: value for key, value in spec.items() if key != "attached"},
         "cells": {cell.key: cell.factors for cell in cells},
         "recordings": {cell.key: cell.recording for cell in cells},
+        "fittings": {cell.key: cell.fitting._asdict() for cell in cells},
         "fingerprints": {key: fingerprints[function] for key, function in functions.items()},
         "attached": spec["attached"].stored(),
     }

@@ -9,7 +9,7 @@ import pytest
 import fastfuzzy as ff
 import simstudy
 from benchmarks.inflation import inflate
-from simstudy._reporting.headings import supported
+from simstudy._reporting.headings import supported, with_one_precision
 from simstudy._reporting.variation import variation
 from tests.simstudy.support import design
 
@@ -161,6 +161,20 @@ def test_digits_follow_the_monte_carlo_error(value, error, text):
     assert supported(value, error) == text
 
 
+@pytest.mark.parametrize(
+    ("values", "errors", "texts"),
+    [
+        ([0.11, 0.33, np.nan], [0.004, 0.012, np.nan], ["0.110 (0.004)", "0.330 (0.012)", "-"]),
+        ([100.0, 94.0], [0.0, 0.8], ["100.0 (0.0)", "94.0 (0.8)"]),
+        ([109.0, 1e-9, 2e-9], [2.0, 1e-10, 1e-10], ["109.0000 (2.0000)", "0.0000 (0.0000)", "0.0000 (0.0000)"]),
+        ([3e-8, 1e-7], [1e-9, 2e-8], ["3.0e-08 (1e-09)", "1.0e-07 (2e-08)"]),
+        ([1.0, 0.25, 0.0], [0.0, 0.0, 0.0], ["1.00", "0.25", "0.00"]),
+    ],
+)
+def test_a_column_has_one_number_of_decimals(values, errors, texts):
+    assert with_one_precision(values, errors) == texts
+
+
 def test_findings_name_the_planted_fault(tmp_path):
     study = simstudy.run(design(60, {"vary": {"fixed": [{}, {"sigma": 0}]}}, n=300, sigma=2), tmp_path)
     text = " ".join(study.findings().split())
@@ -176,5 +190,6 @@ def test_large_designs_have_few_series_and_a_table_that_fits(tmp_path):
     first, second = (series[0].get_xdata().astype(float) for series in figure.axes[0].containers)
     assert np.nanmin(second - first) > 0.1
     assert any("Rests on" in text.get_text() for text in figure.legends[0].get_texts())
-    assert "tree: linear, nested" in [text.get_text() for text in figure.axes[-1].texts]
+    assert "Tree: linear, nested" in [text.get_text() for text in figure.axes[-1].texts]
+    assert figure.get_supylabel() == "Bias (logits)"
     assert {line.count("&") for line in study.export("latex").splitlines()} == {0, 5}

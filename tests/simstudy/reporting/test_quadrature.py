@@ -8,12 +8,15 @@ import pyarrow.parquet as pq
 import pytest
 
 import simstudy
-from simstudy._reporting.quadrature import benchmark
+from fastfuzzy._estimation import information
+from simstudy._reporting import diagnostics, optimisers
+from simstudy._reporting.quadrature import DIFFERENCES_BELOW, benchmark
 from simstudy._reporting.quadrature_figure import against_h
 from simstudy._reporting.wording import across
 from tests.simstudy.support import design, parts
 
 SIZES = [1, 5, 21, 81]
+RULES = {"plain": {"quadrature": "gauss-hermite"}, "adapt": {"quadrature": "adaptive"}}
 
 
 @pytest.fixture(scope="module")
@@ -110,3 +113,84 @@ def test_a_few_conditions_show_every_value_of_every_factor_equally():
     conditions = pd.MultiIndex.from_product([range(3), range(3), range(4), range(6)]).to_frame()
     shown = conditions.iloc[across(conditions, 12)]
     assert [set(shown[name].value_counts()) for name in shown] == [{4}, {4}, {3}, {2}]
+
+
+def test_rules_and_h_give_the_same_answers_wherever_they_are_given(tmp_path):
+    def run(name, fit, methods=None):
+        spec = design(4, fit, n=60, items=4, sigma=2.0) | ({"methods": methods} if methods else {})
+        return simstudy.run(spec, tmp_path / name)
+
+    def answers(study):
+        table = benchmark(study._results).settings.set_index(["rule_used", "h_given"])
+        return table[["quadrature_error", "paired_shift", "all_negligible"]]
+
+    sizes = [5, 41]
+    in_grid = run("grid", {"vary": {"quadrature": ["gauss-hermite", "adaptive"], "n_quad": sizes}})
+    mixed = run("mixed", {"vary": {"n_quad": sizes}}, RULES)
+    named = run("named", {}, {f"{name}{h}": rule | {"n_quad": h} for name, rule in RULES.items() for h in sizes})
+    assert answers(in_grid).paired_shift["gauss-hermite", "41"] > 0.01
+    for study in (mixed, named):
+        pd.testing.assert_frame_equal(answers(study), answers(in_grid))
+        assert "adaptive rule, the smallest H that is enough is 41" in sentences(study)
+        assert study.choices().empty and "Real effects are found at a rate of" in sentences(study)
+    assert {"quadrature", "power", "choices"} & named.plots().keys() == {"quadrature"}
+
+    older = edited(named, tmp_path / "copy", lambda rows: rows.assign(rule_used="", quadrature_error=np.nan))
+    assert "stored without their quadrature error" in sentences(older) and "rule," not in sentences(older)
+
+
+@pytest.mark.parametrize(
+    ("h", "verdict"), [(11, "plain Gauss-Hermite rule, H = 11 is not enough"), ("auto", "chooses is always enough")]
+)
+def test_rules_get_a_verdict_at_one_h(tmp_path, h, verdict):
+    fit = {"n_quad": h, "vary": {"quadrature": ["gauss-hermite", "adaptive"]}}
+    study = simstudy.run(design(3, fit, n=60, items=4, sigma=2.0), tmp_path)
+    assert verdict in sentences(study)
+    assert len(against_h(benchmark(study._results)).axes) == 6
+
+
+def test_a_model_competes_once_however_many_methods_compute_it(tmp_path):
+    methods = {
+        "paper": {"tree": "linear", "quadrature": "gauss-hermite", "n_quad": 5, "method": "slsqp"},
+        "quasi": {},
+        "bounded": {"method": "auglag"},
+        "nested": {"tree": "nested"},
+    }
+    study = simstudy.run(design(4, items=3) | {"methods": methods}, tmp_path)
+    choices = study.choices()
+    assert choices.method_name.tolist() == ["quasi", "nested"] and choices.aic_rate.sum() == 1
+    assert "The optimisers bfgs and auglag agree, to 0.05 standard errors, in all 4 pairs" in sentences(study)
+    assert "The methods quasi and paper agree, to 0.05 standard errors, in none of the 4 pairs" in sentences(study)
+    axis = diagnostics.optimisers(study._results, optimisers.references(study._results), ["x1"]).axes[0]
+    points, _, identity = axis.lines
+    assert points.get_xdata().tolist() == study.select(["estimate"], "x1", method_name="quasi").estimate.tolist()
+    assert identity.get_slope() == 1 and len(set(identity.get_xy1())) == 1
+
+
+def test_the_reason_given_for_slow_adaptive_fits_is_the_true_one(tmp_path, monkeypatch):
+    differentiated = set()
+    differences = information._differences
+
+    def recorded(likelihood, *arguments):
+        differentiated.add(likelihood.spec.n_quad)
+        return differences(likelihood, *arguments)
+
+    monkeypatch.setattr(information, "_differences", recorded)
+    fit = {"quadrature": "adaptive", "vary": {"n_quad": [DIFFERENCES_BELOW - 1, DIFFERENCES_BELOW]}}
+    study = simstudy.run(design(2, fit, items=2), tmp_path / "study", n_jobs=1)
+    assert differentiated == {DIFFERENCES_BELOW - 1}
+
+    def change(rows):
+        return rows.assign(seconds=np.where(rows.n_quad < DIFFERENCES_BELOW, 2.0, 1.0), evaluation_seconds=0.1)
+
+    text = sentences(edited(study, tmp_path / "copy", change))
+    assert "2.0 times as long at H = 15" in text and "Below H = 16, the standard errors come from differences" in text
+
+
+def test_a_paper_gets_headings_in_words_and_no_advice(study, tmp_path, command):
+    assert "H = 21" in study.export("latex") and "quad" not in study.export("latex")
+    header = command(f"simstudy summarize {study.folder} --table paired --format markdown").out.splitlines()[0]
+    assert header.startswith("| σ | H | Parameter | Reference |") and header.count("Difference in") == 4
+    failure = {"status": "singular", "message": "these data cannot determine x1. To hold it, use fixed= (--fix)"}
+    found = edited(study, tmp_path / "copy", lambda rows: rows.assign(**failure)).findings()
+    assert "fixed=" in found and "cannot determine x1." in found.as_latex() and "fixed=" not in found.as_latex()
