@@ -5,12 +5,14 @@ from typing import Any, NamedTuple
 from .spec import canonical, digest
 
 AUTO = "auto"
+# Fields of `Fitting`. The first two are keys of [fit] too.
 QUADRATURE = ("quadrature", "n_quad")
 OPTIMISER = ("method", "search")
 COMPUTATION = (*QUADRATURE, *OPTIMISER)
 _SEARCH = ("l1_bound", "sigma_max", "start")
+COMPUTATION_KEYS = (*QUADRATURE, "method", *_SEARCH)
 # Ways of fitting that differ only in these keys have the same likelihood.
-NOT_THE_MODEL = (*QUADRATURE, "method", *_SEARCH, "errors", "profile", "scores", "against")
+NOT_THE_MODEL = (*COMPUTATION_KEYS, "errors", "profile", "scores", "against")
 
 
 class Fitting(NamedTuple):

@@ -11,6 +11,7 @@ from scipy.special import ndtr, stdtrit
 
 from fastfuzzy._support import checks
 from fastfuzzy._support.notes import Advice, Note
+from simstudy._design.fittings import COMPUTATION_KEYS
 from simstudy._design.spec import canonical, shown, varied
 
 from . import optimisers, quadrature
@@ -153,13 +154,18 @@ def _false_positives(study: Results, table: pd.DataFrame) -> Iterator[str]:
 def _power(study: Results) -> Iterator[str]:
     table = study.measures
     if len(real := table[study.effects & table["power"].notna() & (table["true"].abs() > 0)]):
-        yield _range(study, study.with_factors(study.once_a_model(real)), "power", "Real effects are found")
+        yield _range(study, _by_model(study, real), "power", "Real effects are found")
 
 
 def _tests(study: Results) -> Iterator[str]:
     if len(tests := study.tests.dropna(subset="rejection_rate")):
-        tests = study.with_factors(study.once_a_model(tests, "against"))
-        yield _range(study, tests, "rejection_rate", "Likelihood-ratio tests reject")
+        yield _range(study, _by_model(study, tests, "against"), "rejection_rate", "Likelihood-ratio tests reject")
+
+
+def _by_model(study: Results, table: pd.DataFrame, *apart: str) -> pd.DataFrame:
+    """Each model's rows once, without the factors that only say how it was computed."""
+    computing = [name for name in study.factors_in("fit") if study.sections[name][1] in COMPUTATION_KEYS]
+    return study.with_factors(study.once_a_model(table, *apart)).drop(columns=computing)
 
 
 def _range(study: Results, rows: pd.DataFrame, name: str, opening: str) -> str:
@@ -174,7 +180,7 @@ def _range(study: Results, rows: pd.DataFrame, name: str, opening: str) -> str:
 
 
 def _choices(study: Results) -> Iterator[str]:
-    table = study.with_factors(study.choices).dropna(subset="bic_rate")
+    table = _by_model(study, study.choices.dropna(subset="bic_rate"))
     generating = study.factors_in("generate")
     if not len(table):
         return

@@ -20,6 +20,7 @@ DIFFERENCES_BELOW = 16  # With fewer adaptive points for one trait, a fit differ
 _RULES = {"gauss-hermite": "plain Gauss-Hermite rule", "grid": "grid", "series": "series"}
 _UNRECORDED = "default"  # For a rule that the study does not name, in a folder from before the rule used was stored.
 _SLOWER = 1.5
+_NOTICEABLY_SLOWER = 1.1
 _FEW = 20
 _MEANS = ("log_seconds", "log_evaluation_seconds")
 
@@ -174,6 +175,8 @@ def _named(rule: str) -> str:
 
 def _enough(found: Benchmark, rule: str, enough: pd.Series) -> str:
     opening = f"With {_named(rule)},"
+    if len(enough) < len(found.designs):
+        opening = f"With {_named(rule)}, which {len(enough):,} of the {len(found.designs):,} designs use,"
     tried = found.fixed.loc[found.fixed["rule_used"] == rule, "h_given"]
     reached = enough[enough < np.inf]
     if tried.nunique() == 1:
@@ -223,7 +226,7 @@ def _quickest(found: Benchmark) -> Iterator[str]:
     rows = pd.concat([fixed[fixed["h_given"] >= needed], found.automatic[found.automatic["all_negligible"]]])
     settings = rows.groupby(["rule_used", "h_given"], sort=False)
     times = settings["log_seconds"].mean()[settings["design_number"].nunique() == len(found.designs)].dropna()
-    if len(times) > 1:
+    if times.max() - times.min() > np.log(_NOTICEABLY_SLOWER):
         rule, h = times.idxmin()
         points = "with its automatic H" if h == AUTO else f"at H = {h}"
         yield (

@@ -50,6 +50,8 @@ def against_h(found: Benchmark) -> Figure:
         if scale == 1:
             _in_logs(axis, plain=name not in NEGLIGIBLE)
         axis.set_xscale("log")
+        if len(ticks) == 1:
+            axis.set_xlim(min(ticks) / 2, min(ticks) * 2)
         axis.set_xticks(list(ticks), list(ticks.values()))
         axis.set_xticks([], minor=True)
         title, units = _PANELS[name]

@@ -1,5 +1,6 @@
 """What a study says about H and about optimisers."""
 
+import itertools
 import shutil
 
 import numpy as np
@@ -10,6 +11,7 @@ import pytest
 import simstudy
 from fastfuzzy._estimation import information
 from simstudy._reporting import diagnostics, optimisers
+from simstudy._reporting.plots import figures
 from simstudy._reporting.quadrature import DIFFERENCES_BELOW, benchmark
 from simstudy._reporting.quadrature_figure import against_h
 from simstudy._reporting.wording import across
@@ -133,7 +135,8 @@ def test_rules_and_h_give_the_same_answers_wherever_they_are_given(tmp_path):
         pd.testing.assert_frame_equal(answers(study), answers(in_grid))
         assert "adaptive rule, the smallest H that is enough is 41" in sentences(study)
         assert study.choices().empty and "Real effects are found at a rate of" in sentences(study)
-    assert {"quadrature", "power", "choices"} & named.plots().keys() == {"quadrature"}
+    first_two = itertools.islice(figures(named._results, benchmark(named._results)), 2)
+    assert [name for name, _ in first_two] == ["quadrature", "bias"]  # Power and choices would come between.
 
     older = edited(named, tmp_path / "copy", lambda rows: rows.assign(rule_used="", quadrature_error=np.nan))
     assert "stored without their quadrature error" in sentences(older) and "rule," not in sentences(older)
@@ -165,6 +168,13 @@ def test_a_model_competes_once_however_many_methods_compute_it(tmp_path):
     points, _, identity = axis.lines
     assert points.get_xdata().tolist() == study.select(["estimate"], "x1", method_name="quasi").estimate.tolist()
     assert identity.get_slope() == 1 and len(set(identity.get_xy1())) == 1
+
+
+def test_the_findings_choose_a_model_and_not_an_h(tmp_path):
+    fit = {"vary": {"tree": ["linear", "nested"], "n_quad": [3, 21]}}
+    text = sentences(simstudy.run(design(3, fit, items=2), tmp_path))
+    assert "AIC most often chooses tree = linear in 1" in text
+    assert "n_quad" not in text.partition("Real effects are found")[2]
 
 
 def test_the_reason_given_for_slow_adaptive_fits_is_the_true_one(tmp_path, monkeypatch):
