@@ -87,7 +87,9 @@ def with_one_precision(values: Sequence[float], errors: Sequence[float]) -> list
     needs = sorted(_first_figure(error) for error in errors if 0 < error < math.inf)
     if not needs:
         return _without_errors(values)
-    digits = min(needs[-1], needs[len(needs) // 2] + 1, needs[0] + 4)
+    typical = needs[(len(needs) - 1) // 2]
+    most = typical + 1 if _useful_decimals(values) > typical else typical
+    digits = min(needs[-1], most, needs[0] + 4)
     cells = []
     for value, error in zip(values, errors, strict=True):
         if math.isfinite(value) and digits > _MOST_DECIMALS:
@@ -98,13 +100,19 @@ def with_one_precision(values: Sequence[float], errors: Sequence[float]) -> list
     return cells
 
 
+def _useful_decimals(values: Sequence[float]) -> int:
+    """Enough for three figures of the typical value, and two of the smallest."""
+    sizes = sorted(math.floor(math.log10(abs(value))) for value in values if 0 < abs(value) < math.inf)
+    return max(0, 2 - sizes[len(sizes) // 2], 1 - sizes[0]) if sizes else 0
+
+
 def _without_errors(values: Sequence[float]) -> list[str]:
-    """With the fewest decimals that lose nothing, up to three figures of the typical value."""
-    sizes = sorted(abs(value) for value in values if 0 < abs(value) < math.inf)
-    most = max(0, 2 - math.floor(math.log10(sizes[len(sizes) // 2]))) if sizes else 0
+    """With the fewest decimals that lose nothing useful. A value far below the largest may show as zero."""
+    sizes = [abs(value) for value in values if 0 < abs(value) < math.inf]
+    most = max(3, 3 - math.floor(math.log10(max(sizes, default=1))))
     if most > _MOST_DECIMALS + 2:
         return [f"{value:.2e}" if math.isfinite(value) else number(value) for value in values]
-    digits = _exact_decimals(sizes, max(most, 1))
+    digits = _exact_decimals(sizes, min(most, _useful_decimals(values)))
     return [number(value, digits) for value in values]
 
 

@@ -113,7 +113,7 @@ def _compared(study: Results) -> pd.DataFrame:
         rule_used=[rule or study.fits.rules.get(cell, _UNRECORDED) for cell, rule in named.items()],
         h_given=study.fittings["n_quad"],
         quadrature_error=study.quadrature_errors,
-        n_done=done,
+        n_measured=study.fits.tally.moments("quadrature_error", cells).n,
         convergence_rate=ratio(converged, done),
         **{name: study.fits.tally.moments(name, cells).average for name in _MEANS},
     )
@@ -161,7 +161,8 @@ def findings(study: Results, found: Benchmark | None) -> Iterator[str]:
     if not exact.all():
         place = f" in {(~exact).sum():,} of the {len(exact):,} designs" if len(exact) > 1 else ""
         yield f"Even the most exact setting has a larger error{place}, so the bias against it is not the whole bias."
-    if (fewest := found.settings["n_done"].min()) < _FEW:
+    counts = found.settings["n_measured"]
+    if (fewest := counts[counts > 0].min()) < _FEW:
         yield f"With as few as {counted(fewest, 'data set')} at an H, a rare failure or error can be missed."
 
 
@@ -176,7 +177,7 @@ def _named(rule: str) -> str:
 def _enough(found: Benchmark, rule: str, enough: pd.Series) -> str:
     opening = f"With {_named(rule)},"
     if len(enough) < len(found.designs):
-        opening = f"With {_named(rule)}, which {len(enough):,} of the {len(found.designs):,} designs use,"
+        opening = f"Among the designs that use {_named(rule)},"
     tried = found.fixed.loc[found.fixed["rule_used"] == rule, "h_given"]
     reached = enough[enough < np.inf]
     if tried.nunique() == 1:
