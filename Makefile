@@ -72,11 +72,11 @@ sizes_sigma: $(VENV)/has-core
 	$(BIN)/simstudy run $@ --out runs/$@
 	$(BIN)/simstudy summarize runs/$@ --columns n_used,mean --out results/sizes/sigma.md
 
-COLUMNS := true,bias,empirical_se,model_se,coverage
-recovery: COLUMNS := bias,coverage,sigma_zero_rate,constraint_rate
+COLUMNS := true,n_used,bias,empirical_se,model_se,coverage
+recovery: COLUMNS := n_used,bias,coverage,sigma_zero_rate,constraint_rate
 recovery: FIGURES := bias rmse coverage optimisers
 questionnaire traits steps: FIGURES := bias coverage
-sliders: COLUMNS := true,bias,coverage,power
+sliders: COLUMNS := true,n_used,bias,coverage,power
 widening: FIGURES := false_positives
 widening: COLUMNS := n_with_se,bias,power --parameter x1
 sizes groups robustness: COLUMNS := n_used,mean
