@@ -111,7 +111,7 @@ def fit_shifts(fit: Fit, data: Prepared, groups: Groups, anchors: Mask | None) -
     survey = data.survey and data.survey.take(np.unique(data.sample.rater[rows]))
 
     def holding(zeros: Mask) -> Fit:
-        return with_errors(shifted.fitted(refit.spec, zeros, refit)[0], errors_of(fit), survey)
+        return with_errors(shifted.fitted(refit.spec, zeros, fit)[0], errors_of(fit), survey)
 
     with_shifts = with_errors(refit, errors_of(fit), survey)
     return ShiftedFit(with_shifts, codes, shifts, places, sigmas, slopes, units, failed, holding)
