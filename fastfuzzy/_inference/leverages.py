@@ -12,6 +12,7 @@ from fastfuzzy._support.arrays import Floats, Ints
 # What one response typically tells of a logit. It only sets how soon a rater's further responses stop adding to what
 # they say of the rater's level, so leverages depend little on it.
 _INFORMATION_OF_A_RESPONSE = 0.5
+_ENTRIES_AT_ONCE = 2**20
 
 
 def observed(fit: Fit, parts: Iterable[Floats], root: Floats) -> Floats:
@@ -57,7 +58,10 @@ def designed(fit: Fit, steps: Floats, sums: Callable[[Floats], Floats]) -> tuple
 
 
 def _of_regression(design: Design, columns: Floats, counts: Floats, variance: float) -> tuple[Floats, Floats]:
-    """Each rater's information on the centred columns, and between them and an intercept whose own adds up to 1."""
+    """Each rater's information on the centred columns, and between them and an intercept whose own adds up to 1.
+
+    It overwrites the columns, which may take much memory.
+    """
     firsts = design.starts[:-1]
     ratio = variance * _INFORMATION_OF_A_RESPONSE
     responses = np.add.reduceat(counts, firsts)
@@ -66,7 +70,9 @@ def _of_regression(design: Design, columns: Floats, counts: Floats, variance: fl
     of_intercept = design.weights @ (kept * responses)
     centre = (design.weights * kept) @ totals / of_intercept
     totals -= responses[:, None] * centre
-    information = _products((columns - centre) * np.sqrt(counts)[:, None], design.starts)
+    columns -= centre
+    columns *= np.sqrt(counts)[:, None]
+    information = _products(columns, design.starts)
     information -= (ratio * kept)[:, None, None] * totals[:, :, None] * totals[:, None]
     return information, kept[:, None] * totals / np.sqrt(of_intercept)
 
@@ -74,12 +80,13 @@ def _of_regression(design: Design, columns: Floats, counts: Floats, variance: fl
 def _products(rows: Floats, starts: Ints) -> Floats:
     """Each run's rows′ · rows. Runs of about the same length are padded with zeros, and multiplied together."""
     lengths = np.diff(starts)
-    padded = np.vstack([rows, np.zeros(rows.shape[1])])
     found = np.empty((len(lengths), rows.shape[1], rows.shape[1]))
     classes = np.frexp(lengths)[1]
     for each in np.unique(classes):
-        runs = np.flatnonzero(classes == each)
-        offsets = np.arange(lengths[runs].max())
-        blocks = padded[np.where(offsets < lengths[runs, None], starts[runs, None] + offsets, -1)]
-        found[runs] = blocks.transpose(0, 2, 1) @ blocks
+        alike = np.flatnonzero(classes == each)
+        offsets = np.arange(lengths[alike].max())
+        for runs in np.array_split(alike, 1 + len(alike) * len(offsets) * rows.shape[1] // _ENTRIES_AT_ONCE):
+            blocks = rows.take(starts[runs, None] + offsets, axis=0, mode="clip")
+            blocks[offsets >= lengths[runs, None]] = 0.0
+            found[runs] = blocks.transpose(0, 2, 1) @ blocks
     return found

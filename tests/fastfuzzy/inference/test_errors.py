@@ -9,6 +9,7 @@ from scipy import stats
 
 import fastfuzzy as ff
 import simstudy
+from fastfuzzy._inference import leverages
 
 
 def diary(raters=25, days=6, items=2, treated=0.5):
@@ -182,3 +183,10 @@ def test_robust_errors_of_a_rare_items_effect_do_not_depend_on_the_order_of_the_
         for terms in ("own + x1", "x1 + own")
     )
     assert first["own"] == pytest.approx(last["own"], rel=1e-4)
+
+
+def test_the_raters_products_are_the_same_a_few_at_a_time(monkeypatch):
+    rows, starts = np.random.default_rng(1).normal(size=(30, 3)), np.array([0, 1, 8, 13, 15, 21, 26, 30])
+    monkeypatch.setattr(leverages, "_ENTRIES_AT_ONCE", 10)
+    expected = [own.T @ own for own in np.split(rows, starts[1:-1])]
+    np.testing.assert_allclose(leverages._products(rows, starts), expected)
