@@ -16,6 +16,7 @@ from fastfuzzy._kernels.likelihood.responses.covariance import (
     next_term,
     products_from,
 )
+from fastfuzzy._kernels.likelihood.responses.loadings import Loadings
 from fastfuzzy._kernels.likelihood.responses.points import Points
 from fastfuzzy._kernels.likelihood.responses.scores import (
     Scores,
@@ -23,7 +24,7 @@ from fastfuzzy._kernels.likelihood.responses.scores import (
     allocate_scores,
     begin_scores,
     finish_scores,
-    list_all_loadings,
+    loadings_for_scores,
 )
 from fastfuzzy._kernels.vectors.jit import inline, inner, outer
 from fastfuzzy._kernels.vectors.matrices import add_product
@@ -69,8 +70,8 @@ class Information(NamedTuple):
 
 
 @outer
-def _assign_columns(points: Points, size: int) -> tuple[Ints, Ints]:
-    loadings, sites = list_all_loadings(points), points.raters.rows.logits.site
+def _assign_columns(points: Points, loadings: Loadings, size: int) -> tuple[Ints, Ints]:
+    sites = points.raters.rows.logits.site
     extent = points.raters.structure.layout.extent
     firsts, counts, columns = integers(size + 2), integers(size), integers(size * extent).reshape(size, extent)
     for j in range(loadings.ends[-1]):
@@ -89,7 +90,8 @@ def _assign_columns(points: Points, size: int) -> tuple[Ints, Ints]:
 def allocate_information(density: Density, windows: Windows) -> Information:
     group = density.series.group
     grids, size, room, span = windows.grids, group.prior.size, group.room, 1
-    firsts, columns = _assign_columns(grids.points, size)
+    loadings = loadings_for_scores(grids.points)
+    firsts, columns = _assign_columns(grids.points, loadings, size)
     stride = firsts[size + 1] = firsts[size] + blocks_for(len(density.parameters))
     places = integers(WIDTH * stride)
     for column in range(len(places)):
@@ -100,7 +102,7 @@ def allocate_information(density: Density, windows: Windows) -> Information:
         for place in range(columns.shape[1]):
             if columns[site, place] >= 0:
                 places[WIDTH * firsts[site] + columns[site, place]] = place
-    scores = allocate_scores(grids.points, room, span, len(grids.table) > 0)
+    scores = allocate_scores(grids.points, loadings, room, span, len(grids.table) > 0)
     return shared(Information(
         group, windows, allocate_density_hessian(density), scores, allocate_covariance(span, stride), firsts, columns,
         places, lanes(room * WIDTH * SHOWN), allocate_expansion(room, span), lanes(span),

@@ -3,9 +3,11 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from fastfuzzy._kernels.likelihood.records import Rule
-from fastfuzzy._kernels.likelihood.responses.raters import Raters, nodes_of
-from fastfuzzy._kernels.likelihood.responses.rows import LOGIT, OUTCOME
+from fastfuzzy._kernels.likelihood.responses.raters import Raters
+from fastfuzzy._kernels.likelihood.responses.rows import CELL, LOGIT, OUTCOME, ROW_COLUMNS
 from fastfuzzy._kernels.vectors.cholesky import factorise, invert_factor
 from fastfuzzy._kernels.vectors.jit import outer
 from fastfuzzy._kernels.vectors.memory import dot, floats
@@ -45,18 +47,24 @@ def find_bends(raters: Raters, size: int) -> tuple[Floats, Floats]:
     """For each site, about the most that any rater's log-likelihood bends, and the square of the steepest slope."""
     structure, table, slopes = raters.structure, raters.rows.table, raters.rows.logits.slope
     result, steepest, by_row = floats(size), floats(size), floats(len(table))
+    of_node, entries, counts = _BINOMIAL_BEND if structure.binomial else _NODE_BEND, raters.entries, raters.counts
     for site in range(size):
+        most = largest_square = 0.0
         for row in range(raters.edges[site], raters.edges[site + 1]):
-            each = _OUTCOME_BEND if table[row, OUTCOME] else _BINOMIAL_BEND if structure.binomial else _NODE_BEND
-            for k in range(table[row, LOGIT], table[row, LOGIT] + nodes_of(raters, row)):
-                by_row[row] += each * slopes[k] ** 2
-                steepest[site] = max(steepest[site], slopes[k] ** 2)
-        entries, counts = raters.entries, raters.counts
+            first, kind = number_at(table, row * ROW_COLUMNS + LOGIT), number_at(table, row * ROW_COLUMNS + OUTCOME)
+            if kind:  # A cell's two logits have the same slope.
+                square = number_at(slopes, first) ** 2
+                by_row[np.uint64(row)] = (1 + (kind == CELL)) * _OUTCOME_BEND * square
+                largest_square = max(largest_square, square)
+            for k in range(first, first if kind else first + structure.nodes):
+                by_row[row] += of_node * slopes[k] ** 2
+                largest_square = max(largest_square, slopes[k] ** 2)
         for i in range(len(raters.numbers)):
             bend = 0.0
             for entry in range(raters.starts[site, i], raters.starts[site, i + 1]):
                 bend += number_at(counts, entry) * number_at(by_row, number_at(entries, entry))
-            result[site] = max(result[site], bend)
+            most = max(most, bend)
+        result[site], steepest[site] = most, largest_square
     return result, steepest
 
 

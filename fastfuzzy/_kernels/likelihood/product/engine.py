@@ -33,6 +33,7 @@ from fastfuzzy._kernels.likelihood.responses.scores import (
     allocate_scores,
     begin_scores,
     finish_scores,
+    loadings_for_scores,
 )
 from fastfuzzy._kernels.vectors.elementary import at_least, exp
 from fastfuzzy._kernels.vectors.jit import inline, inner, outer
@@ -248,7 +249,7 @@ def _allocate(problem: Problem, raters: Raters, second: bool) -> Work:
         places[place] = place
     f = shared(Integrand(points, integers(1), floats(size), floats(size * size).reshape(size, size), lanes(blocks)))
     lattice, sums = allocate_lattice(allocate_placement(f), rule.spacing, rule.offset), allocate_sums(points, second)
-    scores = allocate_scores(points, _BLOCKS_AT_ONCE, second * span, False)
+    scores = allocate_scores(points, loadings_for_scores(points), _BLOCKS_AT_ONCE, second * span, False)
     return shared(Work(
         problem, f, lattice, sums, scores, allocate_covariance(second * span, second * span),
         integers(2 * blocks + 2).reshape(blocks + 1, 2), lanes(_BLOCKS_AT_ONCE), zero_lanes(span), places,

@@ -10,10 +10,11 @@ from fastfuzzy._kernels.vectors.jit import inline, inner
 from fastfuzzy._kernels.vectors.simd import fill, load, number_at, total
 from fastfuzzy._support.arrays import Floats, Ints
 
-from .cells import cell_of, gap_slope, misses
+from .cells import gap_slope
 from .families.choice import add_logit_curvature
 from .loadings import Loadings, list_loadings
-from .points import Points, odds_against, outcome_of
+from .plain import plain_misses, plain_row
+from .points import Points
 from .rows import CELL, FORM_UNIT, LOGIT, LOGITS, OUTCOME, PLACES, ROW_COLUMNS, TERMS, Rows, columns_of
 
 # Columns of the pending sums, which have a row for each logit: the first and the second derivative by it, and the
@@ -28,31 +29,21 @@ def add_pending(
     """At blocks[j, 0], the row's weights are in row blocks[j, 1] + at."""
     rows, traits, span = points.raters.rows, points.traits, points.span
     k, kind = number_at(rows.table, row * ROW_COLUMNS + LOGIT), number_at(rows.table, row * ROW_COLUMNS + OUTCOME)
-    own, following = np.uint64(k), np.uint64(k + 1)
+    plain, is_cell = plain_row(points.plain, row), kind == CELL
+    own, following = np.uint64(k), np.uint64(k + is_cell)  # An outcome's missing logit has derivatives of 0.
     pulls = bends = next_pulls = next_bends = mass = fill(0.0)
-    if kind == CELL:
-        cell = cell_of(rows.logits, k, 0)
-        for j in range(len(blocks)):
-            weight = load(weights, number_at(blocks, 2 * j + 1) + at)
-            below, above = misses(traits, number_at(blocks, 2 * j) * span, cell)
-            pulls, next_pulls, mass = pulls + weight * below, next_pulls + weight * above, mass + weight
-            if second:
-                bends, next_bends = bends + weight * below * (1.0 - below), next_bends + weight * above * (1.0 - above)
-        pending[own, _PULL] += times * total(pulls)
-        pending[own, _MASS] += times * total(mass)
-        pending[following, _PULL] -= times * total(next_pulls)
+    for j in range(len(blocks)):
+        weight = load(weights, number_at(blocks, 2 * j + 1) + at)
+        below, above = plain_misses(plain, traits, number_at(blocks, 2 * j) * span)
+        pulls, next_pulls, mass = pulls + weight * below, next_pulls + weight * above, mass + weight
         if second:
-            pending[following, _BEND] -= times * total(next_bends)
-    else:
-        outcome = outcome_of(points, rows.logits, k, kind)
-        for j in range(len(blocks)):
-            odds = odds_against(traits, number_at(blocks, 2 * j) * span, outcome)
-            chance = 1.0 / (1.0 + odds)
-            miss = odds * chance * load(weights, number_at(blocks, 2 * j + 1) + at)
-            pulls, bends = pulls + miss, bends + miss * chance
-        pending[own, _PULL] += times * kind * total(pulls)
+            bends, next_bends = bends + weight * below * (1.0 - below), next_bends + weight * above * (1.0 - above)
+    pending[own, _PULL] += times * total(pulls)
+    pending[own, _MASS] += times * is_cell * total(mass)
+    pending[following, _PULL] -= times * total(next_pulls)
     if second:
         pending[own, _BEND] -= times * total(bends)
+        pending[following, _BEND] -= times * total(next_bends)
 
 
 @inline

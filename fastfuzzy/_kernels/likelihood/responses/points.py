@@ -12,12 +12,10 @@ from fastfuzzy._support.arrays import Floats, Ints
 
 from .binomial import Item, allocate_item, log_responses, survey
 from .cells import cell_of, denominator
+from .plain import FACTORS, LONGEST_ODDS, PRODUCT_ROWS, add_plain_logs, describe_plain_rows
 from .raters import Raters
 from .rows import CELL, LOGIT, OUTCOME, ROW_COLUMNS
 from .tree import TRAIT_ROWS, Logits, set_trait
-
-# Eight factors of at most this size cannot overflow, so a product's exponent is taken out only that often.
-_LONGEST_ODDS, _FACTORS = 1e37, 8
 
 
 class Points(NamedTuple):
@@ -37,7 +35,9 @@ class Points(NamedTuple):
     places: Ints  # Where each entry of `factor` is in the point, or −1 if it is no parameter.
     location: Floats
     covariates: Floats  # Those of the rater, where `location` comes from them.
-    spare: Floats  # By block, and one more.
+    spare: Floats  # By block, and at least one more.
+    plain: Floats  # These two are from `describe_plain_rows`.
+    all_plain: bool
 
 
 @outer
@@ -48,10 +48,12 @@ def allocate_points(raters: Raters, blocks: int, dimensions: int, on_grid: bool,
         places[k] = -1 if on_grid or k >= layout.sites.size else number_at(layout.sites, k)
         factor[k] = 1.0 if on_grid else point[places[k]] if places[k] >= 0 else 0.0
     span, stride = (TRAIT_ROWS, 0) if on_grid else (TRAIT_ROWS * sites, TRAIT_ROWS)
+    plain, all_plain = describe_plain_rows(raters)
     return shared(Points(
         raters, allocate_item(raters.structure, point, second), lanes(blocks * span), span, stride,
         lanes(blocks * max(dimensions, 1)), dimensions, factor.reshape(sites, dimensions),
-        places.reshape(sites, dimensions), floats(sites), floats(raters.covariates.shape[1]), lanes(blocks + 1),
+        places.reshape(sites, dimensions), floats(sites), floats(raters.covariates.shape[1]),
+        lanes(max(blocks + 1, PRODUCT_ROWS)), plain, all_plain,
     ))  # fmt: skip
 
 
@@ -91,8 +93,8 @@ def odds_against(traits: Floats, at: int, outcome: Outcome) -> Lanes:
     """A binary outcome has probability 1 / (1 + these odds), at the block whose traits begin at that row."""
     row, number, slope = outcome
     if slope == 0:
-        return at_most(number * load(traits, at + row), _LONGEST_ODDS)
-    return exp(within(number + slope * load(traits, at + row), math.log(_LONGEST_ODDS)))
+        return at_most(number * load(traits, at + row), LONGEST_ODDS)
+    return exp(within(number + slope * load(traits, at + row), math.log(LONGEST_ODDS)))
 
 
 @inline
@@ -114,6 +116,10 @@ def _log_of_row(points: Points, k: int, kind: int, block: int) -> Lanes:
 def add_logs(points: Points, site: int, i: int, first: int, last: int, values: Floats) -> None:
     """Add the log-probability of what rater i gave on that site to values[block], for those blocks."""
     raters, traits, span, products = points.raters, points.traits, points.span, points.spare
+    if points.all_plain:
+        at = first * span + site * points.stride
+        add_plain_logs(raters, points.plain, site, i, traits, at, span, products, values[first:last])
+        return
     table, logits, entries, counts = raters.rows.table, raters.rows.logits, raters.entries, raters.counts
     pending, gaps = 0, 0.0  # The denominators of outcomes and cells are multiplied together, to save their logs.
     for block in range(first, last):
@@ -135,7 +141,7 @@ def add_logs(points: Points, site: int, i: int, first: int, last: int, values: F
             cell = cell_of(logits, k, points.stride)
             gaps += number_at(logits.log_gaps, k)
             for block in range(first, last):
-                factor = at_most(denominator(traits, block * span, cell), _LONGEST_ODDS)
+                factor = at_most(denominator(traits, block * span, cell), LONGEST_ODDS)
                 store(products, block, load(products, block) * factor)
         else:
             outcome = outcome_of(points, logits, k, kind)
@@ -143,7 +149,7 @@ def add_logs(points: Points, site: int, i: int, first: int, last: int, values: F
                 product = load(products, block)
                 store(products, block, product + product * odds_against(traits, block * span, outcome))
         pending += 1
-        for block in range(first, last if pending % _FACTORS == 0 else first):
+        for block in range(first, last if pending % FACTORS == 0 else first):
             product, exponent = split_exponent(load(products, block))
             store(products, block, product)
             add(values, block, -math.log(2) * exponent)

@@ -30,7 +30,8 @@ class Room(NamedTuple):
 
     logits: int
     links: int
-    jets: int
+    spans: int
+    stretched: int
     terms: int  # For each logit.
 
 
@@ -46,7 +47,8 @@ class Rows(NamedTuple):
     forms: Ints
     amounts: Floats  # By logit and term.
     shifted: Floats  # By logit: its unit's covariates times its site's coefficients.
-    jets: Floats  # By logit: the derivatives of its threshold, if that is not linear in the parameters.
+    spans: Ints  # By logit: where on a slider its threshold lies.
+    stretched: Floats  # By place on a slider: the stretched scale and its derivatives, once they have been needed.
     table: Ints
     outcome_rows: Ints  # By logit and outcome: 1 + its row, or 0.
     starts: Ints

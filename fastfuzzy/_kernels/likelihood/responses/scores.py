@@ -34,18 +34,29 @@ class Scores(NamedTuple):
     by_point: Floats  # By point, then the columns in lanes.
 
 
-@outer
-def allocate_scores(points: Points, blocks: int, span: int, remember: bool) -> Scores:
-    """For up to that many blocks and that span at a time."""
-    rows, logits, one = points.raters.edges[-1], 1, lanes(1)
-    store(one, 0, fill(1.0))
-    for row in range(rows):
+@inner
+def _most_logits(points: Points) -> int:
+    logits = 1
+    for row in range(points.raters.edges[-1]):
         logits = max(logits, logits_of(points, row))
+    return logits
+
+
+@outer
+def loadings_for_scores(points: Points) -> Loadings:
+    """All of them on a grid, and otherwise room for those of one row."""
+    return list_all_loadings(points) if points.stride == 0 else allocate_loadings(points, _most_logits(points))
+
+
+@outer
+def allocate_scores(points: Points, loadings: Loadings, blocks: int, span: int, remember: bool) -> Scores:
+    """For up to that many blocks and that span at a time. The loadings are from `loadings_for_scores`."""
+    rows, logits, one = points.raters.edges[-1], _most_logits(points), lanes(1)
+    store(one, 0, fill(1.0))
     cycle = remember * min(max(_REMEMBERED_ROWS // (rows * logits), _FEWEST_BLOCKS), _MOST_BLOCKS)
     return shared(Scores(
-        points, list_all_loadings(points) if points.stride == 0 else allocate_loadings(points, logits), one, cycle,
-        integers(cycle * rows), logits, lanes((cycle * rows + blocks) * logits), integers(2 * blocks),
-        lanes(blocks * WIDTH * span), lanes(blocks * WIDTH * span),
+        points, loadings, one, cycle, integers(cycle * rows), logits, lanes((cycle * rows + blocks) * logits),
+        integers(2 * blocks), lanes(blocks * WIDTH * span), lanes(blocks * WIDTH * span),
     ))  # fmt: skip
 
 

@@ -65,6 +65,7 @@ def _link_steps(rows: Rows, first: int, taken: int, room: int) -> None:
 @inner
 def list_categories(structure: Structure, patterns: Ints, trees: bool, cells: bool, rows: Rows) -> None:
     nodes = steps = core = -1
+    rows.used[LOGITS] = 0
     for p in range(len(patterns)):
         c, l, r, unit = patterns[p, CORE], patterns[p, LEFT], patterns[p, RIGHT], patterns[p, UNIT]
         fresh = p == 0 or unit != patterns[p - 1, UNIT]
@@ -97,4 +98,4 @@ def room_for_categories(structure: Structure, patterns: int, units: int, trees: 
     logits, links = structure.nodes + 1, 1 if trees else structure.nodes
     if structure.variant == STEPS:
         logits, links = logits + _STEP_LOGITS, links + _MOST_STEP_ROWS
-    return Room(units * logits, patterns * links, 0, 2)
+    return Room(units * logits, patterns * links, 0, 0, 2)

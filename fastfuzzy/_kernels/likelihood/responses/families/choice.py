@@ -37,14 +37,15 @@ def _room(structure: Structure, patterns: Ints, trees: bool) -> Room:
 @outer
 def allocate_rows(structure: Structure, patterns: Ints, shifts: Floats, trees: bool) -> Rows:
     """The patterns are in order of unit. Unless `trees`, a core is listed as the outcomes of its nodes."""
-    logits, links, jets, terms = _room(structure, patterns, trees)
+    logits, links, spans, stretched, terms = _room(structure, patterns, trees)
     shifting = len(shifts) > len(structure.alpha_of)
     for k in range(0 if shifting else shifts.size):
         shifting |= number_at(shifts, k) != 0
     count = min(links, len(patterns) + 2 * logits)
     return shared(Rows(
         structure.layout, structure.places, floats(structure.layout.extent), shifts, shifting, allocate_logits(logits),
-        np.empty((logits, PLACES + terms), np.int64), np.empty((logits, terms)), floats(logits), np.empty((jets, 5)),
+        np.empty((logits, PLACES + terms), np.int64), np.empty((logits, terms)), floats(logits),
+        np.empty((spans, 2), np.int64), np.empty((stretched, 4)),
         integers(count * ROW_COLUMNS).reshape(count, ROW_COLUMNS), integers(2 * logits),
         integers(len(patterns) + 1), integers(links), floats(links), integers(4),
     ))  # fmt: skip
@@ -54,7 +55,6 @@ def allocate_rows(structure: Structure, patterns: Ints, shifts: Floats, trees: b
 def list_rows(structure: Structure, point: Floats, patterns: Ints, trees: bool, rows: Rows) -> None:
     """Set the logits for that point. The first call also links the patterns to their rows."""
     assign(rows.point, point)
-    rows.used[LOGITS] = 0
     if structure.family == SLIDER:
         list_marks(structure, patterns, rows)
     else:

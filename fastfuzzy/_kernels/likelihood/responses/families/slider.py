@@ -28,6 +28,7 @@ from fastfuzzy._kernels.likelihood.responses.rows import (
     LINKS,
     LOGITS,
     PLACES,
+    SLOPE_AT,
     TERMS,
     Room,
     Rows,
@@ -35,9 +36,10 @@ from fastfuzzy._kernels.likelihood.responses.rows import (
     link_row,
     new_cell,
     new_logit,
+    site_part,
 )
 from fastfuzzy._kernels.vectors.jit import inline, inner, outer
-from fastfuzzy._kernels.vectors.memory import floats, integers
+from fastfuzzy._kernels.vectors.memory import integers
 from fastfuzzy._kernels.vectors.simd import number_at
 from fastfuzzy._support.arrays import Floats, Ints
 
@@ -94,9 +96,10 @@ def _stretched(stretched: Floats, quarters: int, bend: float) -> tuple[float, fl
 
 
 @inline
-def _threshold(rows: Rows, stretched: Floats, precision: float, low: int, high: int) -> Jet:
-    """Without its precision: of the position `high` if `low` is _NONE, and otherwise of the distance between them."""
-    places, point = rows.places, rows.point
+def _threshold(rows: Rows, k: int, precision: float) -> Jet:
+    """That of logit k, without its precision."""
+    places, point, stretched = rows.places, rows.point, rows.stretched
+    low, high = number_at(rows.spans, 2 * k), number_at(rows.spans, 2 * k + 1)
     if precision > SHARP:
         return 2 * (high - max(low, 0)) / (len(stretched) - 1) - 1, 0.0, 0.0, 0.0, 0.0, 0.0
     g = _stretched(stretched, high, point[places[BEND]])
@@ -118,33 +121,54 @@ def _threshold(rows: Rows, stretched: Floats, precision: float, low: int, high: 
     return u * value, slope * by_bend, u * u * first, slope * twice + bend * bent * by_bend, u * bent, u**3 * second
 
 
+@inner
+def _set_logits(rows: Rows) -> None:
+    """Their offsets and slopes at the point, and the amounts of their thresholds' terms."""
+    forms, amounts, logits, point = rows.forms, rows.amounts, rows.logits, rows.point
+    for quarters in range(len(rows.stretched)):
+        rows.stretched[np.uint64(quarters), 3] = 0.0
+    shifted, last_unit, last_site = 0.0, _NONE, _NONE
+    for k in range(rows.used[LOGITS]):
+        row = np.uint64(k)
+        unit, site, slope_at = forms[row, FORM_UNIT], logits.site[row], forms[row, SLOPE_AT]
+        if rows.shifting and (unit != last_unit or site != last_site):
+            shifted, last_unit, last_site = site_part(rows.layout, point, site, rows.shifts, unit), unit, site
+        slope = number_at(point, slope_at) if slope_at >= 0 else 1.0
+        precision = number_at(point, forms[row, PLACES])
+        jet = _threshold(rows, k, precision)
+        amounts[row, 0], amounts[row, 1] = -jet[0], -precision * jet[1]
+        of_width = rows.spans[row, 0] != _NONE
+        if of_width:
+            amounts[row, 2] = -precision * jet[2]
+        offset = slope * shifted - precision * jet[0]
+        for term in range(2 + of_width, forms[row, TERMS]):
+            offset += amounts[row, np.uint64(term)] * number_at(point, forms[row, np.uint64(PLACES + term)])
+        rows.shifted[row], logits.slope[row], logits.offset[row] = shifted, slope, offset
+
+
 @inline
-def _new_threshold(rows: Rows, stretched: Floats, stage: Stage, span: Span) -> int:
-    """Returns its logit. Most of a slider's time goes here, so each entry is written just once."""
+def _new_threshold(rows: Rows, stage: Stage, span: Span) -> int:
+    """Returns its logit. The first terms are the precision and the one or two bends."""
     (item, unit, site, intercept, slope_at, extra, sign), (low, high) = stage, span
-    places, forms, amounts, jets, of_width = rows.places, rows.forms, rows.amounts, rows.jets, low != _NONE
-    at = _of_item(places, item, WIDTH_PRECISION if of_width else PRECISION)
-    precision = number_at(rows.point, at)
-    jet, k = _threshold(rows, stretched, precision, low, high), new_logit(rows, site, unit, slope_at)
+    places, forms, of_width, k = rows.places, rows.forms, low != _NONE, new_logit(rows, site, unit, slope_at)
     row = np.uint64(k)
-    forms[row, TERMS], forms[row, PLACES] = 2 + of_width, at
+    rows.spans[row, 0], rows.spans[row, 1] = low, high
+    forms[row, TERMS] = 2 + of_width
+    forms[row, PLACES] = _of_item(places, item, WIDTH_PRECISION if of_width else PRECISION)
     forms[row, PLACES + 1], forms[row, PLACES + 2] = number_at(places, BEND), number_at(places, WIDTH_BEND)
-    amounts[row, 0], amounts[row, 1], amounts[row, 2] = -jet[0], -precision * jet[1], -precision * jet[2]
-    _, jets[row, 0], jets[row, 1], jets[row, 2], jets[row, 3], jets[row, 4] = jet
-    rows.logits.offset[row] -= precision * jet[0]
     add_term(rows, k, intercept, 1.0)
     if extra >= 0:
         add_term(rows, k, extra, float(sign))
     for heap in range(0 if of_width else number_at(places, HEAPS)):
         seen = number_at(places, _SHARED + 2 * heap + 1)
-        position = len(stretched) - 1 - seen if _of_item(places, item, MIRRORED) else seen
+        position = len(rows.stretched) - 1 - seen if _of_item(places, item, MIRRORED) else seen
         add_term(rows, k, number_at(places, _SHARED + 2 * heap), 0.5 if high < position else -0.5)
     return k
 
 
 @inline
-def _new_mark(rows: Rows, stretched: Floats, stage: Stage, passed: Span, stopped: Span, latest: Ints) -> int:
-    """Returns its row when the patterns are being linked, if it has any threshold; and otherwise _NONE.
+def _new_mark(rows: Rows, stage: Stage, passed: Span, stopped: Span, latest: Ints) -> int:
+    """Returns its row, or _NONE if it has no threshold.
 
     `latest` has the last logit's span. The threshold at which one mark stopped is often the one that the next passed.
     """
@@ -152,9 +176,9 @@ def _new_mark(rows: Rows, stretched: Floats, stage: Stage, passed: Span, stopped
     known = passes and passed == (latest[0], latest[1]) and rows.forms[k - 1, FORM_UNIT] == stage[1]
     for side in range(1 if known or not passes else 0, 2 if stops else 1):
         span = stopped if side else passed
-        _new_threshold(rows, stretched, stage, span)
+        _new_threshold(rows, stage, span)
         latest[0], latest[1] = span
-    if rows.used[LINKED] or not (passes or stops):
+    if not (passes or stops):
         return _NONE
     return new_cell(rows, k - known, passes, stops)
 
@@ -177,11 +201,9 @@ def _quarters_of(structure: Structure) -> int:
 
 
 @inner
-def _list_positions(
-    structure: Structure, rows: Rows, stretched: Floats, patterns: Ints, latest: Ints, out: Ints
-) -> None:
+def _list_positions(structure: Structure, rows: Rows, patterns: Ints, latest: Ints, out: Ints) -> None:
     """Put each pattern's row in `out`."""
-    half, end, row = _quarters_of(structure) // 2, len(stretched) - 1, _NONE
+    half, end, row = _quarters_of(structure) // 2, len(rows.stretched) - 1, _NONE
     unit = middle = _NONE
     for p in range(len(patterns)):
         pattern = patterns[np.uint64(p)]
@@ -190,14 +212,14 @@ def _list_positions(
             site = rows.layout.copies[pattern[OCCASION], number_at(structure.site_of, item)]
             stage = item, unit, site, number_at(structure.alpha_of, item), number_at(structure.slope_of, item), _NONE, 0
             below, above = _unless(middle == 0, _NONE, middle - half), _unless(middle == end, _NONE, middle + half)
-            row = _new_mark(rows, stretched, stage, below, above, latest)
+            row = _new_mark(rows, stage, below, above, latest)
         out[np.uint64(p)] = row
 
 
 @inner
-def _list_widths(structure: Structure, rows: Rows, stretched: Floats, pattern: Ints, latest: Ints) -> None:
+def _list_widths(structure: Structure, rows: Rows, pattern: Ints, latest: Ints) -> None:
     """Its top and its sides. Everything here is in quarter steps."""
-    item, places, end = pattern[ITEM], rows.places, len(stretched) - 1
+    item, places, end = pattern[ITEM], rows.places, len(rows.stretched) - 1
     site = rows.layout.copies[pattern[OCCASION], rows.layout.width]
     middle, reach = _quarters_of(structure) * pattern[CORE], 2 * pattern[TOP_WIDTH]
     b, d = middle - reach, middle + reach
@@ -212,23 +234,22 @@ def _list_widths(structure: Structure, rows: Rows, stretched: Floats, pattern: I
             passed, stopped = _unless(e == d, d, e - 2), _unless(e == end or stuck, d, e + 2)
         extra, sign = number_at(places, LEAN if mark else TOP), -1 if mark == 1 else 1
         stage = item, pattern[UNIT], site, _of_item(places, item, OMEGA), _NONE, extra, sign
-        row = _new_mark(rows, stretched, stage, passed, stopped, latest)
+        row = _new_mark(rows, stage, passed, stopped, latest)
         if row != _NONE:
             link_row(rows, row, 1)
 
 
 @outer
 def list_marks(structure: Structure, patterns: Ints, rows: Rows) -> None:
-    quarters = (structure.levels - 1) * _quarters_of(structure) + 1
-    stretched, latest, positions = floats(4 * quarters).reshape(quarters, 4), integers(2), integers(len(patterns))
-    _list_positions(structure, rows, stretched, patterns, latest, positions)
-    for p in range(0 if rows.used[LINKED] and structure.variant == POINT else len(patterns)):
-        if not rows.used[LINKED]:
+    if not rows.used[LINKED]:
+        latest, positions = integers(2), integers(len(patterns))
+        _list_positions(structure, rows, patterns, latest, positions)
+        for p in range(len(patterns)):
             link_row(rows, positions[p], 1)
-        if structure.variant != POINT:
-            _list_widths(structure, rows, stretched, patterns[p], latest)
-        if not rows.used[LINKED]:
+            if structure.variant != POINT:
+                _list_widths(structure, rows, patterns[p], latest)
             rows.starts[p + 1] = rows.used[LINKS]
+    _set_logits(rows)
 
 
 @inline
@@ -236,17 +257,19 @@ def room_for_marks(structure: Structure, patterns: int, cores: int) -> Room:
     """Patterns of one unit that have the same core share its row."""
     marks = _MARKS[structure.variant - POINT]
     logits = 2 * (cores + (marks - 1) * patterns)
-    return Room(logits, marks * patterns, logits, max(5, 3 + structure.places[HEAPS]))
+    quarters = (structure.levels - 1) * _quarters_of(structure) + 1
+    return Room(logits, marks * patterns, logits, quarters, max(5, 3 + structure.places[HEAPS]))
 
 
-@inline
+@inner
 def add_threshold_curvature(rows: Rows, k: int, pull: float, hessian: Floats) -> None:
     """A threshold takes from its logit the first term's parameter, the precision, times a function of the bends."""
     scale, bend, width_bend = rows.forms[k, PLACES], rows.places[BEND], rows.places[WIDTH_BEND]
-    jet, precision = rows.jets[k], rows.point[scale]
-    hessian[scale, bend] -= 2 * pull * jet[0]
-    hessian[bend, bend] -= pull * precision * jet[2]
+    precision = rows.point[scale]
+    _, by_bend, by_width_bend, by_bend_twice, by_both, by_width_bend_twice = _threshold(rows, k, precision)
+    hessian[scale, bend] -= 2 * pull * by_bend
+    hessian[bend, bend] -= pull * precision * by_bend_twice
     if width_bend >= 0:
-        hessian[scale, width_bend] -= 2 * pull * jet[1]
-        hessian[bend, width_bend] -= 2 * pull * precision * jet[3]
-        hessian[width_bend, width_bend] -= pull * precision * jet[4]
+        hessian[scale, width_bend] -= 2 * pull * by_width_bend
+        hessian[bend, width_bend] -= 2 * pull * precision * by_both
+        hessian[width_bend, width_bend] -= pull * precision * by_width_bend_twice
