@@ -13,7 +13,7 @@ from fastfuzzy._support.arrays import Floats, Ints, Mask
 from fastfuzzy._support.workers import one_native_thread
 
 from .coordinates import Coordinates
-from .information import derivatives
+from .information import derivatives_and_scores
 from .likelihood import Likelihood
 from .order import ties
 from .pins import pins_are_met, pins_at, pins_bend
@@ -59,6 +59,7 @@ class Diagnosis:
     l1_binds: bool
     covariance: Floats  # Of x, within the active constraints and without the flat directions.
     optimal: bool = False  # Whether nothing is left to gain, so that all but the culprits have reached their limits.
+    scores: Floats | None = None  # Each distinct rater's, if they came with the information.
 
 
 def limit_status(held: Ints) -> str:
@@ -132,7 +133,7 @@ def diagnose(
     `held` is the search's account of the variables that are fixed, infinite or unreached.
     """
     held = np.zeros(len(x), dtype=np.int64) if held is None else with_idle_slopes(likelihood, x, held)
-    loglike, gradient, information = derivatives(likelihood, x, rule, quickly=True)
+    loglike, gradient, information, scores = derivatives_and_scores(likelihood, x, rule)
     if likelihood.coordinates.curved:
         information -= _bend_of_constraints(likelihood, optimiser, x, gradient)
     information[held == records.FIXED] = information[:, held == records.FIXED] = 0.0  # They may have no derivative.
@@ -153,7 +154,7 @@ def diagnose(
     culprits = np.flatnonzero(verdict.vague | (verdict.held >= records.MINUS_INFINITY))
     on_boundary = np.flatnonzero(face.on_boundary)
     return Diagnosis(
-        verdict.status, usable, loglike, verdict.held, culprits, on_boundary, face.l1_binds, covariance, optimal
+        verdict.status, usable, loglike, verdict.held, culprits, on_boundary, face.l1_binds, covariance, optimal, scores
     )
 
 

@@ -47,7 +47,6 @@ def at_limits(parameters: Parameters, theta: Floats, held: Ints) -> Floats:
 
 def estimate(likelihood: Likelihood, optimiser: Optimiser, start: Floats | None = None) -> Estimate:
     """Maximise the likelihood, from theta = `start` or from the data."""
-    likelihood.forget_scores()
     end, log = best_end(
         Task(likelihood, optimiser, None if start is None else likelihood.coordinates.from_theta(start))
     )

@@ -44,6 +44,12 @@ class Fit(Estimate):
     def nobs(self) -> int:
         return round(self.likelihood.raters)
 
+    def scores(self) -> Floats:
+        """The gradient of each distinct rater's log-likelihood, in an array that the caller may overwrite."""
+        if self.diagnosis.scores is not None:
+            return self.diagnosis.scores.copy()
+        return self.likelihood.scores(self.x, self.likelihood.rule(self.accuracy.points))
+
     @property
     def idle(self) -> Mask:
         """The α and slopes that change nothing. Binomial spreads can give a value to an α that no core reaches."""

@@ -15,6 +15,21 @@ _CENTRAL = 2e-4
 _SAME = 1e-5
 # Interpolation's error changes smoothly with x, so this tolerance leaves differences of gradients five digits.
 _SMOOTH = 1e-4
+_MOST_KEPT_SCORES = 2**17
+
+
+def derivatives_and_scores(
+    likelihood: Likelihood, x: Floats, rule: Rule
+) -> tuple[float, Floats, Floats, Floats | None]:
+    """The quick `derivatives`, and the raters' scores if these come almost free and are few enough to keep.
+
+    Robust errors and the checks of assumptions need them, but only where covariates have effects.
+    """
+    integration, design = likelihood.integration, likelihood.design
+    come_free = integration.by_curves and integration.gives_scores and not rule.adaptive and design.weights.all()
+    if come_free and design.covariates.shape[1] and len(design.weights) * len(x) <= _MOST_KEPT_SCORES:
+        return likelihood.evaluate_with_scores(x, rule, 2)
+    return *derivatives(likelihood, x, rule, quickly=True), None
 
 
 def derivatives(likelihood: Likelihood, x: Floats, rule: Rule, quickly: bool = False) -> tuple[float, Floats, Floats]:

@@ -40,7 +40,6 @@ _CHUNK_CELLS = 8192
 _INTERPOLATED_CELLS = 32768
 _CHUNK_RATERS = 1024
 _CHUNK_LOGITS = 16384
-_MOST_KEPT_SCORES = 2**17
 _BRIEF = 200_000_000  # Responses × categories × points that take about a tenth of a second.
 _FALLBACKS = (product_engine, curve_engine, coupled_engine)
 _NO_SLOTS = np.empty((0, 2), dtype=np.int64)
@@ -261,32 +260,19 @@ class Likelihood:
         return values, errors
 
     def scores(self, x: Floats, rule: Rule, raters: slice = slice(None)) -> Floats:
-        """The gradient of each of those distinct raters' log-likelihoods, whatever their weights.
-
-        A fit's robust errors and its checks ask for the same scores in turn, so the last are kept unless they are many.
-        """
+        """The gradient of each of those distinct raters' log-likelihoods, whatever their weights."""
         first, last, _ = raters.indices(len(self.design.weights))
-        if (last - first) * len(x) > _MOST_KEPT_SCORES or self.anchors is not None:
-            return self._scores(x, rule, first, last)
-        key = (first, last, *(np.asarray(part).tobytes() for part in (x, *rule)))
-        if (found := self._kept_scores.get(key)) is None:
-            self._kept_scores.clear()
-            found = self._kept_scores[key] = self._scores(x, rule, first, last)
-        return found.copy()
+        weights = self.design.weights[first:last]
+        weights = np.where(weights > 0, weights, 1.0)
+        design = self.design._replace(starts=self.design.starts[first : last + 1], weights=weights)
+        return replace(self, design=design).evaluate_with_scores(x, rule, 1)[3]
 
-    def forget_scores(self) -> None:
-        """So that a model's second fit does the same work as its first, and can be timed."""
-        self._kept_scores.clear()
-
-    @functools.cached_property
-    def _kept_scores(self) -> dict[tuple[object, ...], Floats]:
-        return {}
-
-    def _scores(self, x: Floats, rule: Rule, first: int, last: int) -> Floats:
-        design = self.design._replace(starts=self.design.starts[first : last + 1], weights=np.ones(last - first))
-        scores = np.zeros((last - first, self.structure.layout.extent))
-        replace(self, design=design).evaluate(x, rule, 1, NOTHING_BY_RATER._replace(scores=scores))
-        return scores[:, : len(x)]
+    def evaluate_with_scores(self, x: Floats, rule: Rule, order: int) -> tuple[float, Floats, Floats, Floats]:
+        """What `evaluate` gives, and then the scores, in one pass. Every rater must have some weight."""
+        scores = np.zeros((len(self.design.weights), self.structure.layout.extent))
+        found = self.evaluate(x, rule, order, NOTHING_BY_RATER._replace(scores=scores))
+        scores /= self.design.weights[:, None]
+        return *found, scores[:, : len(x)]
 
     def score_products(self, x: Floats, rule: Rule) -> Floats:
         """Σ weight × score × score′ over the raters."""

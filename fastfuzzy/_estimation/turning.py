@@ -28,7 +28,7 @@ def pointing(found: E, likelihood: Likelihood, optimiser: Optimiser, reference: 
         found = replace(found, **vars(estimate(likelihood, optimiser, wanted * found.theta)))
     signs = signs_towards(table, found.x, reference)
     both = np.outer(signs, signs)
-    diagnosis = replace(found.diagnosis, covariance=both * found.diagnosis.covariance)
+    diagnosis = replace(found.diagnosis, covariance=both * found.diagnosis.covariance, scores=None)
     return replace(
         found, x=signs * found.x, theta=signs * found.theta, covariance=both * found.covariance, diagnosis=diagnosis
     )

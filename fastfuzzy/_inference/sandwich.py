@@ -210,7 +210,7 @@ def sandwich_of(fit: Fit, survey: Survey | None) -> Sandwich:
         if not size:
             return Sandwich(inverse, root, units, shares, _unmeasured(size), most_df)
 
-        scores = fit.likelihood.scores(fit.x, fit.likelihood.rule(fit.accuracy.points))
+        scores = fit.scores()
         scores[:, ~root.any(axis=1)] = 0.0  # A variable that is held may have no derivative.
         scores = units.sums(scores)
         only_weighted = survey is not None and survey.clusters is None

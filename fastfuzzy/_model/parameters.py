@@ -29,6 +29,8 @@ from .measurement import ONE_NODE, Effects, Measurement
 WIDTH, OMEGA, CROSS_LOADING = "width", "omega", "cross_loading"
 # Keeps a correlation that is its own variable just short of a singular matrix.
 _INSIDE = 1 - 1e-10
+# Smaller angles than this are the only ones that give their correlations.
+_WELL_INSIDE = 0.99
 _SAME_ALPHA = 1e-9
 # Where a search starts the correlation of two copies of one effect.
 _FIRST_RETEST = 0.6
@@ -404,7 +406,9 @@ class Parameters:
         """Of the variables that give the same parameters, those that `variables` gives."""
         result = np.where(self.layout.links == SINE, folded(x), np.where(self.even, np.abs(x), x))
         if len(self.order) > 1:
-            result = np.where(self.layout.links == ANGLE, self.variables(self.values(x)), result)
+            angles, sigmas = self.layout.links == ANGLE, self._with_units(x)[self.layout.factor.diagonal()]
+            if (np.abs(x[angles]) > _WELL_INSIDE).any() or not (sigmas > 0).all():
+                result = np.where(angles, self.variables(self.values(x)), result)
         return self.turned(result)
 
     def nearest_edges(self, x: Floats) -> Floats:

@@ -56,8 +56,12 @@ class Evidence:
         stretching = np.zeros(table.size)
         stretching[table.beta] = fit.x[table.beta]
         moves = [pulls, stretching[None], dispersing(fit)[None], raising(fit), spreading(fit)]
+        directions = wider.directions(np.vstack(moves))
         stands_for, share = _thinning(fit)
-        scores = _scores_along(wider, wider.directions(np.vstack(moves)), fit.accuracy.points, stands_for)
+        if fit.diagnosis.scores is not None and wider.likelihood is fit.likelihood and stands_for is None:
+            scores = _along(directions, fit.diagnosis.scores)
+        else:
+            scores = _scores_along(wider, directions, fit.accuracy.points, stands_for)
         influence, stretch, dispersion, levels, spreads, omitted = np.split(scores, np.cumsum(list(map(len, moves))))
 
         def influence_after(move: Floats) -> Floats:
@@ -158,11 +162,15 @@ def _scores_along(wider: Wider, directions: Floats, points: int, stands_for: Flo
     return scores * stands_for
 
 
-def _by_gradients(likelihood: Likelihood, x: Floats, rule: Rule, directions: Floats) -> Floats:
+def _along(directions: Floats, scores: Floats) -> Floats:
     used = directions.any(axis=0)  # The other parameters may have no derivative.
+    return directions[:, used] @ scores.T[used]
+
+
+def _by_gradients(likelihood: Likelihood, x: Floats, rule: Rule, directions: Floats) -> Floats:
     step = max(1, _SCORES_AT_ONCE // directions.shape[1])
     parts = [
-        directions[:, used] @ likelihood.scores(x, rule, slice(first, first + step)).T[used]
+        _along(directions, likelihood.scores(x, rule, slice(first, first + step)))
         for first in range(0, len(likelihood.design.weights), step)
     ]
     return np.concatenate(parts, axis=1)

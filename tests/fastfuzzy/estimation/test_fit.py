@@ -1,7 +1,6 @@
 import pickle
 
 import numpy as np
-import pandas as pd
 import pytest
 from scipy.optimize import minimize
 
@@ -183,12 +182,14 @@ def test_the_search_from_a_small_sigma_keeps_to_the_l1_bound(tree, replication):
     assert own.llf == pytest.approx(check.llf, abs=1e-6)
 
 
-def test_kept_scores_are_those_of_the_point_and_the_rule_asked_for():
-    data = {"rater": np.arange(30).repeat(4), "y": np.random.default_rng(0).integers(0, 101, 120)}
-    likelihood = ff.Model("y ~ 1", pd.DataFrame(data), scale=(0, 100), rater="rater")._observed.likelihood
-    x, points = likelihood.parameters.start, likelihood.integration.ladder[0]
-    for point, offset in [(x, 0.0), (x, 0.0), (x, 0.5), (0.9 * x, 0.5)]:
-        rule = likelihood.rule(points, offset)
-        scores = likelihood.scores(point, rule)
-        np.testing.assert_array_equal(scores, likelihood.reweighted(likelihood.design.weights).scores(point, rule))
+def test_the_scores_that_come_with_the_information_are_those_of_a_pass_of_their_own():
+    data = ff.simulate(300, 3, items=3, beta=[0.5], covariates="binary", seed=1)
+    fit = ff.Model("c ~ x1", data, 3, rater="rater", item="item").fit()._fit
+    likelihood = fit.likelihood
+    assert fit.diagnosis.scores is not None
+    assert likelihood.design.weights.max() > 1
+    alone = likelihood.reweighted(np.ones(len(likelihood.design.weights)))
+    for _ in range(2):
+        scores = fit.scores()
+        np.testing.assert_allclose(scores, alone.scores(fit.x, likelihood.rule(fit.accuracy.points)), atol=1e-12)
         scores[:] = 0.0  # As the sandwich overwrites them.
