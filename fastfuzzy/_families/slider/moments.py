@@ -33,9 +33,16 @@ class Guess(NamedTuple):
     residuals: Floats
 
 
-def _means(values: Floats, groups: Ints, weights: Floats, size: int = 0) -> Floats:
-    totals = np.bincount(groups, weights, size)
-    return np.bincount(groups, weights * values, size) / np.where(totals > 0, totals, 1)
+class _Groups:
+    """Weighted means by group. An empty group has a mean of 0."""
+
+    def __init__(self, groups: Ints, weights: Floats, count: int = 0) -> None:
+        self._groups, self._weights = groups, weights
+        self.totals = np.bincount(groups, weights, count)
+        self._divisors = np.where(self.totals > 0, self.totals, 1)
+
+    def means(self, values: Floats) -> Floats:
+        return np.bincount(self._groups, self._weights * values, len(self.totals)) / self._divisors
 
 
 def _mean(values: Floats, weights: Floats) -> float:
@@ -44,11 +51,14 @@ def _mean(values: Floats, weights: Floats) -> float:
 
 def guess(marks: Measured, intercepts: int, least_spread: float) -> Guess:
     """`least_spread` keeps the precision finite where the marks hardly vary."""
-    known = np.isfinite([marks.passed, marks.stopped])
-    values = np.where(known, [marks.passed, marks.stopped], 0).sum(axis=0) / np.maximum(known.sum(axis=0), 1)
-    weights, counts = marks.weights * known.any(axis=0), marks.counts * known.any(axis=0)
+    thresholds = np.array([marks.passed, marks.stopped])
+    passed, stopped = np.isfinite(thresholds)
+    known = passed | stopped
+    values = (np.where(passed, marks.passed, 0) + np.where(stopped, marks.stopped, 0)) / (1.0 + (passed & stopped))
+    weights, counts = marks.weights * known, marks.counts * known
     columns = np.vstack([marks.covariates.T, values])
-    means = np.array([_means(column, marks.intercept, weights, intercepts) for column in columns])
+    by_intercept, by_effect = _Groups(marks.intercept, weights, intercepts), _Groups(marks.effect, counts)
+    means = np.array([by_intercept.means(column) for column in columns])
     centred = columns - means.take(marks.intercept, axis=1)
     # einsum, unlike BLAS, gives the same bits on any number of threads.
     products = np.einsum("jn,kn->jk", centred * weights, centred) / marks.weights.sum()
@@ -56,10 +66,10 @@ def guess(marks: Measured, intercepts: int, least_spread: float) -> Guess:
     residuals = centred[-1] - np.einsum("j,jn->n", coefficients, centred[:-1])
     variance = max(_mean(residuals**2, weights), least_spread**2)
 
-    sizes = np.bincount(marks.effect, counts)[marks.effect]
-    effects = _means(residuals, marks.effect, counts)
+    sizes = by_effect.totals[marks.effect]
+    effects = by_effect.means(residuals)[marks.effect]
     if (repeated := weights * (sizes > 1)).any():
-        within = (residuals - effects[marks.effect]) * np.sqrt(sizes / np.maximum(sizes - 1, 1))
+        within = (residuals - effects) * np.sqrt(sizes / np.maximum(sizes - 1, 1))
         # Real marks have long tails, which would mislead a variance more than they do a mean size.
         precision = _NOISE_MEAN_SIZE / max(_mean(np.abs(within), repeated), least_spread)
         between = max(variance - _mean(within**2, repeated), 0.0)
@@ -67,19 +77,19 @@ def guess(marks: Measured, intercepts: int, least_spread: float) -> Guess:
     else:
         precision = np.sqrt((_NOISE_VARIANCE + 1) / variance)
         sigma = 1.0
-    shrunk = effects[marks.effect] * sizes / (sizes + _NOISE_VARIANCE / sigma**2)
+    shrunk = effects * sizes / (sizes + _NOISE_VARIANCE / sigma**2)
     offsets = precision * (means[-1] - np.einsum("j,jg->g", coefficients, means[:-1]))
-    offsets += _corrections(marks, precision, precision * (values - residuals + shrunk), intercepts)
-    return Guess(precision, offsets, precision * coefficients, sigma, precision * residuals * known.any(axis=0))
+    logits = precision * (values - residuals + shrunk - thresholds)
+    offsets += _corrections(logits, marks.intercept, by_intercept)
+    return Guess(precision, offsets, precision * coefficients, sigma, precision * residuals * known)
 
 
-def _corrections(marks: Measured, precision: float, logits: Floats, intercepts: int) -> Floats:
+def _corrections(logits: Floats, intercept: Ints, by_intercept: _Groups) -> Floats:
     """Newton's steps for the intercepts alone. Moments misjudge an item whose marks an end often cuts short."""
-    halves = (logits - precision * np.array([marks.passed, marks.stopped])) / 2
-    moves = np.zeros(intercepts)
+    moves = np.zeros(len(by_intercept.totals))
     for _ in range(_NEWTON_STEPS):
-        balance = np.tanh(halves + moves[marks.intercept] / 2)  # 2·logistic − 1
-        score = -_means(balance.sum(axis=0), marks.intercept, marks.weights, intercepts) / 2
-        information = _means((1 - balance**2).sum(axis=0), marks.intercept, marks.weights, intercepts) / 4
+        passed, stopped = np.tanh((logits + moves[intercept]) / 2)  # 2·logistic − 1
+        score = -by_intercept.means(passed + stopped) / 2
+        information = by_intercept.means(2 - passed**2 - stopped**2) / 4
         moves += np.clip(score / (information + 1e-3), -_LONGEST_STEP, _LONGEST_STEP)
     return moves

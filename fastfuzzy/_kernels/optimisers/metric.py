@@ -12,7 +12,7 @@ from fastfuzzy._kernels.vectors.matrices import invert
 from fastfuzzy._kernels.vectors.memory import dot
 from fastfuzzy._support.arrays import Floats, Ints
 
-from .objective import Objective
+from .objective import Objective, remember
 
 # x is in logits and standard deviations, so the same ridge suits every variable. The least is a variance of 50.
 LEAST_RIDGE, _GROWTH = 0.02, 6.0
@@ -90,8 +90,12 @@ def refresh(objective: Objective, x: Floats, inverse: Floats, rough: bool) -> No
         weights, function = np.zeros(len(problem.design.weights)), objective.compiled
         for rater in range(0, len(problem.design.weights), stride):
             weights[rater] = stride * problem.design.weights[rater]
-    part = part_of(problem, problem.design.starts, weights, 0, objective.metric_engine, problem.kept[:0], complete)
+    is_objective = stride <= 1 and objective.metric_engine == problem.engine
+    kept = problem.kept if is_objective else problem.kept[:0]
+    part = part_of(problem, problem.design.starts, weights, 0, objective.metric_engine, kept, complete)
     value = call(function, part, x, gradient, information)
+    if is_objective and rough:  # Near a maximum, it might matter that some engines pass second derivatives to others.
+        remember(objective, x, value, gradient)
     hold(objective.held, information, 1.0)
     for _ in range(0 if math.isnan(value) else 20):
         if invert(information, ridge, ridge / 2, inverse):

@@ -12,8 +12,8 @@ from fastfuzzy._kernels.likelihood.records import (
     Bounds,
     Problem,
 )
-from fastfuzzy._kernels.vectors.jit import inner
-from fastfuzzy._kernels.vectors.memory import dot
+from fastfuzzy._kernels.vectors.jit import inner, outer
+from fastfuzzy._kernels.vectors.memory import dot, floats
 from fastfuzzy._support.arrays import Floats, Ints
 
 
@@ -30,6 +30,7 @@ class Objective(NamedTuple):
     pins: Floats  # Each row times x stays as it is.
     bounds: Bounds
     penalty: Floats
+    latest: Floats  # The last x that was evaluated, the gradient there, and the log-likelihood, end to end.
 
 
 # Rows of Objective.penalty, which has a column for each row of the bounds: μ; λ; rows · x + λ / μ at the last x; the
@@ -56,11 +57,31 @@ def _project(bounds: Bounds, penalty: Floats) -> None:
         nearest[j] = math.copysign(size, shifted[j])
 
 
+@outer
+def nothing_evaluated(size: int) -> Floats:
+    """The first value of `Objective.latest`."""
+    latest = floats(2 * size + 1)
+    latest[0] = math.nan
+    return latest
+
+
+@inner
+def remember(objective: Objective, x: Floats, loglike: float, gradient: Floats) -> None:
+    for j in range(len(x)):
+        objective.latest[j], objective.latest[len(x) + j] = x[j], gradient[j]
+    objective.latest[2 * len(x)] = loglike
+
+
 @inner
 def value_and_gradient(objective: Objective, x: Floats, gradient: Floats, penalised: bool) -> float:
-    value = -call(objective.function, objective.problem, x, gradient, gradient[:0])
+    latest, known = objective.latest, True
     for j in range(len(x)):
-        gradient[j] = -gradient[j]
+        known &= x[j] == latest[j]
+    if not known:  # A search often goes on from where another ended.
+        remember(objective, x, call(objective.function, objective.problem, x, gradient, gradient[:0]), gradient)
+    value = -latest[2 * len(x)]
+    for j in range(len(x)):
+        gradient[j] = -latest[len(x) + j]
 
     # The penalty is half the squared distance to the feasible set, which is smooth although the set has corners.
     rows, penalty = objective.bounds.rows, objective.penalty

@@ -21,7 +21,7 @@ from .bfgs import CONVERGED, STALLED
 from .boundaries import try_boundaries
 from .limits import mark_unreached, settle_limits
 from .metric import confine, refresh, stiffen
-from .objective import PENALTY_ROWS, Objective
+from .objective import PENALTY_ROWS, Objective, nothing_evaluated
 from .starting import core_counts, node_outcomes, start_from_data
 
 _ROUGH, _LED = 1e-4, 1e-7
@@ -146,11 +146,11 @@ def solve(function: int, compiled: int, whole: Problem, plan: Search, batch: Bat
             quick = part_of(problem, starts, weights, 0, search.metric_engine, slots[chunks:], False)
         objective = shared(Objective(
             function, member, compiled, metric_function, search.metric_engine, search.noise, out.held[b], search.pins,
-            search.bounds, penalty,
+            search.bounds, penalty, nothing_evaluated(layout.size),
         ))  # fmt: skip
         leader = shared(Objective(
             compiled, quick, compiled, compiled, search.metric_engine, 1e-4 * len(weights), out.held[b], search.pins,
-            search.bounds, penalty,
+            search.bounds, penalty, nothing_evaluated(layout.size),
         ))  # fmt: skip
         value, out.status[b] = _solve(objective, leader, search, out.x[b], out.inverse)
         for k in range(len(slots)):
