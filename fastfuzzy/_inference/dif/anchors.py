@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from fastfuzzy._inference.robust import RobustFit, wald_test, x_covariance
-from fastfuzzy._support.arrays import Floats, Mask
+from fastfuzzy._support.arrays import Floats, Ints, Mask
 
 from .shifted_items import ShiftedFit, Shifts
 
@@ -75,8 +75,8 @@ class Tester:
         errors[self._fit.untestable(contrasts)] = np.nan
         return ItemTest(self.shifts.take(own), values, errors, *wald_test(self._fit, contrasts, values))
 
-    def find_anchors(self) -> tuple[Mask, bool]:
-        """The shifts to take as 0, and whether they are in every family a majority that agrees.
+    def find_anchors(self) -> tuple[Mask, Ints]:
+        """The shifts to take as 0, and the traits in which they are not, for every group, a majority that agrees.
 
         From all, it drops the worst item of any trait for as long as that differs from the others by Holm's rule. So an
         item with a shift in a response style can still anchor its scale. Of two items alone, nothing says which one
@@ -91,7 +91,7 @@ class Tester:
             differing = [k for k, test in tests.items() if test.p_value * len(tests) < SIZE]
             kept = np.bincount(family, anchors)[family]
             if not (spare := np.setdiff1d(differing, pair[anchors & (kept <= 2)])).size:
-                return anchors, not differing and bool((2 * kept > np.bincount(family)[family]).all())
+                return anchors, np.unique(trait[np.isin(pair, differing) | (2 * kept <= np.bincount(family)[family])])
             anchors &= pair != min(spare, key=lambda k: (tests[k].p_value, -tests[k].statistic))
 
 

@@ -1,5 +1,6 @@
 """The groups' difference in each trait, once the items that function differently no longer count towards it."""
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -15,12 +16,16 @@ from fastfuzzy._support.arrays import Floats, Mask
 from .shifted_items import Groups, ShiftedFit
 
 LEVEL = 0.95
+# A difference that depends on other variables is given at each of their values, if they have no more than this.
+_MOST_SETTINGS = 4
 
 
 def differences(fit: Fit, data: Prepared, groups: Groups, shifted: ShiftedFit, held: Mask) -> list[dict[str, Any]]:
     """A record for each trait and each group after the first, in SDs, from a fit with the `held` shifts at 0.
 
-    A group and trait with no shift held have no record, since nothing then gives their difference an origin.
+    Where the formula lets the difference depend on other variables, as in `arm * visit`, there is a record `at` each
+    of their values, or else one that is `averaged_over` them. A group and trait with no shift held have no record,
+    since nothing then gives their difference an origin.
     """
     shifts = shifted.shifts
     unlinked = ~np.isin(shifts.family, shifts.family[held])
@@ -28,8 +33,11 @@ def differences(fit: Fit, data: Prepared, groups: Groups, shifted: ShiftedFit, h
     table = refit.parameters
     sigmas = table.sigmas(refit.theta)[table.copies[0]]
     found = []
-    for trait, group in np.unique(np.column_stack([shifts.trait, shifts.group])[held], axis=0).tolist():
-        change = _change(fit, data, groups, group)
+    partners = _partners(data, groups)
+    settings = _settings(data, partners)
+    linked = np.unique(np.column_stack([shifts.trait, shifts.group])[held], axis=0).tolist()
+    for (trait, group), setting in itertools.product(linked, settings):
+        change = _change(fit, data, groups, group, setting if partners else None)
         weights = np.zeros(table.size)
         weights[table.betas(trait)] = [change.get(name, 0.0) for name in table.columns]
         sds = error = np.nan
@@ -42,36 +50,53 @@ def differences(fit: Fit, data: Prepared, groups: Groups, shifted: ShiftedFit, h
             error = np.sqrt(row @ x_covariance(refit) @ row)
         lower, upper = wald_intervals(np.array([sds]), np.array([error]), LEVEL, least_df(refit))[0]
         numbers = {"sds": float(sds), "se": float(error), "lower": float(lower), "upper": float(upper)}
-        found.append({"trait": table.traits[trait], "group": groups.levels[group]} | numbers)
+        where = {
+            "at": {name: data.variables[name].tolist()[row] for name, row in setting.items()},
+            "averaged_over": [name for name in partners if name not in setting],
+        }
+        found.append({"trait": table.traits[trait], "group": groups.levels[group]} | where | numbers)
     return found
 
 
-def _change(fit: Fit, data: Prepared, groups: Groups, group: int) -> dict[str, float]:
-    """How each column of the design changes, on average, if a rater of the first group moves to that one."""
+def _change(fit: Fit, data: Prepared, groups: Groups, group: int, setting: dict[str, int] | None) -> dict[str, float]:
+    """How each column of the design changes, on average, if a rater of the first group moves to that one.
+
+    The setting is None if the groups' variable interacts with no other.
+    """
     columns = fit.parameters.columns
     design = data.sample.covariates[:, : len(columns)]
     first, other = (np.flatnonzero(groups.codes == code)[0] for code in (0, group))
     change = np.zeros(len(columns))
-    if _interacts(data, groups):
-        change = _mean_design(data, groups.name, other) - _mean_design(data, groups.name, first)
+    if setting is not None:
+        change = _mean_design(data, setting | {groups.name: other}) - _mean_design(data, setting | {groups.name: first})
     within = np.array([np.ptp(design[groups.codes == code], axis=0) for code in range(len(groups.levels))])
     change = np.where(within.any(axis=0), change[: len(columns)], design[other] - design[first])
     return dict(zip(columns, change.tolist(), strict=True)) | {f"{groups.name}={groups.levels[group]}": 1.0}
 
 
-def _interacts(data: Prepared, groups: Groups) -> bool:
-    """Whether a term joins the groups' variable to another. Groups cut from a variable, as `age > 40`, are not it."""
+def _partners(data: Prepared, groups: Groups) -> list[str]:
+    """The variables that a term joins to the groups' own. Groups cut from a variable, as `age > 40`, are not it."""
     terms = data.encoder.formula.terms
     joined = ({name for factor in term.factors for name in variables_of(factor)[0]} for term in terms)
-    if not any(groups.name in names and len(names) > 1 for names in joined):
-        return False
+    partners = {name for names in joined if groups.name in names for name in names} - {groups.name}
     known = groups.codes >= 0
-    return bool((data.variables[groups.name][known].groupby(groups.codes[known]).nunique() == 1).all())
+    if not partners or (data.variables[groups.name][known].groupby(groups.codes[known]).nunique() > 1).any():
+        return []
+    return [name for name in data.variables if name in partners]
 
 
-def _mean_design(data: Prepared, name: str, example: int) -> Floats:
-    """If every row had that row's value of the variable."""
-    column = find_column(data.rows, name)
+def _settings(data: Prepared, partners: list[str]) -> list[dict[str, int]]:
+    """Each combination of the partners' values, as a row that has it; or one empty setting, if they are many."""
+    values = data.variables[partners].reset_index(drop=True).drop_duplicates()
+    if not partners or len(values) > _MOST_SETTINGS:
+        return [{}]
+    return [dict.fromkeys(partners, row) for row in values.sort_values(partners).index.tolist()]
+
+
+def _mean_design(data: Prepared, examples: dict[str, int]) -> Floats:
+    """If every row had, for each of those variables, the value in its example row."""
     rows = data.rows.copy()
-    rows[column] = rows[column].array.take(np.full(len(rows), example))
+    for name, example in examples.items():
+        column = find_column(data.rows, name)
+        rows[column] = rows[column].array.take(np.full(len(rows), example))
     return np.average(data.encode(rows), axis=0, weights=data.sample.weights[data.sample.rater])

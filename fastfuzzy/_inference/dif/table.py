@@ -31,10 +31,6 @@ from .difference import LEVEL, differences
 from .shifted_items import Groups, ShiftedFit, fit_shifts
 
 _MOST_GROUPS = 30
-_NO_MAJORITY = Note(
-    "The items of a trait have no clear majority that agrees, so the data cannot say which of them are shifted.",
-    Advice(" Give anchors= (--anchors).", option="anchors"),
-)
 
 
 class DifTable(pd.DataFrame):
@@ -66,20 +62,27 @@ def dif(fit: Fit, data: Prepared, group: Any, anchors: Any, progress: bool | Non
         with one_native_thread():
             tester = Tester(shifted)
             of_shifts = tester.shifts.item
-            held, clear = tester.find_anchors() if given is None else (given[of_shifts], True)
+            held, unclear = tester.find_anchors() if given is None else (given[of_shifts], of_shifts[:0])
             tests = [tester.test((of_shifts == j) & (given is None or not given[j]), held) for j in items]
     used = np.isin(items, np.setdiff1d(of_shifts, of_shifts[~held])) if given is None else given
     table = _table(shifted, data, groups, tests, used, given is not None)
     doubts = _doubts(data, groups, tester, table, given is not None)
-    if not clear:
-        doubts.append(_NO_MAJORITY)
+    in_doubt = [fit.parameters.traits[trait] for trait in unclear.tolist()]
+    if in_doubt:
+        doubts.append(
+            Note(
+                f"The items of {_called(fit, in_doubt)} have no clear majority that agrees, so the data cannot say "
+                "which of them are shifted.",
+                Advice(" Give anchors= (--anchors).", option="anchors"),
+            )
+        )
     for doubt in doubts:
         warn(doubt, DataWarning)
     found = DifTable(table.iloc[data.item_order].reset_index(drop=True))
     finite = ~np.isin(shifted.places, shifted.fit.diagnosis.culprits)
     gaps = differences(fit, data, groups, shifted, finite & ~table.flagged.to_numpy()[shifted.shifts.item])
     notes = [
-        *_about_differences(fit, groups, found, gaps),
+        *_about_differences(fit, groups, gaps, _freed_items(data, shifted, table), in_doubt),
         *_method(fit, data, groups, table, given is not None),
         *_freed(fit, shifted),
         *doubts,
@@ -185,16 +188,41 @@ def _points(shifted: ShiftedFit, item: int, test: ItemTest, group: int, location
     return float(np.subtract(*expected_core(fit.distribution, item, np.column_stack([with_shifts, without]))))
 
 
-def _about_differences(fit: Fit, groups: Groups, table: pd.DataFrame, gaps: list[dict[str, Any]]) -> list[str]:
-    freed = f"With {listing(table.item[table.flagged])} freed" if table.flagged.any() else "With no item flagged"
+def _called(fit: Fit, traits: list[str]) -> str:
+    return listing(map(repr, traits)) if len(fit.parameters.traits) > 1 else "the trait"
+
+
+def _setting(name: str, value: Any) -> str:
+    return f"{name} = {value:g}" if isinstance(value, float) else f"{name} = {value}"
+
+
+def _freed_items(data: Prepared, shifted: ShiftedFit, table: pd.DataFrame) -> dict[str, list[Any]]:
+    """For each trait, the flagged items that depend on it."""
+    shifts, flagged = shifted.shifts, [j for j in data.item_order if table.flagged[j]]
+    return {
+        name: [data.items[j] for j in flagged if j in shifts.item[shifts.trait == trait]]
+        for trait, name in enumerate(shifted.fit.parameters.traits)
+    }
+
+
+def _about_differences(
+    fit: Fit, groups: Groups, gaps: list[dict[str, Any]], freed: dict[str, list[Any]], in_doubt: list[str]
+) -> list[str]:
     notes = []
     for gap in gaps:
-        trait = repr(gap["trait"]) if len(fit.parameters.traits) > 1 else "the trait"
+        trait, items = _called(fit, [gap["trait"]]), freed[gap["trait"]]
+        opening = f"With {listing(items)} freed" if items else "With no item flagged"
+        if gap["at"]:
+            trait += " at " + " and ".join(_setting(name, value) for name, value in gap["at"].items())
+        elif gap["averaged_over"]:
+            trait += f", on average over {listing(gap['averaged_over'])},"
         size = "has no estimate in SDs"
         if np.isfinite(gap["sds"]):
             sds, lower, upper = (number(gap[name], 2) for name in ("sds", "lower", "upper"))
             size = f"is {sds} SD ({LEVEL:.0%} interval {lower} to {upper})"
-        notes.append(f"{freed}, the difference of {gap['group']!r} from {groups.levels[0]!r} in {trait} {size}.")
+            if gap["trait"] in in_doubt:
+                size += ", but other anchors could change that by more than the interval shows"
+        notes.append(f"{opening}, the difference of {gap['group']!r} from {groups.levels[0]!r} in {trait} {size}.")
     if lacking := [name for name in fit.parameters.traits if name not in {gap["trait"] for gap in gaps}]:
         notes.append(f"No unflagged item links the groups in {listing(lacking)}, so that difference is not known.")
     return notes

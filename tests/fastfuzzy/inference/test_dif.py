@@ -287,4 +287,24 @@ def test_a_saved_fit_gives_the_same_difference(tmp_path):
     (found,), (expected,) = (
         each.dif("group").attrs["differences"] for each in (ff.Result.load(tmp_path / "fit.json"), result)
     )
-    assert found == pytest.approx(expected, abs=1e-4)
+    for name in ("sds", "se", "lower", "upper"):
+        assert found.pop(name) == pytest.approx(expected.pop(name), abs=1e-4)
+    assert found == expected
+
+
+def test_a_difference_that_depends_on_the_visit_is_given_at_each():
+    rng = np.random.default_rng(1)
+    rater, post, item = (each.ravel() for each in np.indices((400, 2, 4)))
+    latent = rng.normal(size=400)[rater] - (rater % 2) * post + rng.normal(size=len(rater))
+    data = pd.DataFrame({"rater": rater, "item": item, "post": post, "arm": np.array(["a", "b"])[rater % 2]})
+    data["y"] = np.digitize(latent, [-1, 0, 1]) + 1
+    options = {"rater": "rater", "item": "item", "alpha": "item:node", "tree": "graded", "slopes": "item"}
+    result = ff.Model("y ~ arm * post", data, 4, **options).fit(errors="model")
+    table = result.dif("arm")
+    before, after = table.attrs["differences"]
+    assert (before["at"], after["at"]) == ({"post": 0}, {"post": 1})
+    arm, both = result.params[["arm[T.b]", "arm[T.b]:post"]]
+    assert (before["sds"], after["sds"]) == pytest.approx((arm, arm + both), abs=1e-3)
+    assert before["lower"] < 0 < before["upper"]
+    assert after["lower"] < -1 < after["upper"]
+    assert f"in the trait at post = 1 is {after['sds']:.2f} SD" in table.summary()
