@@ -22,6 +22,7 @@ from fastfuzzy._inference.robust import RobustFit, SurveyFit
 from fastfuzzy._inference.tables import display_order, effects_first, grids, parameter_tables
 from fastfuzzy._inference.tests import wald
 from fastfuzzy._kernels.likelihood.records import LARGEST_SIGMA
+from fastfuzzy._model.labels import label_of
 from fastfuzzy._model.specification import Specification
 from fastfuzzy._support.arrays import Floats
 from fastfuzzy._support.checks import counted, listing
@@ -270,6 +271,6 @@ def _row(
 def _document(table: dict[str, np.ndarray], kinds: list[str], level: float, remarks: list[str]) -> Document:
     frame = pd.DataFrame(table)
     extras = ("t", "df", "p_value") if "df" in table else ("z", "p_value")
-    return Document(
-        parameter_tables("Estimates", frame.rename(columns={"z": extras[0]}), kinds, level, extras), remarks
-    )
+    tables = parameter_tables("Estimates", frame.rename(columns={"z": extras[0]}), kinds, level, extras)
+    words = {name: label_of(kind, name) for kind, name in zip(kinds, frame.parameter, strict=True)}
+    return Document(tables, remarks, words=words)

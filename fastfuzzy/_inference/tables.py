@@ -2,19 +2,42 @@
 
 import itertools
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from fastfuzzy._data.columns import find_column
 from fastfuzzy._data.prepare import Prepared
+from fastfuzzy._data.value_labels import coding_of
 from fastfuzzy._estimation.fit import Fit
-from fastfuzzy._model.labels import COEFFICIENTS, label_of, subscripts
+from fastfuzzy._model.labels import COEFFICIENTS, effect_in_words, label_of, subscripts
 from fastfuzzy._model.measurement import SCALE
 from fastfuzzy._support.arrays import Ints, Mask
 from fastfuzzy._support.documents import Table, decimals, heading, number, p_value
 
 # From this many correlations on, which is five random effects, they are shown as a matrix.
 _MANY_CORRELATIONS = 10
+# From this many items on, a paper has one row for all of an item's parameters.
+_MANY_ITEMS = 8
+
+
+def parameter_label(fit: Fit, data: Prepared, name: str) -> str:
+    """A parameter in words, with a factor's levels as the file labels them."""
+    kind = fit.parameters.kinds[fit.parameters.names.index(name)]
+    label = label_of(kind, name)
+    for variable in data.roles.covariates if kind in COEFFICIENTS else ():
+        for code, text in coding_of(data.rows, find_column(data.rows, variable)).items():
+            if not isinstance(code, str):
+                label = f"{label} ".replace(f"{variable} = {code:g} ", f"{variable} = {text} ")[:-1]
+    return label
+
+
+def level_name(data: Prepared, variable: Any, value: Any) -> str:
+    """A factor's level as the file labels it, or else with no decimals that it did not have."""
+    own = coding_of(data.rows, find_column(data.rows, variable))
+    return str(own.get(value, f"{value:.10g}" if isinstance(value, float) else value))
 
 
 def item_order(fit: Fit, data: Prepared) -> Ints:
@@ -101,7 +124,12 @@ def _correlations(rows: pd.DataFrame) -> Table | None:
     cells = dict(zip(pairs, _cells(rows), strict=True))
     shown = [[second, *(cells.get((first, second), "") for first in names[:-1])] for second in names[1:]]
     frame = rows.drop(columns=["row", "column"])
-    return Table("Correlations, with standard errors", ["Trait", *names[:-1]], shown, frame)
+    table = Table("Correlations, with standard errors", ["Trait", *names[:-1]], shown, frame)
+    words = list(map(effect_in_words, names))
+    if words == names:
+        return table
+    numbered = [[f"{k}. {words[k - 1]}", *row[1:]] for k, row in enumerate([[""] * len(names), *shown], 1)]
+    return replace(table, for_paper=[replace(table, header=["Trait", *map(str, range(1, len(names)))], rows=numbered)])
 
 
 def parameter_tables(
@@ -127,4 +155,22 @@ def parameter_tables(
         )
     header = ["Parameter", "Estimate", heading("se"), f"{100 * level:g}% interval", *map(heading, extras)]
     labels = list(itertools.compress(map(label_of, kinds, tidy.parameter), ~in_grid))
-    return [Table(caption, header, rows, tidy[~in_grid], labels=labels), *tables] if rows else tables
+    table = Table(caption, header, rows, tidy[~in_grid], labels=labels)
+    return [_with_items_apart(table, np.array(kinds)[~in_grid]), *tables] if rows else tables
+
+
+def _with_items_apart(table: Table, kinds: np.ndarray) -> Table:
+    """Where many items each have one parameter of several kinds, as on a slider, a paper sets those side by side."""
+    tidy = table.frame.assign(item=table.frame.parameter.map(subscripts))
+    others = (*COEFFICIENTS, "sigma", "corr", "heap")
+    of_kind = {kind: tidy[kinds == kind].set_index("item") for kind in dict.fromkeys(kinds) if kind not in others}
+    items = max([pd.Index([]), *(own.index for own in of_kind.values())], key=len)
+    of_items = {kind: own.loc[items] for kind, own in of_kind.items() if set(own.index) == set(items)}
+    if len(of_items) < 2 or len(items) < _MANY_ITEMS:
+        return table
+    header = ["Item", *(label_of(kind, kind) for kind in of_items)]
+    rows = list(zip(items, *map(_cells, of_items.values()), strict=True))
+    by_item = Table("Each item's parameters, with standard errors", header, rows, tidy)
+    rest = ~np.isin(kinds, list(of_items))
+    remaining, labels = list(itertools.compress(table.rows, rest)), list(itertools.compress(table.labels, rest))
+    return replace(table, for_paper=[replace(table, rows=remaining, labels=labels), by_item] if labels else [by_item])

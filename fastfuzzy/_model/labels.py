@@ -24,13 +24,23 @@ def subscripts(name: str) -> str:
     return name.partition("[")[2].removesuffix("]")
 
 
+def effect_in_words(name: str) -> str:
+    """A random effect's name, with `worry@1` as `worry at occasion 1`."""
+    return name.replace("@", " at occasion ")
+
+
 def label_of(kind: str, name: str) -> str:
     if kind in COEFFICIENTS:
         return term_in_words(name)
     within = subscripts(name)
     if kind == "corr" and within.count(",") == 1:
-        return "Correlation of {} and {}".format(*within.split(","))
+        (first, _, earlier), (second, _, later) = (effect.rpartition("@") for effect in within.split(","))
+        if first and first == second:
+            return f"Correlation of {first} at occasions {earlier} and {later}"
+        if first and earlier == later:
+            return f"Correlation of {first} and {second} at occasion {later}"
+        return "Correlation of {} and {}".format(*map(effect_in_words, within.split(",")))
     if kind == "sigma" and within:
-        return f"SD of {within}"
+        return f"SD of {effect_in_words(within)}"
     title = _TITLES.get(kind, kind.replace("_", " ").capitalize())
     return f"{title} ({within.replace(',', ', ')})" if within else title

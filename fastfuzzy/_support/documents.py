@@ -6,8 +6,8 @@ import itertools
 import math
 import re
 import textwrap
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,12 +15,13 @@ from . import latex
 from .errors import InputError
 from .export import csv_column, csv_text, markdown_escaped
 from .files import write_atomically
+from .layout import Layout, lay_out, two_lines
 from .notes import fact_of
 from .text import Text, printable
 
 # What fits a page of LaTeX's article class. A larger table is set in several parts.
-_PAGE_ROWS, _PAGE_CHARACTERS, _PAGE_POINTS = 40, 76, 345
-_SMALLER = {r"\footnotesize": 4.25, r"\scriptsize": 3.99}  # With the width of a digit, in points.
+_PAGE_ROWS, _PAGE_CHARACTERS = 40, 76
+_MARKS = "*†‡"
 _NUMBER = re.compile(r"[-<(\[]*\s?(\d|inf)[-\d\s.,()\[\]%e+inf]*[*†]?|-")
 # The booktabs package draws better rules, but a document need not have it.
 _RULES = "".join(rf"\providecommand{{\{name}rule}}{{\hline}}" for name in ("top", "mid", "bottom"))
@@ -48,8 +49,6 @@ _HEADINGS = {
     "loglike_error": "Log-likelihood error",
     "max_shift": "Largest shift",
 }
-# A column with such a heading means nothing without the one before it, so no table is split between them.
-_ATTACHED = re.compile(r"df|p|Adjusted p|Flagged|Likelihood ratio|Upper|p for G²|Standard error.*")
 FORMATS = {".tex": "latex", ".html": "html", ".htm": "html", ".md": "markdown", ".csv": "csv", ".txt": "text"}
 
 
@@ -80,6 +79,10 @@ def p_value(value: float) -> str:
     return "<0.001" if value < 0.001 else number(value)
 
 
+def p_clause(value: float) -> str:
+    return f"p = {p_value(value)}".replace("= <", "< ")
+
+
 @dataclass(frozen=True, eq=False)
 class Table:
     """Cells as they are shown, of which the first `stubs` in a row name it; and the same with all their digits."""
@@ -91,6 +94,7 @@ class Table:
     stubs: int = 1
     groups: Sequence[str] = ()  # For LaTeX: each row's group, whose name goes above it on a line of its own.
     labels: Sequence[str] = ()  # For LaTeX: each row's last stub in words.
+    for_paper: Sequence["Table"] = ()  # For LaTeX: tables that say the same more briefly, and take its place.
 
     def is_numeric(self, column: int) -> bool:
         return column >= self.stubs and all(_NUMBER.fullmatch(row[column]) or not row[column] for row in self.rows)
@@ -103,6 +107,7 @@ class Document:
     tables: Sequence[Table]
     notes: Sequence[str] = ()
     homes: Sequence[int] = ()  # For LaTeX: the number of the table that each note goes under, if not the last.
+    words: Mapping[str, str] = field(default_factory=dict)  # For LaTeX: the labels of names that the notes may use.
 
     @property
     def note_homes(self) -> list[int]:
@@ -142,41 +147,46 @@ class Document:
     def latex(self, caption: str | None = None, label: str | None = None) -> str:
         """With a caption or a label, the tables are numbered floats. The first takes those."""
         floating = caption is not None or label is not None
-        parts: list[str] = []
         opening, closing = _FLOAT if floating else _IN_PLACE
-        for number, table in enumerate(map(_in_words, self.tables), 1):
-            title = latex.escaped(table.caption) if caption is None or number > 1 else latex.caption(caption)
-            blocks = []
-            suffix = f"-{number}" if number > 1 else ""
-            tag = "" if label is None else rf"\label{{{latex.checked_label(label)}{suffix}}}"
-            groups, size = _across_the_page(table)
-            for k, (columns, rows) in enumerate(itertools.product(groups, _pages(table))):
-                if floating:
-                    head = r"Table \thetable{} (continued)\par" if k else rf"\caption{{{title}}}{tag}"
-                elif k:
-                    head = f"{title} (continued)".strip() + r"\par"
-                else:
-                    head = title.strip() + r"\par" if title else ""
-                block = [head + r"\smallskip"] if head else []
-                if size:
-                    block.append(size)
-                blocks.append(block + _tabular(table, columns, rows))
-            notes = self._latex_notes(number)
+        parts: list[str] = []
+        count = itertools.count(1)
+        for home, whole in enumerate(self.tables, 1):
+            blocks, keys = [], []
+            for each in whole.for_paper or [whole]:
+                number = next(count)
+                table, key = _shortened(_in_words(each))
+                title = latex.escaped(table.caption) if caption is None or number > 1 else latex.caption(caption)
+                suffix = f"-{number}" if number > 1 else ""
+                tag = "" if label is None else rf"\label{{{latex.checked_label(label)}{suffix}}}"
+                blocks += _blocks(table, title, tag, floating)
+                keys += key
+            notes = self._latex_notes(home, keys)
             if floating and notes:
                 blocks[-1].append(rf"\par\smallskip\raggedright{notes}")
             parts += ["\n".join([opening, *block, closing]) for block in blocks]
             if notes and not floating:
                 parts.append(notes)
         if not self.tables and self.notes:
-            parts.append(self._latex_notes(0))
+            parts.append(self._latex_notes(0, []))
         return latex.with_stand_ins("\n\n".join([_RULES, *parts]) + "\n")
 
-    def _latex_notes(self, number: int) -> str:
+    def _latex_notes(self, number: int, keys: list[str]) -> str:
         own = [fact_of(note) for note, home in zip(self.notes, self.note_homes, strict=True) if home == number]
-        facts = [re.sub(r"(?<= )-(?=\d)", "−", fact.removeprefix("- ")) for fact in own if fact]
-        notes = " ".join(latex.escaped(fact if fact.endswith((".", ":", "?")) else f"{fact}.") for fact in facts)
+        facts = [re.sub(r"(?<= )-(?=\d)", "−", fact.removeprefix("- ")) for fact in [*keys, *own] if fact]
+        notes = " ".join(fact if fact.endswith((".", ":", "?")) else f"{fact}." for fact in facts)
+        notes = latex.escaped(self._without_code(notes))
         notes = re.sub(r"(?<=\d), p (=|\\textless\{\}) ", r",~p~\1~", notes)  # A test and its p-value share a line.
         return rf"{{\footnotesize\noindent\emph{{Note.}} {notes}\par}}" if notes else ""
+
+    def _without_code(self, text: str) -> str:
+        """With parameters and columns called what the tables call them. A plain word may be prose, so it stays."""
+        words = {name: label for name, label in self.words.items() if re.search(r"[\[~]|cross_loading|width_", name)}
+        for table in self.tables:
+            words |= {name: own for name, own in _HEADINGS.items() if "_" in name and own in table.header}
+        if not (found := sorted((name for name in words if name in text), key=len, reverse=True)):
+            return text
+        names = rf"(?<![\w~])(?:{'|'.join(map(re.escape, found))})(?!\w)"
+        return re.sub(names, lambda name: f"“{words[name[0]]}”", text)
 
 
 def _in_words(table: Table) -> Table:
@@ -187,6 +197,53 @@ def _in_words(table: Table) -> Table:
         for row, label in zip(table.rows, table.labels, strict=True)
     ]
     return replace(table, rows=rows)
+
+
+def _layout(table: Table) -> Layout:
+    return lay_out(table.header, table.rows, table.stubs, [table.is_numeric(k) for k in range(len(table.header))])
+
+
+def _with_columns(table: Table, columns: Sequence[int]) -> Table:
+    rows = [[row[k] for k in columns] for row in table.rows]
+    return replace(table, header=[table.header[k] for k in columns], rows=rows)
+
+
+def _shortened(table: Table) -> tuple[Table, list[str]]:
+    """Without columns of dashes; and the key to any marks.
+
+    If it spares the table a split, standard errors are headed SE, and a column of yeses becomes marks on the rows.
+    """
+    values = [{row[k] for row in table.rows} for k in range(len(table.header))]
+    table = _with_columns(table, [k for k, own in enumerate(values) if k <= table.stubs or own != {"-"}])
+    if len(_layout(table).parts) == 1:
+        return table, []
+    every = range(len(table.header))
+    yeses = [k for k in every[table.stubs :] if {row[k] for row in table.rows} <= {"yes", ""}]
+    marks = dict(zip(yeses, _MARKS, strict=False))
+    rows = [[row[0] + "".join(marks[k] for k in marks if row[k]), *row[1:]] for row in table.rows]
+    header = ["SE" if name.startswith(_HEADINGS["se"]) else name for name in table.header]
+    short = _with_columns(replace(table, header=header, rows=rows), [k for k in every if k not in marks])
+    if len(_layout(short).parts) >= len(_layout(table).parts):
+        return table, []
+    return short, [f"{mark} {table.header[k]}." for k, mark in marks.items()]
+
+
+def _blocks(table: Table, title: str, tag: str, floating: bool) -> list[list[str]]:
+    """The lines of each part of a table, under its title."""
+    layout = _layout(table)
+    blocks = []
+    for k, (columns, rows) in enumerate(itertools.product(layout.parts, _pages(table, layout))):
+        if floating:
+            head = r"Table \thetable{} (continued)\par" if k else rf"\caption{{{title}}}{tag}"
+        elif k:
+            head = f"{title} (continued)".strip() + r"\par"
+        else:
+            head = title.strip() + r"\par" if title else ""
+        values = {row[j] for row in rows if not isinstance(row, str) for j in columns[table.stubs :]}
+        if columns is layout.parts[0] or values != {"-"}:
+            lines = [head and head + r"\smallskip", layout.type.command, *_tabular(table, layout, columns, rows)]
+            blocks.append([line for line in lines if line])
+    return blocks
 
 
 def _html(cell: str) -> str:
@@ -203,66 +260,30 @@ def _with_symbols(cell: str) -> str:
     return "–" if cell == "-" else cell.replace("-", "−").replace("inf", "∞")
 
 
-def _pages(table: Table) -> list[list[Sequence[str] | str]]:
+def _pages(table: Table, layout: Layout) -> list[list[Sequence[str] | str]]:
     """The rows and the groups' names that go on each page."""
     pages: list[list[Sequence[str] | str]] = [[]]
+    wrapped = 0  # The lines that this page's rows take beyond one each.
     for k, row in enumerate(table.rows):
         starts = bool(table.groups) and (not k or table.groups[k] != table.groups[k - 1])
-        if len(pages[-1]) + 4 * starts >= _PAGE_ROWS:
+        if len(pages[-1]) + wrapped + 4 * starts >= _PAGE_ROWS:
             pages.append([])
+            wrapped = 0
         if table.groups and (starts or not pages[-1]):
             pages[-1] += textwrap.wrap(table.groups[k], _PAGE_CHARACTERS)
         pages[-1].append(row)
+        wrapped += max(map(layout.lines, row)) - 1
     return pages
 
 
-def _across_the_page(table: Table) -> tuple[list[list[int]], str]:
-    """The columns of each part, and a command for smaller type if that saves splitting them."""
-
-    def digits(cell: str) -> float:
-        return len(cell) - 0.4 * sum(map(cell.count, " .,:[]()")) + 0.6 * cell.count("-")
-
-    groups = _column_groups(table)
-    cells = [[*_two_lines(name), *(row[k] for row in table.rows)] for k, name in enumerate(table.header)]
-    width = sum(max(map(digits, column)) for column in cells)
-    for size, digit in _SMALLER.items() if len(groups) > 1 else ():
-        if width * digit + 8 * (len(cells) - 1) <= _PAGE_POINTS:
-            return [list(range(len(cells)))], size
-    return groups, ""
-
-
-def _column_groups(table: Table) -> list[list[int]]:
-    """The stubs, with as many other columns as fit across the page each time. A long heading takes two lines."""
-    heads = [max(map(len, _two_lines(name))) for name in table.header]
-    widths = [min(max([head, *(len(row[k]) for row in table.rows)]), 34) + 2 for k, head in enumerate(heads)]
-    groups: list[list[int]] = []
-    stubs = list(range(table.stubs))
-    starts = [
-        k for k in range(table.stubs, len(widths)) if k == table.stubs or not _ATTACHED.fullmatch(table.header[k])
-    ]
-    for start, stop in itertools.pairwise([*starts, len(widths)]):
-        if not groups or sum(widths[j] for j in groups[-1]) + sum(widths[start:stop]) > _PAGE_CHARACTERS:
-            groups.append([*stubs])
-        groups[-1] += range(start, stop)
-    return groups or [stubs]
-
-
-def _two_lines(heading: str) -> list[str]:
-    spaces = [k for k, character in enumerate(heading) if character == " "]
-    if len(heading) < 12 or not spaces:
-        return [heading]
-    cut = min(spaces, key=lambda k: abs(2 * k - len(heading)))
-    return [heading[:cut], heading[cut + 1 :]]
-
-
-def _tabular(table: Table, columns: list[int], lines: list[Sequence[str] | str]) -> list[str]:
+def _tabular(table: Table, layout: Layout, columns: list[int], lines: list[Sequence[str] | str]) -> list[str]:
     rows = [row for row in lines if not isinstance(row, str)]
 
     def line(cells: list[str]) -> str:
         return " & ".join(cells) + r" \\"
 
     def head(k: int) -> str:
-        lines = list(map(latex.escaped, _two_lines(table.header[k])))
+        lines = list(map(latex.escaped, two_lines(table.header[k])))
         return (
             lines[0]
             if len(lines) == 1
@@ -270,12 +291,19 @@ def _tabular(table: Table, columns: list[int], lines: list[Sequence[str] | str])
         )
 
     def alignment(k: int) -> str:
-        return "r" if table.is_numeric(k) else "l" if all(len(row[k]) <= 34 for row in rows) else "p{5.2cm}"
+        return (
+            "r" if table.is_numeric(k) else "l" if all(layout.lines(row[k]) == 1 for row in rows) else layout.paragraph
+        )
+
+    def cell(text: str, k: int) -> str:
+        """In the last column, a ragged edge would take over the command that ends the row."""
+        ragged = layout.lines(text) > 1 and k != columns[-1] and not table.is_numeric(k)
+        return (r"\raggedright " if ragged else "") + latex.escaped(_with_symbols(text))
 
     body = [
         line([rf"\multicolumn{{{len(columns)}}}{{l}}{{\rule{{0pt}}{{2.6ex}}\emph{{{latex.escaped(row)}}}}}"])
         if isinstance(row, str)
-        else line([latex.escaped(_with_symbols(row[k])) for k in columns])
+        else line([cell(row[k], k) for k in columns])
         for row in lines
     ]
     return [
@@ -294,6 +322,7 @@ class Summary(Text):
     def of(cls, lines: Sequence[str], document: Document | Callable[[], Document]) -> "Summary":
         """The document may be a function that makes it, which is called only if tables are asked for."""
         summary = cls("\n".join(map(printable, lines)))
+        summary._lines = list(lines)
         summary._source = document
         return summary
 
@@ -307,11 +336,10 @@ class Summary(Text):
         repeated = set(map(fact_of, first.notes)) & set(map(fact_of, second.notes))
         new = [k for k, note in enumerate(second.notes) if fact_of(note) not in repeated]
         homes = [*first.note_homes, *(len(first.tables) + second.note_homes[k] for k in new)]
-        document = Document([*first.tables, *second.tables], [*first.notes, *(second.notes[k] for k in new)], homes)
-        said = {printable(note) for note in second.notes if fact_of(note) in repeated}
-        return Summary.of(
-            [*self.splitlines(), "", *(line for line in other.splitlines() if line not in said)], document
-        )
+        notes = [*first.notes, *(second.notes[k] for k in new)]
+        document = Document([*first.tables, *second.tables], notes, homes, {**first.words, **second.words})
+        said = {note for note in second.notes if fact_of(note) in repeated}
+        return Summary.of([*self._lines, "", *(line for line in other._lines if line not in said)], document)
 
     def as_text(self) -> str:
         return str(self) + "\n"
@@ -354,9 +382,13 @@ def format_of(path: Path) -> str:
 
 
 def plain_table(caption: str, frame: Any, digits: int = 3, stubs: int = 1) -> Table:
-    """A DataFrame under headings in words."""
+    """A DataFrame under headings in words. A column of whole numbers has no decimals."""
+    whole = [name for name, column in frame.select_dtypes(float).items() if (column % 1 == 0).all()]
     rows = [
-        [p_value(value) if str(name).endswith("p_value") else number(value, digits) for name, value in row.items()]
+        [
+            p_value(value) if str(name).endswith("p_value") else number(value, 0 if name in whole else digits)
+            for name, value in row.items()
+        ]
         for row in frame.astype(object).to_dict("records")
     ]
     return Table(caption, [heading(str(name)) for name in frame.columns], rows, frame, stubs)

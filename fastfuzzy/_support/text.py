@@ -8,6 +8,8 @@ from typing import Any
 class Text(str):
     """A string that shows as itself in a notebook or at the prompt."""
 
+    _lines: Sequence[str] = ()  # If it was made of lines, those. Some may be notes.
+
     def __repr__(self) -> str:
         return str(self)
 

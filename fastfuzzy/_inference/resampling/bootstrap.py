@@ -14,6 +14,7 @@ import pandas as pd
 
 from fastfuzzy._inference.intervals import BOOTSTRAP_METHODS, bootstrap_intervals, bootstrap_moments
 from fastfuzzy._inference.tables import effects_first, parameter_tables
+from fastfuzzy._model.labels import label_of
 from fastfuzzy._support import checks
 from fastfuzzy._support.arrays import Floats, Ints
 from fastfuzzy._support.documents import Document, Summary
@@ -193,7 +194,8 @@ class Bootstrap:
             )
         notes = [". ".join(lines[:3]) + ".", *lines[4 + len(table) :]]
         tables = parameter_tables("Bootstrap estimates", table, kinds[order].tolist(), level, ("bias", "used"))
-        return Summary.of(lines, Document(tables, notes))
+        words = {name: label_of(kind, name) for kind, name in zip(kinds, self._replicates.names, strict=True)}
+        return Summary.of(lines, Document(tables, notes, words=words))
 
     def _repr_html_(self) -> str:
         return self.summary().as_html()

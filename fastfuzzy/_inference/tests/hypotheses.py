@@ -14,8 +14,7 @@ from fastfuzzy._inference import robust
 from fastfuzzy._model.parameters import positions
 from fastfuzzy._support import checks
 from fastfuzzy._support.arrays import Floats
-from fastfuzzy._support.documents import Document, Summary
-from fastfuzzy._support.documents import p_value as p_text
+from fastfuzzy._support.documents import Document, Summary, p_clause
 from fastfuzzy._support.errors import InputError
 from fastfuzzy._support.text import printable
 
@@ -54,8 +53,9 @@ class WaldTest:
 
     def __repr__(self) -> str:
         reference = f"chi2({self.df})" if self.df_denom == np.inf else f"F({self.df}, {self.df_denom:.1f})"
-        p = f"= {p_text(self.p_value)}".replace("= <", "< ")
-        return f"Wald test of {printable(self.hypothesis)}: {reference} = {self.statistic:.2f}, p {p}"
+        return (
+            f"Wald test of {printable(self.hypothesis)}: {reference} = {self.statistic:.2f}, {p_clause(self.p_value)}"
+        )
 
 
 def wald_test(fit: Fit, hypothesis: Any) -> WaldTest:

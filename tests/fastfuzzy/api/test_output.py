@@ -210,3 +210,61 @@ def test_a_wide_table_keeps_a_test_with_its_p_value(width):
     header = ["Item", "First", "Second", "Statistic", "df", "p", "Last", "Other"]
     row = ["a", "1" * width, "2" * width, "12.00", "1", "0.001", "3" * 30, "4" * 30]
     assert "Statistic & df & p" in Document([Table("", header, [row], None)]).latex()
+
+
+def test_a_paper_has_a_row_for_each_of_a_sliders_items_and_keeps_tests_with_estimates():
+    data = ff.simulate(60, scale=(0, 100), shape="interval", items=8, beta=[0.5], seed=1)
+    data["item"] = "a rather long wording of question " + data.item.astype(str)
+    with quiet():
+        fit = ff.Model("Interval(lower, upper) ~ x1", data, scale=(0, 100), rater="rater", item="item").fit()
+    source, name = fit.summary().as_latex(), "a rather long wording of question 3"
+    cells = (f"{fit.params[key]:.2f} ({fit.bse[key]:.2f})" for key in (f"alpha[{name}]", f"omega[{name}]"))
+    assert " & ".join([name, *cells]).replace("-", "$-$") in source and "continued" not in source
+    assert len(pd.read_csv(io.StringIO(fit.summary().as_csv()))) == len(fit.params)
+
+
+def test_a_wide_table_of_dif_stays_whole_and_its_note_uses_its_headings():
+    header = [
+        "Item",
+        "Trait",
+        "Shift",
+        "Standard error",
+        "Shift in SDs",
+        "Points",
+        "Statistic",
+        "df",
+        "p",
+        "Adjusted p",
+    ]
+    header += ["Flagged", "Anchor", "Shift (extreme)", "Standard error (extreme)", "z"]
+    row = [
+        "A1",
+        "A",
+        "-0.35",
+        "0.12",
+        "-0.35",
+        "-0.26",
+        "107.50",
+        "2",
+        "<0.001",
+        "<0.001",
+        "yes",
+        "",
+        "-0.34",
+        "0.19",
+        "-",
+    ]
+    source = Document([Table("DIF", header, [row], None)], ["effect_size is in SDs."]).latex()
+    assert source.count("begin{tabular}") == 1 and "A1{*} & A &" in source and "& z" not in source
+    assert "{*} Flagged. $\\dagger$ Anchor. “Shift in SDs” is in SDs." in source
+
+
+def test_a_paper_has_no_code_names_for_levels_or_occasions():
+    scales = {"A": [1, 2], "B": [3, 4], "C": [5, 6]}
+    data = ff.simulate(60, 3, items=6, scales=scales, occasions=2, seed=1)
+    data = data.assign(arm=np.where(data.rater % 2, "treated", "control"))
+    with quiet():
+        fit = model_of(data, "c ~ arm", 3, scales=scales, occasion="occasion").fit(fixed={"A~arm[T.treated]": 0})
+    source = fit.summary().followed_by(fit.effect_sizes().summary()).as_latex()
+    assert not re.search(r"@|T\.treated", source)
+    assert "SD of A at occasion" in source and "Fixed: “A: arm = treated” = 0" in source
