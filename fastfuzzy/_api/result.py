@@ -209,8 +209,9 @@ class ResultBase:
         Returns:
             One row a coefficient, with its `trait` and `estimate`. Then come `odds_ratio`; `sds`, which is in SDs of
             the trait; and `points`, the average change in the expected answer, or for the width's coefficients in the
-            expected width. Each of the three has a _lower and an _upper. A variable's points include its interactions
-            and powers, whose own rows have none.
+            expected width. Each of the three has a _lower and an _upper. An interaction's points are a difference in
+            differences. A variable that is in one has its average effect in `points`; `simple_points` is its effect
+            where its coefficient holds, such as at the other variable's reference level.
         """
         from fastfuzzy._inference.effects.sizes import effect_sizes
 

@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.figure import Figure
 
+from fastfuzzy._inference.effects.sizes import rows_of
 from fastfuzzy._model.parameters import WIDTH
 from fastfuzzy._support.canvas import COLOURS, add_to_title, label, panels, wrapped
 from fastfuzzy._support.checks import choice, listing
 
-from ._labels import parameter_name, says_if_no_maximum
+from ._labels import says_if_no_maximum
 
 if TYPE_CHECKING:
     from fastfuzzy._api.model import Result
@@ -24,13 +25,14 @@ _MOST_ROWS = 80
 def effect_sizes(result: Result, units: str | None = None, *, level: float = 0.95) -> Figure:
     """Each effect of `Result.effect_sizes` with its interval.
 
-    `units` is "sds" or "points". By default each has a panel, unless no effect can be given in it.
+    `units` is "sds" or "points". By default each has a panel, unless no effect can be given in it. Both panels of a
+    row answer the same question, so the points are the table's `simple_points`.
     """
     wanted = list(_AXES) if units is None else [choice("units", units, tuple(_AXES))]
-    sizes = result.effect_sizes(level)
+    sizes = rows_of(result.effect_sizes(level), every_average=False)
     table = sizes.iloc[:_MOST_ROWS]
     shown = [name for name in wanted if table[name].notna().any()] or wanted
-    names = [wrapped(parameter_name(result, name), 45) for name in table.index]
+    names = [wrapped(name, 45) for name in table.label]
     places = np.arange(len(table))
     colours = np.where(table.trait == WIDTH, COLOURS[1], COLOURS[0])
     size = (3.2 + 2.0 / len(shown), 1.1 + 0.27 * sum(1 + name.count("\n") for name in names))
@@ -48,6 +50,8 @@ def effect_sizes(result: Result, units: str | None = None, *, level: float = 0.9
     axes[0].set(ylim=(len(table) - 0.4, -0.6), ylabel="Term")
     add_to_title(figure, f"Effect sizes with {100 * level:g}% intervals")
     add_to_title(figure, "Each is for one unit more, or for a level against the reference")
-    if len(rest := sizes.index[_MOST_ROWS:]):
+    if table.label.str.contains(" × ").any():
+        add_to_title(figure, "An interaction (×) is a difference in differences")
+    if len(rest := sizes.label[_MOST_ROWS:]):
         add_to_title(figure, label(f"Not shown: {listing(rest, 3)}"))
     return figure

@@ -3,6 +3,7 @@
 It is an average over the responses fitted and over the random effects.
 """
 
+import functools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ import numpy as np
 
 from fastfuzzy._estimation.fit import Fit
 from fastfuzzy._inference.averaging import cases, directions
-from fastfuzzy._support.arrays import Floats
+from fastfuzzy._support.arrays import Floats, Ints
 
 from .covariate_changes import Design
 from .delta import Delta
@@ -26,7 +27,7 @@ class Effect(NamedTuple):
 
 
 class _End(NamedTuple):
-    """One item's cases at one occasion, and at one end of an effect's change. The weights are negative at its start."""
+    """One item's cases at one occasion, and at one end of an effect's change. The weights have the end's sign."""
 
     effect: int
     item: int
@@ -76,22 +77,32 @@ def _ends(fit: Fit, design: Design, effects: list[Effect]) -> Iterator[_End]:
     totals = design.frequencies @ measured[design.items]
     for item, occasion in sorted(set(zip(design.items.tolist(), design.occasions.tolist(), strict=True))):
         own = np.flatnonzero((design.items == item) & (design.occasions == occasion))
-        loadings, factor = distribution.loadings(item), distribution.input_factor(item, occasion)
-        basis = directions(factor)
-        root, locations = factor @ basis.T, loadings @ coefficients @ design.covariates[own].T
-        chosen, normals, weights = cases(locations, design.frequencies[own], root)
-        inputs = distribution.intercepts[item, :, None] + locations[:, chosen] + root @ normals
-        unchanged = standardise(design.covariates[own], design.items[own]).take(chosen, axis=0)
+        loadings, rows = distribution.loadings(item), design.covariates[own]
+        locations = loadings @ coefficients @ rows.T
+        cases_at = functools.cache(functools.partial(_cases, fit, item, locations, design.frequencies[own]))
+        standardised = standardise(rows, design.items[own])
         for k, (_, d, column) in enumerate(effects):
             if (change := design.changes[column]) is None or not measured[item, d]:
                 continue
-            for sign, values in zip((-1, 1), change.ends, strict=True):
-                changed = design.covariates[own]
-                changed[:, change.columns] = values[own]
-                shift = ((changed - design.covariates[own]) @ coefficients[d])[chosen]
-                covariates = [unchanged] * (len(traits) + 1)
+            for end in change.ends:
+                at = occasion if end.occasions is None else int(end.occasions[occasion])
+                chosen, weights, inputs, normals, basis = cases_at(at)
+                changed = rows.copy()
+                changed[:, change.columns] = end.covariates[own]
+                shift = ((changed - rows) @ coefficients[d])[chosen]
+                covariates = [standardised.take(chosen, axis=0)] * (len(traits) + 1)
                 covariates[d] = standardise(changed, design.items[own]).take(chosen, axis=0)
-                share = sign * weights / (totals[d] * change.length[own[chosen]])
-                yield _End(
-                    k, item, occasion, share, inputs + np.outer(loadings[:, d], shift), covariates, normals, basis
-                )
+                share = end.sign * weights / (totals[d] * change.length[own[chosen]])
+                yield _End(k, item, at, share, inputs + np.outer(loadings[:, d], shift), covariates, normals, basis)
+
+
+def _cases(
+    fit: Fit, item: int, locations: Floats, frequencies: Floats, occasion: int
+) -> tuple[Ints, Floats, Floats, Floats, Floats]:
+    """For raters who vary as at that occasion: each case's row, weight, inputs and random effects, and their basis."""
+    factor = fit.distribution.input_factor(item, occasion)
+    basis = directions(factor)
+    root = factor @ basis.T
+    chosen, normals, weights = cases(locations, frequencies, root)
+    inputs = fit.distribution.intercepts[item, :, None] + locations[:, chosen] + root @ normals
+    return chosen, weights, inputs, normals, basis

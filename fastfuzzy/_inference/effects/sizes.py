@@ -8,18 +8,18 @@ from fastfuzzy._estimation.fit import Fit, require_maximum
 from fastfuzzy._inference.advice import weak_sigmas
 from fastfuzzy._inference.intervals import wald_intervals
 from fastfuzzy._inference.robust import each_df, least_df
+from fastfuzzy._inference.tables import parameter_label
 from fastfuzzy._model.parameters import WIDTH
 from fastfuzzy._support import checks
 from fastfuzzy._support.arrays import Floats
 from fastfuzzy._support.documents import Document, Summary, Table, decimals, number
 from fastfuzzy._support.errors import InputError
 from fastfuzzy._support.notes import Advice, Note
-from fastfuzzy._support.prose import term_in_words
 from fastfuzzy._support.text import aligned, printable
 from fastfuzzy._support.workers import one_native_thread
 
 from .answer_changes import Effect, effects_of, in_points
-from .covariate_changes import Change, design_of
+from .covariate_changes import Design, design_of
 from .delta import Delta
 
 _HEADINGS = {"odds_ratio": "Odds ratio", "sds": "SDs of the trait", "points": "Points of the scale"}
@@ -39,15 +39,35 @@ class EffectSizes(pd.DataFrame):
     def summary(self) -> Summary:
         """The table and what it means, as text that also has `as_latex`, `as_html`, `as_csv` and `save`."""
         frame, notes = pd.DataFrame(self).reset_index(), self.attrs.get("notes", [])
-        digits = {name: decimals((frame[f"{name}_upper"] - frame[f"{name}_lower"]) / 2, 2) for name in _HEADINGS}
+        shown = rows_of(self, every_average=True)
+        digits = {name: decimals((shown[f"{name}_upper"] - shown[f"{name}_lower"]) / 2, 2) for name in _HEADINGS}
         rows = [
-            [row["parameter"], *(_cell(row, name, digits[name]) for name in _HEADINGS)]
-            for row in frame.to_dict("records")
+            [row["name"], *(_cell(row, name, digits[name]) for name in _HEADINGS)] for row in shown.to_dict("records")
         ]
         header = ["Parameter", *_HEADINGS.values()]
         caption = f"Effect sizes, with {100 * self.attrs['level']:g}% intervals"
-        table = Table(caption, header, rows, frame, labels=[term_in_words(name) for name in frame.parameter])
-        return Summary.of([caption, *aligned(header, rows), *notes], Document([table], notes))
+        table = Table(caption, header, rows, frame, labels=shown.label.tolist())
+        return Summary.of(
+            [caption, *aligned(header, rows), *notes], Document([table], notes, words=self.attrs["labels"])
+        )
+
+
+def rows_of(sizes: EffectSizes, every_average: bool) -> pd.DataFrame:
+    """Rows in which all three sizes answer one question, each with a `name` and a `label` that say which.
+
+    A variable's average effect in points has a row of its own: always, or only if its coefficient's row has no points.
+    """
+    points = ["points", "points_lower", "points_upper"]
+    rows = []
+    for name, row in sizes.to_dict("index").items():
+        where = sizes.attrs["where"].get(name)
+        own = {where: row | {column: row[f"simple_{column}"] for column in points}}
+        if where and np.isfinite(row["points"]) and (every_average or np.isnan(row["simple_points"])):
+            own["on average"] = {column: row[column] for column in ("trait", *points)}
+        for words, values in own.items():
+            ending = f", {words}" if words else ""
+            rows.append(values | {"name": f"{name}{ending}", "label": sizes.attrs["labels"][name] + ending})
+    return pd.DataFrame(rows)
 
 
 def _cell(row: dict[str, float], name: str, digits: int) -> str:
@@ -81,12 +101,17 @@ def effect_sizes(fit: Fit, data: Prepared, level: float) -> EffectSizes:
     found |= columns("sds", *by_delta([_in_sds(fit, effect) for effect in effects]), least_df(fit))
     design = design_of(data, fit.spec.itemised)
     with one_native_thread():
-        found |= columns("points", *in_points(fit, design, effects), least_df(fit))
+        average = in_points(fit, design, effects)
+        simple = in_points(fit, design._replace(changes=[each and each.change for each in design.simple]), effects)
+    where = {table.names[e.position]: each.where for e in effects if (each := design.simple[e.column])}
+    values, errors = np.where([table.names[j] in where for j in places], simple, average)
+    found |= columns("points", *average, least_df(fit)) | columns("simple_points", values, errors, least_df(fit))
     traits = [(*table.traits, WIDTH)[effect.predictor] for effect in effects]
     index = pd.Index([table.names[j] for j in places], name="parameter")
     result = EffectSizes({"trait": traits, "estimate": fit.theta[places]} | found, index)
-    changes = [design.changes[effect.column] for effect in effects]
-    result.attrs = {"level": level, "notes": _notes(fit, data, result, known, changes)}
+    result.attrs = {"level": level, "where": where}
+    result.attrs["labels"] = {name: parameter_label(fit, data, name) for name in index}
+    result.attrs["notes"] = _notes(fit, data, result, known, _about_terms(result, design, effects))
     return result
 
 
@@ -117,7 +142,7 @@ def _in_sds(fit: Fit, effect: Effect) -> tuple[float, Floats]:
     return beta / sigma, gradient
 
 
-def _notes(fit: Fit, data: Prepared, sizes: pd.DataFrame, known: np.ndarray, changes: list[Change | None]) -> list[str]:
+def _notes(fit: Fit, data: Prepared, sizes: pd.DataFrame, known: np.ndarray, of_terms: list[str]) -> list[str]:
     spec, table = fit.spec, fit.parameters
     slopes = ", at the mean of the trait’s slopes" if spec.slopes else ""
     notes = [
@@ -136,7 +161,7 @@ def _notes(fit: Fit, data: Prepared, sizes: pd.DataFrame, known: np.ndarray, cha
         notes.append(
             "For the width, the odds are of a wider response, and points are the added width at the same position."
         )
-    notes += _about_terms(sizes.index, changes)
+    notes += of_terms
     if sizes.sds.isna().any():
         notes.append(f"There is no SD for {_listed(sizes.index[sizes.sds.isna()])}: raters do not vary in that way.")
     precisions = spec.family.precisions(table, fit.theta, data.sample.items)
@@ -151,8 +176,9 @@ def _notes(fit: Fit, data: Prepared, sizes: pd.DataFrame, known: np.ndarray, cha
     return notes
 
 
-def _about_terms(names: pd.Index, changes: list[Change | None]) -> list[str]:
+def _about_terms(sizes: pd.DataFrame, design: Design, effects: list[Effect]) -> list[str]:
     """For the rows that are more than a covariate of its own, or a level against a reference."""
+    names, changes = sizes.index, [design.changes[effect.column] for effect in effects]
     notes = []
     if len(
         coded := names[
@@ -163,10 +189,15 @@ def _about_terms(names: pd.Index, changes: list[Change | None]) -> list[str]:
             f"There is no reference level for {_listed(coded)}. Such a row is for one unit of its contrast, which "
             "is not the difference between two levels."
         )
-    if len(shared := names[[change is not None and change.shared for change in changes]]):
+    if sizes.attrs["where"]:
         notes.append(
-            f"For {_listed(shared)}, points are the average effect of the variable, with its interactions and powers "
-            "following it. The odds ratio and SDs are for the coefficient alone, as if those other terms stayed at 0."
+            "The coefficient of a variable that is in further terms holds only where its row says. On average, those "
+            "terms follow the variable."
+        )
+    if any(change and len(change.ends) > 2 for change in changes):
+        notes.append(
+            "An interaction's points are a difference in differences. Unlike its coefficient, that includes the "
+            "slowing of change near an end of the scale."
         )
     if len(lacking := names[[change is None for change in changes]]):
         notes.append(

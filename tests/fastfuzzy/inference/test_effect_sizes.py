@@ -1,5 +1,6 @@
 """Effect sizes against simulated responses, and their errors against differences of the whole calculation."""
 
+import itertools
 import json
 from dataclasses import replace
 
@@ -66,6 +67,10 @@ def test_points_are_the_change_in_simulated_responses(fitted):
 
 
 def test_the_errors_of_points_are_the_delta_method(fitted):
+    assert_errors_are_the_delta_method(fitted)
+
+
+def assert_errors_are_the_delta_method(fitted):
     """If x varies only along d, the standard error is the size of the change along d."""
     fit, effects = fitted._fit, effects_of(fitted._fit)
     design = design_of(fitted._data, fit.spec.itemised)
@@ -134,8 +139,97 @@ def test_interactions_and_powers_follow_their_variable(mixed, terms, row, start,
         )
     table = result.effect_sizes()
     assert table.points[row] == pytest.approx((after - before) @ np.arange(5) / length, rel=2e-3)
-    assert table.filter(regex=r":|\*\*", axis=0).filter(like="points").isna().all(axis=None)
-    assert "There are no points for" in table.summary()
+    powers = table.filter(like="**", axis=0)
+    assert powers.filter(like="points").isna().all(axis=None)
+    assert ("There are no points for" in table.summary()) == bool(len(powers))
+
+
+def contrast(result, data, *variables, answer=None, **held):
+    """From predictions: the difference over each variable's two values, of the differences over the others'."""
+    total = 0.0
+    for corner in itertools.product(*([(-1, name, start), (1, name, end)] for name, start, end in variables)):
+        rows = data.assign(**held, **{name: value for _, name, value in corner})
+        means = result.predict(rows, random_effect="average", level=None).mean()
+        pi = means.filter(like="pi[")
+        total += np.prod([sign for sign, *_ in corner]) * (means[answer] if answer else pi @ np.arange(len(pi)))
+    return total
+
+
+LEVELS, DUMMY, NEAR = ("g", "a", "c"), ("late", 0, 1), ("x2", lambda d: d.x2 - 0.01, lambda d: d.x2 + 0.01)
+
+
+@pytest.mark.parametrize(
+    ("terms", "row", "variables", "length", "where", "held"),
+    [
+        ("g * late", "g[T.c]:late", [LEVELS, DUMMY], 1, None, {}),
+        ("g * late", "late", [DUMMY], 1, "at g = a", {"g": "a"}),
+        ("late + g:late", "g[T.c]:late", [LEVELS, DUMMY], 1, None, {}),
+        ("g * x2", "g[T.c]:x2", [LEVELS, NEAR], 0.02, None, {}),
+        ("g * x2", "g[T.c]", [LEVELS], 1, "at x2 = 0", {"x2": 0}),
+        ("g * late * x2", "g[T.c]:late", [LEVELS, DUMMY], 1, "at x2 = 0", {"x2": 0}),
+        ("g * late * x2", "g[T.c]:late:x2", [LEVELS, DUMMY, NEAR], 0.02, None, {}),
+        ("(b + d) * late", "d:late", [("d", 0, 1), DUMMY], 1, None, {"b": 0}),
+    ],
+)
+def test_interactions_and_simple_effects_are_contrasts_of_predictions(
+    mixed, terms, row, variables, length, where, held
+):
+    data = mixed.assign(late=mixed.rater % 2)
+    with quiet():
+        result = model_of(data, f"Fuzzy(c, l, r) ~ {terms}").fit()
+    table = result.effect_sizes()
+    assert table.simple_points[row] == pytest.approx(contrast(result, data, *variables, **held) / length, abs=5e-4)
+    assert table.attrs["where"].get(row) == where
+    assert (table.points[row] == table.simple_points[row]) == (where is None)
+
+
+def test_no_points_are_given_for_a_rater_who_cannot_exist(mixed):
+    with quiet():
+        far = model_of(mixed, "Fuzzy(c, l, r) ~ b * year").fit().effect_sizes()
+        by_item = model_of(mixed, "Fuzzy(c, l, r) ~ b * C(item)", alpha="item:node").fit().effect_sizes()
+        nested = model_of(mixed, "Fuzzy(c, l, r) ~ g + g:x2").fit().effect_sizes()
+    assert np.isnan(far.simple_points["b"]) and "b, at year = 0" in far.summary() and "b, on average" in far.summary()
+    assert by_item.simple_points.isna().all() and by_item.points.notna().tolist() == [True, False]
+    assert nested.points.filter(like=":").isna().all()
+
+
+def trial(family):
+    """The treated fall by an SD, and raters vary twice as much afterwards."""
+    rng, raters = np.random.default_rng(1), 300
+    data = pd.DataFrame(itertools.product(range(raters), (0, 1), range(3)), columns=["rater", "post", "item"])
+    traits = rng.multivariate_normal([0, 0], [[1, 1], [1, 4]], raters)[data.rater, data.post]
+    felt = 0.8 + traits - data.rater % 2 * data.post + rng.logistic(size=len(data))
+    data = data.assign(arm=np.where(data.rater % 2, "treated", "control"), y=1 + np.digitize(felt, [-1.5, 0, 1.5]))
+    if family != "slider":
+        return data, ff.Model("y ~ arm * post", data, 4, tree=family, occasion="post", **GROUPED).fit()
+    middle, half = 10 + 1.2 * felt, rng.exponential(1 + data.rater % 2 * data.post)
+    data = data.assign(lower=(middle - half).clip(0, 20).round(), upper=(middle + half).clip(0, 20).round())
+    options = dict(scale=(0, 20), resolution=1, width="arm * post", random_width=False, occasion="post")
+    return data, ff.Model("Interval(lower, upper) ~ arm * post", data, **options | GROUPED).fit(errors="model")
+
+
+@pytest.mark.parametrize("family", ["linear", "graded", "slider"])
+def test_a_trials_effect_is_the_difference_in_differences(family):
+    with quiet():
+        data, result = trial(family)
+    table, arm = result.effect_sizes(), ("arm", "control", "treated")
+    answer = "position" if family == "slider" else None
+    effect = table.loc["arm[T.treated]:post"]
+    assert effect.points == pytest.approx(contrast(result, data, arm, ("post", 0, 1), answer=answer), abs=1e-3)
+    baseline = contrast(result, data, arm, post=0, answer=answer)
+    assert table.simple_points["arm[T.treated]"] == pytest.approx(baseline, abs=1e-3)
+
+    marked = (data.lower + data.upper) / 2 if family == "slider" else data.y
+    changes = (marked * (2 * data.post - 1)).groupby([data.arm, data.rater]).mean() * 2
+    error = np.hypot(*changes.groupby("arm").sem())
+    assert effect.points == pytest.approx(changes["treated"].mean() - changes["control"].mean(), abs=error)
+    assert (effect.points_upper - effect.points) / Z == pytest.approx(error, rel=0.2)
+    assert_errors_are_the_delta_method(result)
+
+    in_sds, in_points = ff.plots.effect_sizes(result).axes
+    labels = [label.get_text() for label in in_sds.get_yticklabels()]
+    assert labels[:3] == ["arm = treated, at post = 0", "post, at arm = control", "arm = treated × post"]
+    assert in_points.collections[0].get_offsets()[:, 0].tolist() == table.simple_points.tolist()
 
 
 def test_contrasts_without_a_reference_say_so(mixed):
