@@ -7,7 +7,7 @@ import os
 import stat
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Annotated, Any, NoReturn
 
@@ -16,9 +16,9 @@ import typer.core
 
 from .errors import FastFuzzyWarning, InputError, warn
 from .files import write_atomically
-from .notes import fact_of
+from .notes import Note, fact_of, with_new_advice
 from .stopping import Signals, Stopped, last_resort
-from .text import printable
+from .text import Text, printable
 from .version import __version__
 
 _FEW_OPTIONS = 8
@@ -107,16 +107,26 @@ def tell(message: object) -> None:
     print(_harmless(message), file=sys.stderr)
 
 
+def _lines_of(text: object) -> Sequence[str]:
+    """Those that are notes stay notes."""
+    if isinstance(text, Text) and text._lines:
+        return text._lines
+    return [text] if isinstance(text, str) and "\n" not in text else str(text).split("\n")
+
+
 def show(*lines: object) -> None:
-    """Print a result that is meant for reading, without the notes that were already printed as warnings.
+    """Print a result that is meant for reading, without the notes and advice that warnings have already given.
 
     Output that goes to a file of its own keeps them, since it will be read without the warnings.
     """
-    text = "\n".join(map(_harmless, lines)).split("\n")
-    said = set() if _is_kept_apart() else {printable(form) for each in _warned for form in (each, fact_of(each))}
-    new = [line for line in text if line not in said]
+    warned = [] if _is_kept_apart() else _warned
+    said = {printable(form) for each in warned for form in (each, fact_of(each))}
+    text = [line for each in lines for line in _lines_of(each)]
+    new = [line for line in text if printable(line) not in said]
+    advised = {setting for each in warned for advice in Note(each).advice for setting in advice.settings}
+    new = [printable("".join(with_new_advice([line], advised))) for line in new]
     print(*new, sep="\n")
-    if len(new) < len(text):
+    if new != list(map(printable, text)):
         print("See also the warnings above, on standard error.")
 
 

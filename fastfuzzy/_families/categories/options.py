@@ -5,6 +5,7 @@ import numpy as np
 from fastfuzzy._model.options import ModelOptions, SimulationOptions
 from fastfuzzy._support import checks, limits
 from fastfuzzy._support.errors import InputError
+from fastfuzzy._support.notes import Advice
 
 TO_SLIDERS = "For a slider, give its ends in place of levels, as in scale=(0, 100) (--scale 0,100)."
 
@@ -39,3 +40,13 @@ def spread_values(options: SimulationOptions, spread: str) -> list[float]:
         step = checks.each("step", 0.0 if options.step is None else options.step, 2)
         return [*step, checks.number("further", 0.3 if options.further is None else options.further, 0)]
     return [float(options.reach)] if spread == "reach" else []
+
+
+def styles_advice(levels: int) -> Advice:
+    """The options that go together for response styles. A cross-loading needs four levels."""
+    if levels < 4:
+        return Advice("tree='sides' with traits='styles' (--tree sides --traits styles)", option=("tree", "traits"))
+    return Advice(
+        "tree='sides', traits='styles' and cross_loading=True together (--tree sides --traits styles --cross-loading)",
+        option=("tree", "traits", "cross_loading"),
+    )

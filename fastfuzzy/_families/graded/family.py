@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from fastfuzzy._families.categories.family import Categories
-from fastfuzzy._families.categories.options import checked_levels
+from fastfuzzy._families.categories.options import checked_levels, styles_advice
 from fastfuzzy._families.categories.spreads import Crisp, Steps
 from fastfuzzy._kernels.likelihood import records
 from fastfuzzy._kernels.likelihood.records import Design
@@ -164,9 +164,9 @@ class Graded(Categories):
         if self.levels > 2:
             found.append(
                 Advice(
-                    "another shape for the categories, such as tree='linear' or, for response styles, tree='sides' "
-                    "with traits='styles'. Keep it only if compare prefers it",
-                    option=("tree", "traits"),
+                    "another shape for the categories, such as tree='linear' or, for response styles, ",
+                    styles_advice(self.levels),
+                    ". Keep it only if compare prefers it",
                 )
             )
         return found

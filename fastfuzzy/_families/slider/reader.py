@@ -113,7 +113,7 @@ def coarser_step(slider: Scale, corners: Floats) -> list[str]:
         certain = on_it.sum() > 2 and bdtrc(counts[on_it].sum() - 1, len(marks), chance) < 1e-6
         if certain and share - chance > best:
             best, step = share - chance, length / parts
-            advice = Advice(f"consider resolution={step:g} (--resolution)", option="resolution")
+            advice = Advice(f"consider resolution={step:g} (--resolution)", resolution=step)
             if not _on_step(np.array([offset, offset + 1]), parts).all():
                 advice = Advice(
                     f"check scale=, whose ends are not both multiples of {step:g}, and try a coarser resolution=",

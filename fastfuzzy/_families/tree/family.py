@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from fastfuzzy._families.categories.family import Categories
-from fastfuzzy._families.categories.options import checked_levels
+from fastfuzzy._families.categories.options import checked_levels, styles_advice
 from fastfuzzy._families.categories.spreads import Crisp, State, Steps
 from fastfuzzy._kernels.likelihood import records
 from fastfuzzy._model.family import Family, Inputs, Words
@@ -174,9 +174,7 @@ class Tree(Categories):
     def richer_models(self, trait_of: Sequence[int], cross_loading: bool, slopes: str | None) -> list[str]:
         found: list[str] = []
         if self.levels > 2 and len(set(trait_of)) == 1:
-            found.append(
-                Advice("tree='sides' with traits='styles' (--tree sides --traits styles)", option=("tree", "traits"))
-            )
+            found.append(styles_advice(self.levels))
         elif self.levels > 3 and matrices.has_direction(self.tree) and not cross_loading:
             found.append(Advice("cross_loading=True (--cross-loading)", cross_loading=True))
         if slopes != "item:node":

@@ -31,6 +31,18 @@ def quantiles(replicates: Floats, *shares: float) -> Floats:
         return (np.nanquantile if np.isnan(replicates).any() else np.quantile)(replicates, shares, axis=0)
 
 
+def discrepancy(observed: Floats, replicates: Floats, grain: Floats | float = 0.0) -> Floats:
+    """How far each is from its replicates' median, in their SDs. Unlike a p-value, it has no floor to tie at.
+
+    No SD counts as less than its `grain`.
+    """
+    if len(replicates) < 2:
+        return np.full(len(observed), np.nan)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)  # A column may have no value, or only one.
+        return np.abs(observed - np.nanmedian(replicates, axis=0)) / np.maximum(np.nanstd(replicates, axis=0), grain)
+
+
 def flagged(observed: Floats, replicates: Floats, upper_only: bool = False) -> Mask:
     """Which are further out than the furthest of them is in all but one replicate in twenty.
 

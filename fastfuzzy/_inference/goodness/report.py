@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from fastfuzzy._support.documents import Document, Summary, Table, plain_table
-from fastfuzzy._support.text import figure, frame_lines
+from fastfuzzy._support.documents import Document, Summary, Table, decimals, number, p_clause, p_value, plain_table
+from fastfuzzy._support.text import frame_lines
 
 from .calibration import verdict
 
@@ -45,9 +45,13 @@ class Report(ABC):
     def _how_to_read(self) -> list[str]:
         return []
 
+    def _words(self) -> Mapping[str, str]:
+        """The labels of any parameters that it names."""
+        return {}
+
     def _test(self, name: str) -> str:
         refits = f"{self.n_used:,} parametric refits used, {self.n_failed} failed; seed {self.seed}"
-        return f"{name} = {self.statistic:.2f}, p = {figure(self.p_value)} ({refits})"
+        return f"{name} = {self.statistic:.2f}, {p_clause(self.p_value)} ({refits})"
 
     def summary(self) -> Summary:
         """The tables and tests, and then what the model misses."""
@@ -56,7 +60,7 @@ class Report(ABC):
         lines = [line for section in sections for line in ("", *section.lines, *section.tests)][1:]
         tables = [section.table for section in sections if section.table]
         tests = [test for section in sections for test in section.tests]
-        return Summary.of([*lines, *remarks], Document(tables, [*tests, *remarks]))
+        return Summary.of([*lines, *remarks], Document(tables, [*tests, *remarks], words=self._words()))
 
     def _repr_html_(self) -> str:
         return self.summary().as_html()
@@ -76,14 +80,19 @@ def section(
         title += f": {table.flagged.sum()} of {len(table)} flagged"
         if len(table) > _MOST_ROWS:
             title = f"{title}; the {_MOST_ROWS} that fit worst"
-            table = worst_rows(table, _MOST_ROWS)
+        table = worst_first(table, _MOST_ROWS).head(_MOST_ROWS).drop(columns="discrepancy")
         table = table.assign(flagged=np.where(table.flagged, "yes", ""))
     coded = table.columns.intersection(["feature", "measure"])
     in_words = table.assign(**{name: table[name].str.replace("_sd", " SD").str.replace("_", " ") for name in coded})
-    for_paper = replace(plain_table(title, in_words, stubs=stubs_of(table)), frame=table)
+    digits = decimals(table.get("se", ()))
+    for_paper = replace(plain_table(title, in_words, digits, stubs_of(table)), frame=table)
     if labels:
         for_paper = replace(for_paper, labels=[labels[name] for name in table.iloc[:, 0]])
-    return Section([title, *frame_lines(shown(table) if shown else table, 3)], for_paper)
+    text = shown(table) if shown else table
+    text = text.assign(**{name: text[name].map(p_value) for name in text.filter(like="p_value")})
+    measures = text.iloc[:, stubs_of(table) :].select_dtypes(float)
+    text = text.assign(**{name: [number(value, digits) for value in measures[name]] for name in measures})
+    return Section([title, *frame_lines(text)], for_paper)
 
 
 def stubs_of(table: pd.DataFrame) -> int:
@@ -91,9 +100,19 @@ def stubs_of(table: pd.DataFrame) -> int:
     return max(1, int(table.columns.isin(["observed", "estimate", "g2", "q3"]).argmax()))
 
 
-def worst_rows(table: pd.DataFrame, most: int) -> pd.DataFrame:
-    """The rows that fit worst, in their own order. Of those alike in their p-values, the furthest from their bands."""
-    distance = np.zeros(len(table))
-    if "observed" in table:
-        distance = np.asarray((table.observed - table.expected).abs() / (table.upper - table.lower + 1e-9))
-    return table.iloc[np.sort(np.lexsort((-distance, table.p_value, ~table.flagged))[:most])]
+def worst_first(table: pd.DataFrame, most: int) -> pd.DataFrame:
+    """For where only `most` rows can be shown or named. If all can, they keep their order."""
+    if len(table) <= most:
+        return table
+    return table.iloc[np.lexsort((-_raw_misfit(table), -table.discrepancy.fillna(0), ~table.flagged))]
+
+
+def _raw_misfit(table: pd.DataFrame) -> pd.Series:
+    """Without refits, this is all that there is to go by."""
+    if "g2" in table:
+        return table.g2
+    if "q3" in table:
+        return (table.q3 - table.q3.median()).abs()
+    if "gap" in table:
+        return table.gap.abs() / table.cores_se
+    return (table.observed - table.expected).abs() / (table.observed.abs() + table.expected.abs())

@@ -1,5 +1,7 @@
 """What a tree's goodness of fit says in words."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -10,6 +12,7 @@ from tests.support import model_of, quiet, survey
 def said(data, formula="c ~ 1", **options):
     with quiet():
         check = model_of(data, formula, **options).fit().goodness_of_fit(39, seed=1)
+    assert not re.search(r"\de-0", check.summary())
     assert all(finding in check.summary() for finding in check.findings)
     advice = [each for finding in check.findings for each in finding.advice]
     assert len(set(advice)) == len(advice) >= bool(check.findings)
@@ -55,3 +58,45 @@ def test_pooled_responses_are_counted_and_labelled():
     assert check.summary().splitlines()[2].split()[:3] == ["1", "0", "any"]
     assert "(5, any, 0), pooled" in [t.get_text() for t in ff.plots.goodness_of_fit(check).axes[0].get_xticklabels()]
     assert "pooled (1, 0, 1)" in [t.get_text() for t in ff.plots.responses(fit).axes[0].get_yticklabels()]
+
+
+@pytest.mark.parametrize("refits", [0, 39])
+def test_the_pairs_shown_and_named_are_the_worst_although_p_values_tie(refits):
+    data = survey(400, items=8, beta=[], scales={"A": [1, 2, 3, 4], "B": [5, 6, 7, 8]}, sigma=2.5)
+    data.loc[data.item == 8, "c"] = data.c[data.item == 7].to_numpy()
+    with quiet():
+        check = model_of(data, "c ~ 1").fit().goodness_of_fit(refits, seed=1)
+    lines = check.summary().splitlines()
+    assert lines[lines.index(next(line for line in lines if line.startswith("Pairs"))) + 2].split()[:2] == ["7", "8"]
+    assert ff.plots.goodness_of_fit(check).axes[2].get_yticklabels()[0].get_text() == "7, 8"
+    if refits:
+        pairs = check.pairs
+        assert (pairs.p_value == pairs.p_value.min()).sum() > 12 and "together: 7 with 8, " in " ".join(check.findings)
+        by_band = (pairs.q3 - pairs.expected).abs() / (pairs.upper - pairs.lower) * 3.92
+        assert pairs.discrepancy.to_numpy() == pytest.approx(by_band, rel=0.3)
+
+
+def test_an_item_that_was_reversed_by_mistake_is_the_worst_and_is_to_be_taken_out():
+    check, text = said(survey(200, items=13, beta=[], sigma=2), alpha="item:node", reverse=[13])
+    assert check.items.discrepancy.idxmax() == 12 and "fit worst\nitem" in check.summary()
+    assert check.summary().partition("fit worst\n")[2].splitlines()[1].split()[0] == "13"
+    assert "If 13 was reversed by mistake, take it out of reverse=" in text and "name it in reverse=" not in text
+
+
+@pytest.mark.parametrize("tree", ["linear", "graded"])
+def test_response_styles_are_advised_with_the_cross_loading(tree):
+    family = model_of(survey(), "c ~ 1", tree=tree).fit()._fit.spec.family
+    assert "--tree sides --traits styles --cross-loading" in family.richer_models([0] * 4, False, "item")[0]
+
+
+@pytest.mark.parametrize(
+    ("truth", "arguments", "advice"),
+    [
+        (dict(scale=(0, 100), shape="point", resolution=5), '"core ~ 1" --scale 0,100', "resolution=5"),
+        (dict(step=0.0, width=[2, 0], beta=[0, 0]), '"Fuzzy(c, l, r) ~ x1" -M 5 --spread reach', "(--spread steps)"),
+    ],
+)
+def test_a_command_does_not_repeat_a_warnings_advice(command, truth, arguments, advice):
+    (ff.simulate(200, items=3, seed=1, **truth) if "scale" in truth else survey(items=3, **truth)).to_csv("d.csv")
+    ran = command(f"fastfuzzy gof d.csv {arguments} --rater rater --item item -n 39 --seed 1")
+    assert (ran.err.count(advice), ran.out.count(advice)) == (1, 0) and "See also the warnings above" in ran.out

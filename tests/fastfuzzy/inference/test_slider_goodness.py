@@ -1,5 +1,7 @@
 """Goodness of fit for sliders."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -162,6 +164,9 @@ def test_a_liking_for_round_numbers_is_a_fact_and_no_finding(low, unit):
     count = (data.y - low).isin(range(5, 100, 5)).sum()
     assert f"{count} marks are on multiples of 5" in check.notes[0] and "resolution=5" in check.notes[0]
     assert (check.findings, check.p_value > 0.05) == ((), True)
+    assert f"flags are of marks rounded to multiples of {unit}" in " ".join(
+        ff.plots.goodness_of_fit(check).get_suptitle().split()
+    )
 
 
 @pytest.mark.parametrize(
@@ -208,3 +213,11 @@ def test_coarse_rounding_is_not_taken_for_a_handle(unit):
     data = ff.simulate(200, scale=(0, 100), shape="point", items=4, seed=2)
     check = checked(data.assign(y=data.core.where(data.rater % 2 == 0, unit * (data.core / unit).round())), n=0)
     assert not len(check.piles) and f"rounded to multiples of {unit}." in check.notes[0]
+
+
+def test_the_items_that_fit_worst_come_first_in_the_table_and_the_finding():
+    data = ff.simulate(150, scale=(0, 100), shape="point", items=16, precision=[9] * 12 + [3, 3, 3, 1], seed=2)
+    check = checked(data.assign(y=data.core), n=19)
+    assert check.items.flagged.sum() > 6
+    assert check.summary().partition("fit worst\n")[2].splitlines()[1].split()[0] == "16"
+    assert re.search(r"Responses to 16, [\d, ]+ vary more in position", " ".join(check.findings))

@@ -11,7 +11,7 @@ import pandas as pd
 from fastfuzzy._data.prepare import Prepared
 from fastfuzzy._estimation.fit import Fit
 from fastfuzzy._families.categories.base import CategoryModel
-from fastfuzzy._inference.goodness.calibration import flagged, quantiles, two_sided_p, upper_p
+from fastfuzzy._inference.goodness.calibration import discrepancy, flagged, quantiles, two_sided_p, upper_p
 from fastfuzzy._inference.goodness.driver import Check, Outcome, Replicate
 from fastfuzzy._inference.tables import display_order
 from fastfuzzy._model.parameters import positions
@@ -106,7 +106,7 @@ class CategoryCheck(Check[_Measured]):
             **outcome._replace(notes=(*outcome.notes, *self._notes(fit, data, drawn)))._asdict(),
         )
         tables = {name: getattr(check, name) for name in ("items", "pairs", "width", "cores")}
-        found = findings(self.family, fit, check.p_value, check.crisp_p_value, tables, data.roles.item)
+        found = findings(self.family, fit, check.p_value, check.crisp_p_value, tables, data)
         return replace(check, findings=tuple(found))
 
 
@@ -131,13 +131,16 @@ def _item_table(items: list[Any], own: Discrepancies, drawn: Discrepancies) -> p
     if len(items) == 1:
         return pd.DataFrame()
     table = pd.DataFrame({"item": items, "g2": own.by_item, "g2_p_value": upper_p(own.by_item, drawn.by_item)})
-    if not len(own.infit):
-        return table.assign(p_value=table.g2_p_value, flagged=flagged(own.by_item, drawn.by_item, upper_only=True))
-    # One family: a small G² is no misfit, so it is raised to the median. The root makes it less skewed.
+    # A small G² is no misfit, so it is raised to the median. The root makes it less skewed.
     floor = quantiles(drawn.by_item, 0.5)[0]
-    joint = [np.hstack([np.sqrt(np.maximum(np.maximum(d.by_item, floor), 0)), d.infit]) for d in (own, drawn)]
+    roots = [np.sqrt(np.maximum(np.maximum(d.by_item, floor), 0)) for d in (own, drawn)]
+    if not len(own.infit):
+        flags = flagged(own.by_item, drawn.by_item, upper_only=True)
+        return table.assign(p_value=table.g2_p_value, flagged=flags, discrepancy=discrepancy(*roots))
+    joint = [np.hstack([root, d.infit]) for root, d in zip(roots, (own, drawn), strict=True)]  # One family.
     return table.join(_banded("infit", own.infit, drawn.infit)).assign(
-        flagged=flagged(joint[0], joint[1]).reshape(2, -1).any(axis=0)
+        flagged=flagged(joint[0], joint[1]).reshape(2, -1).any(axis=0),
+        discrepancy=np.fmax(*discrepancy(*joint).reshape(2, -1)),
     )
 
 
@@ -145,7 +148,8 @@ def _pair_table(items: list[Any], own: Discrepancies, drawn: Discrepancies) -> p
     if not len(own.pairs):
         return pd.DataFrame()
     table = pd.DataFrame(itertools.combinations(items, 2), columns=["first", "second"])
-    return table.join(_banded("q3", own.pairs, drawn.pairs)).assign(flagged=flagged(own.pairs, drawn.pairs))
+    table = table.join(_banded("q3", own.pairs, drawn.pairs))
+    return table.assign(flagged=flagged(own.pairs, drawn.pairs), discrepancy=discrepancy(own.pairs, drawn.pairs))
 
 
 def _core_table(fit: Fit, cores: Fit, drawn: Sequence[_Measured]) -> pd.DataFrame:
@@ -163,4 +167,5 @@ def _core_table(fit: Fit, cores: Fit, drawn: Sequence[_Measured]) -> pd.DataFram
     gap, gaps = (np.where(np.isfinite(values), values, np.nan) for values in (gap, gaps))
     columns = {"parameter": cores.parameters.names, "estimate": fit.limiting_theta[shared], "se": fit.errors[shared]}
     columns |= {"cores": cores.limiting_theta, "cores_se": cores.errors, "gap": gap}
-    return pd.DataFrame(columns | {"p_value": two_sided_p(gap, gaps), "flagged": flagged(gap, gaps)})
+    columns |= {"p_value": two_sided_p(gap, gaps), "flagged": flagged(gap, gaps), "discrepancy": discrepancy(gap, gaps)}
+    return pd.DataFrame(columns)

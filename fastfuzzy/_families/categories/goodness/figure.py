@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from fastfuzzy._inference.goodness.report import worst_rows
+from fastfuzzy._inference.goodness.report import worst_first
 from fastfuzzy._support.canvas import COLOURS, label, panels, wrapped
-from fastfuzzy._support.text import figure as as_text
+from fastfuzzy._support.documents import p_clause
 
 _MOST_PATTERNS, _MOST_ROWS = 60, 20
 
@@ -53,7 +53,7 @@ def category_goodness(fit: Any) -> Figure:
     some = f"; the {len(table)} commonest of {len(fit.table)}" if len(table) < len(fit.table) else ""
     title = f"G² = {fit.statistic:.1f}"
     if fit.n_used:
-        title += f", p = {as_text(fit.p_value)}"
+        title += f", {p_clause(fit.p_value)}"
     if fuzzy:
         title += f"; crisp: {fit.crisp_observed:,} observed, {fit.crisp_expected:,.1f} expected"
     for width in fit.width.dropna().itertuples():
@@ -72,8 +72,8 @@ def _pattern(core: int, left: int, right: int, pooled: int) -> str:
 
 
 def _worst(axis: Any, table: pd.DataFrame, names: pd.Series, title: str) -> pd.DataFrame:
-    """The rows that fit worst, in their own order, with the axis labelled for them."""
-    rows = worst_rows(table, _MOST_ROWS)
+    """The rows that fit worst, with the axis labelled for them."""
+    rows = worst_first(table, _MOST_ROWS).head(_MOST_ROWS)
     axis.set_yticks(range(len(rows)), [label(name) for name in names[rows.index]], fontsize="small")
     for tick, flagged in zip(axis.get_yticklabels(), rows.flagged, strict=True):
         tick.set(color=COLOURS[1] if flagged else "black", fontweight="bold" if flagged else "normal")

@@ -1,12 +1,15 @@
 """What flagged measures of fit mean, in words, and which option to try next."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
+from typing import Any
 
 import pandas as pd
 
+from fastfuzzy._data.prepare import Prepared
 from fastfuzzy._estimation.fit import Fit
 from fastfuzzy._families.categories.base import CategoryModel
 from fastfuzzy._inference.goodness.calibration import FAMILY_LEVEL
+from fastfuzzy._inference.goodness.report import worst_first
 from fastfuzzy._support.checks import listing
 from fastfuzzy._support.notes import Advice, Note
 
@@ -22,14 +25,13 @@ def findings(
     patterns_p: float,
     crisp_p: float,
     tables: Mapping[str, pd.DataFrame],
-    item: str | None,
+    data: Prepared,
 ) -> Iterator[str]:
-    """A sentence or two for each kind of measure that is flagged. `tables` are those of `GoodnessOfFit`.
-
-    `item` is the name of the items' column.
-    """
+    """A sentence or two for each kind of measure that is flagged. `tables` are those of `GoodnessOfFit`."""
     spec = fit.spec
-    flags = {name: table[table.flagged] for name, table in tables.items() if "flagged" in table}
+    flags = {
+        name: worst_first(table[table.flagged], _MOST_NAMED) for name, table in tables.items() if "flagged" in table
+    }
     if crisp_p <= FAMILY_LEVEL:
         yield Note("The number of crisp responses is not what the model expects.", _try(_for_spreads(fit)))
     if patterns_p <= FAMILY_LEVEL:
@@ -37,7 +39,7 @@ def findings(
         what = "response patterns" if spec.family.fuzzy else "categories"
         yield Note(f"The {what} are not used as the model expects.", _try(option or _for_cores(family, fit)))
     if len(items := flags.get("items", ())):
-        yield from _items(family, fit, pd.DataFrame(items), item)
+        yield from _items(family, fit, pd.DataFrame(items), data)
     if len(pairs := flags.get("pairs", pd.DataFrame())):
         names = listing((f"{a} with {b}" for a, b in zip(pairs["first"], pairs["second"], strict=True)), _MOST_NAMED)
         yield Note(f"The traits do not explain how some items go together: {names}.", _try(_for_pairs(fit)))
@@ -61,7 +63,7 @@ def _try(*remedy: str) -> Advice:
     return Advice(" Try ", *remedy, ".")
 
 
-def _items(family: CategoryModel, fit: Fit, flagged: pd.DataFrame, item: str | None) -> Iterator[str]:
+def _items(family: CategoryModel, fit: Fit, flagged: pd.DataFrame, data: Prepared) -> Iterator[str]:
     spec = fit.spec
     none = pd.Series(False, flagged.index)
     loose, tight = (
@@ -74,11 +76,13 @@ def _items(family: CategoryModel, fit: Fit, flagged: pd.DataFrame, item: str | N
     )
     own_width = spec.family.has_width and spec.by_item and spec.by_node
     of_patterns = (
-        Advice("the item as a factor in width= (--width)", width=item) if own_width else _for_cores(family, fit)
+        Advice("the item as a factor in width= (--width)", width=data.roles.item)
+        if own_width
+        else _for_cores(family, fit)
     )
     if spec.family.informs_traits and spec.by_item and spec.by_node:
         of_patterns = _STEPS
-    reverse = Advice(" If they are worded the other way, give reverse= (--reverse).", option="reverse")
+    reverse = _about_keys(flagged["item"][loose].tolist()[:_MOST_NAMED], data.reversed_items)
     for rows, fact, advice in (
         (loose, "follow the raters' scores less than expected.", Note(_try(slopes), reverse)),
         (tight, "follow the raters' scores more closely than expected.", _try(slopes)),
@@ -86,6 +90,19 @@ def _items(family: CategoryModel, fit: Fit, flagged: pd.DataFrame, item: str | N
     ):
         if rows.any():
             yield Note(f"Responses to {listing(flagged['item'][rows], _MOST_NAMED)} {fact}", advice)
+
+
+def _about_keys(items: list[Any], reversed_items: Container[Any]) -> str:
+    """Any of those items may be keyed the wrong way, whether it is reversed or not."""
+    mirrored = [item for item in items if item in reversed_items]
+    parts = []
+    if plain := [item for item in items if item not in reversed_items]:
+        which = f"any of {listing(plain)}" if len(plain) > 1 else plain[0]
+        parts.append(f" If {which} is worded the other way, name it in reverse= (--reverse).")
+    if mirrored:
+        which = f"any of {listing(mirrored)}" if len(mirrored) > 1 else mirrored[0]
+        parts.append(f" If {which} was reversed by mistake, take it out of reverse= (--reverse).")
+    return Advice(*parts, option="reverse")
 
 
 def _repeated(fit: Fit) -> bool:

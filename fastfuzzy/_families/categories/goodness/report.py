@@ -6,8 +6,8 @@ from typing import Any
 import pandas as pd
 
 from fastfuzzy._inference.goodness.report import Report, Section, section, stubs_of
-from fastfuzzy._support.documents import plain_table
-from fastfuzzy._support.text import figure, frame_lines
+from fastfuzzy._support.documents import p_clause, plain_table
+from fastfuzzy._support.text import frame_lines
 
 _TITLES = (
     "Items",
@@ -45,7 +45,8 @@ class GoodnessOfFit(Report):
         labels: The categories' labels, if they have any.
 
     A table that does not apply to the model is empty. If the model is right, there is about one chance in twenty that
-    any row of a table is `flagged`.
+    any row of a table is `flagged`. A row's `discrepancy` is its distance from the refits' median, in their SDs, and
+    decides which rows fit worst.
     """
 
     table: pd.DataFrame
@@ -74,7 +75,7 @@ class GoodnessOfFit(Report):
         if self.table[["l", "r"]].any(axis=None):
             tests.append(
                 f"Crisp responses: {self.crisp_observed:,} observed, {self.crisp_expected:,.1f} expected, "
-                f"p = {figure(self.crisp_p_value)}"
+                f"{p_clause(self.crisp_p_value)}"
             )
         patterns = replace(plain_table("Response patterns", shown, 2, stubs_of(shown)), frame=self.table)
         others = zip(_TITLES, (self.items, self.pairs, self.width), strict=True)
@@ -85,6 +86,9 @@ class GoodnessOfFit(Report):
             *cores,
             Section([]),
         ]
+
+    def _words(self) -> dict[str, str]:
+        return self._parameter_labels
 
     def _how_to_read(self) -> list[str]:
         found = []

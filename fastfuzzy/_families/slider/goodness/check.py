@@ -11,7 +11,14 @@ import pandas as pd
 from fastfuzzy._data.prepare import Prepared
 from fastfuzzy._estimation.fit import Fit
 from fastfuzzy._families.slider.scale import Scale
-from fastfuzzy._inference.goodness.calibration import deviance, quantiles, too_far_out, two_sided_p, upper_p
+from fastfuzzy._inference.goodness.calibration import (
+    deviance,
+    discrepancy,
+    quantiles,
+    too_far_out,
+    two_sided_p,
+    upper_p,
+)
 from fastfuzzy._inference.goodness.driver import Check, Outcome, Replicate
 from fastfuzzy._model.distribution import Distribution
 from fastfuzzy._model.sample import Sample, unweighted
@@ -146,15 +153,17 @@ class SliderCheck(Check[list[_Comparison]]):
             findings=tuple(findings(fit, data.roles.formula, tables)),
             statistic=float(statistics[0]),
             p_value=float(upper_p(statistics[:1], statistics[1:, None])[0]),
+            rounded_to=last.rounded_to.title if last.rounded_to else None,
             **outcome._asdict(),
         )
 
 
 def _confirmed(tally: Tally, samples: list[list[_Comparison]], group: str) -> pd.DataFrame:
-    """The first view's rows, flagged only where every view flags them."""
+    """The first view's rows, flagged only where every view flags them, and with the least of their discrepancies."""
     first, *others = (_judged(tally, each, group) for each in samples)
     for other in others if len(first) else ():
         first["flagged"] &= other.flagged
+        first["discrepancy"] = np.minimum(first.discrepancy, other.discrepancy)
     return first
 
 
@@ -172,10 +181,12 @@ def _judged(tally: Tally, samples: Sequence[_Comparison], group: str) -> pd.Data
     # Counts differ by whole responses. Otherwise one that is nearly always 0 would be judged by its expectation alone.
     (lower, upper), excess = (np.where(counted, each.round(), each) for each in (band, excess))
     unitless = correlations | (names == "raters_width_sd")
-    flagged = _flagged(excess, np.select([counted, unitless], [0.5, 1e-4], 0.05 * tally.slider.resolution))
+    grain = np.select([counted, unitless], [0.5, 1e-4], 0.05 * tally.slider.resolution)
+    flagged = _flagged(excess, grain)
     flagged &= ~correlations | (observed > np.maximum(upper, expected + _SLIGHT))
     columns = {"measure": names, "observed": observed, "expected": expected, "lower": lower, "upper": upper}
-    return pd.DataFrame(columns | {"p_value": two_sided_p(excess[0], excess[1:]), "flagged": flagged})
+    columns |= {"p_value": two_sided_p(excess[0], excess[1:]), "flagged": flagged}
+    return pd.DataFrame(columns | {"discrepancy": discrepancy(excess[0], excess[1:], grain)})
 
 
 def _flagged(excess: Floats, grain: Floats) -> Mask:

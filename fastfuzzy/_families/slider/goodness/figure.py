@@ -9,9 +9,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from fastfuzzy._inference.goodness.report import worst_rows
-from fastfuzzy._support.canvas import COLOURS, label, panels
-from fastfuzzy._support.text import figure as as_text
+from fastfuzzy._inference.goodness.report import worst_first
+from fastfuzzy._support.canvas import COLOURS, add_to_title, label, panels
+from fastfuzzy._support.documents import p_clause
 
 _MOST_NAMED = 3
 _OF_BANDS = {
@@ -51,8 +51,11 @@ def slider_goodness(check: Any) -> Figure:
         marks.append(Line2D([], [], color="0.82", linewidth=6, label="Its 95% band"))
         marks.append(Line2D([], [], ls="", marker="o", color=COLOURS[1], label="Flagged"))
     figure.legend(handles=marks, loc="outside lower center", ncols=4, frameon=False)
-    test = f", p = {as_text(check.p_value)}" if check.n_used else ""
+    test = f", {p_clause(check.p_value)}" if check.n_used else ""
     figure.suptitle(f"G² over positions and widths = {check.statistic:.1f}{test}", fontsize="medium")
+    if check.rounded_to:
+        shown = "The dots and bands are of the marks as given"
+        add_to_title(figure, f"{shown}, but G² and the flags are of marks rounded to {check.rounded_to}")
     return figure
 
 
@@ -85,7 +88,7 @@ def _items(axis: Any, table: pd.DataFrame, units: str) -> None:
     axis.vlines(table.expected, table.lower - table.expected, table.upper - table.expected, color="0.82", linewidth=3)
     axis.axhline(0, color="black", linewidth=1)
     _dots(axis, table.expected, table.observed - table.expected, table)
-    for row in worst_rows(table[table.flagged], _MOST_NAMED).itertuples():
+    for row in worst_first(table[table.flagged], _MOST_NAMED).head(_MOST_NAMED).itertuples():
         leftward = row.expected > (table.expected.min() + table.expected.max()) / 2
         style = {"textcoords": "offset points", "fontsize": "x-small", "ha": "right" if leftward else "left"}
         axis.annotate(label(row.item), (row.expected, row.observed - row.expected), (-4 if leftward else 4, 2), **style)

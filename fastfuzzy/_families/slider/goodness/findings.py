@@ -8,6 +8,7 @@ import pandas as pd
 
 from fastfuzzy._data.formula import ParsedFormula
 from fastfuzzy._estimation.fit import Fit
+from fastfuzzy._inference.goodness.report import worst_first
 from fastfuzzy._inference.robust import RobustFit
 from fastfuzzy._support.checks import listing
 from fastfuzzy._support.notes import Advice, Note
@@ -68,15 +69,16 @@ def findings(fit: Fit, formula: ParsedFormula, tables: dict[str, pd.DataFrame]) 
         surplus = piles.share * (1 - piles.expected / piles.observed)
         found.insert(0 if surplus.max() >= _LARGE_PILE else len(found), _of_piles(fit, formula, piles))
     for name in (name for name in _OF_ITEMS if name in of_items):
-        rows = of_items[name]
+        rows = worst_first(of_items[name], _MOST_NAMED)
         said = _each_way(rows, list(map(repr, rows["item"])), _OF_ITEMS[name])
         found.append(Note(said, _item_advice(fit, name, others)))
     if "raters_width_sd" in features:
         found.append(_of_feature(fit, features.pop("raters_width_sd"), others))
     for name in (name for name in _BANDS if name in flags):
-        ends = zip(flags[name]["from"], flags[name].to, strict=True)
+        rows = worst_first(flags[name], _MOST_NAMED)
+        ends = zip(rows["from"], rows.to, strict=True)
         spans = [f"{low:g}" if low == high else f"{low:g} to {high:g}" for low, high in ends]
-        found.append(Note(_each_way(flags[name], spans, _BANDS[name]), _advice(fit, name, others)))
+        found.append(Note(_each_way(rows, spans, _BANDS[name]), _advice(fit, name, others)))
     return found + [_of_feature(fit, features[name], others) for name in _FEATURES if name in features]
 
 
@@ -151,7 +153,7 @@ def _of_raters(fit: Fit, rows: pd.DataFrame) -> Iterator[str]:
     """Of a rater's answers that are more alike than the model expects."""
     remedy = " The model's own standard errors are then too small."
     for (kind, covariate), own in rows.groupby(["answers", "covariate"], sort=False):
-        row = own.iloc[0]
+        row = worst_first(own, 1).iloc[0]
         which = {
             REPEAT: "to the same item",
             OCCASION: f"in the same {PASSES}" if covariate == PASSES else f"at the same value of {covariate!r}",

@@ -25,9 +25,9 @@ class SliderGoodnessOfFit(Report):
     """What `Result.goodness_of_fit` returns for a slider. A p-value is NaN if there were no refits.
 
     Each table but `piles` has `observed`, `expected`, the `lower` and `upper` ends of the band that holds 95% of
-    refits, a two-sided `p_value` and `flagged`. One that does not apply is empty. If the model is right, there is at
-    most about one chance in twenty that any item is flagged, the same for `covariates` with `dependence`, and the same
-    for all other rows.
+    refits, a two-sided `p_value`, `flagged`, and the `discrepancy` in SDs of the refits, which decides what fits worst.
+    One that does not apply is empty. If the model is right, there is at most about one chance in twenty that any item
+    is flagged, the same for `covariates` with `dependence`, and the same for all other rows.
 
     Attributes:
         features: Counts of responses with `no_width`, that touch an end or have `equal_sides`, and of `round_marks`;
@@ -49,6 +49,7 @@ class SliderGoodnessOfFit(Report):
             to the same item, or two to the same item at the same level of a `covariate`.
         piles: Each `value` on which far more positions lie than the model expects, with their `share` of all,
             the `commonest` response there and its count, and the most that come from one item.
+        rounded_to: If raters like round numbers, the numbers to which marks were rounded for G² and the flags.
     """
 
     features: pd.DataFrame
@@ -66,6 +67,7 @@ class SliderGoodnessOfFit(Report):
     notes: tuple[str, ...]
     dependence: pd.DataFrame
     piles: pd.DataFrame
+    rounded_to: str | None
 
     def _sections(self) -> list[Section]:
         tables = [section(title, table, _shown) for name, title in _TITLES.items() if len(table := getattr(self, name))]
