@@ -3,6 +3,7 @@
 import io
 import math
 import textwrap
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -47,6 +48,11 @@ def panels(
     for unused in axes[count:]:
         unused.remove()
     return figure, axes[:count]
+
+
+def room_for(names: Iterable[str]) -> float:
+    """The width of a panel that has those names down its side, in inches."""
+    return max(3.8, 2.5 + 0.065 * max(map(len, names), default=0))
 
 
 def label(text: object) -> str:

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.figure import Figure
 
-from fastfuzzy._inference.tables import display_order
+from fastfuzzy._inference.tables import display_order, parameter_label
 from fastfuzzy._model.labels import subscripts
 from fastfuzzy._model.parameters import OMEGA, positions
-from fastfuzzy._support.canvas import COLOURS, label, panels
+from fastfuzzy._support.canvas import COLOURS, label, panels, room_for
 
-from ._labels import estimate_axis, estimates_title, parameter_name, says_if_no_maximum
+from ._labels import estimate_axis, estimates_title, says_if_no_maximum
 from ._questionnaire import questionnaire
 
 if TYPE_CHECKING:
@@ -41,6 +41,12 @@ def some_of(names: list[str], wanted: Sequence[str] | None, most: int, last: Con
     return [name for name in names if name in kept], omitted if len(names) > most else ""
 
 
+def _with_any_limit(name: str, value: float) -> str:
+    if np.isfinite(value):
+        return name
+    return f"{name} (no value)" if np.isnan(value) else f"{name} = {value}"
+
+
 @says_if_no_maximum
 def coefficients(
     result: Result, params: Sequence[str] | None = None, *, level: float = 0.95, method: str = "wald"
@@ -59,7 +65,9 @@ def coefficients(
     groups = [[name for name in names if apart.get(name) == kind] for kind in ("alpha", OMEGA, None)]
     groups = [list(part) for group in groups if group for part in np.array_split(group, math.ceil(len(group) / _ROWS))]
     rows = max(map(len, groups))
-    figure, axes = panels(len(groups), columns=_COLUMNS + 1, size=(3.8, 1.2 + 0.21 * rows))
+    words = {name: parameter_label(result._fit, result._data, name) for name in names}
+    width = room_for(words.values())
+    figure, axes = panels(len(groups), columns=_COLUMNS + 1, size=(width, 1.2 + 0.21 * rows))
     for axis, group in zip(axes, groups, strict=True):
         places, values = np.arange(len(group)), np.array([limits[name] for name in group])
         lower, upper = ends.loc[group].to_numpy().T
@@ -82,10 +90,7 @@ def coefficients(
             color=COLOURS[0],
             linestyles=":",
         )
-        texts = [
-            name if np.isfinite(v) else f"{name} (no value)" if np.isnan(v) else f"{name} = {v}"
-            for name, v in zip((parameter_name(result, name) for name in group), values, strict=True)
-        ]
+        texts = [_with_any_limit(words[name], limits[name]) for name in group]
         axis.set_yticks(places, map(label, texts), fontsize="small")
         axis.set(ylim=(len(group) - 0.4, -0.6), xlim=(left, right), ylabel="Parameter")
         axis.set_xlabel(estimate_axis(result, group))

@@ -15,13 +15,14 @@ from fastfuzzy._data.columns import find_column
 from fastfuzzy._estimation.coordinates import centred
 from fastfuzzy._families.figures import CHANCE, figures_of
 from fastfuzzy._inference.effects.prediction import mean_over_items, predict
+from fastfuzzy._inference.tables import level_name
 from fastfuzzy._support.arrays import Ints
 from fastfuzzy._support.canvas import COLOURS, add_to_title, label, panels
 from fastfuzzy._support.checks import counted, listing
 from fastfuzzy._support.errors import InputError
 from fastfuzzy._support.names import choose
 
-from ._labels import level_name, says_if_no_maximum
+from ._labels import says_if_no_maximum
 
 if TYPE_CHECKING:
     from fastfuzzy._api.model import Result
@@ -46,11 +47,12 @@ def effects(
         x: The covariate along the axis. By default the first continuous one.
         by: A factor, or the item column, with a curve for each level. By default the first factor with at most eight.
         item: The item to show, or the scale to average over. By default the first scale, or else all the items.
-        random_effect: With "zero", the curves and bands are for a rater whose random effects are 0, and dashed lines
-            add the average over raters. With "average", only that average is shown.
+        random_effect: With "zero", the curves and bands are for a typical rater, whose random effects are 0. Dashed
+            lines add the average over raters. With "average", only that average is shown.
         level: Of the bands.
 
-    Other covariates are held at their mean, or at their commonest level, as the title says.
+    Other covariates are held at their mean, or at their commonest level, as the title says. With occasions, an
+    average over raters takes their spread from the occasion whose covariates are nearest.
     """
     grids, typical = _reference_values(result)
     items, averaged = _settle_items(result, item, grids, typical, (x, by))
@@ -88,19 +90,14 @@ def effects(
         for name, value in typical.items()
         if name not in (along, group)
     ]
-    whom = "For a rater whose random effects are 0" if random_effect == "zero" else "Averaged over raters"
+    whom = "For a typical rater" if random_effect == "zero" else "Averaged over raters"
     add_to_title(figure, f"{whom}, with {100 * level:g}% intervals" if has_intervals else whom)
-    if averaged:
-        add_to_title(figure, label(f"The mean of {averaged}"))
-    if both:
-        marks = "Hollow marks" if isinstance(grids[along], list) else "Dashed lines"
-        add_to_title(figure, f"{marks} show the average over all raters instead")
-    if result._fit.spec.occasions and (both or random_effect == "average"):
-        add_to_title(figure, "Raters vary as at the occasion that is nearest in its covariates")
-    if keyed := listing(name for name in mirrored if mirrored[name]):
-        add_to_title(figure, label(figures.about_mirroring(keyed, all_mirrored)))
+    remarks = [f"The mean of {averaged}"] if averaged else []
     if held:
-        add_to_title(figure, label("Held at " + ", ".join(held)))
+        remarks.append("Held at " + ", ".join(held))
+    if keyed := listing(name for name in mirrored if mirrored[name]):
+        remarks.append(figures.about_mirroring(keyed, all_mirrored))
+    add_to_title(figure, label(". ".join(remarks)))
     return figure
 
 
@@ -213,7 +210,7 @@ def _add_legend(figure: Figure, groups: list[str], both: bool, points: bool) -> 
     hollow: dict[str, Any] = {"linestyle": "", "marker": "D", "mfc": "none"} if points else {"linestyle": "--"}
     keys = [Line2D([], [], color=COLOURS[k], label=label(name), **solid) for k, name in enumerate(groups)]
     if both:
-        keys.append(Line2D([], [], color="0.3", label="Random effects of 0", **solid))
+        keys.append(Line2D([], [], color="0.3", label="Typical rater", **solid))
         keys.append(Line2D([], [], color="0.3", label="Average over raters", **hollow))
     if keys:
         columns = min(4, int(figure.get_figwidth() / 2.1))

@@ -4,15 +4,12 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec
+from typing import TYPE_CHECKING, Concatenate, ParamSpec
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from fastfuzzy._data.columns import find_column
-from fastfuzzy._data.value_labels import coding_of
 from fastfuzzy._inference.advice import lack_of_maximum
-from fastfuzzy._model.labels import label_of, subscripts
 from fastfuzzy._model.parameters import OMEGA, WIDTH
 from fastfuzzy._support.arrays import Floats
 from fastfuzzy._support.canvas import add_to_title
@@ -24,30 +21,8 @@ if TYPE_CHECKING:
 _Options = ParamSpec("_Options")
 
 
-def level_name(data: Prepared, variable: Any, value: Any) -> str:
-    """A factor's level as the file labels it, or else with no decimals that it did not have."""
-    own = coding_of(data.rows, find_column(data.rows, variable))
-    return str(own.get(value, f"{value:.10g}" if isinstance(value, float) else value))
-
-
 def item_name(data: Prepared, item: int) -> str:
     return f"{data.items[item]} (reversed)" if data.mirrored[item] else str(data.items[item])
-
-
-def parameter_name(result: Result, name: str) -> str:
-    """A factor's coefficient is named by its level, and a trait's SD or correlation in words. The rest stay."""
-    table, data = result._fit.parameters, result._data
-    kind = table.kinds[table.names.index(name)]
-    if kind in ("sigma", "corr") and subscripts(name):
-        return label_of(kind, name)
-    if kind not in ("beta", WIDTH):
-        return name
-    name = label_of(kind, name)
-    for variable in data.roles.covariates:
-        for code, text in coding_of(data.rows, find_column(data.rows, variable)).items():
-            if not isinstance(code, str):
-                name = f"{name} ".replace(f"{variable} = {code:g} ", f"{variable} = {text} ")[:-1]
-    return name
 
 
 def estimate_axis(result: Result, names: Sequence[str]) -> str:
@@ -56,7 +31,7 @@ def estimate_axis(result: Result, names: Sequence[str]) -> str:
     of_traits = result._fit.spec.trait_units
     known = {"alpha": "logits", OMEGA: "logits", WIDTH: "logits", "beta": of_traits, "sigma": "logits"}
     units = {known.get(table.kinds[table.names.index(name)]) for name in names}
-    return f"Estimate ({units.pop()})" if len(units) == 1 and None not in units else "Estimate (each in its own units)"
+    return f"Estimate ({units.pop()})" if len(units) == 1 and None not in units else "Estimate (own units)"
 
 
 def estimates_title(ends: Floats, level: float, method: str) -> str:

@@ -8,11 +8,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fastfuzzy._inference.tables import item_order
+from fastfuzzy._inference.tables import item_order, parameter_label
+from fastfuzzy._model.labels import effect_in_words
 from fastfuzzy._support.arrays import Floats, Ints
-from fastfuzzy._support.canvas import COLOURS, label, panels
+from fastfuzzy._support.canvas import COLOURS, label, panels, room_for, wrapped
 
-from ._labels import estimate_axis, estimates_title, item_name, parameter_name
+from ._labels import estimate_axis, estimates_title, item_name
 
 if TYPE_CHECKING:
     from fastfuzzy._api.model import Result
@@ -37,14 +38,13 @@ def questionnaire(result: Result, level: float, method: str) -> Figure:
 
     count = len(grids) + bool(others) + matrix
     rows = max(min(len(table.items), _MOST_NAMED_ITEMS) if grids else 0, 0.8 * len(others), 8)
-    figure, axes = panels(count, columns=count, size=(3.9, 1.4 + 0.27 * rows))
+    words = [parameter_label(fit, result._data, table.names[j]) for j in others]
+    figure, axes = panels(count, columns=count, size=(room_for(words), 1.4 + 0.27 * rows))
     for axis, (title, places) in zip(axes, grids.items(), strict=False):
         _by_item(axis, result, title, places, values)
     if others:
         _draw(axis := axes[len(grids)], np.arange(len(others)), values[others], 0)
-        axis.set_yticks(
-            range(len(others)), [label(parameter_name(result, table.names[j])) for j in others], fontsize="small"
-        )
+        axis.set_yticks(range(len(others)), map(label, words), fontsize="small")
         axis.set(ylim=(len(others) - 0.4, -0.6), ylabel="Parameter")
         axis.set_xlabel(estimate_axis(result, [table.names[j] for j in others]))
     if matrix:
@@ -85,7 +85,7 @@ def _by_item(axis: Axes, result: Result, title: str, places: Ints, values: Float
 
 def _correlations(axis: Axes, result: Result) -> None:
     table = result._fit.parameters
-    size, names = len(table.effects), list(map(label, table.effects))
+    size, names = len(table.effects), [wrapped(effect_in_words(name), 12) for name in table.effects]
     below = np.tri(size, k=-1, dtype=bool)
     matrix = np.where(below, result._fit.limiting_theta.take(table.places, mode="clip"), np.nan)[1:, :-1]
     axis.imshow(matrix, cmap="RdBu", vmin=-1, vmax=1)

@@ -40,7 +40,7 @@ class CategoryFigures(Figures):
     def about_mirroring(self, names: str, everything: bool) -> str:
         if everything:
             return f"Reversed: {names}. The chances are named by the answers as given; all else is mirrored"
-        return f"Reversed, so each panel shows the opposite answer: {names}"
+        return f"Reverse-scored: {names}"
 
 
 def category_names(data: Prepared, levels: int) -> list[str]:

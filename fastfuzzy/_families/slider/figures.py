@@ -43,7 +43,7 @@ class SliderFigures(Figures):
         return {name: _PANELS[name] for name in quantities(self.scale) if name in _PANELS}
 
     def about_mirroring(self, names: str, everything: bool) -> str:
-        return f"Reversed, so the position is mirrored: {names}"
+        return f"Reverse-scored: {names}"
 
     def tree(self, spec: Specification, data: Prepared) -> Figure:
         raise InputError("A slider has no tree to draw. Use plots.responses or plots.consensus.")

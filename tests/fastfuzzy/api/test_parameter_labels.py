@@ -69,7 +69,7 @@ def test_a_covariate_is_not_drawn_among_the_intercepts():
     data = survey(80, items=3).rename(columns={"x1": "alpha_level"})
     figure = ff.plots.coefficients(model_of(data, "c ~ alpha_level", alpha="common").fit())
     panels = [[tick.get_text() for tick in axis.get_yticklabels()] for axis in figure.axes]
-    assert panels == [["alpha"], ["alpha_level", "sigma"]]
+    assert panels == [["Intercept α"], ["alpha_level", "SD of raters σ"]]
 
 
 def test_a_covariate_called_reach_is_tested_like_any_other():

@@ -51,7 +51,7 @@ def test_effects_say_what_is_held_and_add_the_average_over_raters(result):
     x, y = figure.axes[4].lines[1].get_data()
     average = result.predict({"x1": x, "x2": survey().x2.mean()}, random_effect="average")
     assert y == pytest.approx(average["pi[5]"].to_numpy())
-    assert "random effects are 0" in figure.get_suptitle()
+    assert "For a typical rater" in figure.get_suptitle()
     assert f"x2 = {survey().x2.mean():.3g} (its mean)" in figure.get_suptitle()
     alone = ff.plots.effects(result, random_effect="average")
     assert [line.get_ydata() for line in alone.axes[4].lines] == [pytest.approx(y)]
@@ -66,7 +66,7 @@ def test_crisp_ratings_and_factors_keep_their_labels():
     effects, (bars,) = ff.plots.effects(fit), ff.plots.responses(fit).axes
     assert [axis.get_title() for axis in effects.axes] == [f"Chance of “{word}”" for word in words]
     assert ticks(effects.axes[0].xaxis) == ["men", "women"]
-    assert ticks(ff.plots.coefficients(fit).axes[1].yaxis) == ["g = women", "sigma"]
+    assert ticks(ff.plots.coefficients(fit).axes[1].yaxis) == ["g = women", "SD of raters σ"]
     assert effects.get_figwidth() < 2 * effects.get_figheight()
     assert dict(zip(ticks(bars.yaxis), bars.containers[0].datavalues, strict=True)) == data.y.value_counts().to_dict()
     assert ticks(ff.plots.goodness_of_fit(fit.goodness_of_fit(0)).axes[0].xaxis) == words
@@ -91,7 +91,7 @@ def test_effects_name_a_reversed_items_answers_as_they_were_given():
     figure = ff.plots.effects(result, item=2)
     assert figure.axes[0].get_title() == "Chance of category 5" and "Reversed: 2" in figure.get_suptitle()
     assert ff.plots.effects(result, item=1).axes[0].get_title() == "Chance of category 1"
-    assert "opposite answer: 2" in ff.plots.effects(result).get_suptitle()
+    assert "Reverse-scored: 2" in ff.plots.effects(result).get_suptitle()
 
 
 def test_effects_average_over_a_scales_items():
