@@ -8,7 +8,10 @@ import re
 import shutil
 from pathlib import Path
 
+from docutils import nodes
+from latex2mathml.converter import convert
 from sphinx.application import Sphinx
+from sphinx.writers.html5 import HTML5Translator
 
 import fastfuzzy
 
@@ -30,10 +33,20 @@ napoleon_use_ivar = True
 toc_object_entries_show_parents = "hide"
 html_domain_indices = False
 
+html_math_renderer = "mathml"  # Browsers typeset it themselves, so the site needs no network.
 html_theme = "furo"
 html_static_path = ["site.css"]
 html_css_files = ["site.css"]
 html_show_copyright = html_copy_source = False
+
+
+# The signs that the converter does not space as TeX does.
+SPACING = {
+    "<mi>&#x0007E;</mi>": "<mo>&#x0223C;</mo>",
+    "<mi>;</mi>": "<mo>;</mo>",
+    "<mo>&#x0002F;</mo>": '<mo lspace="0" rspace="0">/</mo>',
+    "<mi>ln</mi>": '<mo lspace="0.17em" rspace="0.17em">ln</mo>',
+}
 
 
 def toctree(pages: list[str], *options: str) -> str:
@@ -79,12 +92,21 @@ def hide_constructors(app: Sphinx, kind: str, name: str, *details: object) -> tu
     return ("", None) if kind == "class" and name != "fastfuzzy.Model" else None
 
 
+def write_formula(writer: HTML5Translator, node: nodes.Element) -> None:
+    formula = convert(node.astext(), display="block" if isinstance(node, nodes.math_block) else "inline")
+    for converted, spaced in SPACING.items():
+        formula = formula.replace(converted, spaced)
+    writer.body.append(formula)
+    raise nodes.SkipNode
+
+
 def add_index(app: Sphinx, error: Exception | None) -> None:
     if error is None:
         shutil.copy(Path(app.outdir, "README.html"), Path(app.outdir, "index.html"))
 
 
 def setup(app: Sphinx) -> None:
+    app.add_html_math_renderer("mathml", (write_formula, None), (write_formula, None))
     app.connect("source-read", add_navigation)
     app.connect("autodoc-process-docstring", keep_colons, priority=0)
     app.connect("autodoc-skip-member", skip_fields)
