@@ -59,7 +59,8 @@ class Model:
     Give a formula, a table with a row for each response, and the scale: `levels` if raters chose among categories,
     or `scale` if they moved a slider. If they answered several items, name the `rater` and `item` columns too::
 
-        model = ff.Model("Fuzzy(c, l, r) ~ group + age", data, levels=5, rater="id", item="question")
+        model = ff.Model("Fuzzy(c, l, r) ~ group + age", data, levels=5, rater="id", item="question",
+                         alpha="item:node", spread="steps", random_width=True)
         result = model.fit()
         print(result.summary())
         print(result.effect_sizes().summary())
