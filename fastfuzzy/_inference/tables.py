@@ -52,8 +52,8 @@ def display_order(fit: Fit, data: Prepared) -> Ints:
     table = fit.parameters
     order = np.arange(table.size)
     by_item = [table.alpha] if fit.spec.by_item else []
-    if fit.spec.width_by_item:
-        by_item.append(table.width_intercepts)
+    own = [table.at[kind] for kind in fit.spec.family.item_kinds if kind in table.at]
+    by_item += [at for at in own if at.stop - at.start > 1]
     if fit.spec.slopes:
         by_item.append(table.slope)
     for at in by_item:

@@ -233,8 +233,8 @@ def _method(fit: Fit, data: Prepared, groups: Groups, table: pd.DataFrame, given
     kind = "robust Wald" if isinstance(fit, RobustFit) else "Wald"
     anchors = "given" if given else "found, and each is tested against the others"
     notes = [
-        f"Each shift is of {other} from {groups.levels[0]!r} in {groups.name!r}, at the same traits. effect_size is "
-        "the shift in SDs of the trait, and points is the change in the expected answer.",
+        f"Each shift is of {other} from {groups.levels[0]!r} in {groups.name!r}, at the same traits. effect_size "
+        "divides it by the trait's SD, and points is the change in the expected answer.",
         f"{table.flagged.sum()} of {counted(table.p_value.notna().sum(), 'item')} flagged at {SIZE:.0%}, by "
         f"{kind} tests with Holm's adjustment. The anchors were {anchors}.",
     ]

@@ -1,6 +1,7 @@
 """The slider model: its likelihood, its draws, and its fits."""
 
 import itertools
+import re
 import tracemalloc
 
 import numpy as np
@@ -268,3 +269,14 @@ def test_a_maximum_at_a_bend_of_one_is_reached_where_marks_lie_at_an_end(seed):
     beside = [built.score(fit.params.mask(fit.params.index == "bend", 1 - gap)) for gap in (1e-6, 1e-9, 0)]
     first, second, last = (score[built.param_names.index("bend")] for score in beside)
     assert 1e3 < first < second < last == np.inf
+
+
+def test_the_items_own_precisions_are_shown_in_the_items_order():
+    data = ff.simulate(60, scale=(0, 100), items=3, seed=1)
+    data["item"] = data.item.map({1: "Q9", 2: "Q10", 3: "Q11"})
+    model = ff.Model(
+        "Bounds(lower, core, upper) ~ 1", data, scale=(0, 100), rater="rater", item="item", precision="item"
+    )
+    shown = re.findall(r"^(\w+)\[Q(\d+)\]", model.fit().summary(), re.MULTILINE)
+    for kind in ("alpha", "omega", "precision", "width_precision"):
+        assert [item for own, item in shown if own == kind] == ["9", "10", "11"]
