@@ -13,7 +13,7 @@ from fastfuzzy._kernels.vectors.simd import WIDTH, Lanes, add, fill, load, numbe
 from fastfuzzy._support.arrays import Floats
 
 from .slices import Slice, style_deviation, style_in
-from .split import Split, odds_at
+from .split import CARRIED_BLOCKS, Split, capped, odds_at, set_leaps
 
 
 @inline
@@ -31,30 +31,40 @@ def describe(f: Slice, n: int) -> tuple[int, float, float]:
 
 
 @inline
+def _sum_four(posterior: Floats, row: int, odds: Lanes, falls: Floats, at: int) -> tuple[Lanes, Lanes]:
+    """The sum of posterior / (odds + fall) over four points, with one division; and of that times 0, 1, 2 and 3."""
+    a, b = odds + number_at(falls, at), odds + number_at(falls, at + 1)
+    c, d = odds + number_at(falls, at + 2), odds + number_at(falls, at + 3)
+    ab, cd = a * b, c * d
+    inverse = 1.0 / (ab * cd)
+    second, fourth = load(posterior, row + 1) * a, load(posterior, row + 3) * c
+    lower, upper = second + load(posterior, row) * b, fourth + load(posterior, row + 2) * d
+    return (lower * cd + upper * ab) * inverse, (second * cd + (2.0 * upper + fourth) * ab) * inverse
+
+
+@inline
 def _mean_misses(f: Slice, s: int, n: int) -> tuple[Lanes, Lanes]:
     """The posterior mean of the chance of missing the nth row's outcome, and of that times the trait."""
-    posterior, ratios, row, step = f.group.curves, f.split.ratios, point_row(f.group, s), f.group.prior.steps[s]
-    own, style, trait = WIDTH * number_at(f.rater.rows, n), style_in(f), load(f.values, s)
-    alone = with_trait = fill(0.0)
+    posterior, falls, row, step = f.group.curves, f.split.falls, point_row(f.group, s), f.group.prior.steps[s]
+    own, leap, trait = WIDTH * number_at(f.rater.rows, n), number_at(f.rater.leaps, n), load(f.values, s)
+    alone = with_steps = carried = fill(0.0)
     for block in range(f.group.blocks[s]):
-        start = trait + step * WIDTH * block
-        odds = odds_at(f.rater, n, style, start)
-        running = cumulated = fill(0.0)  # The second counts each point once for every step to the block's end.
-        for j in range(0, WIDTH, 2):  # Two points share a division.
-            here, there = number_at(ratios, own + j), number_at(ratios, own + j + 1)
-            first, second = 1.0 + odds * here, 1.0 + odds * there
-            scale = 1.0 / (first * second)
-            halfway = running + here * load(posterior, row + WIDTH * block + j) * second * scale
-            running = halfway + there * load(posterior, row + WIDTH * block + j + 1) * first * scale
-            cumulated += halfway + running
-        alone += odds * running
-        with_trait += odds * ((start + step * WIDTH) * running - step * cumulated)
-    return alone, with_trait
+        first = WIDTH * block
+        if block % CARRIED_BLOCKS == 0:
+            carried = odds_at(f.rater, n, style_in(f), trait + step * first)
+        odds = capped(carried)
+        lower, lower_steps = _sum_four(posterior, row + first, odds, falls, own)
+        upper, upper_steps = _sum_four(posterior, row + first + 4, odds, falls, own + 4)
+        alone += odds * (lower + upper)
+        with_steps += odds * (lower_steps + upper_steps + 4.0 * upper + first * (lower + upper))
+        carried *= leap
+    return alone, trait * alone + step * with_steps
 
 
 @inner
 def _add_rows(f: Slice, s: int, out: Floats) -> None:
     loadings = f.split.loadings
+    set_leaps(f.rater, s, WIDTH * f.group.prior.steps[s])
     for n in range(f.rater.firsts[s], f.rater.lasts[s]):
         (k, times, sign), (alone, with_trait) = describe(f, n), _mean_misses(f, s, n)
         with_style, with_trait = alone * style_in(f), sign * with_trait

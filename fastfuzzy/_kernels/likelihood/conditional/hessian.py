@@ -29,7 +29,7 @@ from fastfuzzy._support.arrays import Floats, Ints
 
 from .gradient import describe, style_part
 from .slices import Slice, style_deviation, style_in
-from .split import odds_at
+from .split import capped, odds_at
 
 # A point with less of the posterior than this adds nothing to a covariance.
 _NOTHING = 1e-9
@@ -131,7 +131,7 @@ def _differentiate_row(h: Hessian, s: int, n: int, weights: Lanes) -> None:
     slope = slope_trait = bend = bend_trait = bend_square = fill(0.0)
     for first in range(0, count, WIDTH):
         start = load(f.values, s) + step * first
-        at_start = odds_at(f.rater, n, style, start)
+        at_start = capped(odds_at(f.rater, n, style, start))
         for j in range(WIDTH):
             odds, trait = at_start * number_at(f.split.ratios, own + j), sign * (start + step * j)
             chance = 1.0 / (1.0 + odds)

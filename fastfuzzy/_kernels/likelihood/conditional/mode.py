@@ -12,7 +12,7 @@ from fastfuzzy._kernels.vectors.references import shared
 from fastfuzzy._kernels.vectors.simd import WIDTH, fill, load, total
 from fastfuzzy._support.arrays import Floats
 
-from .split import Rater, Split, capped_odds
+from .split import Rater, Split, odds_from
 
 # Newton's method stops after a step of this many SDs. No step changes a logit by more than _LONGEST_STEP.
 _CLOSE, _LONGEST_STEP, _MOST_STEPS = 0.2, 4.0, 200
@@ -48,7 +48,7 @@ def _add_trait(mode: Mode, joint: Floats, rater: Rater, s: int) -> None:
     pull_style = pull_trait = bend_style = bend_both = bend_trait = fill(0.0)
     for row in range(rater.firsts[s] // WIDTH, blocks_for(rater.lasts[s])):
         by_style, by_trait = load(rater.by_style, row), load(rater.by_trait, row)
-        odds = capped_odds(load(rater.offsets, row) + by_style * mode.centre[style] + by_trait * mode.centre[s])
+        odds = odds_from(load(rater.offsets, row) + by_style * mode.centre[style] + by_trait * mode.centre[s])
         chance = 1.0 / (1.0 + odds)
         miss = load(rater.counts, row) * odds * chance
         pull_style -= miss * by_style

@@ -1,6 +1,6 @@
 """A slice is one rater at WIDTH values of the style, one in each lane: their curves, and the series that joins those.
 
-Each lane has its own window of a trait's grid. Along a block, a row's odds follow from one exponential.
+Each lane has its own window of a trait's grid. Along it, a row's odds follow from one exponential.
 """
 
 import math
@@ -26,12 +26,14 @@ from fastfuzzy._kernels.vectors.simd import WIDTH, Lanes, add, fill, largest, lo
 from fastfuzzy._support.arrays import Floats
 
 from .mode import Mode, allocate_mode
-from .split import FACTORS, Rater, Split, allocate_rater, odds_at
+from .split import CARRIED_BLOCKS, FACTORS, Rater, Split, allocate_rater, capped, odds_at, set_leaps
 
 # Other traits can move a posterior towards one end of its window, which therefore goes this much deeper.
 _COUPLED_MARGIN = 2.0
 # Adding this and taking it off again rounds to a whole number.
 _ROUNDER = 1.5 * 2.0**52
+
+Four = tuple[Lanes, Lanes, Lanes, Lanes]
 
 
 class Slice(NamedTuple):
@@ -46,6 +48,7 @@ class Slice(NamedTuple):
     values: Floats  # Each trait's at the first point of its window, and then the style's.
     logs: Floats  # By point: prior × curve is e^logs / mantissas. A window grows outwards from the middle.
     mantissas: Floats
+    odds: Floats  # By row of the rater's: at the first point of some block, from which they are carried to the others.
 
 
 @outer
@@ -55,7 +58,7 @@ def allocate_slice(split: Split, offset: float) -> Slice:
     density = allocate_density(allocate_series(group), split.raters, split.effects[-1])
     return shared(Slice(
         split, allocate_rater(split), allocate_mode(effects), group, density, offset, lanes(effects),
-        lanes(2 * room * WIDTH), lanes(2 * room * WIDTH),
+        lanes(2 * room * WIDTH), lanes(2 * room * WIDTH), lanes(len(split.rows) + WIDTH * effects),
     ))  # fmt: skip
 
 
@@ -71,38 +74,66 @@ def style_deviation(f: Slice) -> Lanes:
 
 
 @inline
-def _take_out_exponents(logs: Floats, mantissas: Floats, at: int) -> None:
-    for j in range(at, at + WIDTH):
-        mantissa, exponent = split_exponent(load(mantissas, j))
-        store(mantissas, j, mantissa)
-        add(logs, j, -math.log(2) * exponent)
+def _mantissa(product: Lanes, logs: Floats, at: int) -> Lanes:
+    """Its exponent goes to the log."""
+    mantissa, exponent = split_exponent(product)
+    add(logs, at, -math.log(2) * exponent)
+    return mantissa
+
+
+@inline
+def _mantissas(products: Four, logs: Floats, at: int) -> Four:
+    return (
+        _mantissa(products[0], logs, at),
+        _mantissa(products[1], logs, at + 1),
+        _mantissa(products[2], logs, at + 2),
+        _mantissa(products[3], logs, at + 3),
+    )
+
+
+@inline
+def _with_factors(products: Four, odds: Lanes, ratios: Floats, at: int) -> Four:
+    return (
+        products[0] * (1.0 + odds * number_at(ratios, at)),
+        products[1] * (1.0 + odds * number_at(ratios, at + 1)),
+        products[2] * (1.0 + odds * number_at(ratios, at + 2)),
+        products[3] * (1.0 + odds * number_at(ratios, at + 3)),
+    )
 
 
 @inner
-def _fill_block(f: Slice, s: int, at: int, start: Lanes, mean: Lanes) -> Lanes:
-    """The points from row `at` on, where the trait begins at `start`. Returns the highest of their logs."""
-    rater, ratios, logs, mantissas, style = f.rater, f.split.ratios, f.logs, f.mantissas, style_in(f)
+def _set_odds(f: Slice, s: int, trait: Lanes) -> None:
+    for n in range(f.rater.firsts[s], f.rater.lasts[s]):
+        store(f.odds, n, odds_at(f.rater, n, style_in(f), trait))
+
+
+@inner
+def _fill_block(f: Slice, s: int, at: int, anchor: int, distance: Lanes) -> Lanes:
+    """The points from row `at` on, which is that far from the prior's mean. Returns the highest of their logs.
+
+    The slice's odds are those at row `anchor`.
+    """
+    rater, ratios, logs = f.rater, f.split.ratios, f.logs
     step, bend, factors = f.group.prior.steps[s], -0.5 / f.group.prior.covariance[s, s], 0
-    distance = start - mean
     for j in range(at, at + WIDTH):
         store(logs, j, bend * distance * distance)
-        store(mantissas, j, fill(1.0))
         distance += step
+    set_leaps(rater, s, step * (at - anchor))
+    lower = upper = (fill(1.0), fill(1.0), fill(1.0), fill(1.0))  # Tuples stay in the processor's registers.
     for n in range(rater.firsts[s], rater.lasts[s]):
-        odds, count = odds_at(rater, n, style, start), number_at(rater.counts, n)
+        odds, count = capped(load(f.odds, n) * number_at(rater.leaps, n)), number_at(rater.counts, n)
         own = WIDTH * number_at(rater.rows, n)
         if count != 1:
             for j in range(WIDTH):
                 add(logs, at + j, -count * log(1.0 + odds * number_at(ratios, own + j)))
             continue
         if factors == FACTORS:
-            _take_out_exponents(logs, mantissas, at)
+            lower, upper = _mantissas(lower, logs, at), _mantissas(upper, logs, at + 4)
             factors = 0
-        for j in range(0, WIDTH, 2):
-            store(mantissas, at + j, load(mantissas, at + j) * (1.0 + odds * number_at(ratios, own + j)))
-            store(mantissas, at + j + 1, load(mantissas, at + j + 1) * (1.0 + odds * number_at(ratios, own + j + 1)))
+        lower, upper = _with_factors(lower, odds, ratios, own), _with_factors(upper, odds, ratios, own + 4)
         factors += 1
-    _take_out_exponents(logs, mantissas, at)
+    for j, mantissa in enumerate(_mantissas(lower, logs, at) + _mantissas(upper, logs, at + 4)):
+        store(f.mantissas, at + j, mantissa)
     peak = load(logs, at)
     for j in range(at + 1, at + WIDTH):
         peak = at_least(peak, load(logs, j))
@@ -118,7 +149,9 @@ def _load_curve(f: Slice, s: int, depth: float) -> None:
     middle = WIDTH * group.room
     zero = step * (((centre * (1 / step) + _ROUNDER) - _ROUNDER) + (f.offset - middle))  # The trait at row 0.
     low, high = middle, middle + WIDTH
-    peak = _fill_block(f, s, low, zero + step * low, mean)
+    anchor = middle
+    _set_odds(f, s, zero + step * anchor)
+    peak = _fill_block(f, s, low, anchor, zero + step * low - mean)
     for _ in range(group.room - 1):
         if largest(load(logs, low) - peak) > -depth:
             low -= WIDTH
@@ -128,7 +161,10 @@ def _load_curve(f: Slice, s: int, depth: float) -> None:
             high += WIDTH
         else:
             break
-        peak = at_least(peak, _fill_block(f, s, at, zero + step * at, mean))
+        if abs(at - anchor) > WIDTH * CARRIED_BLOCKS:
+            anchor = at
+            _set_odds(f, s, zero + step * anchor)
+        peak = at_least(peak, _fill_block(f, s, at, anchor, zero + step * at - mean))
     first, last = low, high
     while first + 1 < last and largest(load(logs, first + 1) - peak) < -depth:
         first += 1

@@ -14,9 +14,9 @@ from fastfuzzy._kernels.likelihood.responses.points import Points, allocate_poin
 from fastfuzzy._kernels.likelihood.responses.raters import Raters
 from fastfuzzy._kernels.likelihood.responses.rows import LOGIT, OUTCOME
 from fastfuzzy._kernels.likelihood.responses.scores import list_all_loadings
-from fastfuzzy._kernels.vectors.elementary import exp, within
+from fastfuzzy._kernels.vectors.elementary import at_least, at_most, exp, within
 from fastfuzzy._kernels.vectors.jit import inline, inner, outer
-from fastfuzzy._kernels.vectors.memory import LANE, assign, dot, floats, integers, lanes
+from fastfuzzy._kernels.vectors.memory import LANE, assign, blocks_for, dot, floats, integers, lanes
 from fastfuzzy._kernels.vectors.references import shared
 from fastfuzzy._kernels.vectors.simd import WIDTH, Lanes, load, number_at, store
 from fastfuzzy._support.arrays import Floats, Ints
@@ -26,6 +26,9 @@ OFFSET, BY_STYLE, BY_TRAIT, _COLUMNS = range(4)
 # Those log odds are capped at a block's first point, and so is their change along it. A product of FACTORS factors
 # 1 + odds then cannot overflow.
 _LONGEST_LOGIT, _LONGEST_CHANGE, FACTORS = 75.0, 10.0, 8
+_LEAST_ODDS, _MOST_ODDS = math.exp(-_LONGEST_LOGIT), math.exp(_LONGEST_LOGIT)
+# Odds are carried over up to this many blocks by multiplication. Until they are capped, they may have this log.
+CARRIED_BLOCKS, _LONGEST_CARRIED = 16, 320.0
 # A trait's step already allows for three sites at their worst, so its steepest slope counts for this share only.
 _OF_STEEPEST = 0.5
 
@@ -46,6 +49,7 @@ class Split(NamedTuple):
     signs: Floats
     rows: Floats
     ratios: Floats  # By row: the odds at the points of a block, over those at the first.
+    falls: Floats  # The inverses of those.
     loadings: Loadings
 
 
@@ -59,6 +63,7 @@ class Rater(NamedTuple):
     offsets: Floats
     by_style: Floats
     by_trait: Floats
+    leaps: Floats  # The factor by which the odds change over some number of blocks.
     locations: Floats  # Of each trait, and of the style.
 
 
@@ -130,6 +135,7 @@ def _describe_rows(split: Split, coefficients: Floats) -> None:
             rows[row, BY_STYLE] = against * logits.slope[k] * coefficients[site, 0]
             rows[row, BY_TRAIT] = against * logits.slope[k] * coefficients[site, 1] * split.signs[site]
             store(split.ratios, row, exp(within(rows[row, BY_TRAIT] * step * load(LANE, 0), _LONGEST_CHANGE)))
+            store(split.falls, row, 1.0 / load(split.ratios, row))
 
 
 @outer
@@ -153,7 +159,7 @@ def make_split(raters: Raters, rule: Rule) -> Split:
     prior, rows = _given_style(joint, bends, steepest, rule), int(raters.edges[sites])
     split = shared(Split(
         raters, effects, joint, dot(joint[-1], joint[-1]), prior, steepest, traits, signs,
-        floats(rows * _COLUMNS).reshape(rows, _COLUMNS), lanes(rows), list_all_loadings(points),
+        floats(rows * _COLUMNS).reshape(rows, _COLUMNS), lanes(rows), lanes(rows), list_all_loadings(points),
     ))  # fmt: skip
     _describe_rows(split, points.factor)
     return split
@@ -165,7 +171,7 @@ def allocate_rater(split: Split) -> Rater:
     room = len(split.rows) + WIDTH * size
     return shared(Rater(
         integers(size), integers(size), integers(room), floats(room), floats(room), floats(room), floats(room),
-        floats(size + 1),
+        floats(room), floats(size + 1),
     ))  # fmt: skip
 
 
@@ -191,12 +197,24 @@ def list_rater(split: Split, i: int, rater: Rater) -> None:
 
 
 @inline
-def capped_odds(log_odds: Lanes) -> Lanes:
-    return exp(within(log_odds, _LONGEST_LOGIT))
+def odds_from(log_odds: Lanes) -> Lanes:
+    return exp(within(log_odds, _LONGEST_CARRIED))
+
+
+@inline
+def capped(odds: Lanes) -> Lanes:
+    return at_most(at_least(odds, _LEAST_ODDS), _MOST_ODDS)
 
 
 @inline
 def odds_at(rater: Rater, n: int, style: Lanes, trait: Lanes) -> Lanes:
-    """Against the rater's nth row."""
+    """Against the rater's nth row, and not yet capped."""
     at_style = number_at(rater.offsets, n) + number_at(rater.by_style, n) * style
-    return capped_odds(at_style + number_at(rater.by_trait, n) * trait)
+    return odds_from(at_style + number_at(rater.by_trait, n) * trait)
+
+
+@inline
+def set_leaps(rater: Rater, s: int, distance: float) -> None:
+    """For the rows of that trait, if it moves so far."""
+    for row in range(rater.firsts[s] // WIDTH, blocks_for(rater.lasts[s])):
+        store(rater.leaps, row, odds_from(load(rater.by_trait, row) * distance))

@@ -218,7 +218,7 @@ def propagate(group: Group, coupled: Coupled) -> Lanes:
         clear(group.sites, s * SITE_ROWS + MEAN, (s + 1) * SITE_ROWS)
         for t in range(size):
             store(group.covariance, s * size + t, fill(prior.covariance[s, t]))
-    if coupled is not None:
+    if coupled is not None and size > 1:
         result = _tune_all(group)
     for site in range(size):
         mean, sd = of_site(group, site, MEAN), sqrt(load(group.covariance, site * (size + 1)))

@@ -212,14 +212,15 @@ def weigh_posterior(series: Series, site: int) -> None:
     """Put it in place of the curves."""
     group, polynomial, row = series.group, series.polynomial, point_row(series.group, site)
     weights, posterior, (z, step) = group.weights, group.curves, standardised(group, site)
-    for power in range(DEGREE + 1):
+    degree = DEGREE if group.prior.size > 1 else 0
+    for power in range(degree + 1):
         coefficient = fill(0.0)
-        for k in range(power, DEGREE + 1, 2):
+        for k in range(power, degree + 1, 2):
             coefficient += HERMITE[k, power] * load(series.by_moment, site * ORDERS + k)
         store(polynomial, power, coefficient)
     for j in range(row, row + WIDTH * group.blocks[site]):
-        square, even, odd = z * z, load(polynomial, DEGREE), fill(0.0)
-        for power in range(DEGREE - 2, -1, -2):
+        square, even, odd = z * z, load(polynomial, degree), fill(0.0)
+        for power in range(degree - 2, -1, -2):
             even, odd = even * square + load(polynomial, power), odd * square + load(polynomial, power + 1)
         store(posterior, j, load(weights, j) * (even + odd * z))
         z += step
