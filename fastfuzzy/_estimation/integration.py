@@ -39,6 +39,16 @@ class Integration(NamedTuple):
         return self.engine is not single_engine
 
     @property
+    def scoring(self) -> bool:
+        """Whether the quick engine gives the products of the raters' scores at the cost of a gradient."""
+        return self.quick_engine is conditional_engine
+
+    @property
+    def sketch_suffices(self) -> bool:
+        """Whether the rule seldom costs much more than the sketch, or has a maximum far from it."""
+        return self.engine is conditional_engine
+
+    @property
     def ladder(self) -> tuple[int, ...]:
         """The H that "auto" tries."""
         if not self.evenly_spaced:
@@ -62,13 +72,6 @@ class Integration(NamedTuple):
             return rules.even(rules.GRID_SPAN / first, True, math.sqrt(2 * math.pi / points), offset, math.inf)
         rule = rules.gauss_hermite(points, self.quadrature == ADAPTIVE, self.dimensions)
         return rule._replace(step=rules.GRID_SPAN / first, relative=True)
-
-    def early_tolerance(self, parameters: int) -> float:
-        """The Newton decrement at which a search may leave the sketch, and take a new metric from its information.
-
-        Given the style, the rule seldom costs more than the sketch, so it pays to take that metric early.
-        """
-        return 0.1 * parameters if self.conditional and self.by_curves else 0.0
 
     def quick_engine_can_lead(self, rule: Rule) -> bool:
         """Whether the engine is slower than the quick one, and their maxima under this rule should be close."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastfuzzy._kernels.optimisers.solve import Search, Solutions
+from fastfuzzy._kernels.optimisers.solve import Solutions
 from fastfuzzy._support.arrays import Floats
 
 from . import accuracy
@@ -21,6 +21,8 @@ from .wall import wall_around, walled
 
 # The Newton decrement at which to stop a search whose H is sure to be too small.
 _ROUGH = 1e-2
+# The same for a sketch that may well suffice. The rule's error is then measured only once.
+_CLOSE = 1e-4
 # A rule's error need not be measured again at a point that is within this many logits of where it was.
 _NEARBY = 0.02
 
@@ -73,23 +75,12 @@ def _first_search(task: Task, start: Floats | None = None) -> End:
     if points := likelihood.spec.n_quad:
         return End(task, start, maximise(likelihood, likelihood.rule(points), search, optimiser.method), points)
     if likelihood.integration.may_be_costly:
-        return _under_rule(task, start, *_on_sketch(task, search))
+        tolerance = _CLOSE if likelihood.integration.sketch_suffices else _ROUGH
+        found = maximise(*likelihood.sketch, search._replace(tolerance=tolerance), optimiser.method)
+        return _under_rule(task, start, found, accuracy.choose(likelihood, found.x[0]))
     points = likelihood.integration.ladder[0]
     found = maximise(likelihood, likelihood.rule(points), search, optimiser.method)
     return End(task, start, found, points, accuracy.choose(likelihood, found.x[0], points))
-
-
-def _on_sketch(task: Task, search: Search) -> tuple[Solutions, Accuracy]:
-    """Come near the maximum, and find the H that it needs. Only the first H is cheap enough to take over early."""
-    likelihood, optimiser, _ = task
-    tolerance = max(likelihood.integration.early_tolerance(len(search.start)), _ROUGH)
-    found = maximise(*likelihood.sketch, search._replace(tolerance=tolerance), optimiser.method)
-    needed = accuracy.choose(likelihood, found.x[0])
-    if tolerance > _ROUGH and needed.points > likelihood.integration.ladder[0]:
-        search = resumed(likelihood, optimiser, found)._replace(tolerance=_ROUGH)
-        found = maximise(*likelihood.sketch, search, optimiser.method)
-        needed = accuracy.choose(likelihood, found.x[0])
-    return found, needed
 
 
 def _under_rule(task: Task, began: Floats | None, before: Solutions, needed: Accuracy) -> End:

@@ -58,7 +58,7 @@ def make_search(
     tolerance = search_tolerance(likelihood) * (
         100 if likelihood.spec.ties_traits and not likelihood.spec.n_quad else 1
     )
-    return Search(x, from_data, inverse, held, pins, targets, bounds, tolerance, 0.0, 0, False)
+    return Search(x, from_data, inverse, held, pins, targets, bounds, tolerance, 0.0, 0, False, False)
 
 
 def resumed(likelihood: Likelihood, optimiser: Optimiser, found: Solutions) -> Search:
@@ -70,7 +70,7 @@ def resumed(likelihood: Likelihood, optimiser: Optimiser, found: Solutions) -> S
     inverse = found.inverse
     if found.held.any() or found.status[0]:
         return make_search(likelihood, optimiser, start)
-    if likelihood.integration.may_be_costly:
+    if likelihood.integration.may_be_costly and not likelihood.integration.sketch_suffices:
         sketch, rule = likelihood.sketch
         information = sketch.evaluate(start, rule, 2)[2]
         exact = np.empty_like(inverse)
@@ -108,6 +108,7 @@ def solve_batch(likelihood: Likelihood, rule: Rule, search: Search, batch: Batch
     noise = 1e-8 + interpolation if likelihood.integration.exact_gradient else 1e-4 * likelihood.raters
     led = likelihood.integration.quick_engine_can_lead(rule) and likelihood.anchors is None
     search = search._replace(noise=noise, metric_engine=likelihood.integration.quick_engine(), led=led)
+    search = search._replace(scoring=likelihood.integration.scoring)
     passes = 20 * len(batch.weights) // len(problem.design.weights)
     likelihood.run(lambda function, given: solve(function, summed(), given, search, batch, out), problem, passes)
     return out

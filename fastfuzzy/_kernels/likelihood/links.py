@@ -140,11 +140,9 @@ def _pull_rows(layout: Layout, x: Floats, point: Floats, matrix: Floats) -> None
 
 
 @outer
-def _add_link_curvature(layout: Layout, x: Floats, point: Floats, gradient: Floats, information: Floats) -> None:
-    """The links' own second derivatives. The factor's are differences of its exact first ones."""
-    for j in range(layout.own, layout.size):
-        information[j, j] -= gradient[j] * scalar_link(layout.links[j], x[j])[2]
-    for j in range(layout.sigma, layout.loading if len(layout.factor) > 1 else 0):
+def _add_factor_curvature(layout: Layout, x: Floats, point: Floats, gradient: Floats, information: Floats) -> None:
+    """The second derivatives of the factor's link, as differences of its exact first ones."""
+    for j in range(layout.sigma, layout.loading):
         for step in (_STEP, -_STEP):
             beside, pulled = x.copy(), gradient.copy()
             beside[j] += step
@@ -155,7 +153,9 @@ def _add_link_curvature(layout: Layout, x: Floats, point: Floats, gradient: Floa
 
 
 @outer
-def pull_back(layout: Layout, x: Floats, point: Floats, gradient: Floats, hessian: Floats, scores: Floats) -> None:
+def pull_back(
+    layout: Layout, x: Floats, point: Floats, gradient: Floats, hessian: Floats, scores: Floats, makeshift: bool
+) -> None:
     """Turn an engine's derivatives into those by x, and its Hessian into the information.
 
     Engines leave a Hessian as any matrix whose symmetric part it is, so one triangle, doubled, will do.
@@ -173,6 +173,9 @@ def pull_back(layout: Layout, x: Floats, point: Floats, gradient: Floats, hessia
             for j in range(i):
                 hessian[i, j], hessian[j, i] = hessian[j, i], hessian[i, j]
         _pull_rows(layout, x, point, hessian)
-        _add_link_curvature(layout, x, point, gradient, hessian)
+        for j in range(layout.own, layout.size):
+            hessian[j, j] -= gradient[j] * scalar_link(layout.links[j], x[j])[2]
+        if len(layout.factor) > 1 and not makeshift:
+            _add_factor_curvature(layout, x, point, gradient, hessian)
     _pull_rows(layout, x, point, gradient.reshape(1 if len(gradient) else 0, layout.extent))
     _pull_rows(layout, x, point, scores)

@@ -137,7 +137,9 @@ class Problem(NamedTuple):
     fallbacks: Ints  # Those of the engines to which it can pass raters on, or 0 for one that is not loaded.
     signals: Ints  # Another thread can set STOP, and watch EVALUATIONS.
     kept: Ints  # During a search, a slot for each chunk, in which its raters stay gathered. Otherwise it has no rows.
-    complete: bool  # Whether a Hessian may take the random effects as known, where the responses' parameters meet.
+    # Whether a Hessian is only to start a search. `curves` then takes the random effects as known, where the responses'
+    # parameters meet, and `conditional` gives minus the sum of the products of the raters' scores.
+    makeshift: bool
 
 
 class EngineNeededError(Exception):

@@ -14,7 +14,7 @@ from .records import COUPLED, CURVES, EVALUATIONS, PRODUCT, STOP, ByRater, Desig
 
 @outer
 def part_of(
-    problem: Problem, starts: Ints, weights: Floats, first: int, engine: int, kept: Ints, complete: bool
+    problem: Problem, starts: Ints, weights: Floats, first: int, engine: int, kept: Ints, makeshift: bool
 ) -> Problem:
     """The same model for other raters of the design, whose results begin at `first`."""
     design, whole, last = problem.design, problem.by_rater, first + len(weights)
@@ -29,7 +29,16 @@ def part_of(
     structure, rule = copy_of(problem.structure), copy_of(problem.rule)
     return shared(
         Problem(
-            raters, structure, rule, by_rater, problem.chunk, engine, problem.fallbacks, problem.signals, kept, complete
+            raters,
+            structure,
+            rule,
+            by_rater,
+            problem.chunk,
+            engine,
+            problem.fallbacks,
+            problem.signals,
+            kept,
+            makeshift,
         )
     )
 
@@ -67,10 +76,10 @@ def summed(address: int, x_at: int, gradient_at: int, information_at: int) -> fl
             if last - first < len(design.weights):
                 starts, kept = design.starts[first : last + 1], problem.kept[first // problem.chunk :]
                 part = part_of(
-                    problem, starts, design.weights[first:last], first, problem.engine, kept, problem.complete
+                    problem, starts, design.weights[first:last], first, problem.engine, kept, problem.makeshift
                 )
             result += call(problem.engine, part, point, slopes, bends)
-            pull_back(layout, x, point, slopes, bends, part.by_rater.scores)
+            pull_back(layout, x, point, slopes, bends, part.by_rater.scores, problem.makeshift)
         for j in range(len(gradient)):
             gradient[j] = gradient[j] + slopes[j] if first else slopes[j]
         for i in range(len(information)):

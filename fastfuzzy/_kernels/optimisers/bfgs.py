@@ -20,15 +20,21 @@ _QUADRATIC, _NEAR = 1e4, 1e-4
 
 
 @inner
+def first_step(x: Floats, direction: Floats) -> float:
+    """The share of a direction to try first."""
+    longest = 1.0
+    for j in range(len(x)):
+        longest = max(longest, abs(direction[j]) / (_LONGEST_STEP + 0.25 * abs(x[j])))
+    return 1 / longest
+
+
+@inner
 def _line_search(
     objective: Objective, penalised: bool, x: Floats, value: float, slope: float, direction: Floats, trial: Floats,
     gradient: Floats,
 ) -> float:  # fmt: skip
     """Put in `trial` a point along −direction that meets the Wolfe conditions. Returns its value, or NaN."""
-    longest = 0.0
-    for j in range(len(x)):
-        longest = max(longest, abs(direction[j]) / (_LONGEST_STEP + 0.25 * abs(x[j])))
-    step, low, high = min(1.0, 1 / longest), 0.0, math.inf
+    step, low, high = first_step(x, direction), 0.0, math.inf
     for _ in range(30):
         for j in range(len(x)):
             trial[j] = x[j] - step * direction[j]

@@ -75,13 +75,27 @@ def _add_shift(problem: Problem, x: Floats, inverse: Floats) -> None:
 
 
 @outer
+def invert_with_ridge(held: Ints, information: Floats, valid: bool, inverse: Floats) -> None:
+    """With as small a ridge as makes it positive definite. The information is overwritten."""
+    ridge = LEAST_RIDGE
+    hold(held, information, 1.0)
+    for _ in range(20 if valid else 0):
+        if invert(information, ridge, ridge / 2, inverse):
+            return
+        ridge *= _GROWTH
+    for i in range(len(held)):
+        for j in range(len(held)):
+            inverse[i, j] = 0.01 * (i == j)
+
+
+@outer
 def refresh(objective: Objective, x: Floats, inverse: Floats, rough: bool) -> None:
-    """Invert the information at x, with as small a ridge as makes it positive definite.
+    """Invert the information at x.
 
     If `rough`, a sample of the raters will do. If they also gave many responses, so will the information that the
     complete data would have. That needs no scores, and is nearly all zeros.
     """
-    size, ridge = len(x), LEAST_RIDGE
+    size = len(x)
     gradient, information = np.empty(size), np.empty((size, size))
     problem, function = objective.problem, objective.metric_function
     weights, complete = problem.design.weights, rough and _pins_down_one_trait(problem)
@@ -96,15 +110,7 @@ def refresh(objective: Objective, x: Floats, inverse: Floats, rough: bool) -> No
     value = call(function, part, x, gradient, information)
     if is_objective and rough:  # Near a maximum, it might matter that some engines pass second derivatives to others.
         remember(objective, x, value, gradient)
-    hold(objective.held, information, 1.0)
-    for _ in range(0 if math.isnan(value) else 20):
-        if invert(information, ridge, ridge / 2, inverse):
-            break
-        ridge *= _GROWTH
-    else:
-        for i in range(size):
-            for j in range(size):
-                inverse[i, j] = 0.01 * (i == j)
+    invert_with_ridge(objective.held, information, not math.isnan(value), inverse)
     if complete:
         _add_shift(problem, x, inverse)
     confine(objective, x, inverse)

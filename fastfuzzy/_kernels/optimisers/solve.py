@@ -22,6 +22,7 @@ from .boundaries import try_boundaries
 from .limits import mark_unreached, settle_limits
 from .metric import confine, refresh, stiffen
 from .objective import PENALTY_ROWS, Objective, nothing_evaluated
+from .scoring import approach
 from .starting import core_counts, node_outcomes, start_from_data
 
 _ROUGH, _LED = 1e-4, 1e-7
@@ -41,6 +42,7 @@ class Search(NamedTuple):
     noise: float
     metric_engine: int
     led: bool  # Whether that engine is much quicker, and has nearly the same maximum, so that it is searched first.
+    scoring: bool  # Whether it gives the products of the raters' scores, with which a search then begins.
 
 
 class Batch(NamedTuple):
@@ -100,7 +102,9 @@ def _solve(objective: Objective, leader: Objective, search: Search, x: Floats, m
         confine(objective, x, metric)
     value, status = math.nan, STALLED
     for attempt in range(4):
-        if stale:
+        if stale and search.scoring and unbounded and attempt == 0:
+            approach(objective, x, metric)
+        elif stale:
             refresh(objective, x, metric, attempt == 0)
         if search.tolerance == math.inf:
             break

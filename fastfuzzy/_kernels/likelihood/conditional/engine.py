@@ -21,6 +21,7 @@ from fastfuzzy._kernels.likelihood.responses.covariance import (
     Covariance,
     add_points,
     add_products,
+    add_term,
     allocate_covariance,
     multiply_out,
 )
@@ -183,7 +184,8 @@ def _write_posterior(work: Work, mass: float, out: Floats) -> None:
 @inner
 def _add_rater(work: Work, i: int, gradient: Floats, hessian: Floats) -> float:
     """Unless they need a product rule. Returns weight × log-likelihood."""
-    f, by_rater, raters, second = work.slice, work.problem.by_rater, work.slice.split.raters, len(hessian) > 0
+    f, by_rater, raters = work.slice, work.problem.by_rater, work.slice.split.raters
+    second = len(hessian) > 0 and not work.problem.makeshift
     rater, weight = raters.numbers[i], raters.weights[i]
     list_rater(f.split, i, f.rater)
     find_mode(f.mode, f.split, f.rater)
@@ -212,6 +214,8 @@ def _add_rater(work: Work, i: int, gradient: Floats, hessian: Floats) -> float:
             by_rater.scores[rater, place] += weight * mean
     if second:
         add_points(work.covariance, 0, len(work.means), work.by_point, work.means, work.masses[: sums.slices], 1.0)
+    elif len(hessian):
+        add_term(work.covariance, 0, len(work.means), work.means, weight)
     return weight * sums.loglike
 
 
@@ -236,6 +240,9 @@ def _finish_hessian(work: Work, hessian: Floats) -> None:
     for place in range(len(places)):
         places[place] = place
     multiply_out(work.covariance, 0, work.covariance.stride)
+    products = work.covariance.products
+    for row in range(len(products) if work.problem.makeshift else 0):
+        store(products, row, 0.0 - load(products, row))
     add_products(work.covariance, places, hessian)
     finish_density_hessian(work.hessian.of_density, hessian)
 

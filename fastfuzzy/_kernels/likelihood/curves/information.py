@@ -217,7 +217,7 @@ def add_information(
     information: Information, weights: Floats, problem: Problem, second: bool, coupled: Coupled
 ) -> None:
     """Add the group to the raters' own scores if those are wanted, and with `second` to the covariances."""
-    size = 0 if problem.complete else information.group.prior.size
+    size = 0 if problem.makeshift else information.group.prior.size
     clear(information.moved, 0, second * (WIDTH * _orders(information.group) + SHOWN) * information.covariance.stride)
     for site in range(size):
         if second:

@@ -71,6 +71,15 @@ def add_points(
 
 
 @inner
+def add_term(covariance: Covariance, first: int, span: int, scores: Floats, weight: float) -> None:
+    """Add one row of scores as it is."""
+    root, row = math.sqrt(weight), next_term(covariance, first, span)
+    for j in range(span):
+        store(covariance.terms, row + j, root * load(scores, j))
+    covariance.in_hand[0] += 1
+
+
+@inner
 def add_products(covariance: Covariance, places: Ints, hessian: Floats) -> None:
     """`places` has each column's place in the point, or −1."""
     for i in range(len(places)):
