@@ -89,7 +89,9 @@ def choose(likelihood: Likelihood, x: Floats, least: int = 0) -> Accuracy:
     if likelihood.sigma(x) == 0:
         return Accuracy(max(least, likelihood.integration.ladder[0]), 0.0, True)
     if unresolvable(likelihood, x):
-        return Accuracy(likelihood.integration.ladder[-1 if likelihood.dimensions == 1 else 0], math.nan, False)
+        # A style's few Gauss-Hermite points would give a steep slope false maxima.
+        rung = -1 if likelihood.dimensions == 1 else 1 if likelihood.integration.sketch_suffices else 0
+        return Accuracy(likelihood.integration.ladder[rung], math.nan, False)
     # Where the gradient is not exactly the rule's own, a small sample is held to a share of the tolerance.
     share = 1 if likelihood.integration.additive_trait else min(1.0, 0.04 + likelihood.raters / 250)
     allowed = share * 1e-6 * max(likelihood.raters, 1000) / 2

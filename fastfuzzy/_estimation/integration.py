@@ -8,7 +8,17 @@ from fastfuzzy._kernels.likelihood.curves.engine import coupled_engine, curve_en
 from fastfuzzy._kernels.likelihood.curves.singles import single_engine
 from fastfuzzy._kernels.likelihood.product.engine import product_engine
 from fastfuzzy._kernels.likelihood.product.interpolation import interpolating_engine
-from fastfuzzy._kernels.likelihood.records import MIXED, MOST_PRODUCT_EFFECTS, PLAIN, Layout, Rule
+from fastfuzzy._kernels.likelihood.records import (
+    CONDITIONAL,
+    MIXED,
+    MOST_PRODUCT_EFFECTS,
+    PLAIN,
+    PRODUCT,
+    TREE,
+    Layout,
+    Rule,
+    Structure,
+)
 from fastfuzzy._kernels.vectors.jit import Addressed
 from fastfuzzy._model.specification import ADAPTIVE, GAUSS_HERMITE, GRID, SERIES, Specification
 
@@ -21,6 +31,7 @@ class Integration(NamedTuple):
     quadrature: str
     engine: Addressed
     quick_engine: Addressed  # The quickest engine that gives the information, and so the metric of a search.
+    after_series: int  # The fallback for raters whose plain series is not accurate enough.
     dimensions: int
     additive_trait: bool  # A response depends on its rater only through one number, η, which is added to every logit.
     on_one_grid: bool  # All raters' likelihoods are curves of η itself, so a step in logits suits them all.
@@ -83,8 +94,11 @@ class Integration(NamedTuple):
         return bool(points > 4.5 if rule.adaptive else points > 15 and self.interpolated)
 
 
-def choose_integration(spec: Specification, layout: Layout, most_responses: int, covariates_vary: bool) -> Integration:
+def choose_integration(
+    spec: Specification, structure: Structure, most_responses: int, covariates_vary: bool
+) -> Integration:
     """The rule that was named, or else the fastest. `covariates_vary` says whether any does so within a rater."""
+    layout = structure.layout
     dimensions = len(layout.factor)
     additive_trait = len(layout.betas) == 1 and not spec.slopes
     on_one_grid = additive_trait and not covariates_vary
@@ -102,8 +116,11 @@ def choose_integration(spec: Specification, layout: Layout, most_responses: int,
 
     # The curve engine is compiled in three forms, so that a fit waits only for the one that it needs.
     curves = coupled_engine if dimensions > 1 else single_engine if single_shortcut else curve_engine
-    if conditional := _has_one_crossed_style(layout):
+    crossed = _has_one_crossed_style(layout)
+    if conditional := crossed and not _is_one_small_scale(layout):
         curves = conditional_engine
+    binary_rows = structure.family == TREE and not structure.binomial
+    can_condition = binary_rows and (crossed or len(layout.sites) == dimensions == MOST_PRODUCT_EFFECTS)
     engine = curves if by_curves else interpolating_engine if interpolated else product_engine
     if evenly_spaced:
         exact_gradient = by_curves and dimensions == 1 and not spec.n_quad
@@ -113,6 +130,7 @@ def choose_integration(spec: Specification, layout: Layout, most_responses: int,
         quadrature=quadrature,
         engine=engine,
         quick_engine=engine if spec.ties_traits else curves,
+        after_series=CONDITIONAL if can_condition and not conditional else PRODUCT,
         dimensions=dimensions,
         additive_trait=additive_trait,
         on_one_grid=on_one_grid,
@@ -131,6 +149,11 @@ def _has_one_crossed_style(layout: Layout) -> bool:
     """Whether there is a cross-loading, and all its sites add a trait to the same random effect."""
     first_entries = layout.sites[len(layout.factor) :, 0].tolist()
     return len({mix[PLAIN] for mix in layout.mixes.tolist() if mix[MIXED] in first_entries}) == 1
+
+
+def _is_one_small_scale(layout: Layout) -> bool:
+    """If so, the plain series is quicker than conditioning on the style, though it fails for some raters."""
+    return len(layout.factor) <= 3 and len(layout.sites) <= len(layout.factor) + 2
 
 
 def _grid_points(spec: Specification, most_responses: int) -> int:

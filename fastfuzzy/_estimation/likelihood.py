@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from fastfuzzy._kernels.likelihood.conditional.engine import conditional_engine
 from fastfuzzy._kernels.likelihood.curves.engine import coupled_engine, curve_engine
 from fastfuzzy._kernels.likelihood.product.engine import product_engine
 from fastfuzzy._kernels.likelihood.records import (
@@ -41,7 +42,7 @@ _INTERPOLATED_CELLS = 32768
 _CHUNK_RATERS = 1024
 _CHUNK_LOGITS = 16384
 _BRIEF = 200_000_000  # Responses × categories × points that take about a tenth of a second.
-_FALLBACKS = (product_engine, curve_engine, coupled_engine)
+_FALLBACKS = (product_engine, curve_engine, coupled_engine, conditional_engine)
 _NO_SLOTS = np.empty((0, 2), dtype=np.int64)
 NOTHING_BY_RATER = ByRater(np.empty(0), np.empty(0), np.empty((0, 2)), np.empty((0, 0)), np.empty((0, 1)))
 
@@ -125,9 +126,7 @@ class Likelihood:
 
     @functools.cached_property
     def integration(self) -> Integration:
-        return choose_integration(
-            self.spec, self.structure.layout, self.most_responses, bool(self.variation.columns.any())
-        )
+        return choose_integration(self.spec, self.structure, self.most_responses, bool(self.variation.columns.any()))
 
     @property
     def quadrature(self) -> str:
@@ -215,8 +214,9 @@ class Likelihood:
             raise Abandoned
         fallbacks = np.array([fallback.loaded for fallback in _FALLBACKS])
         return Problem(
-            self.design, self.structure, rule, by_rater, self.chunk, address, fallbacks, signals, _NO_SLOTS, False
-        )
+            self.design, self.structure, rule, by_rater, self.chunk, address, fallbacks,
+            self.integration.after_series, signals, _NO_SLOTS, False,
+        )  # fmt: skip
 
     def run(self, kernel: Callable[[int, Problem], T], problem: Problem, passes: int) -> T:
         """Call a kernel that makes about that many passes over the data, with the address of the likelihood's code.

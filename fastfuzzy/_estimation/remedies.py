@@ -17,7 +17,7 @@ from .likelihood import Likelihood
 from .peaks import rival_starts
 from .search import make_search, maximise, resumed
 from .starts import off_boundary, turned_to_fixed_slopes, uphill
-from .wall import wall_around, walled
+from .wall import for_search, wall_around, walled
 
 # The Newton decrement at which to stop a search whose H is sure to be too small.
 _ROUGH = 1e-2
@@ -76,7 +76,8 @@ def _first_search(task: Task, start: Floats | None = None) -> End:
         return End(task, start, maximise(likelihood, likelihood.rule(points), search, optimiser.method), points)
     if likelihood.integration.may_be_costly:
         tolerance = _CLOSE if likelihood.integration.sketch_suffices else _ROUGH
-        found = maximise(*likelihood.sketch, search._replace(tolerance=tolerance), optimiser.method)
+        sketch, rule = likelihood.sketch
+        found = maximise(for_search(sketch, optimiser), rule, search._replace(tolerance=tolerance), optimiser.method)
         return _under_rule(task, start, found, accuracy.choose(likelihood, found.x[0]))
     points = likelihood.integration.ladder[0]
     found = maximise(likelihood, likelihood.rule(points), search, optimiser.method)
@@ -90,7 +91,7 @@ def _under_rule(task: Task, began: Floats | None, before: Solutions, needed: Acc
     # A rule that was too coarse can lead anywhere, so after a wild result the search begins again.
     wild = accuracy.unresolvable(likelihood, before.x[0])
     search = make_search(likelihood, optimiser, began) if wild else resumed(likelihood, optimiser, before)
-    found = maximise(likelihood, likelihood.rule(points), search, optimiser.method)
+    found = maximise(for_search(likelihood, optimiser), likelihood.rule(points), search, optimiser.method)
     still_measured = needed.error and not wild and np.abs(found.x - before.x).max() < _NEARBY
     if not still_measured:
         needed = accuracy.choose(likelihood, found.x[0], points)

@@ -26,6 +26,7 @@ T = TypeVar("T")
 
 # A slope above this has run away, unless the data determine it well.
 _RUNAWAY = 10.0
+_FAR = 16.0
 
 
 def wall_around(table: Parameters, x: Floats, optimiser: Optimiser) -> Floats:
@@ -55,6 +56,17 @@ def walled(likelihood: Likelihood, wall: Floats) -> Likelihood:
     if not np.isfinite(wall).any():
         return likelihood
     return _Walled(**{each.name: getattr(likelihood, each.name) for each in fields(Likelihood)}, wall=wall)
+
+
+def for_search(likelihood: Likelihood, optimiser: Optimiser) -> Likelihood:
+    """With a far wall if it has none, and if the cost of an evaluation grows with the slopes in two directions.
+
+    The search's end is judged without the wall, so a slope that has a maximum beyond it is still followed there.
+    """
+    if isinstance(likelihood, _Walled) or not likelihood.integration.sketch_suffices:
+        return likelihood
+    table = likelihood.parameters
+    return walled(likelihood, wall_around(table, np.full(table.size, _FAR / 2), optimiser))
 
 
 @dataclass(frozen=True, eq=False)

@@ -33,7 +33,7 @@ _EXAMPLE = Problem(
     Structure(_table, _table, _table, _table, _table, _table, _matrix, _list, 0, 0, 0, 0, 0, False, False, _LAYOUT),
     Rule(_matrix, _matrix, False, 0.0, 0.0, False, 0.0, 0.0),
     ByRater(_vector, _vector, _matrix, _matrix, _matrix),
-    0, 0, _list, _list, _table, False,
+    0, 0, _list, 0, _list, _table, False,
 )  # fmt: skip
 _PROBLEM = Reference(numba.typeof(_EXAMPLE))
 

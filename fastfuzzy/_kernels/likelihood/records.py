@@ -22,7 +22,7 @@ FREE, FIXED, BOUNDARY, MINUS_INFINITY, PLUS_INFINITY, UNREACHED = range(6)
 # Entries of Problem.signals.
 STOP, EVALUATIONS = range(2)
 # Entries of Problem.fallbacks.
-PRODUCT, CURVES, COUPLED = range(3)
+PRODUCT, CURVES, COUPLED, CONDITIONAL = range(4)
 # A product rule costs its points to the power of the random effects, so it takes no more than this many.
 MOST_PRODUCT_EFFECTS = 4
 # Beyond this σ the integrands are steps, which only one trait's grid resolves.
@@ -135,6 +135,7 @@ class Problem(NamedTuple):
     chunk: int  # Raters are summed this many at a time, in order, so that threads do not change the result.
     engine: int  # The address of the code that sums a chunk.
     fallbacks: Ints  # Those of the engines to which it can pass raters on, or 0 for one that is not loaded.
+    after_series: int  # The fallback for raters whose plain series is not accurate enough.
     signals: Ints  # Another thread can set STOP, and watch EVALUATIONS.
     kept: Ints  # During a search, a slot for each chunk, in which its raters stay gathered. Otherwise it has no rows.
     # Whether a Hessian is only to start a search. `curves` then takes the random effects as known, where the responses'

@@ -9,7 +9,18 @@ from fastfuzzy._support.arrays import Floats, Ints
 
 from .links import link, pull_back
 from .pointers import addressed, call, matrix_at, problem_at, vector_at
-from .records import COUPLED, CURVES, EVALUATIONS, PRODUCT, STOP, ByRater, Design, EngineNeededError, Problem
+from .records import (
+    CONDITIONAL,
+    COUPLED,
+    CURVES,
+    EVALUATIONS,
+    PRODUCT,
+    STOP,
+    ByRater,
+    Design,
+    EngineNeededError,
+    Problem,
+)
 
 
 @outer
@@ -27,20 +38,10 @@ def part_of(
     )
     raters = Design(starts, weights, design.given, design.counts, design.covariates, design.patterns, design.shifts)
     structure, rule = copy_of(problem.structure), copy_of(problem.rule)
-    return shared(
-        Problem(
-            raters,
-            structure,
-            rule,
-            by_rater,
-            problem.chunk,
-            engine,
-            problem.fallbacks,
-            problem.signals,
-            kept,
-            makeshift,
-        )
-    )
+    return shared(Problem(
+        raters, structure, rule, by_rater, problem.chunk, engine, problem.fallbacks, problem.after_series,
+        problem.signals, kept, makeshift,
+    ))  # fmt: skip
 
 
 @outer
@@ -53,6 +54,8 @@ def pass_on(problem: Problem, to: int, weights: Floats, point: Floats, gradient:
             raise EngineNeededError(PRODUCT)
         if to == COUPLED:
             raise EngineNeededError(COUPLED)
+        if to == CONDITIONAL:
+            raise EngineNeededError(CONDITIONAL)
         raise EngineNeededError(CURVES)
     rest = part_of(problem, problem.design.starts, weights, 0, problem.fallbacks[to], problem.kept[:0], False)
     return call(rest.engine, rest, point, gradient, hessian)

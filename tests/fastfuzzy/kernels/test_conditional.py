@@ -6,11 +6,19 @@ import numpy as np
 import pytest
 
 import fastfuzzy as ff
-from fastfuzzy._estimation.likelihood import NOTHING_BY_RATER
+from fastfuzzy._estimation import integration
+from fastfuzzy._estimation.likelihood import NOTHING_BY_RATER, Likelihood
+from fastfuzzy._kernels.likelihood.records import EVALUATIONS, PRODUCT
 from tests import reference
 from tests.support import model_of, quiet
 
 from .test_series import correlations
+
+
+@pytest.fixture
+def always_conditional(monkeypatch):
+    """One scale would otherwise bring only a few raters to this engine."""
+    monkeypatch.setattr(integration, "_is_one_small_scale", lambda layout: False)
 
 
 def questionnaire(seed, raters, levels, scales, items, **truth):
@@ -72,6 +80,7 @@ def test_a_hundred_designs_keep_the_promise_against_brute_force():
         assert model.loglike(theta) / 1000 == pytest.approx(exact, abs=1e-6 * raters), seed
 
 
+@pytest.mark.usefixtures("always_conditional")
 @pytest.mark.parametrize(
     ("levels", "scales", "varying", "options"),
     [
@@ -119,14 +128,66 @@ def test_standard_errors_with_five_effects_are_those_from_differences_of_the_gra
     assert np.sqrt(result._fit.covariance.diagonal()) == pytest.approx(errors, rel=0.005)
 
 
+@pytest.mark.parametrize("points", [8, 10])
 @pytest.mark.parametrize("seed", [3, 4])
-def test_standard_errors_of_a_style_that_has_little_effect(seed):
+def test_standard_errors_of_a_style_that_has_little_effect(seed, points, request):
     """Points that are enough for the log-likelihood can put the standard error of the style's σ 5% wrong."""
+    if points == 8:
+        request.getfixturevalue("always_conditional")
     data, options = questionnaire(seed, 150, 4, 1, 4, sigma=[1.0, 0.0])
     options["alpha"] = "node"
     with quiet():
         series, lattice = (
             model_of(data, "c ~ 1", **options, **rule).fit() for rule in ({}, dict(quadrature="grid", n_quad=15))
         )
-    assert series.n_quad == 8
+    assert series.n_quad == points
     assert series.bse.to_numpy() == pytest.approx(lattice.bse.to_numpy(), rel=0.005, nan_ok=True)
+
+
+@pytest.mark.parametrize("options", [{}, dict(slopes="item"), dict(spread="steps")])
+def test_raters_whom_four_effects_pass_on_get_what_the_lattice_gives(options):
+    data = ff.simulate(12, 5, items=4, traits="node", sigma=3.0, corr=0.85, beta=[0.5], seed=1)
+    with quiet():
+        model = model_of(data, "Fuzzy(c, l, r) ~ x1", levels=5, traits="node", **{"spread": "none"} | options)
+    values = {"sigma": 3.0, "slope": 3.0, "corr": 0.85}
+    theta = np.array([values.get(name.partition("[")[0], 0.3) for name in model.param_names])
+    likelihood = model._observed.likelihood
+    x, lattice = likelihood.coordinates.from_theta(theta), likelihood.reweighted(likelihood.design.weights)
+    vars(lattice)["integration"] = likelihood.integration._replace(after_series=PRODUCT)
+    found, expected = (each.evaluate(x, each.rule(12), 2) for each in (likelihood, lattice))
+    assert 0 < abs(found[0] - expected[0]) < 2e-5
+    assert found[1] == pytest.approx(expected[1], abs=1e-3)
+    sizes = np.sqrt(1 + np.abs(expected[2].diagonal()))
+    assert (found[2] - expected[2]) / np.outer(sizes, sizes) == pytest.approx(0, abs=2e-3)
+
+
+def test_the_products_of_the_scores_are_the_makeshift_information_and_shorten_the_search(monkeypatch):
+    data, options = questionnaire(5, 800, 6, 2, 4, sigma=1.5, corr=0.4)
+    counts, run = [], Likelihood.run
+
+    def counted(likelihood, kernel, problem, passes):
+        before, result = problem.signals[EVALUATIONS], run(likelihood, kernel, problem, passes)
+        counts[-1] += problem.signals[EVALUATIONS] - before
+        return result
+
+    monkeypatch.setattr(Likelihood, "run", counted)
+    fits = []
+    for scoring in (False, True):
+        monkeypatch.setattr(integration.Integration, "scoring", scoring)
+        counts.append(0)
+        fits.append(model_of(data, "c ~ 1", slopes="item:node", **options).fit()._fit)
+    assert fits[1].x == pytest.approx(fits[0].x, abs=1e-4)
+    assert counts[1] < 0.8 * counts[0]
+    likelihood, problem = fits[1].likelihood, Likelihood.problem
+    x, rule = fits[1].x + 0.1, likelihood.rule(8)
+    expected = likelihood.score_products(x, rule)
+    monkeypatch.setattr(Likelihood, "problem", lambda *given: problem(*given)._replace(makeshift=True))
+    assert likelihood.evaluate(x, rule, 2)[2] == pytest.approx(expected, abs=1e-8)
+
+
+def test_a_slope_that_runs_away_is_stopped_and_reported():
+    data, options = questionnaire(1, 60, 4, 2, 3, sigma=1.5)
+    with quiet():
+        result = model_of(data, "c ~ 1", slopes="item:node", **options).fit()
+    assert result.status == "separation"
+    assert result.params.filter(like="slope").abs().max() == pytest.approx(16, abs=0.1)

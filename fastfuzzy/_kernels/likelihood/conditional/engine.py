@@ -2,6 +2,8 @@
 
 The style's points are evenly spaced, and go outwards from the rater's mode, a slice at a time, until the rest is
 negligible. An adaptive rule takes one slice of Gauss-Hermite points instead.
+
+The engine also takes the raters whom `curves` passes on to it.
 """
 
 import math
@@ -16,7 +18,15 @@ from fastfuzzy._kernels.likelihood.curves.prior import NEGLIGIBLE
 from fastfuzzy._kernels.likelihood.curves.propagation import point_row
 from fastfuzzy._kernels.likelihood.curves.windows import beyond
 from fastfuzzy._kernels.likelihood.pointers import addressed, arguments_at
-from fastfuzzy._kernels.likelihood.records import COUPLED, LARGEST_SIGMA, MOST_PRODUCT_EFFECTS, PRODUCT, STOP, Problem
+from fastfuzzy._kernels.likelihood.records import (
+    CONDITIONAL,
+    COUPLED,
+    LARGEST_SIGMA,
+    MOST_PRODUCT_EFFECTS,
+    PRODUCT,
+    STOP,
+    Problem,
+)
 from fastfuzzy._kernels.likelihood.responses.covariance import (
     Covariance,
     add_points,
@@ -39,7 +49,7 @@ from .gradient import differentiate_slice
 from .hessian import Hessian, add_slice_hessian, allocate_hessian
 from .mode import find_mode
 from .slices import Slice, allocate_slice, integrate_slice
-from .split import list_rater, make_split, style_variance
+from .split import choose_style, list_rater, make_split
 
 # Derivatives by the style's density divide by its variance, and so would magnify the series' error under this σ.
 _LEAST_SIGMA = 0.1
@@ -47,6 +57,8 @@ _LEAST_SIGMA = 0.1
 _NEGLIGIBLE_TAIL, _MOST_SLICES = 3e-8, 64
 # The style's step allows for the curvature at the mode, more so if the style is weak, and for the steepest slope.
 _OF_MODE, _OF_WEAKNESS, _OF_STEEPEST, _WEAKEST = 1.2, 0.2, 0.7, 1e-3
+# Bends count up to this, in the style's SDs, so that the slices can still span its prior.
+_MOST_BEND = 600.0
 # Gauss-Hermite's points, and the logs of their weights for a plain integral.
 _NODES, _WEIGHTS = hermegauss(WIDTH)
 _LOG_WEIGHTS = np.log(_WEIGHTS) + _NODES**2 / 2
@@ -101,8 +113,9 @@ def _style_points(work: Work, number: int) -> tuple[Lanes, Lanes]:
     if rule.adaptive:
         return centre + math.sqrt(variance) * load(_NODES, 0), 0.5 * math.log(variance) + load(_LOG_WEIGHTS, 0)
     steepest = min(split.steepest[-1] ** 2, LARGEST_SIGMA**2 / split.variance)
+    bend = min(split.bend, _MOST_BEND / split.variance)
     of_mode = _OF_MODE - _OF_WEAKNESS * math.log(_strength(work))
-    step = rule.step / math.sqrt(of_mode / variance + _OF_STEEPEST * steepest)
+    step = rule.step / math.sqrt(of_mode / variance + _OF_STEEPEST * steepest + bend)
     return centre + step * (WIDTH * number + 0.25 + rule.offset + load(LANE, 0)), fill(math.log(step))
 
 
@@ -220,8 +233,8 @@ def _add_rater(work: Work, i: int, gradient: Floats, hessian: Floats) -> float:
 
 
 @outer
-def _allocate(problem: Problem, raters: Raters, second: bool) -> Work:
-    split, span = make_split(raters, problem.rule), blocks_for(raters.structure.layout.extent)
+def _allocate(problem: Problem, raters: Raters, style: int, second: bool) -> Work:
+    split, span = make_split(raters, style, problem.rule), blocks_for(raters.structure.layout.extent)
     f, effects = allocate_slice(split, problem.rule.offset), len(split.effects)
     can_pass = effects <= MOST_PRODUCT_EFFECTS
     for row in split.joint:
@@ -255,9 +268,11 @@ def conditional_engine(address: int, point_at: int, gradient_at: int, hessian_at
         return 0.0
     if not is_in_range(raters):
         return math.nan
-    if style_variance(raters) < _LEAST_SIGMA**2:
-        return pass_on(problem, COUPLED, problem.design.weights, point, gradient, hessian)
-    work = _allocate(problem, raters, len(hessian) > 0)
+    style, variance = choose_style(raters)
+    if variance < _LEAST_SIGMA**2:
+        fallback = PRODUCT if problem.after_series == CONDITIONAL else COUPLED
+        return pass_on(problem, fallback, problem.design.weights, point, gradient, hessian)
+    work = _allocate(problem, raters, style, len(hessian) > 0)
     for i in range(len(raters.numbers)):
         if not problem.signals[STOP]:
             result += _add_rater(work, i, gradient, hessian)

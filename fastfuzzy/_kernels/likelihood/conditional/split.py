@@ -2,6 +2,8 @@
 
 Every site of a cross-loading is e ± λ·η for one trait η. Given e, all the rows that involve a trait therefore make one
 curve of that trait, and the traits are the sites of the series. Here any effect but the style counts as a trait.
+
+Without a cross-loading, the effect that explains the most variance takes the style's part.
 """
 
 import math
@@ -31,6 +33,8 @@ _LEAST_ODDS, _MOST_ODDS = math.exp(-_LONGEST_LOGIT), math.exp(_LONGEST_LOGIT)
 CARRIED_BLOCKS, _LONGEST_CARRIED = 16, 320.0
 # A trait's step already allows for three sites at their worst, so its steepest slope counts for this share only.
 _OF_STEEPEST = 0.5
+# No trait smooths the rows of the style alone, so their steepest slope counts this many times more.
+_OF_OWN_STEEPEST = 2.0
 
 
 class Split(NamedTuple):
@@ -43,6 +47,7 @@ class Split(NamedTuple):
     effects: Ints  # The number of each trait, and of the style, among the random effects.
     joint: Floats  # Their rows of the Cholesky factor.
     variance: float  # Of the style.
+    bend: float  # About the most that the rows of the style alone bend a rater's log-likelihood.
     prior: Prior  # Of the traits given e. Its factor has one more column, which is minus their regression on e.
     steepest: Floats  # The largest slope of any logit on each trait, and on the style.
     traits: Ints  # By site of the layout: its trait.
@@ -80,23 +85,26 @@ def _parts_of(layout: Layout, site: int) -> tuple[int, int, int]:
     return plain, loaded, sign
 
 
-@inline
-def _style_of(layout: Layout) -> int:
-    return _parts_of(layout, len(layout.factor))[0]
+@outer
+def choose_style(raters: Raters) -> tuple[int, float]:
+    """The style's number among the effects, and its variance."""
+    layout = raters.structure.layout
+    factor, style, most = read_factor(raters, len(layout.factor)), 0, 0.0
+    for effect in range(len(factor)):
+        explained = 0.0
+        for other in factor:
+            explained += dot(factor[effect], other) ** 2 / dot(factor[effect], factor[effect])
+        if explained > most:
+            style, most = effect, explained
+    if len(layout.mixes):
+        style = _parts_of(layout, len(factor))[0]
+    return style, dot(factor[style], factor[style])
 
 
 @outer
-def style_variance(raters: Raters) -> float:
-    style = _style_of(raters.structure.layout)
-    row = read_factor(raters, style + 1)[style]
-    return dot(row, row)
-
-
-@outer
-def _place_sites(raters: Raters, traits: Ints, signs: Floats) -> Points:
+def _place_sites(raters: Raters, style: int, traits: Ints, signs: Floats) -> Points:
     """Give each site its trait and sign. The result's factor has its coefficients of e and of ±η."""
     layout, points = raters.structure.layout, allocate_points(raters, 1, 2, True, False)
-    style = _style_of(layout)
     for site in range(len(layout.sites)):
         effect, signs[site] = site, 1.0
         if site >= len(layout.factor):
@@ -139,16 +147,15 @@ def _describe_rows(split: Split, coefficients: Floats) -> None:
 
 
 @outer
-def make_split(raters: Raters, rule: Rule) -> Split:
-    layout = raters.structure.layout
-    (sites, count), style = layout.sites.shape, _style_of(layout)
+def make_split(raters: Raters, style: int, rule: Rule) -> Split:
+    sites, count = raters.structure.layout.sites.shape
     factor, effects = read_factor(raters, count), integers(count)
     joint = factor.copy()
     for s in range(count):
         effects[s] = style if s == count - 1 else s + (s >= style)
         assign(joint[s], factor[effects[s]])
     traits, signs, bends, steepest = integers(sites), floats(sites), floats(count), floats(count)
-    points = _place_sites(raters, traits, signs)
+    points = _place_sites(raters, style, traits, signs)
     site_bends, site_steepest = find_bends(raters, sites)
     for site in range(sites):
         s, slope = traits[site], math.sqrt(site_steepest[site])
@@ -157,8 +164,9 @@ def make_split(raters: Raters, rule: Rule) -> Split:
         steepest[s] = max(steepest[s], abs(points.factor[site, 1]) * slope)
         steepest[-1] = max(steepest[-1], points.factor[site, 0] * slope)
     prior, rows = _given_style(joint, bends, steepest, rule), int(raters.edges[sites])
+    bend = site_bends[style] + _OF_OWN_STEEPEST * site_steepest[style]
     split = shared(Split(
-        raters, effects, joint, dot(joint[-1], joint[-1]), prior, steepest, traits, signs,
+        raters, effects, joint, dot(joint[-1], joint[-1]), bend, prior, steepest, traits, signs,
         floats(rows * _COLUMNS).reshape(rows, _COLUMNS), lanes(rows), lanes(rows), list_all_loadings(points),
     ))  # fmt: skip
     _describe_rows(split, points.factor)

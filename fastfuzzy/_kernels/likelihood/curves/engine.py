@@ -54,7 +54,7 @@ class Work(NamedTuple):
     results: Floats  # For the raters in the lanes.
     tolerance: float  # On a rater's error.
     waiting: Floats  # The weights of the raters who are not yet summed.
-    passed_on: Floats  # Those of the raters who need a product rule, by their numbers in the design.
+    passed_on: Floats  # Those of the raters who need another engine, by their numbers in the design.
 
 
 @inline
@@ -109,7 +109,7 @@ def _write_posterior(group: Group, windows: Windows, lane: int, out: Floats) -> 
 
 @inline
 def _add_rater(work: Work, lane: int) -> float:
-    """Unless they need wider windows or a product rule. Returns weight × log-likelihood."""
+    """Unless they need wider windows or another engine. Returns weight × log-likelihood."""
     group, results, by_rater, i = work.group, work.results, work.problem.by_rater, work.group.members[lane]
     rater, error = work.raters.numbers[i], results[_ERROR, lane]
     if results[_CUT_OFF, lane]:
@@ -192,7 +192,7 @@ def _sum_raters(
             result += _sum_groups(shared(work), gradient, hessian, coupled)
     for site in range(random_sites, len(raters.locations)):
         result += add_without_effect(raters, site, passed_on, problem.by_rater, gradient, hessian)
-    return result + pass_on(problem, PRODUCT, passed_on, raters.rows.point, gradient, hessian)
+    return result + pass_on(problem, problem.after_series, passed_on, raters.rows.point, gradient, hessian)
 
 
 @outer
