@@ -3,7 +3,7 @@
 import bisect
 import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +16,9 @@ from .likelihood import NOTHING_BY_RATER, Likelihood
 
 # A fixed H is visibly too coarse when its error is this many times what "auto" allows.
 COARSE = 50
+
+# `Likelihood.by_rater` at one x, as a function of H and the offset.
+_Passes = Callable[[int, float], tuple[Floats, Floats]]
 
 
 class Accuracy(NamedTuple):
@@ -43,27 +46,33 @@ def tolerance(likelihood: Likelihood) -> float:
     return 1e-6 * max(likelihood.raters, 1000)
 
 
-def exact_by_rater(likelihood: Likelihood, x: Floats) -> tuple[Floats, float]:
+def _passes_at(likelihood: Likelihood, x: Floats) -> _Passes:
+    """None is made twice."""
+    return functools.cache(lambda points, offset: likelihood.by_rater(x, likelihood.rule(points, offset)))
+
+
+def exact_by_rater(likelihood: Likelihood, x: Floats, passes: _Passes | None = None) -> tuple[Floats, float]:
     """Each rater's true log-likelihood, and how far the series may still put their sum wrong.
 
     This is the trapezoid rule, which cannot miss a mode, made finer until its points agree with those in between. The
     error of both together is far smaller than their disagreement.
     """
     best = likelihood.default
+    passes = passes or _passes_at(best, x)
     agreement = 1e-5 if best.dimensions == 1 else tolerance(best) / best.raters
     ladder = best.integration.ladder
     for points in ladder[::3] if best.dimensions == 1 else ladder[1:]:
-        (values, errors), (between, _) = (best.by_rater(x, best.rule(points, offset)) for offset in (0.0, 0.5))
+        (values, errors), (between, _) = passes(points, 0.0), passes(points, 0.5)
         gaps = np.abs(values - between)
         if (gaps.max() if best.dimensions == 1 else np.average(gaps, weights=best.design.weights)) < agreement:
             break
     return np.logaddexp(values, between) - math.log(2), float(best.design.weights @ errors)
 
 
-def _trial(likelihood: Likelihood, x: Floats, points: int, exact: Floats | None) -> _Trial:
+def _trial(likelihood: Likelihood, passes: _Passes, points: int, exact: Floats | None) -> _Trial:
     """Against the exact values, or else against the points in between, which err by as much the other way."""
-    values, series = likelihood.by_rater(x, likelihood.rule(points))
-    errors = (values - likelihood.by_rater(x, likelihood.rule(points, 0.5))[0]) / 2 if exact is None else values - exact
+    values, series = passes(points, 0.0)
+    errors = (values - passes(points, 0.5)[0]) / 2 if exact is None else values - exact
     weighted = likelihood.design.weights * errors
     error = abs(float(weighted.sum()))
     scatter = math.sqrt(weighted @ errors)
@@ -73,10 +82,11 @@ def _trial(likelihood: Likelihood, x: Floats, points: int, exact: Floats | None)
 def _trials(likelihood: Likelihood, x: Floats, least: int) -> Iterator[_Trial]:
     """Each H on the ladder from `least` on. Gauss-Hermite's points are judged by a rule of another kind."""
     rungs = likelihood.integration.ladder
-    exact = functools.cache(lambda: exact_by_rater(likelihood, x)[0])
+    passes = _passes_at(likelihood, x)
+    exact = functools.cache(lambda: exact_by_rater(likelihood, x, passes if likelihood.default is likelihood else None))
     for points in rungs[min(bisect.bisect_left(rungs, least), len(rungs) - 1) :]:
         evenly_spaced = likelihood.integration.evenly_spaced and not likelihood.rule(points).adaptive
-        yield _trial(likelihood, x, points, None if evenly_spaced else exact())
+        yield _trial(likelihood, passes, points, None if evenly_spaced else exact()[0])
 
 
 def unresolvable(likelihood: Likelihood, x: Floats) -> bool:
@@ -138,7 +148,7 @@ def confirmed(likelihood: Likelihood, x: Floats, points: int, loglike: float) ->
 
 def measured_error(likelihood: Likelihood, x: Floats, points: int, exact: tuple[Floats, float] | None = None) -> float:
     values, doubt = exact or exact_by_rater(likelihood, x)
-    return _trial(likelihood, x, points, values).of_points + doubt
+    return _trial(likelihood, _passes_at(likelihood, x), points, values).of_points + doubt
 
 
 def posterior(likelihood: Likelihood, x: Floats, rough: bool = False) -> Floats:
