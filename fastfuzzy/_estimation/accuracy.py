@@ -18,7 +18,8 @@ from .likelihood import NOTHING_BY_RATER, Likelihood
 COARSE = 50
 
 # `Likelihood.by_rater` at one x, as a function of H and the offset.
-_Passes = Callable[[int, float], tuple[Floats, Floats]]
+_Pass = tuple[Floats, Floats]
+_Passes = Callable[[int, float], _Pass]
 
 
 class Accuracy(NamedTuple):
@@ -46,9 +47,16 @@ def tolerance(likelihood: Likelihood) -> float:
     return 1e-6 * max(likelihood.raters, 1000)
 
 
-def _passes_at(likelihood: Likelihood, x: Floats) -> _Passes:
+def _passes_at(likelihood: Likelihood, x: Floats, made: dict[tuple[int, float], _Pass] | None = None) -> _Passes:
     """None is made twice."""
-    return functools.cache(lambda points, offset: likelihood.by_rater(x, likelihood.rule(points, offset)))
+    known = made or {}
+
+    def passes(points: int, offset: float) -> _Pass:
+        if (points, offset) not in known:
+            known[points, offset] = likelihood.by_rater(x, likelihood.rule(points, offset))
+        return known[points, offset]
+
+    return passes
 
 
 def exact_by_rater(likelihood: Likelihood, x: Floats, passes: _Passes | None = None) -> tuple[Floats, float]:
@@ -79,10 +87,10 @@ def _trial(likelihood: Likelihood, passes: _Passes, points: int, exact: Floats |
     return _Trial(points, error, error + 2 * scatter, float(likelihood.design.weights @ series), scatter)
 
 
-def _trials(likelihood: Likelihood, x: Floats, least: int) -> Iterator[_Trial]:
+def _trials(likelihood: Likelihood, x: Floats, least: int, first: _Pass | None) -> Iterator[_Trial]:
     """Each H on the ladder from `least` on. Gauss-Hermite's points are judged by a rule of another kind."""
     rungs = likelihood.integration.ladder
-    passes = _passes_at(likelihood, x)
+    passes = _passes_at(likelihood, x, first and {(least, 0.0): first})
     exact = functools.cache(lambda: exact_by_rater(likelihood, x, passes if likelihood.default is likelihood else None))
     for points in rungs[min(bisect.bisect_left(rungs, least), len(rungs) - 1) :]:
         evenly_spaced = likelihood.integration.evenly_spaced and not likelihood.rule(points).adaptive
@@ -94,8 +102,11 @@ def unresolvable(likelihood: Likelihood, x: Floats) -> bool:
     return likelihood.sigma(x) > LARGEST_SIGMA and not (likelihood.integration.by_curves and likelihood.dimensions == 1)
 
 
-def choose(likelihood: Likelihood, x: Floats, least: int = 0) -> Accuracy:
-    """The first H on the ladder, from `least` on, that keeps within half the tolerance at x."""
+def choose(likelihood: Likelihood, x: Floats, least: int = 0, first: _Pass | None = None) -> Accuracy:
+    """The first H on the ladder, from `least` on, that keeps within half the tolerance at x.
+
+    `first` is `Likelihood.by_rater` for the least H, if that is known already.
+    """
     if likelihood.sigma(x) == 0:
         return Accuracy(max(least, likelihood.integration.ladder[0]), 0.0, True)
     if unresolvable(likelihood, x):
@@ -107,7 +118,7 @@ def choose(likelihood: Likelihood, x: Floats, least: int = 0) -> Accuracy:
     allowed = share * 1e-6 * max(likelihood.raters, 1000) / 2
     # The information is a difference of terms that many responses make large, and a grid's error is magnified in it.
     magnified = 1 + likelihood.sigma(x) ** 2 * likelihood.most_responses * likelihood.spec.depth / 8
-    for trial in _trials(likelihood, x, least):
+    for trial in _trials(likelihood, x, least, first):
         if likelihood.integration.evenly_spaced and trial.scatter > max(5e-5 * likelihood.raters / magnified, 1e-8):
             continue
         # A larger H also sends more raters from the series to a product rule, if there is one.

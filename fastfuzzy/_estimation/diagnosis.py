@@ -13,7 +13,7 @@ from fastfuzzy._support.arrays import Floats, Ints, Mask
 from fastfuzzy._support.workers import one_native_thread
 
 from .coordinates import Coordinates
-from .information import derivatives_and_scores
+from .information import Measured, measure
 from .likelihood import Likelihood
 from .order import ties
 from .pins import pins_are_met, pins_at, pins_bend
@@ -126,14 +126,19 @@ class _Verdict(NamedTuple):
 
 
 def diagnose(
-    likelihood: Likelihood, optimiser: Optimiser, x: Floats, rule: Rule, held: Ints | None = None
+    likelihood: Likelihood,
+    optimiser: Optimiser,
+    x: Floats,
+    rule: Rule,
+    held: Ints | None = None,
+    measured: Measured | None = None,
 ) -> Diagnosis:
     """Check the first- and second-order conditions at x, on the face of whichever constraints are active.
 
     `held` is the search's account of the variables that are fixed, infinite or unreached.
     """
     held = np.zeros(len(x), dtype=np.int64) if held is None else with_idle_slopes(likelihood, x, held)
-    loglike, gradient, information, scores = derivatives_and_scores(likelihood, x, rule)
+    loglike, gradient, information, _, scores = measured or measure(likelihood, x, rule)
     if likelihood.coordinates.curved:
         information -= _bend_of_constraints(likelihood, optimiser, x, gradient)
     information[held == records.FIXED] = information[:, held == records.FIXED] = 0.0  # They may have no derivative.

@@ -1,11 +1,13 @@
 """The observed information under each rule."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from fastfuzzy._kernels.likelihood.records import Rule
 from fastfuzzy._support.arrays import Floats
 
-from .likelihood import Likelihood
+from .likelihood import NOTHING_BY_RATER, Likelihood
 
 # With fewer adaptive points, the rule's own curvature is not that of the integral.
 _ENOUGH_POINTS = 16
@@ -18,18 +20,26 @@ _SMOOTH = 1e-4
 _MOST_KEPT_SCORES = 2**17
 
 
-def derivatives_and_scores(
-    likelihood: Likelihood, x: Floats, rule: Rule
-) -> tuple[float, Floats, Floats, Floats | None]:
-    """The quick `derivatives`, and the raters' scores if these come almost free and are few enough to keep.
+class Measured(NamedTuple):
+    """The derivatives at the end of a search, and whatever the same pass gave for each rater at almost no cost."""
 
-    Robust errors and the checks of assumptions need them, but only where covariates have effects.
-    """
-    integration, design = likelihood.integration, likelihood.design
-    come_free = integration.by_curves and integration.gives_scores and not rule.adaptive and design.weights.all()
-    if come_free and design.covariates.shape[1] and len(design.weights) * len(x) <= _MOST_KEPT_SCORES:
-        return likelihood.evaluate_with_scores(x, rule, 2)
-    return *derivatives(likelihood, x, rule, quickly=True), None
+    loglike: float
+    gradient: Floats
+    information: Floats
+    by_rater: tuple[Floats, Floats] | None = None  # As `Likelihood.by_rater` gives them.
+    scores: Floats | None = None
+
+
+def measure(likelihood: Likelihood, x: Floats, rule: Rule) -> Measured:
+    """Robust errors and the checks of assumptions need the scores, but only where covariates have effects."""
+    integration, weights = likelihood.integration, likelihood.design.weights
+    if not (integration.by_curves and integration.gives_scores and not rule.adaptive and weights.all()):
+        return Measured(*derivatives(likelihood, x, rule, quickly=True))
+    scored = likelihood.design.covariates.shape[1] and len(weights) * len(x) <= _MOST_KEPT_SCORES
+    values, errors = np.zeros((2, len(weights)))
+    scores = np.zeros((len(weights) if scored else 0, likelihood.structure.layout.extent))
+    found = likelihood.evaluate(x, rule, 2, NOTHING_BY_RATER._replace(loglike=values, errors=errors, scores=scores))
+    return Measured(*found, (values, errors), scores[:, : len(x)] / weights[:, None] if scored else None)
 
 
 def derivatives(likelihood: Likelihood, x: Floats, rule: Rule, quickly: bool = False) -> tuple[float, Floats, Floats]:

@@ -16,6 +16,7 @@ from fastfuzzy._support.arrays import Floats, Ints, Mask
 from . import accuracy
 from .accuracy import Accuracy
 from .diagnosis import NOT_CONVERGED, UNREACHED, Diagnosis, diagnose
+from .information import Measured
 from .likelihood import Likelihood
 from .peaks import rival_starts
 from .separation import nearly_certain, out_of_range, separated
@@ -63,6 +64,7 @@ class End:
     points: int
     needed: Accuracy | None = None  # The H that suits this end and its error, if "auto" has measured that.
     known_diagnosis: Diagnosis | None = field(default=None, repr=False)
+    measured: Measured | None = field(default=None, repr=False)  # If that was done ahead of the diagnosis.
 
     @property
     def x(self) -> Floats:
@@ -81,7 +83,7 @@ class End:
         """It needs the information, so it is made only for an end that the cheaper remedies have left standing."""
         if self.known_diagnosis is None:
             likelihood, optimiser, _ = self.task
-            self.known_diagnosis = diagnose(likelihood, optimiser, self.x, self.rule, self.found.held[0])
+            self.known_diagnosis = diagnose(likelihood, optimiser, self.x, self.rule, self.found.held[0], self.measured)
         return self.known_diagnosis
 
 

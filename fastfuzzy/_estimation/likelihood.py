@@ -265,14 +265,10 @@ class Likelihood:
         weights = self.design.weights[first:last]
         weights = np.where(weights > 0, weights, 1.0)
         design = self.design._replace(starts=self.design.starts[first : last + 1], weights=weights)
-        return replace(self, design=design).evaluate_with_scores(x, rule, 1)[3]
-
-    def evaluate_with_scores(self, x: Floats, rule: Rule, order: int) -> tuple[float, Floats, Floats, Floats]:
-        """What `evaluate` gives, and then the scores, in one pass. Every rater must have some weight."""
-        scores = np.zeros((len(self.design.weights), self.structure.layout.extent))
-        found = self.evaluate(x, rule, order, NOTHING_BY_RATER._replace(scores=scores))
-        scores /= self.design.weights[:, None]
-        return *found, scores[:, : len(x)]
+        scores = np.zeros((last - first, self.structure.layout.extent))
+        replace(self, design=design).evaluate(x, rule, 1, NOTHING_BY_RATER._replace(scores=scores))
+        scores /= weights[:, None]
+        return scores[:, : len(x)]
 
     def score_products(self, x: Floats, rule: Rule) -> Floats:
         """Σ weight × score × score′ over the raters."""

@@ -7,11 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from fastfuzzy._kernels.optimisers.solve import Solutions
+from fastfuzzy._model.specification import SERIES
 from fastfuzzy._support.arrays import Floats
 
 from . import accuracy
 from .accuracy import Accuracy
 from .diagnosis import diagnose
+from .information import measure
 from .judge import HIGHER, Defect, End, Task, has_defect, newton_step
 from .likelihood import Likelihood
 from .peaks import rival_starts
@@ -25,6 +27,8 @@ _ROUGH = 1e-2
 _CLOSE = 1e-4
 # A rule's error need not be measured again at a point that is within this many logits of where it was.
 _NEARBY = 0.02
+# With no more than this, little is lost if the information turns out not to be needed.
+_FEW_PARAMETERS = 64
 
 
 class Applied(NamedTuple):
@@ -81,7 +85,12 @@ def _first_search(task: Task, start: Floats | None = None) -> End:
         return _under_rule(task, start, found, accuracy.choose(likelihood, found.x[0]))
     points = likelihood.integration.ladder[0]
     found = maximise(likelihood, likelihood.rule(points), search, optimiser.method)
-    return End(task, start, found, points, accuracy.choose(likelihood, found.x[0], points))
+    if likelihood.quadrature != SERIES or len(search.start) > _FEW_PARAMETERS:
+        return End(task, start, found, points, accuracy.choose(likelihood, found.x[0], points))
+    # The series' first H nearly always suffices, so the pass for the information can serve to check it too.
+    measured = measure(likelihood, found.x[0], likelihood.rule(points))
+    needed = accuracy.choose(likelihood, found.x[0], points, measured.by_rater)
+    return End(task, start, found, points, needed, measured=measured)
 
 
 def _under_rule(task: Task, began: Floats | None, before: Solutions, needed: Accuracy) -> End:
@@ -161,7 +170,7 @@ def _after_newton_step(end: End) -> End:
     likelihood, optimiser, _ = end.task
     x = likelihood.parameters.canonical(end.x + newton_step(end)[0])
     diagnosis = diagnose(likelihood, optimiser, x, end.rule, end.diagnosis.held)
-    return replace(end, found=end.found._replace(x=x[None]), known_diagnosis=diagnosis)
+    return replace(end, found=end.found._replace(x=x[None]), known_diagnosis=diagnosis, measured=None)
 
 
 def _always(old: End, new: End) -> bool:
