@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
 
@@ -22,6 +22,8 @@ from fastfuzzy._support.notes import Advice, Note
 from .sandwich import Sandwich, sandwich_of
 
 _USE_WALD = 'Test the larger model\'s extra terms with its wald_test (--wald-test), as in wald_test("x1 = 0, x2 = 0").'
+# With this many, more would shorten a 95% interval by under 3%.
+_AMPLE_DF = 50
 
 
 class Errors(NamedTuple):
@@ -153,14 +155,20 @@ def each_df(fit: Fit) -> Floats:
     return fit.df if isinstance(fit, RobustFit) else np.full(fit.parameters.size, np.inf)
 
 
-def least_df(fit: Fit) -> float:
-    """For quantities that mix the parameters: the least among the covariates' effects, or else the median of all."""
+def df_of(fit: Fit, contrasts: Floats) -> Floats:
+    """Of the t for each of those contrasts of x. Infinite for the model's errors, and NaN where there is no test."""
     if not isinstance(fit, RobustFit):
-        return np.inf
-    effects = np.concatenate([fit.df[fit.parameters.beta], fit.df[fit.parameters.gamma]])
-    if np.isnan(fit.errors[fit.unseen]).any() or np.isnan(fit.df).all():
-        return np.nan
-    return float(np.nanmedian(fit.df) if np.isnan(effects).all() else np.nanmin(effects))
+        return np.full(len(contrasts), np.inf)
+    return np.where(fit.untestable(contrasts), np.nan, fit.sandwich.each_df(contrasts))
+
+
+def quick_df_of(fit: Fit, contrasts: Callable[[], Floats]) -> Floats | float:
+    """For a great many contrasts. If every effect has ample degrees of freedom, the least of those serves for all."""
+    table, every = fit.parameters, each_df(fit)
+    effects = np.concatenate([every[table.beta], every[table.gamma], [np.inf]])
+    if not isinstance(fit, RobustFit) or (len(effects) > 1 and effects.min() >= _AMPLE_DF and not fit.unseen.any()):
+        return float(effects.min())
+    return df_of(fit, contrasts())
 
 
 def denominator_df(fit: Fit, contrasts: Floats) -> float:

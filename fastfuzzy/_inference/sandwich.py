@@ -134,6 +134,10 @@ class Sandwich:
             for first in range(0, len(measured), step):
                 rows = measured[first : first + step]
                 found[rows] = self._wishart_df(white[rows, None])
+            for j in np.flatnonzero(np.isfinite(self.most_df)).tolist():
+                own = self.root[j]
+                rests_on_it = 2 * np.square(white @ own) > np.square(white).sum(axis=1) * (own @ own)
+                found[rests_on_it] = np.minimum(found[rests_on_it], self.most_df[j])
         return found
 
     def _measured(self, white: Floats) -> Mask:

@@ -91,13 +91,13 @@ class Distribution:
             groups.setdefault(self.loadings(item).tobytes(), []).append(item)
         return list(map(np.array, groups.values()))
 
-    def factor_at(self, occasion: int) -> Floats:
-        """The rows of `factor` for the traits and any random width at that occasion."""
-        return self.factor[self.parameters.copies[occasion]]
-
     def input_factor(self, item: int, occasion: int) -> Floats:
         """As `factor`, for the item's inputs at that occasion."""
-        return self.loadings(item)[:, : len(self.parameters.originals)] @ self.factor_at(occasion)
+        return self.input_factor_of(item, self.parameters.copies[occasion])
+
+    def input_factor_of(self, item: int, copies: Ints) -> Floats:
+        """The same, where those random effects act on the traits and on any random width."""
+        return self.loadings(item)[:, : len(copies)] @ self.factor[copies]
 
     def by_row(self, effects: Floats, sample: Sample, rows: slice = slice(None)) -> Floats:
         """From random effects with a column a rater, those that act on each of the sample's rows."""

@@ -10,7 +10,7 @@ from fastfuzzy._data.formula import variables_of
 from fastfuzzy._data.prepare import Prepared
 from fastfuzzy._estimation.fit import Fit
 from fastfuzzy._inference.intervals import wald_intervals
-from fastfuzzy._inference.robust import least_df, x_covariance
+from fastfuzzy._inference.robust import df_of, x_covariance
 from fastfuzzy._support.arrays import Floats, Mask
 
 from .shifted_items import Groups, ShiftedFit
@@ -40,7 +40,7 @@ def differences(fit: Fit, data: Prepared, groups: Groups, shifted: ShiftedFit, h
         change = _change(fit, data, groups, group, setting if partners else None)
         weights = np.zeros(table.size)
         weights[table.betas(trait)] = [change.get(name, 0.0) for name in table.columns]
-        sds = error = np.nan
+        sds = error = df = np.nan
         if refit.diagnosis.optimal and (sigma := sigmas[trait]) > 0 and not weights[refit.diagnosis.culprits].any():
             sds = weights[table.beta] @ refit.theta[table.beta] / sigma
             gradient = weights / sigma
@@ -48,7 +48,8 @@ def differences(fit: Fit, data: Prepared, groups: Groups, shifted: ShiftedFit, h
                 gradient[place] = -sds / sigma
             row = gradient @ refit.likelihood.coordinates.jacobian(refit.x)
             error = np.sqrt(row @ x_covariance(refit) @ row)
-        lower, upper = wald_intervals(np.array([sds]), np.array([error]), LEVEL, least_df(refit))[0]
+            df = df_of(refit, row[None])[0]
+        lower, upper = wald_intervals(np.array([sds]), np.array([error]), LEVEL, df)[0]
         numbers = {"sds": float(sds), "se": float(error), "lower": float(lower), "upper": float(upper)}
         where = {
             "at": {name: data.variables[name].tolist()[row] for name, row in setting.items()},

@@ -11,6 +11,7 @@ import numpy as np
 
 from fastfuzzy._estimation.fit import Fit
 from fastfuzzy._inference.averaging import cases, directions
+from fastfuzzy._inference.robust import df_of
 from fastfuzzy._support.arrays import Floats, Ints
 
 from .covariate_changes import Design
@@ -31,7 +32,7 @@ class _End(NamedTuple):
 
     effect: int
     item: int
-    occasion: int
+    copies: Ints  # The random effect that acts on each predictor.
     weights: Floats
     inputs: Floats
     covariates: list[Floats]  # Standardised, for each predictor. Only the effect's own predictor sees the change.
@@ -46,11 +47,11 @@ def effects_of(fit: Fit) -> list[Effect]:
     return found + [Effect(j, len(table.traits), k) for k, j in enumerate(every[table.gamma], len(table.columns))]
 
 
-def in_points(fit: Fit, design: Design, effects: list[Effect]) -> tuple[Floats, Floats]:
-    """Each effect in points, and its standard error. Both are NaN if its covariate cannot change alone."""
+def in_points(fit: Fit, design: Design, effects: list[Effect]) -> Floats:
+    """Rows of the effects in points, their standard errors and their degrees of freedom. NaN marks no change."""
     lacking = np.array([design.changes[effect.column] is None for effect in effects])
     if lacking.all():
-        return np.full(len(effects), np.nan), np.full(len(effects), np.nan)
+        return np.full((3, len(effects)), np.nan)
     table = fit.parameters
     delta = Delta(fit)
     answer = quantities_of(fit.distribution).answer(fit.distribution, delta.shapes)
@@ -61,11 +62,11 @@ def in_points(fit: Fit, design: Design, effects: list[Effect]) -> tuple[Floats, 
         values[end.effect] += value
         by_root = by_inputs @ end.normals.T
         gradients[end.effect] += delta.gradient_of_sum(
-            end.item, end.occasion, by_inputs, end.covariates, by_root, end.basis
+            end.item, end.copies, by_inputs, end.covariates, by_root, end.basis
         )
         for j, slope in by_shapes.items():
             gradients[end.effect, j] += slope
-    return np.where(lacking, np.nan, values), np.where(lacking, np.nan, delta.errors(gradients))
+    return np.where(lacking, np.nan, [values, delta.errors(gradients), df_of(fit, gradients)])
 
 
 def _ends(fit: Fit, design: Design, effects: list[Effect]) -> Iterator[_End]:
@@ -85,22 +86,25 @@ def _ends(fit: Fit, design: Design, effects: list[Effect]) -> Iterator[_End]:
             if (change := design.changes[column]) is None or not measured[item, d]:
                 continue
             for end in change.ends:
-                at = occasion if end.occasions is None else int(end.occasions[occasion])
-                chosen, weights, inputs, normals, basis = cases_at(at)
+                copies = fit.parameters.copies[occasion].copy()
+                if end.occasions is not None and d < len(copies):  # Here too, only its own predictor sees the change.
+                    copies[d] = fit.parameters.copies[end.occasions[occasion], d]
+                chosen, weights, inputs, normals, basis = cases_at(tuple(copies.tolist()))
                 changed = rows.copy()
                 changed[:, change.columns] = end.covariates[own]
                 shift = ((changed - rows) @ coefficients[d])[chosen]
                 covariates = [standardised.take(chosen, axis=0)] * (len(traits) + 1)
                 covariates[d] = standardise(changed, design.items[own]).take(chosen, axis=0)
                 share = end.sign * weights / (totals[d] * change.length[own[chosen]])
-                yield _End(k, item, at, share, inputs + np.outer(loadings[:, d], shift), covariates, normals, basis)
+                moved = inputs + np.outer(loadings[:, d], shift)
+                yield _End(k, item, copies, share, moved, covariates, normals, basis)
 
 
 def _cases(
-    fit: Fit, item: int, locations: Floats, frequencies: Floats, occasion: int
+    fit: Fit, item: int, locations: Floats, frequencies: Floats, copies: tuple[int, ...]
 ) -> tuple[Ints, Floats, Floats, Floats, Floats]:
-    """For raters who vary as at that occasion: each case's row, weight, inputs and random effects, and their basis."""
-    factor = fit.distribution.input_factor(item, occasion)
+    """With those random effects: each case's row, weight, inputs and standard normal values, and their basis."""
+    factor = fit.distribution.input_factor_of(item, np.array(copies))
     basis = directions(factor)
     root = factor @ basis.T
     chosen, normals, weights = cases(locations, frequencies, root)

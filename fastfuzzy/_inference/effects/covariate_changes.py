@@ -134,7 +134,8 @@ class _Formula:
         for column, term in enumerate(self.term_of):
             rivals = self._rivals(column)
             comparable = len(term.columns) == 1 or self._has_reference(term)
-            if comparable and not any(self.term_of[k].variables & self.shared for k in (column, *rivals)):
+            alone = not any(self.term_of[k].variables & self.shared for k in (column, *rivals))
+            if comparable and alone and not self._is_of_occasions(term):
                 yield self._of_column(column, rivals), None
                 continue
             ends = []
@@ -169,7 +170,10 @@ class _Formula:
     def _nudge(self, values: Floats) -> float:
         return _NUDGE * (float(np.sqrt(np.cov(values, aweights=self.design.frequencies, ddof=0))) or 1.0)
 
-    def _nudged(self, values: pd.Series) -> list[pd.Series]:
+    def _nudged(self, values: pd.Series) -> list[Any]:
+        """A little to each side of every value. An occasion cannot move a little, so its variable spans them all."""
+        if self._belongs_to_occasions(values):
+            return [values.min(), values.max()]
         nudge = self._nudge(values.to_numpy())
         return [(values + step).clip(values.min(), values.max()) for step in (-nudge, nudge)]
 
@@ -204,7 +208,8 @@ class _Formula:
         if len(term.variables) != 1:
             return []
         (name,) = term.variables
-        return list(map(End, (-1, 1), self._encoded(self._ends(name, column, term))))
+        settings = self._ends(name, column, term)
+        return list(map(End, (-1, 1), self._encoded(settings), map(self._occasions_at, settings)))
 
     def _of_product(self, column: int, term: _Term) -> list[End]:
         """An end for each way of taking one of the two values of every variable."""
@@ -242,6 +247,12 @@ class _Formula:
         """Then it cannot change while the item's own parameters stay."""
         return bool(values.groupby(self.design.items).nunique().max() == 1)
 
+    def _belongs_to_occasions(self, values: pd.Series) -> bool:
+        return bool(self.design.occasions.any() and values.groupby(self.design.occasions).nunique().max() == 1)
+
+    def _is_of_occasions(self, term: _Term) -> bool:
+        return len(term.variables) == 1 and self._belongs_to_occasions(self._values(*term.variables))
+
     def _zeros(self, values: pd.Series, columns: list[int]) -> list[Any]:
         """The values at which those columns are always 0."""
         return values[~values.isin(values[self.matrix[:, columns].any(axis=1)])].unique().tolist()
@@ -252,7 +263,7 @@ class _Formula:
         fitting = np.ones(len(occasions), dtype=bool)
         for label, value in setting.items():
             values = self.variables[label]
-            if not isinstance(value, pd.Series) and values.groupby(occasions).nunique().max() == 1:
+            if not isinstance(value, pd.Series) and self._belongs_to_occasions(values):
                 fitting &= (values == value).to_numpy(dtype=bool)
         if fitting.all() or not fitting.any():
             return None
@@ -287,7 +298,8 @@ class _Formula:
         if len(codes) > 1 or not self._is_continuous(name) or any(len(term.columns) > 1 for term in own):
             return _Origin("", False, {})
         main = self.matrix[:, own[0].columns[0]] if own else np.nan
-        return _Origin(f"{codes.pop()} = 0", movable and bool(np.min(main) <= 0 <= np.max(main)), {})
+        outside = " (outside the data)" if np.min(main) > 0 or np.max(main) < 0 else ""
+        return _Origin(f"{codes.pop()} = 0{outside}", movable and bool(np.min(main) <= 0 <= np.max(main)), {})
 
     def _ends(self, name: str, column: int, term: _Term) -> list[dict[str, Any]]:
         """The variables' values before and after. They are the same if the column does not say which to compare."""

@@ -16,7 +16,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fastfuzzy._estimation.fit import Fit
-from fastfuzzy._inference.robust import x_covariance
+from fastfuzzy._inference.intervals import critical_value
+from fastfuzzy._inference.robust import quick_df_of, x_covariance
 from fastfuzzy._model.distribution import Distribution
 from fastfuzzy._support.arrays import Floats, Ints
 
@@ -93,10 +94,10 @@ class Delta:
                 by_location = np.tensordot(slopes[:, d], by_inputs[: len(slopes)], 1)
                 yield j, times(by_location, columns @ self.fit.x[at, None])[0]
 
-    def _through_effects(self, item: int, occasion: int, by_root: Floats, basis: Floats) -> _Terms:
+    def _through_effects(self, item: int, copies: Ints, by_root: Floats, basis: Floats) -> _Terms:
         if not len(basis):
             return
-        factor, copies = self._distribution.factor_at(occasion), self.fit.parameters.copies[occasion]
+        factor = self._distribution.factor[copies]
         traits = len(self.fit.parameters.traits)
         loadings = self._distribution.loadings(item)[: len(by_root), : len(factor)]
         changes = [(j, loadings @ slopes[copies]) for j, slopes in self._factor_slopes.items()]
@@ -105,15 +106,18 @@ class Delta:
             yield j, np.einsum("n...k,nk->...", by_root[: len(change)], change @ basis.T)
 
     def gradient_of_sum(
-        self, item: int, occasion: int, by_inputs: Floats, covariates: Sequence[Floats], by_root: Floats, basis: Floats
+        self, item: int, copies: Ints, by_inputs: Floats, covariates: Sequence[Floats], by_root: Floats, basis: Floats
     ) -> Floats:
-        """Of a sum over cases of one item and occasion, apart from its `shapes`. `by_inputs` has a column a case."""
+        """Of a sum over cases of one item, apart from its `shapes`. `by_inputs` has a column a case.
+
+        `copies` says which random effect acts on each predictor, as a row of `Parameters.copies` does.
+        """
         gradient = np.zeros(self.fit.parameters.size)
         places = self._distribution.intercept_places[item]
         for j, term in itertools.chain(
             zip(places.tolist(), by_inputs.sum(axis=1), strict=False),
             self._through_covariates(item, by_inputs, covariates, np.matmul),
-            self._through_effects(item, occasion, by_root, basis),
+            self._through_effects(item, copies, by_root, basis),
         ):
             gradient[j] += term
         return gradient
@@ -122,14 +126,25 @@ class Delta:
         """The standard error that goes with each row."""
         return np.sqrt(np.maximum(np.einsum("ej,ej->e", gradients @ x_covariance(self.fit), gradients), 0))
 
-    def errors_by_row(self, part: Averages, item: Ints, occasion: int, covariates: Floats, basis: Floats) -> Floats:
+    def margins(self, gradients: Floats, level: float) -> Floats:
+        """Half the length of the interval that goes with each of many rows."""
+        return critical_value(level, quick_df_of(self.fit, lambda: gradients)) * self.errors(gradients)
+
+    def margins_by_row(
+        self, part: Averages, item: Ints, occasion: int, covariates: Floats, basis: Floats, level: float
+    ) -> Floats:
         """Quantities × rows, for rows that are alike and in order of item. Only their own variables take part."""
-        variances = np.empty(part.shares.shape)
+        margins = np.empty(part.shares.shape)
         for rows, places, gradients in self.gradients_by_item(part, item, occasion, covariates, basis):
             own = gradients.reshape(len(gradients), -1)
-            products = x_covariance(self.fit)[np.ix_(places, places)] @ own
-            variances[:, rows] = np.einsum("kn,kn->n", products, own).reshape(len(variances), -1)
-        return np.sqrt(np.maximum(variances, 0))
+            variances = np.einsum("kn,kn->n", x_covariance(self.fit)[np.ix_(places, places)] @ own, own)
+            df = quick_df_of(self.fit, functools.partial(self._in_full, places, own))
+            margins[:, rows] = (critical_value(level, df) * np.sqrt(np.maximum(variances, 0))).reshape(len(margins), -1)
+        return margins
+
+    def _in_full(self, places: list[int], gradients: Floats) -> Floats:
+        """From a row for each of those variables, which may repeat, to a column for every variable."""
+        return gradients.T @ (np.array(places)[:, None] == np.arange(self.fit.parameters.size))
 
     def gradients_by_item(
         self, part: Averages, item: Ints, occasion: int, covariates: Floats, basis: Floats
@@ -143,7 +158,7 @@ class Delta:
             self._through_covariates(
                 item[0], part.by_inputs, standardised, lambda by, columns: by * columns.T[:, None]
             ),
-            self._through_effects(item[0], occasion, part.by_root, basis),
+            self._through_effects(item[0], self.fit.parameters.copies[occasion], part.by_root, basis),
             ((j, change / STEP) for j, change in part.changes),
         ):
             shared[j] += term

@@ -11,8 +11,6 @@ from fastfuzzy._data.prepare import Prepared
 from fastfuzzy._estimation.collapse import distinct_rows
 from fastfuzzy._estimation.fit import Fit
 from fastfuzzy._inference.averaging import directions
-from fastfuzzy._inference.intervals import critical_value
-from fastfuzzy._inference.robust import least_df
 from fastfuzzy._model.sample import at_occasions
 from fastfuzzy._support import checks
 from fastfuzzy._support.arrays import Floats, Ints
@@ -90,12 +88,11 @@ def expected(
     columns = quantities_of(fit.distribution).columns(fit.spec.lowest)
     out = np.empty((len(column_names(fit, level)), len(item))) if out is None else out
     delta = _delta(fit, level)
-    critical = np.nan if level is None else critical_value(level, least_df(fit))
     for part, rows, at, basis in _parts(fit, covariates, item, occasion, average, delta):
         shares = [part.shares]
         if level is not None:
-            errors = delta.errors_by_row(part, item[rows], at, covariates[rows], basis) if delta else np.nan
-            shares += _ends(part.shares, np.asarray(critical * errors), columns.least)
+            margins = delta.margins_by_row(part, item[rows], at, covariates[rows], basis, level) if delta else np.nan
+            shares += _ends(part.shares, np.asarray(margins), columns.least)
         out[:, rows] = _in_units(columns, shares)
     return out
 
@@ -118,8 +115,9 @@ def mean_over_items(
             np.add.at(gradients, np.ix_(places, rows[own] % count), terms.transpose(0, 2, 1) / len(items))
     shares: list[Floats] = [means.T]
     if level is not None:
-        errors = delta.errors(gradients.reshape(len(gradients), -1).T).reshape(means.shape).T if delta else np.nan
-        shares += _ends(means.T, np.asarray(critical_value(level, least_df(fit)) * errors), columns.least)
+        by_row = gradients.reshape(len(gradients), -1).T
+        margins = delta.margins(by_row, level).reshape(means.shape).T if delta else np.nan
+        shares += _ends(means.T, np.asarray(margins), columns.least)
     return pd.DataFrame(_in_units(columns, shares).T, columns=column_names(fit, level))
 
 

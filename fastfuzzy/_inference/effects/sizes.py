@@ -7,7 +7,7 @@ from fastfuzzy._data.prepare import Prepared
 from fastfuzzy._estimation.fit import Fit, require_maximum
 from fastfuzzy._inference.advice import weak_sigmas
 from fastfuzzy._inference.intervals import wald_intervals
-from fastfuzzy._inference.robust import each_df, least_df
+from fastfuzzy._inference.robust import df_of, each_df
 from fastfuzzy._inference.tables import parameter_label
 from fastfuzzy._model.parameters import WIDTH
 from fastfuzzy._support import checks
@@ -91,21 +91,22 @@ def effect_sizes(fit: Fit, data: Prepared, level: float) -> EffectSizes:
         lower, upper = wald_intervals(values, np.where(known, errors, np.nan), level, df).T
         return {name: values, f"{name}_lower": lower, f"{name}_upper": upper}
 
-    def by_delta(pairs: list[tuple[float, Floats]]) -> tuple[Floats, Floats]:
+    def by_delta(pairs: list[tuple[float, Floats]]) -> tuple[Floats, Floats, Floats]:
         values, gradients = map(np.array, zip(*pairs, strict=True))
-        return values, Delta(fit).errors(gradients @ fit.likelihood.coordinates.jacobian(fit.x))
+        contrasts = gradients @ fit.likelihood.coordinates.jacobian(fit.x)
+        return values, Delta(fit).errors(contrasts), df_of(fit, contrasts)
 
-    log_odds = columns("odds_ratio", *by_delta([_log_odds_ratio(fit, effect) for effect in effects]), own_df)
+    log_odds = columns("odds_ratio", *by_delta([_log_odds_ratio(fit, effect) for effect in effects])[:2], own_df)
     with np.errstate(over="ignore"):
         found = {name: np.exp(values) for name, values in log_odds.items()}
-    found |= columns("sds", *by_delta([_in_sds(fit, effect) for effect in effects]), least_df(fit))
+    found |= columns("sds", *by_delta([_in_sds(fit, effect) for effect in effects]))
     design = design_of(data, fit.spec.itemised)
     with one_native_thread():
         average = in_points(fit, design, effects)
         simple = in_points(fit, design._replace(changes=[each and each.change for each in design.simple]), effects)
     where = {table.names[e.position]: each.where for e in effects if (each := design.simple[e.column])}
-    values, errors = np.where([table.names[j] in where for j in places], simple, average)
-    found |= columns("points", *average, least_df(fit)) | columns("simple_points", values, errors, least_df(fit))
+    simple = np.where([table.names[j] in where for j in places], simple, average)
+    found |= columns("points", *average) | columns("simple_points", *simple)
     traits = [(*table.traits, WIDTH)[effect.predictor] for effect in effects]
     index = pd.Index([table.names[j] for j in places], name="parameter")
     result = EffectSizes({"trait": traits, "estimate": fit.theta[places]} | found, index)
@@ -152,7 +153,10 @@ def _notes(fit: Fit, data: Prepared, sizes: pd.DataFrame, known: np.ndarray, of_
         "raters and items.",
     ]
     if table.occasions:
-        notes.append(f"The SD is that at the first occasion, which is {printable(table.occasions[0])}.")
+        notes.append(
+            f"SDs are those at occasion {printable(table.occasions[0])}, the first. Points for a change of occasion "
+            "include the change in how much raters vary."
+        )
     if len(table.traits) > 1:
         notes.append("Points count only the change through the row's own trait, on the items that measure it.")
     if data.mirrored.any():

@@ -301,3 +301,31 @@ def test_the_command_prints_and_saves_them(command, result, tmp_path):
     content = json.loads(command(f"{line} --json").out)
     assert content["effect_sizes"]["x1"]["points"] == pytest.approx(result.effect_sizes().points["x1"])
     assert content["wald_tests"][0]["statistic"] == pytest.approx(test.statistic)
+
+
+@pytest.mark.parametrize(("terms", "visits"), [("t", 2), ("t", 3), ("C(t)", 3), ("arm * t", 2)])
+def test_the_points_for_time_include_the_change_in_the_raters_spread(terms, visits):
+    rng = np.random.default_rng(3)
+    rater, t, item = (each.ravel() for each in np.indices((500, visits, 3)))
+    trait = (rng.normal(size=(500, 1)) + rng.normal(size=(500, visits)))[rater, t] * (0.6 + 0.7 * t)
+    passed = rng.logistic(size=(len(t), 3)) < trait[:, None] + [3, 2, 1]
+    data = pd.DataFrame({"rater": rater, "item": item, "t": t, "arm": rater % 2, "y": 1 + passed.cumprod(1).sum(1)})
+    sizes = ff.Model(f"y ~ {terms}", data, 4, rater="rater", item="item", occasion="t").fit().effect_sizes()
+    means = data.groupby("t").y.mean()
+    name, change = ("C(t)[T.2]", means[2] - means[0]) if "C" in terms else ("t", means.diff().mean())
+    assert change < -0.1  # Near the ceiling a wider spread lowers the mean, although β is 0.
+    assert sizes.points[name] == pytest.approx(change, abs=0.025)
+
+
+def test_a_rare_level_widens_only_the_robust_intervals_that_rest_on_it():
+    data = ff.simulate(200, 4, items=3, beta=[0.8], covariates="binary", seed=1)
+    data["kind"] = np.where(data.rater <= 2, "rare", "common")
+    plain, result = (ff.Model(f"c ~ {terms}", data, 4, **GROUPED).fit(errors="robust") for terms in ("x1", "x1 + kind"))
+    ends = ["sds_lower", "sds_upper", "points_lower", "points_upper"]
+    sizes = result.effect_sizes()
+    assert sizes.loc["x1", ends].tolist() == pytest.approx(plain.effect_sizes().loc["x1", ends].tolist(), abs=0.05)
+    assert sizes.sds_upper["kind[T.rare]"] - sizes.sds["kind[T.rare]"] > 6 * result.bse["kind[T.rare]"]
+    rows = pd.DataFrame({"x1": 0, "kind": ["common", "rare"], "item": 1})
+    found, expected = (each.predict(rows, level=0.95).filter(like="pi[1]") for each in (result, plain))
+    assert found.iloc[0].tolist() == pytest.approx(expected.iloc[0].tolist(), abs=0.01)
+    assert np.ptp(found.iloc[1]) > 0.5

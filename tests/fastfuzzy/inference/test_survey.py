@@ -68,7 +68,7 @@ def test_errors_and_tests_are_those_of_cr2_from_the_hat_matrix():
     assert found == pytest.approx((wald, stats.f.sf(wald * (eta - 1) / (2 * eta), 2, eta - 1)), rel=1e-3)
 
     row = result.predict(pd.DataFrame({"treated": [0.0], "x": [0.0]})).iloc[0]
-    assert row["pi[2]_upper"] == pytest.approx(expit(beta[0] + stats.t.ppf(0.975, df[1:].min()) * se[0]), rel=1e-3)
+    assert row["pi[2]_upper"] == pytest.approx(expit(beta[0] + stats.t.ppf(0.975, df[0]) * se[0]), rel=1e-3)
 
 
 @pytest.mark.parametrize("scale", [1, 1e-9, 1e9])
