@@ -33,11 +33,12 @@ def differences(fit: Fit, data: Prepared, groups: Groups, shifted: ShiftedFit, h
     table = refit.parameters
     sigmas = table.sigmas(refit.theta)[table.copies[0]]
     found = []
-    partners = _partners(data, groups)
+    own, one_sided = _of_groups(data, groups)
+    partners = _partners(data, own)
     settings = _settings(data, partners)
     linked = np.unique(np.column_stack([shifts.trait, shifts.group])[held], axis=0).tolist()
     for (trait, group), setting in itertools.product(linked, settings):
-        change = _change(fit, data, groups, group, setting if partners else None)
+        change = _change(fit, data, groups, group, own if partners else [], setting)
         weights = np.zeros(table.size)
         weights[table.betas(trait)] = [change.get(name, 0.0) for name in table.columns]
         sds = error = df = np.nan
@@ -52,38 +53,55 @@ def differences(fit: Fit, data: Prepared, groups: Groups, shifted: ShiftedFit, h
         lower, upper = wald_intervals(np.array([sds]), np.array([error]), LEVEL, df)[0]
         numbers = {"sds": float(sds), "se": float(error), "lower": float(lower), "upper": float(upper)}
         where = {
-            "at": {name: data.variables[name].tolist()[row] for name, row in setting.items()},
+            "at": {name: data.variables[name].tolist()[row] for name, row in setting.items()}
+            | {name: 0 for name in one_sided if name not in partners},
             "averaged_over": [name for name in partners if name not in setting],
         }
         found.append({"trait": table.traits[trait], "group": groups.levels[group]} | where | numbers)
     return found
 
 
-def _change(fit: Fit, data: Prepared, groups: Groups, group: int, setting: dict[str, int] | None) -> dict[str, float]:
+def _change(
+    fit: Fit, data: Prepared, groups: Groups, group: int, interacting: list[str], setting: dict[str, int]
+) -> dict[str, float]:
     """How each column of the design changes, on average, if a rater of the first group moves to that one.
 
-    The setting is None if the groups' variable interacts with no other.
+    `interacting` are the groups' own variables, if any of them interacts with another variable.
     """
     columns = fit.parameters.columns
     design = data.sample.covariates[:, : len(columns)]
     first, other = (np.flatnonzero(groups.codes == code)[0] for code in (0, group))
     change = np.zeros(len(columns))
-    if setting is not None:
-        change = _mean_design(data, setting | {groups.name: other}) - _mean_design(data, setting | {groups.name: first})
+    if interacting:
+        before, after = (_mean_design(data, setting | dict.fromkeys(interacting, row)) for row in (first, other))
+        change = after - before
     within = np.array([np.ptp(design[groups.codes == code], axis=0) for code in range(len(groups.levels))])
     change = np.where(within.any(axis=0), change[: len(columns)], design[other] - design[first])
     return dict(zip(columns, change.tolist(), strict=True)) | {f"{groups.name}={groups.levels[group]}": 1.0}
 
 
-def _partners(data: Prepared, groups: Groups) -> list[str]:
-    """The variables that a term joins to the groups' own. Groups cut from a variable, as `age > 40`, are not it."""
-    terms = data.encoder.formula.terms
-    joined = ({name for factor in term.factors for name in variables_of(factor)[0]} for term in terms)
-    partners = {name for names in joined if groups.name in names for name in names} - {groups.name}
+def _of_groups(data: Prepared, groups: Groups) -> tuple[list[str], list[str]]:
+    """The formula's variables that the groups decide, whatever their names; and the others that are 0 in some group.
+
+    The latter can be held equal only at 0, as with a product of arm and visit that came as a column of its own.
+    """
+    names = {name for term in _terms(data) for name in term}
     known = groups.codes >= 0
-    if not partners or (data.variables[groups.name][known].groupby(groups.codes[known]).nunique() > 1).any():
-        return []
-    return [name for name in data.variables if name in partners]
+    variables = data.variables.loc[known, [name for name in data.variables if name in names]]
+    own = [name for name, values in variables.items() if values.groupby(groups.codes[known]).nunique().max() == 1]
+    zero = [name for name, values in variables.items() if (values == 0).groupby(groups.codes[known]).all().any()]
+    return list(map(str, own)), [str(name) for name in zero if name not in own]
+
+
+def _terms(data: Prepared) -> list[set[str]]:
+    terms = data.encoder.formula.terms
+    return [{name for factor in term.factors for name in variables_of(factor)[0]} for term in terms]
+
+
+def _partners(data: Prepared, own: list[str]) -> list[str]:
+    """The variables that a term joins to the groups' own."""
+    joined = {name for term in _terms(data) if term & set(own) for name in term}
+    return [name for name in data.variables if name in joined and name not in own]
 
 
 def _settings(data: Prepared, partners: list[str]) -> list[dict[str, int]]:

@@ -22,6 +22,7 @@ from fastfuzzy._support.checks import listing
 from fastfuzzy._support.errors import InputError
 from fastfuzzy._support.workers import one_native_thread
 
+from .rare_items import as_shared, rare_places
 from .spreads import agree, widen_alike
 
 _BY_ITEM = {"common": "item", "node": "item:node", "auto": "item:auto"}
@@ -95,6 +96,7 @@ def fit_shifts(fit: Fit, data: Prepared, groups: Groups, anchors: Mask | None) -
     units = np.ones(sample.items)
     failed = None
     free_spec = _with_free_items(fit, refit)
+    shifted = shifted._replace(plain=refit)
     if free_spec != refit.spec and shifted.may_gain(refit.spec, free_spec):
         freer, own_places = shifted.fitted(free_spec, held, refit)
         if _p_of_gain(refit, freer, data) < _FREEING_LEVEL:
@@ -128,6 +130,7 @@ class _Shifted(NamedTuple):
     shifts: Shifts
     columns: list[str]
     covariates: Floats
+    plain: Fit | None = None  # The fit in which items share a slope and noise, once freer ones are being tried.
 
     def may_gain(self, spec: Specification, freer: Specification) -> bool:
         """Whether the freer model is worth fitting with the shifts. Without them, both models are quick to compare."""
@@ -142,7 +145,7 @@ class _Shifted(NamedTuple):
 
         With every shift held it is often the user's own model, which is not fitted again.
         """
-        fit, data, groups, sample, codes, shifts, columns, others = self
+        fit, data, groups, sample, codes, shifts, columns, others, plain = self
         pairs, column = np.unique(np.column_stack([shifts.item, shifts.group])[~held], axis=0, return_inverse=True)
         names = [f"{groups.name}={groups.levels[group]}:{data.items[item]}" for item, group in pairs.tolist()] + columns
         table = spec.parameters(data.items, names, data.width_encoder.names)
@@ -166,6 +169,9 @@ class _Shifted(NamedTuple):
         known = dict(zip(near.parameters.names, np.nan_to_num(near.theta), strict=True))
         warm = spec == near.spec and set(near.parameters.columns) <= set(names) and near.converged
         start = np.array([known.get(name, 0.0) for name in table.names]) if warm else None
+        if plain is not None and spec != plain.spec and len(rare := rare_places(plain, table)):
+            start = as_shared(plain, table)
+            fixed |= {j: float(start[j]) for j in rare.tolist()}
         return fit_sample(observed.holding(fixed), Optimiser(), start), places
 
 

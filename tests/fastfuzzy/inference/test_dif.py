@@ -307,4 +307,25 @@ def test_a_difference_that_depends_on_the_visit_is_given_at_each():
     assert (before["sds"], after["sds"]) == pytest.approx((arm, arm + both), abs=1e-3)
     assert before["lower"] < 0 < before["upper"]
     assert after["lower"] < -1 < after["upper"]
+    data["treated"], data["both"] = data.rater % 2, data.rater % 2 * data.post
+    for terms, group in [("arm * post", list(data.arm)), ("treated * I(post + 2020)", "arm")]:
+        found = ff.Model(f"y ~ {terms}", data, 4, **options).fit(errors="model").dif(group).attrs["differences"]
+        assert [each["sds"] for each in found] == pytest.approx([before["sds"], after["sds"]], abs=1e-3)
+    by_hand = ff.Model("y ~ arm + post + both", data, 4, **options).fit(errors="model")
+    assert [each["at"] for each in by_hand.dif("arm").attrs["differences"]] == [{"both": 0}]
     assert f"in the trait at post = 1 is {after['sds']:.2f} SD" in table.summary()
+
+
+@pytest.mark.parametrize(
+    "scale", [{"levels": 3, "alpha": "item:node"}, {"scale": (0, 20), "resolution": 1}], ids=["categories", "slider"]
+)
+def test_a_rare_item_does_not_cost_the_others_their_slopes(scale):
+    rng = np.random.default_rng(0)
+    rater, item = (each.ravel() for each in np.indices((600, 7)))
+    latent = (rng.normal(size=600)[rater] + rater % 2) * np.linspace(0.5, 2.5, 7)[item] + rng.logistic(size=len(item))
+    y = np.digitize(latent, [-0.5, 1]) + 1 if "levels" in scale else np.clip(np.round(9 + 1.5 * latent), 0, 20)
+    data = pd.DataFrame({"rater": rater, "item": item, "arm": rater % 2, "y": y})
+    data = data[(data.item != 3) | (data.rater < 6)]
+    table = ff.Model("y ~ 1", data, rater="rater", item="item", **scale).fit().dif("arm")
+    assert "each has its own" in table.summary()
+    assert not table.flagged.any()
