@@ -161,9 +161,9 @@ def summarize(
 
     from fastfuzzy._support.checks import choice
 
+    from ._reporting.exports import FORMATS
     from ._reporting.performance import COUNTING
     from ._reporting.screen import overview
-    from ._reporting.study import FORMATS
 
     if not columns and all(each is None for each in (format, parameter, table, reference, out, caption, latex_label)):
         shell.show(*overview(_load(folder)._results), "", _MORE)
@@ -211,17 +211,21 @@ def _other_table(
 ) -> str:
     from fastfuzzy._support.checks import choice
 
-    from ._reporting.study import exported
+    from ._reporting.exports import exported
+    from ._reporting.headings import heading
 
-    arguments = [reference] if name == "paired" else [measure or "bias"] if name == "variation" else []
+    measure = measure or "bias"
+    arguments = [reference] if name == "paired" else [measure] if name == "variation" else []
     table = getattr(study, name)(*arguments)
     if not len(table):
         raise InputError(f"This study has no {name} to show. {_NEEDS[name]}")
     if parameter is not None and "parameter" in table:
         table = table[table["parameter"] == choice("parameter", parameter, table["parameter"].unique())]
+    explained = f"What is explained is the variation in “{heading(measure).removesuffix(' %')}” between conditions."
+    notes = [explained] if name == "variation" else []
     if format == "text":
-        return "\n".join([*frame_lines(table), ""])
-    return exported(table, format, study._results.headings, **titles)
+        return "\n".join([*frame_lines(table), *notes, ""])
+    return exported(table, format, study._results.headings, notes=notes, **titles)
 
 
 @app.command()

@@ -1,11 +1,14 @@
 """Results as a reader should see them: headings in words, and only the digits that the Monte Carlo error supports."""
 
 import math
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Sequence
 
 import pandas as pd
 
 from fastfuzzy._support.documents import Table, number
+
+from .variation import CROSS
 
 # A column whose heading ends in % or (points) holds a share or a difference of shares, and is multiplied by 100.
 HEADINGS = {
@@ -41,6 +44,11 @@ _BOOTSTRAP_KEYS = {"n": "Bootstrap replicates", "kind": "Bootstrap", "method": "
 _MOST_DECIMALS = 6
 LABELS = "parameter_labels"  # In a table's attrs.
 ERRORS = "Monte Carlo standard errors are in brackets."
+
+
+def errors_note(texts: Iterable[str]) -> list[str]:
+    """The note on the brackets, if any of these has a number with its error."""
+    return [ERRORS] if any(re.search(r"[\d%] \(\d", text) for text in texts) else []
 
 
 def heading(name: str) -> str:
@@ -140,6 +148,8 @@ def readable(table: pd.DataFrame, factors: dict[str, str], names: list[str] | No
             scale = 100 if is_share(name) else 1
             errors = table.get(name + "_mcse", 0 * table[name])
             columns.append(with_one_precision((scale * table[name]).tolist(), (scale * errors).tolist()))
+        elif name == "term":
+            columns.append([CROSS.join(factors.get(each, each) for each in term.split(CROSS)) for term in table[name]])
         else:
             columns.append(list(map(str, table[name].tolist())))
     header = [factors.get(name) or heading(name) for name in (*stubs, *measures)]

@@ -12,7 +12,7 @@ from fastfuzzy._support.documents import Document, Table
 
 from . import quadrature
 from .findings import design, findings
-from .headings import ERRORS, readable
+from .headings import ERRORS, errors_note, readable
 from .plots import figures
 from .quadrature import Benchmark
 from .results import Results
@@ -92,7 +92,8 @@ def _opening(study: Results, benchmark: Benchmark | None) -> str:
     missing = study.totals()["missing"]
     notice = [f'<p class="partial">This study is partial: {missing:,} fits are missing.</p>'] if missing else []
     enough = [Document([benchmark.table(_OPEN_ROWS)]).html()] if benchmark and benchmark.has_table else []
-    items = "".join(f"<li>{escape(text)}</li>" for text in findings(study, benchmark))
+    found = findings(study, benchmark)
+    items = "".join(f"<li>{escape(text)}</li>" for text in found)
     return "\n".join(
         [
             f"<h1>{title}</h1>",
@@ -101,7 +102,7 @@ def _opening(study: Results, benchmark: Benchmark | None) -> str:
             "<h2>Findings</h2>",
             *enough,
             f"<ul>{items}</ul>",
-            f'<p class="note">{ERRORS}</p>',
+            *(f'<p class="note">{note}</p>' for note in errors_note(found)),
         ]
     )
 
@@ -127,7 +128,7 @@ def page(study: Results) -> str:
     benchmark = quadrature.benchmark(study)
     body = [
         _opening(study, benchmark),
-        '<h2>Figures</h2><p class="note">Click a name to open or fold it. Bars are 95% Monte Carlo intervals.</p>',
+        '<h2>Figures</h2><p class="note">Click a name to open or fold it.</p>',
         *_figures(study, benchmark),
         f'<h2>Tables</h2><p class="note">{ERRORS} {_COUNTING}</p>',
     ]

@@ -8,7 +8,7 @@ from fastfuzzy._support.documents import Document, Summary, number
 from fastfuzzy._support.text import aligned
 
 from . import findings, quadrature
-from .headings import ERRORS
+from .headings import errors_note
 from .results import Results
 
 _WIDTH = 100
@@ -37,7 +37,9 @@ def _summary(study: Results, benchmark: quadrature.Benchmark | None) -> Summary:
         lines += [table.caption, *aligned(table.header, table.rows), ""]
     for text in found:
         lines += textwrap.wrap(text, _WIDTH, initial_indent="- ", subsequent_indent="  ")
-    return Summary.of([*lines, "", ERRORS], _Sentences(tables, [title, design, *found, ERRORS]))
+    if note := errors_note(found):
+        lines += ["", *note]
+    return Summary.of(lines, _Sentences(tables, [title, design, *found, *note]))
 
 
 def overview(study: Results) -> list[str]:

@@ -9,8 +9,7 @@ import pandas as pd
 
 from fastfuzzy import InputError
 from fastfuzzy._support import checks
-from fastfuzzy._support.documents import Document, Summary
-from fastfuzzy._support.export import csv_text
+from fastfuzzy._support.documents import Summary
 from fastfuzzy._support.files import check_output, write_atomically
 from simstudy._design.attachments import Attachments
 from simstudy._design.plan import conditions
@@ -18,12 +17,11 @@ from simstudy._design.spec import MOST_FITS, canonical, variants, varied
 from simstudy._storage.manifest import read_manifest
 
 from . import screen
-from .headings import ERRORS, readable
+from .exports import exported
 from .quadrature import benchmark
 from .results import Results
 from .variation import variation
 
-FORMATS = ("csv", "markdown", "latex")
 _ON_A_PAGE = ["true", "n_used", "bias", "rmse", "coverage"]
 
 
@@ -37,28 +35,6 @@ def opened(folder: Path, functions: dict[str, Any]) -> "Study":
     manifest = read_manifest(folder)
     attached = Attachments.restored(manifest.get("attached", {}))
     return Study(folder, Results(folder, manifest), replace(attached, functions=attached.functions | functions))
-
-
-def exported(
-    table: pd.DataFrame,
-    format: str,
-    factors: dict[str, str],
-    columns: list[str] | None = None,
-    caption: str | None = None,
-    label: str | None = None,
-) -> str:
-    if checks.choice("format", format, FORMATS) == "csv":
-        return str(csv_text(table))
-    shown = readable(table, factors, columns)
-    if format == "latex" and factors and "parameter" in table and set(factors) <= set(table):
-        # Columns for the factors would not fit on a page, so each condition becomes a group of rows.
-        groups = [
-            ", ".join(map(" = ".join, zip(shown.header[: len(factors)], row, strict=False))) for row in shown.rows
-        ]
-        rows = [row[len(factors) :] for row in shown.rows]
-        shown = replace(shown, header=shown.header[len(factors) :], rows=rows, stubs=1, groups=groups)
-    document = Document([shown], [ERRORS])
-    return str(document.latex(caption, label) if format == "latex" else document.markdown())
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -7,6 +7,7 @@ import pandas as pd
 
 from fastfuzzy._support.arrays import Floats
 
+CROSS = " × "  # Between the factors of an interaction.
 _DRAWS = 200
 
 
@@ -24,7 +25,7 @@ def variation(table: pd.DataFrame, factors: list[str], measure: str) -> pd.DataF
         noise = np.random.default_rng(0).standard_normal((len(values), _DRAWS + 1)) * np.sign(np.arange(_DRAWS + 1))
         groups = [rows.groupby(term, sort=False).ngroup().to_numpy() for term in terms]
         shares = _shares(values[:, None] + errors[:, None] * noise, groups)
-        names = [" × ".join(term) for term in terms]
+        names = [CROSS.join(term) for term in terms]
         if len(varied) > 2:
             names.append("higher interactions")
         from_noise = min(1.0, float(np.mean(errors**2) / values.var(ddof=1)))
