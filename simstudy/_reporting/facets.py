@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from fastfuzzy._support.canvas import COLOURS, label, panels
 
-from .findings import band
+from .findings import MOST, band
 from .headings import heading, is_share
 from .results import Results
 from .wording import joined
@@ -32,7 +32,13 @@ _AXES = {
 }
 _IN_LOGITS = {"alpha", "beta", "sigma", "omega", "width", "step"}
 _WITHOUT_UNITS = {"corr": "correlations", "reach": "reach"}
-_FEW = "Rests on under 80% of its fits, or under 20"
+_MARK_STYLE = {"markersize": 9, "markerfacecolor": "none", "color": "black", "markeredgewidth": 0.7}
+_BARS = "Bars are 95% Monte Carlo intervals"
+# The marks on doubtful points, by the column that asks for them: the marker, and its meaning.
+_MARKS = {
+    "_few": ("o", f"Rests on under {MOST:.0%} of its fits, or under 20"),
+    "_undercovered": ("x", "Not power: the intervals miss the truth too often"),
+}
 
 
 def across_design(study: Results, table: pd.DataFrame, measure: str, count: str, target: float | None) -> Figure:
@@ -43,7 +49,7 @@ def across_design(study: Results, table: pd.DataFrame, measure: str, count: str,
     margin = 1.96 * scale * table[measure + "_mcse"]
     least, most = (0, 100) if scale == 100 else (-np.inf, np.inf)  # A rate's bars end at 0% and 100%.
     table = table.assign(value=value, _below=np.minimum(margin, value - least), _above=np.minimum(margin, most - value))
-    table = table.assign(few=(table[count] < 0.8 * table["n_done"]) | (table[count] < 20))
+    table = table.assign(_few=(table[count] < MOST * table["n_done"]) | (table[count] < 20))
     levels = {name: _in_order(table[name]) for name in study.factors if table[name].nunique() > 1}
     series, along, rest = _roles(study, levels)
     facets = list(itertools.product(*(levels[name] for name in rest)))
@@ -88,6 +94,7 @@ def across_design(study: Results, table: pd.DataFrame, measure: str, count: str,
             )
         title = "\n".join(textwrap.wrap(described(rest, facet), 34))
         axis.set_title(f"{label(name)}\n{title}".strip(), fontsize="medium", loc="left" if nested else "center")
+    axes[0].plot([], [], "|", color="0.3", markersize=10, label=_BARS)
     figure.supylabel(_with_units(study, table, measure), fontsize="medium")
     add_legend(figure, axes)
     return figure
@@ -144,17 +151,9 @@ def _draw_series(axis: Any, rows: pd.DataFrame, series: str, values: list[Any], 
             axis.errorbar(
                 *points.T[:2], points.T[2:].clip(0), label=text, markersize=3.5, linewidth=1, elinewidth=0.7, **style
             )
-        if len(few := own[own["few"] & own["value"].notna()]):
-            axis.plot(
-                few["x"],
-                few["value"],
-                "o",
-                markersize=9,
-                markerfacecolor="none",
-                color="black",
-                markeredgewidth=0.7,
-                label=_FEW,
-            )
+        for column, (marker, meaning) in _MARKS.items():
+            if column in own and len(marked := own[own[column] & own["value"].notna()]):
+                axis.plot(marked["x"], marked["value"], marker, label=meaning, **_MARK_STYLE)
 
 
 def _draw_loops(axis: Any, loops: dict[str, list[Any]]) -> None:
@@ -173,7 +172,8 @@ def _draw_loops(axis: Any, loops: dict[str, list[Any]]) -> None:
 
 def add_legend(figure: Figure, axes: list[Any]) -> None:
     entries = {text: handle for axis in axes for handle, text in zip(*axis.get_legend_handles_labels(), strict=True)}
-    if texts := sorted(entries, key=lambda text: text.startswith(("Where 95%", "Negligible", _FEW))):
+    keys = ("Where 95%", "Negligible", _BARS, *(meaning for _, meaning in _MARKS.values()))
+    if texts := sorted(entries, key=lambda text: text.startswith(keys)):
         columns = min(len(texts), max(1, int(figure.get_figwidth() / (0.062 * max(map(len, texts)) + 0.6))))
         figure.set_figheight(figure.get_figheight() + 0.22 * math.ceil(len(texts) / columns))
         figure.legend(

@@ -20,6 +20,7 @@ from .results import Results
 from .wording import condition, joined, short, where
 
 _CLEAR = ndtr(3)  # A clear bias is three Monte Carlo errors from zero, or more if there are few replications.
+MOST = 0.8  # A measure that rests on a smaller share of its fits is pointed out.
 
 
 def band(level: float, count: Any) -> Any:
@@ -64,14 +65,14 @@ def totals(study: Results) -> str:
 def findings(study: Results, benchmark: quadrature.Benchmark | None) -> list[str]:
     """What the study was run to learn comes first."""
     table = study.summary()
-    # A true value of zero is zero in any units.
-    rescaled = study.of_functions[study.measures["cell"].to_numpy()] & (table["true"].abs() > 0)
+    rescaled = study.in_own_units
     return [
         *quadrature.findings(study, benchmark),
         *optimisers.findings(study),
         *_failures(study),
         *_biases(study, table[~rescaled]),
         *_coverage(study, table[~rescaled]),
+        *_without_intervals(study, table),
         *_other_units(table[rescaled]),
         *_false_positives(study, table),
         *_power(study),
@@ -146,15 +147,58 @@ def _coverage(study: Results, table: pd.DataFrame) -> Iterator[str]:
         )
 
 
+def _without_intervals(study: Results, table: pd.DataFrame) -> Iterator[str]:
+    """The cases that coverage and power leave out, wholly or largely."""
+    # A fixed parameter needs no interval. One that a pilot fixes is not in the settings, but it has no error.
+    fixed = [study.settings[cell].get("fixed") or () for cell in study.measures["cell"]]
+    free = np.array([name not in own for name, own in zip(table["parameter"], fixed, strict=True)], dtype=bool)
+    table = table[free & (table["rmse"] > 0)]
+    share = table["n_with_se"] / table["n_used"]
+    if len(none := table[share == 0]):
+        cause = " A bound held all of those fits back." if (none["constraint_rate"] == 1).all() else ""
+        yield (
+            f"No fit gave an interval in {len(none):,} of {len(table):,} cases{_which(study, none, table)}. "
+            f"Coverage and power leave these out.{cause}"
+        )
+    if len(few := share[(share > 0) & (share < MOST)]):
+        row = table.loc[few.idxmin()]
+        yield (
+            f"Coverage and power rest on under {MOST:.0%} of the estimates in {len(few):,} of {len(table):,} cases, "
+            f"since the others have no interval. At worst, {row['n_with_se']:,} of {row['n_used']:,} have one, for "
+            f"{row['parameter']}{where(study.factors, row)}."
+        )
+
+
+def _which(study: Results, rows: pd.DataFrame, table: pd.DataFrame) -> str:
+    """Names these rows of the table by one factor if that picks out just them, and otherwise gives an example."""
+    if len(rows) == len(table):
+        return ""
+    for name in (*study.factors, "parameter"):
+        values = rows[[name]].drop_duplicates()
+        if table[name].isin(values[name]).sum() == len(rows):
+            return f", which are all those of {joined([condition([name], row) for _, row in values.iterrows()])}"
+    first = rows.iloc[0]
+    return f", such as {first['parameter']}{where(study.factors, first)}"
+
+
 def _false_positives(study: Results, table: pd.DataFrame) -> Iterator[str]:
     if len(null := table[study.effects & table["power"].notna() & (table["true"] == 0)]):
         yield _range(study, null, "power", "Effects that are truly zero are called significant")
 
 
 def _power(study: Results) -> Iterator[str]:
-    table = study.measures
-    if len(real := table[study.effects & table["power"].notna() & (table["true"].abs() > 0)]):
-        yield _range(study, _by_model(study, real), "power", "Real effects are found")
+    table = study.measures.assign(undercovered=study.undercovered)
+    real = _by_model(study, table[study.effects & table["power"].notna() & (table["true"].abs() > 0)])
+    if len(sound := real[~real["undercovered"]]):
+        found = "Where their intervals hold, real effects" if len(sound) < len(real) else "Real effects"
+        yield _range(study, sound, "power", f"{found} are found")
+    if len(failing := real[real["undercovered"]]):
+        row = failing.loc[failing["coverage"].idxmin()]
+        yield (
+            f"In {len(failing):,} of {checks.counted(len(real), 'case')} with a real effect, the intervals miss it too "
+            f"often for their rejections of zero to count as power. At worst, coverage is {_rate(row, 'coverage')} "
+            f"for {row['parameter']}{where(study.factors, row)}."
+        )
 
 
 def _tests(study: Results) -> Iterator[str]:
@@ -175,7 +219,7 @@ def _range(study: Results, rows: pd.DataFrame, name: str, opening: str) -> str:
     ]
     extremes = f"The rate is lowest{ends[0]}, and highest{ends[1]}."
     if low[name] == high[name]:
-        return f"{opening} at a rate of {_rate(low, name)}."
+        return f"{opening} at a rate of {_rate(low, name)}{ends[0] if len(rows) == 1 else ''}."
     return f"{opening} at rates from {_rate(low, name)} to {_rate(high, name)}. {extremes}"
 
 

@@ -27,7 +27,7 @@ def figures(study: Results, benchmark: Benchmark | None) -> Iterator[tuple[str, 
     effects = summary[study.effects & summary["power"].notna()]
     if len(null := effects[effects["true"] == 0]):
         yield "false_positives", _by_parameter(study, null, "power", "n_with_se", 1 - level)
-    real = study.once_a_model(effects[effects["true"] != 0])
+    real = study.once_a_model(effects[effects["true"] != 0]).join(study.undercovered.rename("_undercovered"))
     if len(real) and (len(null) or "set" in study.factors or _has_rivals(study)):
         yield "power", _by_parameter(study, real, "power", "n_with_se", None)
     done = summary.drop_duplicates("cell")[["cell", "n_done", *study.factors]]

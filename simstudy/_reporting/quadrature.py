@@ -13,7 +13,7 @@ from simstudy._design.fittings import AUTO, QUADRATURE
 from .departures import NEGLIGIBLE_SHIFT, departures
 from .moments import ratio
 from .results import NEGLIGIBLE_ERROR, Results
-from .wording import across, joined, where
+from .wording import across, joined, short, where
 
 NEGLIGIBLE = {"quadrature_error": NEGLIGIBLE_ERROR, "paired_shift": NEGLIGIBLE_SHIFT, "extra_failures": 0.01}
 DIFFERENCES_BELOW = 16  # With fewer adaptive points for one trait, a fit differentiates its gradient numerically.
@@ -56,6 +56,13 @@ class Benchmark:
     def has_table(self) -> bool:
         return len(self.designs) > 1 and len(self.fixed) > 0
 
+    def scope(self, rows: pd.DataFrame) -> str:
+        """The designs of these settings, with their methods. It is blank if they are all the study's designs."""
+        if (count := rows["design_number"].nunique()) == self.settings["design_number"].nunique():
+            return ""
+        methods = f" ({short(', '.join(rows['method_name'].unique()))})" if "method_name" in rows else ""
+        return counted(count, "design") + methods
+
     def enough(self) -> dict[str, pd.Series]:
         """By rule and design, the smallest H from which on all is negligible. It is infinite if there is none."""
         found = {}
@@ -74,11 +81,20 @@ class Benchmark:
             for rule, own in self.enough().items()
         }
         frame = pd.concat([designs.astype(str), pd.DataFrame(columns, designs.index).fillna("-")], axis=1)
-        caption = "The smallest H that is enough, by rule"
+        caption = "The smallest H tried that is enough, by rule"
         if len(designs) < len(self.designs):
             caption += f", in {len(designs)} of the {len(self.designs):,} designs (the report has them all)"
         header = [*self.factors.values(), *map(rule_title, columns)]
         return Table(caption, header, frame.to_numpy().tolist(), frame, len(self.factors))
+
+
+def trials(settings: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
+    """Each rule with its settings, apart for designs that tried different H. Only designs that tried the same pool."""
+    sizes = settings["h_given"].astype(str).groupby([settings["rule_used"], settings["design_number"]])
+    tried = sizes.transform(lambda own: " ".join(sorted(set(own))))
+    for rule, of_rule in settings.groupby("rule_used", sort=False):
+        for _, rows in of_rule.groupby(tried, sort=False):
+            yield str(rule), rows
 
 
 def benchmark(study: Results) -> Benchmark | None:
@@ -146,16 +162,16 @@ def findings(study: Results, found: Benchmark | None) -> Iterator[str]:
                 "study into a new folder."
             )
         return
-    for rule, enough in found.enough().items():
-        yield _enough(found, rule, enough)
+    for rule, rows in trials(found.fixed):
+        yield f"{_opening(found, rule, rows)} {_enough(found, rule, rows)}."
     yield from _automatic(found)
     yield from _quickest(found)
     yield from _slower_with_fewer_points(study, found)
     error, shift, failures = NEGLIGIBLE.values()
     yield (
-        f"Enough means that, from this H on, the log-likelihood's mean error is at most {error}. Against the most "
-        f"exact setting on the same data, the bias is at most {shift} standard errors, and failed fits are at most "
-        f"{counted(round(100 * failures), 'percentage point')} more common."
+        f"Enough means that, at this H and any larger one tried, the log-likelihood's mean error is at most {error}. "
+        f"Against the most exact setting on the same data, the bias is at most {shift} standard errors, and failed "
+        f"fits are at most {counted(round(100 * failures), 'percentage point')} more common."
     )
     exact = found.settings.groupby("design_number")["quadrature_error"].min() <= error
     if not exact.all():
@@ -174,32 +190,39 @@ def _named(rule: str) -> str:
     return "the " + _RULES.get(rule, f"{rule} rule")
 
 
-def _enough(found: Benchmark, rule: str, enough: pd.Series) -> str:
-    opening = f"With {_named(rule)},"
-    if len(enough) < len(found.designs):
-        opening = f"Among the designs that use {_named(rule)},"
-    tried = found.fixed.loc[found.fixed["rule_used"] == rule, "h_given"]
+def _opening(found: Benchmark, rule: str, rows: pd.DataFrame) -> str:
+    scope = found.scope(rows)
+    return f"With {_named(rule)} in {scope}," if scope else f"With {_named(rule)},"
+
+
+def _enough(found: Benchmark, rule: str, rows: pd.DataFrame) -> str:
+    """Of designs that all tried the same values of H."""
+    enough = found.enough()[rule][rows["design_number"].unique()]
     reached = enough[enough < np.inf]
-    if tried.nunique() == 1:
-        verdict = "enough" if len(reached) else "not enough"
-        if 0 < len(reached) < len(enough):
-            verdict += f" in only {len(reached):,} of the {len(enough):,} designs"
-        elif len(enough) > 1:
-            verdict += " in every design" if len(reached) else " in any design"
-        return f"{opening} H = {tried.max()} is {verdict}."
+    largest = rows["h_given"].max()
+    in_all = in_any = ""
+    if len(enough) > 1:
+        in_all = " in each of them" if found.scope(rows) else " in every design"
+        in_any = " in any of them" if found.scope(rows) else " in any design"
+    of_all = "of them" if found.scope(rows) else f"of the {len(enough):,} designs"
+    if rows["h_given"].nunique() == 1:
+        if not len(reached):
+            return f"H = {largest} is not enough{in_any}"
+        some = f" in only {len(reached):,} {of_all}"
+        return f"H = {largest} is enough{some if len(reached) < len(enough) else in_all}"
     if not len(reached):
-        return f"{opening} no H up to {tried.max()} is enough{' in any design' if len(enough) > 1 else ''}."
+        return f"no H up to {largest} is enough{in_any}"
     low, high = int(reached.min()), int(reached.max())
     if len(reached) < len(enough):
         needs = f"is {low}" if low == high else f"ranges from {low} to {high}"
         return (
-            f"{opening} no H up to {tried.max()} is enough in {len(enough) - len(reached):,} of the {len(enough):,} "
-            f"designs. Elsewhere, the smallest H that is enough {needs}."
+            f"no H up to {largest} is enough in {len(enough) - len(reached):,} {of_all}. "
+            f"In the rest, the smallest H tried that is enough {needs}"
         )
     if low == high:
-        return f"{opening} the smallest H that is enough is {low}{', in every design' if len(enough) > 1 else ''}."
+        return f"the smallest H tried that is enough{in_all} is {low}"
     easiest = where(list(found.factors), found.designs.loc[reached.idxmin()])
-    return f"{opening} H = {high} is enough in every design, and H = {low} is enough{easiest}."
+    return f"H = {high} is enough{in_all}, and H = {low} is enough{easiest}"
 
 
 def _automatic(found: Benchmark) -> Iterator[str]:
@@ -212,7 +235,8 @@ def _automatic(found: Benchmark) -> Iterator[str]:
         if not own["all_negligible"].all()
     ]
     if not exceptions:
-        yield 'The H that n_quad = "auto" chooses is always enough.'
+        verdict = f"enough where it was tried, in {scope}" if (scope := found.scope(rows)) else "always enough"
+        yield f'The H that n_quad = "auto" chooses is {verdict}.'
     elif len(rows) == 1:
         yield 'The H that n_quad = "auto" chooses is not enough.'
     else:
@@ -238,7 +262,7 @@ def _quickest(found: Benchmark) -> Iterator[str]:
 
 def _slower_with_fewer_points(study: Results, found: Benchmark) -> Iterator[str]:
     """Where a rule's smallest H gives a slower fit than a larger one, and an evaluation's time does not explain it."""
-    for rule, rows in found.fixed.groupby("rule_used", sort=False):
+    for rule, rows in trials(found.fixed):
         times = rows.pivot_table(["log_seconds", "log_evaluation_seconds"], "design_number", "h_given").dropna().mean()
         if "log_evaluation_seconds" not in times or times.isna().any():
             continue
@@ -254,8 +278,8 @@ def _slower_with_fewer_points(study: Results, found: Benchmark) -> Iterator[str]
                 "gradient, which take two more evaluations for each parameter."
             )
         yield (
-            f"With {_named(str(rule))}, a fit takes {slower:.1f} times as long at H = {fewest} as at H = {quickest}, "
-            f"though one evaluation takes only {each:.1f} times as long. {reason}"
+            f"{_opening(found, rule, rows)} a fit takes {slower:.1f} times as long at H = {fewest} as at "
+            f"H = {quickest}, though one evaluation takes only {each:.1f} times as long. {reason}"
         )
 
 

@@ -1,5 +1,6 @@
 """Accuracy and time against H."""
 
+import itertools
 import math
 from typing import Any
 
@@ -7,11 +8,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from fastfuzzy._support.canvas import panels
+from fastfuzzy._support.canvas import COLOURS, label, panels
 from simstudy._design.fittings import AUTO
 
 from .facets import STYLES, add_legend
-from .quadrature import NEGLIGIBLE, Benchmark, rule_title
+from .quadrature import NEGLIGIBLE, Benchmark, rule_title, trials
 
 # Each panel's title and axis label.
 _PANELS = {
@@ -37,13 +38,16 @@ def against_h(found: Benchmark) -> Figure:
     if len(found.automatic):
         ticks[place_of_auto] = AUTO
     figure, axes = panels(len(names), columns=3, size=(3.7, 3.0))
-    several = len(found.designs) > 1
+    lines = [
+        (label(", in ".join(filter(None, [rule_title(rule), found.scope(rows)]))), rows) for rule, rows in trials(table)
+    ]
+    styles = [style | {"color": colour} for style, colour in zip(itertools.cycle(STYLES), COLOURS * len(lines))]
     for axis, name in zip(axes, names, strict=True):
         scale = 100 if name == "extra_failures" else 1
-        for style, (rule, rows) in zip(STYLES, table.groupby("rule_used", sort=False), strict=False):
+        for (text, rows), style in zip(lines, styles, strict=False):
             line = scale * _over_designs(rows, name)
             fixed = line.drop(place_of_auto, errors="ignore")
-            axis.plot(fixed, markersize=4, label=rule_title(str(rule)), **style)
+            axis.plot(fixed, markersize=4, label=text, **style)
             axis.plot(line.drop(fixed.index), markerfacecolor="none", **style)
         if name in NEGLIGIBLE:
             axis.axhline(scale * NEGLIGIBLE[name], color="0.5", linewidth=0.8, label="Negligible below this line")
@@ -57,10 +61,11 @@ def against_h(found: Benchmark) -> Figure:
         title, units = _PANELS[name]
         axis.set(xlabel="H (quadrature points)", ylabel=units)
         axis.set_title(title, fontsize="medium")
-    if several:
+    if len(found.designs) > 1:
+        partly = any(found.scope(rows) for _, rows in lines)
+        designs = "each line's own" if partly else f"the {len(found.designs):,}"
         figure.suptitle(
-            f"Above, the worst of the {len(found.designs):,} designs at each H. Below, their geometric mean.",
-            fontsize="medium",
+            f"Above, the worst of {designs} designs at each H. Below, their geometric mean.", fontsize="medium"
         )
     add_legend(figure, axes)
     return figure

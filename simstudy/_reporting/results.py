@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import bdtr
 
 from fastfuzzy import InputError
 from fastfuzzy._for_studies.drawing import label_of
@@ -167,6 +168,22 @@ class Results:
     def effects(self) -> pd.Series:
         """Which rows of `measures` are of effects, for which a test against zero means something."""
         return self.kinds.isin(_EFFECTS)
+
+    @property
+    def in_own_units(self) -> pd.Series:
+        """Which rows of `measures` a function may have rescaled. A true value of zero is zero in any units."""
+        return self.of_functions[self.measures["cell"].to_numpy()] & (self.measures["true"].abs() > 0)
+
+    @property
+    def undercovered(self) -> pd.Series:
+        """Which rows of `measures` have intervals that fail, so that their rejections are no evidence of power.
+
+        They miss the truth over 1.5 times as often as they should, and too often for chance (p < 0.01).
+        """
+        level = self.spec["level"]
+        coverage, count = self.measures["coverage"], self.measures["n_with_se"]
+        clearly = bdtr((coverage * count).round(), count, level) < 0.01
+        return clearly & (1 - coverage > 1.5 * (1 - level)) & ~self.in_own_units
 
     def parameters(self, table: pd.DataFrame) -> list[str]:
         """Those in these rows of `measures`, with the effects first and the α last."""

@@ -10,7 +10,7 @@ import pandas as pd
 def condition(factors: Sequence[str], row: pd.Series) -> str:
     """As in "n = 100, sigma = 0.5", for those of the factors that the row has."""
     return ", ".join(
-        short(row[name]) if name in ("method_name", "set") else f"{name} = {short(row[name])}"
+        short(row[name]) if name in ("method_name", "set", "parameter") else f"{name} = {short(row[name])}"
         for name in factors
         if name in row
     )

@@ -36,6 +36,27 @@ def test_a_change_of_units_is_not_called_a_bias(study):
     assert sentence.startswith(f"rival estimates {rival['mean'].min():.2f}") and "units" in sentence
 
 
+def test_rejections_are_not_power_where_the_intervals_fail(tmp_path):
+    methods = {"ours": {}, "independent": {"rater": "none"}}
+    study = simstudy.run(design(30, n=50, items=10, sigma=2.0, beta=[0.3]) | {"methods": methods}, tmp_path)
+    ours, independent = (row for _, row in study.summary().query("parameter == 'x1'").iterrows())
+    assert independent.power > ours.power and independent.coverage < 0.7
+    found = " ".join(study.findings().split()).split(" - ")
+    [power] = [text for text in found if "effects are found" in text]
+    [warning] = [text for text in found if "count as power" in text]
+    assert f"a rate of {ours.power:.0%}" in power and "independent" not in power
+    assert f"coverage is {independent.coverage:.0%}" in warning and warning.endswith("x1 at independent.")
+    figure = study.plots()["power"]
+    [crossed] = [line for line in figure.axes[0].lines if line.get_label().startswith("Not power")]
+    assert list(crossed.get_ydata()) == pytest.approx([100 * independent.power])
+    assert "Bars are 95% Monte Carlo intervals" in [text.get_text() for text in figure.legends[0].get_texts()]
+
+
+def test_a_fixed_parameter_lacks_no_interval(tmp_path):
+    study = simstudy.run(design(3, {"fixed": {"x1": 0.5}}, items=3), tmp_path)
+    assert "an interval" not in " ".join(study.findings().split())
+
+
 def test_a_table_takes_a_caption_and_a_label(study, command):
     table = command(f"simstudy summarize {study.folder} --format latex --caption Recovery --latex-label tab:a").out
     assert table == study.export("latex", caption="Recovery", label="tab:a")

@@ -103,6 +103,58 @@ def test_optimisers_are_compared_on_the_same_data(tmp_path):
     assert "The quicker is auglag: bfgs typically takes 3.0 times as long." in text
 
 
+@pytest.mark.filterwarnings("ignore:.*true values lie outside")
+def test_every_pair_of_optimisers_meets_and_missing_intervals_are_counted(tmp_path):
+    methods = {name: {"method": name} for name in ("bfgs", "slsqp", "auglag")}
+    study = simstudy.run(design(3, levels=5, items=2, alpha=[3, 2, -1, -2]) | {"methods": methods}, tmp_path / "study")
+    text = sentences(study)
+    for pair, share in (
+        ("bfgs and slsqp", "none of the"),
+        ("bfgs and auglag", "none of the"),
+        ("slsqp and auglag", "all"),
+    ):
+        assert f"{pair} agree, to 0.05 standard errors, in {share} 3 pairs" in text
+    assert "No fit gave an interval in 12 of 18 cases, which are all those of slsqp and auglag." in text
+    assert "A bound held all of those fits back." in text
+
+    def change(rows):
+        return rows.assign(se=rows.se.mask((rows.replication > 0) & (rows.parameter == "x1")))
+
+    assert "1 of 3 have one, for x1 at bfgs" in sentences(edited(study, tmp_path / "copy", change))
+
+
+def test_optimisers_with_a_bound_of_their_own_also_meet_the_default(tmp_path):
+    methods = {"free": {}} | {name: {"method": name, "l1_bound": 50} for name in ("slsqp", "auglag")}
+    text = sentences(simstudy.run(design(2, items=2) | {"methods": methods}, tmp_path))
+    assert all(f"{pair} agree" in text for pair in ("slsqp and auglag", "free and slsqp", "free and auglag"))
+
+
+def test_a_sentence_or_a_line_covers_only_the_designs_that_tried_its_h(tmp_path):
+    sizes = {"full5": {"n_quad": 5}, "full81": {"n_quad": 81}, "cores3": {"n_quad": 3, "spread": "none"}}
+    methods = {name: RULES["plain"] | keys for name, keys in sizes.items()} | {"cores": {"spread": "none"}}
+    study = simstudy.run(design(3, items=2, vary={"n": [100, 150]}) | {"methods": methods}, tmp_path)
+    text = sentences(study)
+    assert "rule in 2 designs (cores3), H = 3 is not enough in any of them." in text
+    assert "rule in 2 designs (full5, full81), the smallest H tried that is enough in each of them is 81." in text
+    assert '"auto" chooses is enough where it was tried, in 2 designs (cores).' in text
+    figure = against_h(benchmark(study._results))
+    lines = {line.get_label(): list(line.get_xdata()) for line in figure.axes[0].lines}
+    assert lines["Gauss-Hermite, in 2 designs (full5, full81)"] == [5, 81]
+    assert lines["Gauss-Hermite, in 2 designs (cores3)"] == [3]
+    assert "4 designs" not in figure.get_suptitle()
+
+
+def test_one_parameter_needs_no_heading_for_each_row(study, command):
+    def table(options):
+        return command(f"simstudy summarize {study.folder} --format latex --parameter x1 {options}").out
+
+    measures, paired, variation = table(""), table("--table paired"), table("--table variation --columns rmse")
+    assert "multicolumn" not in measures + paired and "continued" not in measures + paired
+    assert "\n2 & 21 & " in measures and "\n2 & 21 & " in paired and "Reference" in paired
+    assert r"x1 & $\sigma$ $\times$ H & " in variation and "quad" not in variation and "RMSE" in variation
+    assert "in brackets" in measures and "in brackets" not in table("--columns n_used,true")
+
+
 def test_summarize_prints_a_screenful_unless_it_is_asked_for_a_table(study, command):
     lines = command(f"simstudy summarize {study.folder}").out.splitlines()
     assert len(lines) <= 35 and max(map(len, lines)) <= 100
@@ -133,7 +185,7 @@ def test_rules_and_h_give_the_same_answers_wherever_they_are_given(tmp_path):
     assert answers(in_grid).paired_shift["gauss-hermite", "41"] > 0.01
     for study in (mixed, named):
         pd.testing.assert_frame_equal(answers(study), answers(in_grid))
-        assert "adaptive rule, the smallest H that is enough is 41" in sentences(study)
+        assert "adaptive rule, the smallest H tried that is enough is 41" in sentences(study)
         assert study.choices().empty and "Real effects are found at a rate of" in sentences(study)
     first_two = itertools.islice(figures(named._results, benchmark(named._results)), 2)
     assert [name for name, _ in first_two] == ["quadrature", "bias"]  # Power and choices would come between.
@@ -164,6 +216,10 @@ def test_a_model_competes_once_however_many_methods_compute_it(tmp_path):
     assert choices.method_name.tolist() == ["quasi", "nested"] and choices.aic_rate.sum() == 1
     assert "The optimisers bfgs and auglag agree, to 0.05 standard errors, in all 4 pairs" in sentences(study)
     assert "The methods quasi and paper agree, to 0.05 standard errors, in none of the 4 pairs" in sentences(study)
+    error = study.summary().query("method_name == 'paper'").quadrature_error.iloc[0]
+    [finding] = [text for text in sentences(study).split(" - ") if "quasi and paper" in text]
+    assert f"quadrature of paper is too coarse: its log-likelihood's mean error is {error:.3f}" in finding
+    assert "bound" not in finding
     axis = diagnostics.optimisers(study._results, optimisers.references(study._results), ["x1"]).axes[0]
     points, _, identity = axis.lines
     assert points.get_xdata().tolist() == study.select(["estimate"], "x1", method_name="quasi").estimate.tolist()
