@@ -13,7 +13,7 @@ from simstudy._design.fittings import AUTO, QUADRATURE
 from .departures import NEGLIGIBLE_SHIFT, departures
 from .moments import ratio
 from .results import NEGLIGIBLE_ERROR, Results
-from .wording import across, joined, short, where
+from .wording import across, condition, joined, short, where
 
 NEGLIGIBLE = {"quadrature_error": NEGLIGIBLE_ERROR, "paired_shift": NEGLIGIBLE_SHIFT, "extra_failures": 0.01}
 DIFFERENCES_BELOW = 16  # With fewer adaptive points for one trait, a fit differentiates its gradient numerically.
@@ -57,11 +57,14 @@ class Benchmark:
         return len(self.designs) > 1 and len(self.fixed) > 0
 
     def scope(self, rows: pd.DataFrame) -> str:
-        """The designs of these settings, with their methods. It is blank if they are all the study's designs."""
+        """The designs of these settings, counted and named. It is blank if they are all the study's designs."""
         if (count := rows["design_number"].nunique()) == self.settings["design_number"].nunique():
             return ""
-        methods = f" ({short(', '.join(rows['method_name'].unique()))})" if "method_name" in rows else ""
-        return counted(count, "design") + methods
+        names = [", ".join(rows["method_name"].unique())] if "method_name" in rows else []
+        if count == 1:
+            names.insert(0, condition([name for name in self.factors if name != "method_name"], rows.iloc[0]))
+        named = short(", ".join(filter(None, names)))
+        return counted(count, "design") + (f" ({named})" if named else "")
 
     def enough(self) -> dict[str, pd.Series]:
         """By rule and design, the smallest H from which on all is negligible. It is infinite if there is none."""
