@@ -159,6 +159,8 @@ class Bootstrap:
         """The intervals with the count of each status, as text that also has `as_latex`, `as_html` and `as_csv`."""
         order = effects_first(self._order, self._replicates.kinds)
         table = self.tidy(level, method).iloc[order]
+        fixed = table.parameter.isin(self._replicates.fixed)
+        table.loc[fixed, ["bias", "se", "lower", "upper"]] = np.nan
         statuses = ", ".join(
             f"{count:,} {status}" for status, count in Counter(self._replicates.refits.status).most_common()
         )
@@ -168,6 +170,9 @@ class Bootstrap:
             f"{100 * level:g}% {method} intervals",
             *frame_lines(table),
         ]
+        if fixed.any():
+            values = (f"{name} = {self.estimate[name]:g}" for name in table.parameter[fixed])
+            lines.append(f"Fixed: {checks.listing(values)}.")
         kinds = np.array(self._replicates.kinds)
         for name, count in (self.params.loc[:, kinds == "sigma"] == 0).sum().items():
             if count and self.bse[name] > 0:

@@ -81,6 +81,7 @@ class Replicates:
     run_jackknife: Callable[[], Jackknife] | None  # None in a file whose run was cut short.
     origin: str = ""  # The fingerprint of its fit.
     planned: int = 0
+    fixed: tuple[str, ...] = ()  # The names of the parameters that the fit held.
 
     @functools.cached_property
     def jackknife(self) -> Jackknife:
@@ -174,7 +175,7 @@ class Resampler:
         table = self.fit.parameters
         jackknife = self.known_jackknife or self.jackknife
         described = (self.kind, self.seed, table.names, table.kinds, self.fit.limiting_theta, table.low, table.high)
-        return Replicates(*described, refits, jackknife, self.origin, self.n)
+        return Replicates(*described, refits, jackknife, self.origin, self.n, tuple(table.fixed_by_name))
 
     def run(self) -> Replicates:
         refits = Refits.join(list(self.refits()))

@@ -28,6 +28,7 @@ _SHAPE = {
     "seed": (str, int),
     "names": [str],
     "kinds?": [str],
+    "fixed?": [str],
     "order?": [int],
     "low?": _VALUES,
     "high?": _VALUES,
@@ -53,6 +54,7 @@ def encoded(formula: str, bootstrap: Replicates, order: Ints) -> bytes:
         "seed": str(bootstrap.seed),
         "names": bootstrap.names,
         "kinds": bootstrap.kinds,
+        "fixed": bootstrap.fixed,
         "order": order,
         "low": number_json(bootstrap.low),
         "high": number_json(bootstrap.high),
@@ -100,10 +102,8 @@ def load(path: Path) -> tuple[str, Replicates, Ints]:
         checks.choice("kind", content["kind"], BOOTSTRAP_KINDS)
         origin = str(content.get("fit", ""))
         planned = int(content.get("planned", 0))
-        return (
-            content["formula"],
-            Replicates(
-                content["kind"], seed, tuple(names), tuple(kinds), theta, low, high, refits, jackknife, origin, planned
-            ),
-            order,
-        )
+        fixed = tuple(content.get("fixed", ()))
+        if not set(fixed) <= set(names):
+            raise ValueError("what it calls fixed is not among its parameters")
+        described = (content["kind"], seed, tuple(names), tuple(kinds), theta, low, high)
+        return content["formula"], Replicates(*described, refits, jackknife, origin, planned, fixed), order

@@ -179,3 +179,12 @@ def test_with_few_raters_the_profile_interval_for_sigma_is_advised(raters, advis
     data = ff.simulate(raters, 4, items=5, alpha=[1, 0, -1], seed=1)
     replicates = ff.Model("c ~ 1", data, 4, rater="rater", item="item").fit().bootstrap(100, seed=1)
     assert ("Prefer its profile interval" in replicates.summary()) == advised
+
+
+def test_a_fixed_parameter_is_called_fixed_and_has_no_interval(tmp_path):
+    boot = model_of(survey(100)).fit(fixed={"sigma": 0.5}).bootstrap(20, seed=1)
+    boot.save(tmp_path / "boot.json")
+    for summary in (boot.summary(), ff.Bootstrap.load(tmp_path / "boot.json").summary()):
+        assert "Fixed: sigma = 0.5." in summary
+        assert r"$\sigma$ & 0.500 & -- & -- & -- & " in summary.as_latex()
+        assert r"Fuzzy(c, l, r) $\sim$ x1" in summary.as_latex()
