@@ -45,6 +45,8 @@ _HEADINGS = {
     "q3": "Residual correlation",
     "cores": "Cores alone",
     "cores_se": "Standard error (cores)",
+    "n_commonest": "Its count",
+    "n_one_item": "From one item",
     "n_quad": "Points H",
     "loglike_error": "Log-likelihood error",
     "max_shift": "Largest shift",

@@ -71,6 +71,10 @@ class CategoryModel(Family):
     def without_spreads(self) -> Self:
         return replace(self, spread=Crisp())
 
+    def with_rival_spreads(self) -> Self | None:
+        """The model that goodness of fit tries if the spreads fit badly."""
+        return None
+
     @property
     def fuzzy(self) -> bool:
         return self.spread.fuzzy

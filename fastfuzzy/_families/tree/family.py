@@ -181,6 +181,9 @@ class Tree(Categories):
             found.append(Advice("slopes='item:node' (--slopes item:node)", slopes="item:node"))
         return found
 
+    def with_rival_spreads(self) -> Self | None:
+        return replace(self, spread=Reach()) if self.has_width else None
+
     def figures(self) -> Any:
         from .figure import TreeFigures
 

@@ -19,7 +19,7 @@ from fastfuzzy._model.distribution import Distribution
 from fastfuzzy._model.sample import Sample
 from fastfuzzy._support import checks, limits
 from fastfuzzy._support.arrays import Floats
-from fastfuzzy._support.notes import with_new_advice
+from fastfuzzy._support.notes import Advice, Note, fact_of, with_new_advice
 
 from .report import Report
 
@@ -106,6 +106,23 @@ def goodness_of_fit(
         drawn = [each for _, measures in parts for each in measures]
     notes = data.notes if fit.converged else (*data.notes, lack_of_maximum(fit))
     report: Any = check.report(fit, data, drawn, Outcome(len(drawn), n - len(drawn), seed, notes))
-    said = with_new_advice([*report.findings, *report.notes], settings_in_use(fit, data))
-    count = len(report.findings)
-    return replace(report, findings=tuple(said[:count]), notes=tuple(said[count:]))
+    findings, notes = _keying_first(fit, report.findings, report.notes)
+    said = with_new_advice([*findings, *notes], settings_in_use(fit, data))
+    return replace(report, findings=tuple(said[: len(findings)]), notes=tuple(said[len(findings) :]))
+
+
+def _keying_first(fit: Fit, findings: tuple[str, ...], notes: tuple[str, ...]) -> tuple[tuple[str, ...], ...]:
+    """A note that an item runs against its scale becomes the first finding.
+
+    Such an item distorts every measure, so the other findings give no advice. But a slope can turn it round, and then
+    it matters only if something is flagged.
+    """
+    keying = tuple(note for note in notes if "reverse" in Note(note).options)
+    if not keying or (fit.spec.slopes and not findings):
+        return findings, notes
+    if findings and not fit.spec.slopes:
+        again = Advice(" Then check again, since that alone may cause what follows.")
+        findings = (*keying[:-1], Note(keying[-1], again), *(Note(fact_of(finding)) for finding in findings))
+    else:
+        findings = (*keying, *findings)
+    return findings, tuple(note for note in notes if note not in keying)

@@ -54,7 +54,7 @@ class Report(ABC):
         return f"{name} = {self.statistic:.2f}, {p_clause(self.p_value)} ({refits})"
 
     def summary(self) -> Summary:
-        """The tables and tests, and then what the model misses."""
+        """The tables and tests, and then what the model misses, as text that also has `as_latex` and `save`."""
         sections = self._sections()
         remarks = [*verdict(self.findings, self.n_used), *self._how_to_read(), *self.notes]
         lines = [line for section in sections for line in ("", *section.lines, *section.tests)][1:]
@@ -74,21 +74,22 @@ def section(
 ) -> Section:
     """Of a long table, only the rows that fit worst.
 
-    `shown` may turn its numbers into text. `labels` has the words for what its first column names.
+    `shown` may turn its numbers into text, for the screen and for a paper alike.
+    `labels` has the words for what its first column names.
     """
     if "flagged" in table:
         title += f": {table.flagged.sum()} of {len(table)} flagged"
         if len(table) > _MOST_ROWS:
             title = f"{title}; the {_MOST_ROWS} that fit worst"
-        table = worst_first(table, _MOST_ROWS).head(_MOST_ROWS).drop(columns="discrepancy")
+        table = at_most(table, _MOST_ROWS).drop(columns="discrepancy")
         table = table.assign(flagged=np.where(table.flagged, "yes", ""))
+    text = shown(table) if shown else table
     coded = table.columns.intersection(["feature", "measure"])
-    in_words = table.assign(**{name: table[name].str.replace("_sd", " SD").str.replace("_", " ") for name in coded})
+    in_words = text.assign(**{name: table[name].str.replace("_sd", " SD").str.replace("_", " ") for name in coded})
     digits = decimals(table.get("se", ()))
     for_paper = replace(plain_table(title, in_words, digits, stubs_of(table)), frame=table)
     if labels:
         for_paper = replace(for_paper, labels=[labels[name] for name in table.iloc[:, 0]])
-    text = shown(table) if shown else table
     text = text.assign(**{name: text[name].map(p_value) for name in text.filter(like="p_value")})
     measures = text.iloc[:, stubs_of(table) :].select_dtypes(float)
     text = text.assign(**{name: [number(value, digits) for value in measures[name]] for name in measures})
@@ -100,10 +101,12 @@ def stubs_of(table: pd.DataFrame) -> int:
     return max(1, int(table.columns.isin(["observed", "estimate", "g2", "q3"]).argmax()))
 
 
-def worst_first(table: pd.DataFrame, most: int) -> pd.DataFrame:
-    """For where only `most` rows can be shown or named. If all can, they keep their order."""
-    if len(table) <= most:
-        return table
+def at_most(table: pd.DataFrame, most: int) -> pd.DataFrame:
+    """The rows to show: all in their order, or if they are too many, those that fit worst."""
+    return table if len(table) <= most else worst_first(table).head(most)
+
+
+def worst_first(table: pd.DataFrame) -> pd.DataFrame:
     return table.iloc[np.lexsort((-_raw_misfit(table), -table.discrepancy.fillna(0), ~table.flagged))]
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import fastfuzzy as ff
-from tests.support import model_of, quiet, survey
+from tests.support import FORMULA, model_of, public_data, quiet, survey
 
 
 def said(data, formula="c ~ 1", **options):
@@ -71,7 +71,7 @@ def test_the_pairs_shown_and_named_are_the_worst_although_p_values_tie(refits):
     assert ff.plots.goodness_of_fit(check).axes[2].get_yticklabels()[0].get_text() == "7, 8"
     if refits:
         pairs = check.pairs
-        assert (pairs.p_value == pairs.p_value.min()).sum() > 12 and "together: 7 with 8, " in " ".join(check.findings)
+        assert (pairs.p_value == pairs.p_value.min()).sum() > 12 and "explain: 7 with 8, " in " ".join(check.findings)
         by_band = (pairs.q3 - pairs.expected).abs() / (pairs.upper - pairs.lower) * 3.92
         assert pairs.discrepancy.to_numpy() == pytest.approx(by_band, rel=0.3)
 
@@ -80,7 +80,60 @@ def test_an_item_that_was_reversed_by_mistake_is_the_worst_and_is_to_be_taken_ou
     check, text = said(survey(200, items=13, beta=[], sigma=2), alpha="item:node", reverse=[13])
     assert check.items.discrepancy.idxmax() == 12 and "fit worst\nitem" in check.summary()
     assert check.summary().partition("fit worst\n")[2].splitlines()[1].split()[0] == "13"
-    assert "If 13 was reversed by mistake, take it out of reverse=" in text and "name it in reverse=" not in text
+    assert re.match(r"Item 13 runs against the rest once reversed.*take it out of reverse=", text)
+    assert "name it in reverse=" not in text
+
+
+@pytest.mark.parametrize("slider", [False, True])
+def test_a_forgotten_reversal_comes_first_and_is_the_only_advice(slider):
+    if slider:
+        data, options = ff.simulate(200, scale=(0, 100), shape="point", items=6, sigma=2, seed=1), dict(scale=(0, 100))
+        data.loc[data.item == 5, "core"] = 100 - data.core
+        options |= dict(formula="core ~ 1", levels=None)
+    else:
+        data, options = survey(200, items=6, beta=[], sigma=2), dict(alpha="item:node")
+        data.loc[data.item == 5, "c"] = 6 - data.c
+    check = said(data, **options)[0]
+    first, *others = check.findings
+    assert re.match(r"Item 5 runs against the rest.*name it in reverse=", first)
+    assert (others or slider) and not any(finding.advice for finding in others)
+    assert check.summary().count("runs against") == 1
+    assert not said(data, reverse=[5], **options)[1]
+
+
+def test_an_item_that_is_only_loose_is_not_to_be_reversed():
+    text = said(survey(200, items=4, beta=[], slopes=[0.1, 1.5, 1.5, 1.5]), alpha="item:node")[1]
+    assert "Responses to 1 follow the raters' scores less" in text and "reverse" not in text
+
+
+def test_bfi_keyed_rightly_gets_no_advice_on_reversal():
+    data = ff.to_long(ff.read(public_data("bfi.csv")).filter(regex="^[NE]").head(1500), items="[NE]*")
+    options = dict(tree="graded", slopes="item", scales={"N": "N*", "E": "E*"}, reverse=["E1", "E2"])
+    text = said(data, "y ~ 1", levels=6, alpha="item:node", **options)[1]
+    assert "follow the raters' scores less" in text and "reverse" not in text
+
+
+def test_a_dependent_pair_is_named_apart_from_its_by_products():
+    data = survey(1200, items=6, beta=[])
+    data.loc[data.item == 6, "c"] = np.where(np.arange(1200) % 2, data.c[data.item == 5], data.c[data.item == 6])
+    check = said(data)[0]
+    below = check.pairs.query("flagged and q3 < expected").sort_values("discrepancy", ascending=False)
+    names = [f"{row.first} with {row.second}" for row in below.itertuples()]
+    assert 1 < len(names) <= 6 and names != sorted(names)
+    assert check.findings[-1] == (
+        "Some items go together more than the traits explain: 5 with 6. Try leaving out one of the two. "
+        f"Probably as a by-product, others go together less than expected: {', '.join(names)}."
+    )
+
+
+@pytest.mark.parametrize("width", [None, "x1"])
+def test_steps_are_told_of_spreads_that_fit_better(width):
+    data = survey(400)
+    text = said(data, FORMULA, spread="steps", width=width)[1]
+    gain = model_of(data, spread="steps", width=width).fit().aic - model_of(data, spread="reach").fit().aic
+    assert "Try spread='reach'" in text and f"lowers the AIC by {gain:,.0f}." in text and "width=" not in text
+    assert ("without the options for the width" in text) == bool(width)
+    assert said(data, FORMULA, spread="reach")[0].p_value > 0.05
 
 
 @pytest.mark.parametrize("tree", ["linear", "graded"])

@@ -221,3 +221,12 @@ def test_the_items_that_fit_worst_come_first_in_the_table_and_the_finding():
     assert check.items.flagged.sum() > 6
     assert check.summary().partition("fit worst\n")[2].splitlines()[1].split()[0] == "16"
     assert re.search(r"Responses to 16, [\d, ]+ vary more in position", " ".join(check.findings))
+
+
+def test_a_short_list_is_ranked_and_counts_are_whole_in_a_paper():
+    data = ff.simulate(300, scale=(0, 100), shape="interval", items=4, alpha=[-0.6, -0.9, 0.6, 0.9], seed=1)
+    check = model(data, "interval", terms="1", width=None, alpha="common").fit().goodness_of_fit(39, seed=1)
+    assert "Responses to 4, 3 lie higher than expected. Responses to 2, 1 lie lower" in " ".join(check.findings)
+    paper, row = check.summary().as_latex(), check.features.set_index("feature").loc["round_marks"]
+    assert f"round marks & {row.observed:,.0f} & {row.expected:,.1f} & {row.lower:,.0f} & " in paper
+    assert f"Measures of the items: {check.items.flagged.sum()} of 24 flagged" in paper

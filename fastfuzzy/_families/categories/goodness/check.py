@@ -20,7 +20,7 @@ from fastfuzzy._support.arrays import Floats, Ints
 from fastfuzzy._support.notes import Note
 
 from .discrepancies import MOST_PAIRED_ITEMS, Discrepancies, measure
-from .findings import findings
+from .findings import PValues, findings
 from .patterns import PatternCounter
 from .report import GoodnessOfFit
 from .without_spreads import CoreRefitter, borrows_sigma, fit_cores
@@ -106,8 +106,17 @@ class CategoryCheck(Check[_Measured]):
             **outcome._replace(notes=(*outcome.notes, *self._notes(fit, data, drawn)))._asdict(),
         )
         tables = {name: getattr(check, name) for name in ("items", "pairs", "width", "cores")}
-        found = findings(self.family, fit, check.p_value, check.crisp_p_value, tables, data)
+        p = PValues(check.p_value, _cores_p(counter, expected, own, others), check.crisp_p_value)
+        found = findings(self.family, fit, p, tables, data)
         return replace(check, findings=tuple(found))
+
+
+def _cores_p(counter: PatternCounter, expected: Floats, own: Discrepancies, drawn: Discrepancies) -> float:
+    """For Pearson's statistic over the cores, whatever their spreads."""
+    of_core = np.eye(counter.family.levels)[counter.patterns[:, 0]]
+    scale = np.maximum(expected @ of_core, 1)
+    data, refits = (((each.excess @ of_core) ** 2 / scale).sum(axis=-1, keepdims=True) for each in (own, drawn))
+    return float(upper_p(data, refits)[0])
 
 
 def _pooled(counter: PatternCounter, data: Prepared) -> Ints:

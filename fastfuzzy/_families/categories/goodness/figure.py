@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from fastfuzzy._inference.goodness.report import worst_first
+from fastfuzzy._inference.goodness.report import at_most
 from fastfuzzy._support.canvas import COLOURS, label, panels, wrapped
 from fastfuzzy._support.documents import p_clause
 
@@ -73,7 +73,7 @@ def _pattern(core: int, left: int, right: int, pooled: int) -> str:
 
 def _worst(axis: Any, table: pd.DataFrame, names: pd.Series, title: str) -> pd.DataFrame:
     """The rows that fit worst, with the axis labelled for them."""
-    rows = worst_first(table, _MOST_ROWS).head(_MOST_ROWS)
+    rows = at_most(table, _MOST_ROWS)
     axis.set_yticks(range(len(rows)), [label(name) for name in names[rows.index]], fontsize="small")
     for tick, flagged in zip(axis.get_yticklabels(), rows.flagged, strict=True):
         tick.set(color=COLOURS[1] if flagged else "black", fontweight="bold" if flagged else "normal")

@@ -1,7 +1,7 @@
 """What flagged measures of fit mean, in words, and which option to try next."""
 
-from collections.abc import Container, Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -13,41 +13,54 @@ from fastfuzzy._inference.goodness.report import worst_first
 from fastfuzzy._support.checks import listing
 from fastfuzzy._support.notes import Advice, Note
 
+from .rival import better_spreads
+
 _STEPS = Advice("spread='steps' (--spread steps)", spread="steps")
 _LAST_RESORT = Advice("further covariates, and report errors='robust' (--errors robust)", errors="robust")
 _WIDTH_COVARIATES = Advice("covariates in width= (--width)", width=True)
 _MOST_NAMED = 6
 
 
+class PValues(NamedTuple):
+    """For the counts of the patterns, of their cores alone, and of crisp responses."""
+
+    patterns: float
+    cores: float
+    crisp: float
+
+
 def findings(
-    family: CategoryModel,
-    fit: Fit,
-    patterns_p: float,
-    crisp_p: float,
-    tables: Mapping[str, pd.DataFrame],
-    data: Prepared,
+    family: CategoryModel, fit: Fit, p: PValues, tables: Mapping[str, pd.DataFrame], data: Prepared
 ) -> Iterator[str]:
     """A sentence or two for each kind of measure that is flagged. `tables` are those of `GoodnessOfFit`."""
     spec = fit.spec
-    flags = {
-        name: worst_first(table[table.flagged], _MOST_NAMED) for name, table in tables.items() if "flagged" in table
-    }
-    if crisp_p <= FAMILY_LEVEL:
-        yield Note("The number of crisp responses is not what the model expects.", _try(_for_spreads(fit)))
-    if patterns_p <= FAMILY_LEVEL:
-        option = _for_spreads(fit) if spec.family.informs_traits and (spec.by_node or crisp_p <= FAMILY_LEVEL) else ""
-        what = "response patterns" if spec.family.fuzzy else "categories"
-        yield Note(f"The {what} are not used as the model expects.", _try(option or _for_cores(family, fit)))
-    if len(items := flags.get("items", ())):
-        yield from _items(family, fit, pd.DataFrame(items), data)
+    flags = {name: worst_first(table[table.flagged]) for name, table in tables.items() if "flagged" in table}
+    crisp, patterns = p.crisp <= FAMILY_LEVEL, p.patterns <= FAMILY_LEVEL
+    width = tables["width"][tables["width"].p_value <= FAMILY_LEVEL]
+    more_varied = bool((width.observed > width.expected).any())
+    # Where the report can tell what is wrong with the spreads, every finding that this could explain has that remedy.
+    known = better_spreads(family, fit) if crisp or patterns else ""
+    if more_varied and family.has_width and not known:
+        known = _for_widths(fit)
+    for_spreads = known or _for_spreads(fit)
+    if crisp:
+        yield Note("The number of crisp responses is not what the model expects.", _try(for_spreads))
+    if patterns:
+        if family.informs_traits:  # Such spreads distort the cores too.
+            of_spreads = spec.by_node or crisp
+        else:
+            of_spreads = family.fuzzy and (bool(known) or p.cores > FAMILY_LEVEL)
+        what = "response patterns" if family.fuzzy else "categories"
+        option = for_spreads if of_spreads else _for_cores(family, fit)
+        yield Note(f"The {what} are not used as the model expects.", _try(option))
+    if len(items := flags.get("items", pd.DataFrame())):
+        yield from _items(family, fit, items, data, known)
     if len(pairs := flags.get("pairs", pd.DataFrame())):
-        names = listing((f"{a} with {b}" for a, b in zip(pairs["first"], pairs["second"], strict=True)), _MOST_NAMED)
-        yield Note(f"The traits do not explain how some items go together: {names}.", _try(_for_pairs(fit)))
-    for width in tables["width"].itertuples():
-        if width.p_value <= FAMILY_LEVEL:
-            more = width.observed > width.expected
-            option = _for_widths(fit) if more else _for_spreads(fit)
-            yield Note(f"Raters differ {'more' if more else 'less'} in width than the model expects.", _try(option))
+        yield _pairs(fit, pairs)
+    if len(width):
+        how = "more" if more_varied else "less"
+        option = known or (_for_widths(fit) if more_varied else for_spreads)
+        yield Note(f"Raters differ {how} in width than the model expects.", _try(option))
     if len(cores := flags.get("cores", pd.DataFrame())):
         option = (
             _STEPS
@@ -63,7 +76,7 @@ def _try(*remedy: str) -> Advice:
     return Advice(" Try ", *remedy, ".")
 
 
-def _items(family: CategoryModel, fit: Fit, flagged: pd.DataFrame, data: Prepared) -> Iterator[str]:
+def _items(family: CategoryModel, fit: Fit, flagged: pd.DataFrame, data: Prepared, known: str) -> Iterator[str]:
     spec = fit.spec
     none = pd.Series(False, flagged.index)
     loose, tight = (
@@ -82,27 +95,32 @@ def _items(family: CategoryModel, fit: Fit, flagged: pd.DataFrame, data: Prepare
     )
     if spec.family.informs_traits and spec.by_item and spec.by_node:
         of_patterns = _STEPS
-    reverse = _about_keys(flagged["item"][loose].tolist()[:_MOST_NAMED], data.reversed_items)
     for rows, fact, advice in (
-        (loose, "follow the raters' scores less than expected.", Note(_try(slopes), reverse)),
+        (loose, "follow the raters' scores less than expected.", _try(slopes)),
         (tight, "follow the raters' scores more closely than expected.", _try(slopes)),
-        (~loose & ~tight, "are not spread over the scale as expected.", _try(of_patterns)),
+        (~loose & ~tight, "are not spread over the scale as expected.", _try(known or of_patterns)),
     ):
         if rows.any():
             yield Note(f"Responses to {listing(flagged['item'][rows], _MOST_NAMED)} {fact}", advice)
 
 
-def _about_keys(items: list[Any], reversed_items: Container[Any]) -> str:
-    """Any of those items may be keyed the wrong way, whether it is reversed or not."""
-    mirrored = [item for item in items if item in reversed_items]
-    parts = []
-    if plain := [item for item in items if item not in reversed_items]:
-        which = f"any of {listing(plain)}" if len(plain) > 1 else plain[0]
-        parts.append(f" If {which} is worded the other way, name it in reverse= (--reverse).")
-    if mirrored:
-        which = f"any of {listing(mirrored)}" if len(mirrored) > 1 else mirrored[0]
-        parts.append(f" If {which} was reversed by mistake, take it out of reverse= (--reverse).")
-    return Advice(*parts, option="reverse")
+def _pairs(fit: Fit, flagged: pd.DataFrame) -> str:
+    """Items that share more than the traits pull the raters' scores their way, which lowers other pairs' Q3."""
+    names = flagged["first"].astype(str) + " with " + flagged["second"].astype(str)
+    above = flagged.q3 > flagged.expected
+    more, less = listing(names[above], _MOST_NAMED), listing(names[~above], _MOST_NAMED)
+    scales = "other scales= (--scales)" if fit.spec.scales else "scales= (--scales), for a trait for each set of items"
+    if not more:
+        return Note(f"Some items go together less than expected: {less}.", _try(Advice(scales, option="scales")))
+    lone = above.sum() == 1
+    remedy = (
+        "leaving out one of the two" if lone else Advice(scales, ", or leave out one of each pair", option="scales")
+    )
+    return Note(
+        f"Some items go together more than the traits explain: {more}.",
+        _try(remedy),
+        f" Probably as a by-product, others go together less than expected: {less}." if less else "",
+    )
 
 
 def _repeated(fit: Fit) -> bool:
@@ -136,11 +154,3 @@ def _for_widths(fit: Fit) -> str:
     if _repeated(fit) and not fit.spec.random_width:
         return Advice("random_width=True (--random-width)", random_width=True)
     return _WIDTH_COVARIATES
-
-
-def _for_pairs(fit: Fit) -> str:
-    if not fit.spec.scales:
-        return Advice(
-            "scales= (--scales), for a trait for each set of related items, or leave out one of a pair", option="scales"
-        )
-    return Advice("other scales= (--scales), or leave out one item of each pair", option="scales")

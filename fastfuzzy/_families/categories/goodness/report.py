@@ -41,7 +41,7 @@ class GoodnessOfFit(Report):
         width: The SD of the raters' mean widths: `observed`, `expected`, the band and a p-value.
         cores: One row for each α, β, σ and correlation: the estimate beside that from the cores alone. With one
             response a rater and one trait, the cores alone hold σ at its estimate.
-        findings: What is flagged, in words, each with the option to try next.
+        findings: What is flagged, in words, with the option to try next. Rows are named from the worst on.
         labels: The categories' labels, if they have any.
 
     A table that does not apply to the model is empty. If the model is right, there is about one chance in twenty that

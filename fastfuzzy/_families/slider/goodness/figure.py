@@ -88,7 +88,7 @@ def _items(axis: Any, table: pd.DataFrame, units: str) -> None:
     axis.vlines(table.expected, table.lower - table.expected, table.upper - table.expected, color="0.82", linewidth=3)
     axis.axhline(0, color="black", linewidth=1)
     _dots(axis, table.expected, table.observed - table.expected, table)
-    for row in worst_first(table[table.flagged], _MOST_NAMED).head(_MOST_NAMED).itertuples():
+    for row in worst_first(table[table.flagged]).head(_MOST_NAMED).itertuples():
         leftward = row.expected > (table.expected.min() + table.expected.max()) / 2
         style = {"textcoords": "offset points", "fontsize": "x-small", "ha": "right" if leftward else "left"}
         axis.annotate(label(row.item), (row.expected, row.observed - row.expected), (-4 if leftward else 4, 2), **style)

@@ -69,13 +69,13 @@ def findings(fit: Fit, formula: ParsedFormula, tables: dict[str, pd.DataFrame]) 
         surplus = piles.share * (1 - piles.expected / piles.observed)
         found.insert(0 if surplus.max() >= _LARGE_PILE else len(found), _of_piles(fit, formula, piles))
     for name in (name for name in _OF_ITEMS if name in of_items):
-        rows = worst_first(of_items[name], _MOST_NAMED)
+        rows = worst_first(of_items[name])
         said = _each_way(rows, list(map(repr, rows["item"])), _OF_ITEMS[name])
         found.append(Note(said, _item_advice(fit, name, others)))
     if "raters_width_sd" in features:
         found.append(_of_feature(fit, features.pop("raters_width_sd"), others))
     for name in (name for name in _BANDS if name in flags):
-        rows = worst_first(flags[name], _MOST_NAMED)
+        rows = worst_first(flags[name])
         ends = zip(rows["from"], rows.to, strict=True)
         spans = [f"{low:g}" if low == high else f"{low:g} to {high:g}" for low, high in ends]
         found.append(Note(_each_way(rows, spans, _BANDS[name]), _advice(fit, name, others)))
@@ -153,7 +153,7 @@ def _of_raters(fit: Fit, rows: pd.DataFrame) -> Iterator[str]:
     """Of a rater's answers that are more alike than the model expects."""
     remedy = " The model's own standard errors are then too small."
     for (kind, covariate), own in rows.groupby(["answers", "covariate"], sort=False):
-        row = worst_first(own, 1).iloc[0]
+        row = worst_first(own).iloc[0]
         which = {
             REPEAT: "to the same item",
             OCCASION: f"in the same {PASSES}" if covariate == PASSES else f"at the same value of {covariate!r}",
@@ -223,8 +223,7 @@ def _each_way(rows: pd.DataFrame, names: list[str], sentences: tuple[str, ...]) 
     said = []
     for sentence, side in zip(sentences, (above, ~above), strict=True):
         if own := np.array(names)[side].tolist():
-            rest = f" and {len(own) - _MOST_NAMED} more" if len(own) > _MOST_NAMED else ""
-            said.append(sentence.format(", ".join(own[:_MOST_NAMED]) + rest))
+            said.append(sentence.format(listing(own, _MOST_NAMED)))
     return " ".join(said)
 
 

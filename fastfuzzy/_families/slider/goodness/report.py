@@ -1,5 +1,6 @@
 """The tables of a slider's goodness of fit."""
 
+import functools
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,6 +8,9 @@ import numpy as np
 import pandas as pd
 
 from fastfuzzy._inference.goodness.report import Report, Section, section
+from fastfuzzy._support.documents import decimals, number
+
+from .measures import COUNTS
 
 _TITLES = {
     "features": "The whole sample",
@@ -16,7 +20,7 @@ _TITLES = {
     "covariates": "Means by covariate, and their changes from its first level",
     "dependence": "Correlations between two answers' residuals",
     "piles": "Values on which positions pile up",
-    "items": "Items",
+    "items": "Measures of the items",
 }
 
 
@@ -70,7 +74,11 @@ class SliderGoodnessOfFit(Report):
     rounded_to: str | None
 
     def _sections(self) -> list[Section]:
-        tables = [section(title, table, _shown) for name, title in _TITLES.items() if len(table := getattr(self, name))]
+        tables = [
+            section(title, table, functools.partial(_shown, name))
+            for name, title in _TITLES.items()
+            if len(table := getattr(self, name))
+        ]
         return [*tables, Section([], tests=[self._test("G² over positions and widths")])]
 
     def _figure(self) -> Any:
@@ -79,10 +87,16 @@ class SliderGoodnessOfFit(Report):
         return slider_goodness(self)
 
 
-def _shown(table: pd.DataFrame) -> pd.DataFrame:
-    columns = table.columns.intersection(["value", "observed", "expected", "lower", "upper"])
-    return table.assign(**{column: table[column].map(_short) for column in columns})
-
-
-def _short(value: float) -> str:
-    return "-" if np.isnan(value) else format(value, ",.0f" if abs(value) >= 1000 else ".4g")
+def _shown(name: str, table: pd.DataFrame) -> pd.DataFrame:
+    """Counts are whole, and expected counts have one decimal. Other measures have enough to show their bands."""
+    measures = table.get("feature", table.get("measure", pd.Series(name, table.index)))
+    counted = measures.isin([*COUNTS, "piles"]).to_numpy()
+    digits = decimals((table.upper - table.lower)[~counted] / 2, 2) if "upper" in table else 0
+    text = {}
+    for column in table.columns.intersection(["observed", "expected", "lower", "upper"]):
+        values = table[column].astype(float)
+        counts = values.map("{:,.1f}".format if column == "expected" else "{:,.0f}".format).mask(values.isna(), "-")
+        text[column] = np.where(counted, counts, [number(value, digits) for value in values])
+    if "value" in table:
+        text["value"] = table.value.map("{:g}".format).to_numpy()
+    return table.assign(**text)
