@@ -41,7 +41,9 @@ def outputs(text):
 def readme(names):
     treated = names["result"].effect_sizes().loc["group[T.treated]"]
     points = [treated.points, treated.points_lower, treated.points_upper]
-    assert points == pytest.approx([-0.32, -0.57, -0.08], abs=0.02)
+    assert points == pytest.approx([-0.37, -0.60, -0.14], abs=0.02)
+    check = names["result"].goodness_of_fit(99, seed=1)
+    assert (check.findings, check.p_value > 0.05) == ((), True)
 
 
 def from_r(names):

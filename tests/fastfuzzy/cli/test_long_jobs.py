@@ -94,7 +94,7 @@ def test_ctrl_c_reaches_into_a_long_kernel(threads, request):
 
 
 def test_running_out_of_memory_is_not_a_bad_formula(command):
-    line = f"fastfuzzy fit {SURVEY}".replace("anxiety", "I(anxiety + np.zeros(2**56)[0])")
+    line = f"fastfuzzy fit {SURVEY} --spread steps".replace("anxiety", "I(anxiety + np.zeros(2**56)[0])")
     assert command(line, 1).err == "Error: this machine does not have enough memory for that.\n"
 
 

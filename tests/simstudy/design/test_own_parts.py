@@ -41,7 +41,7 @@ OWN = {
 
 @pytest.fixture(scope="module")
 def pilot():
-    return ff.Model(FORMULA, ff.read(ROOT / "examples" / "survey.csv"), 5).fit()
+    return ff.Model(FORMULA, ff.read(ROOT / "examples" / "survey.csv"), 5, spread="reach").fit()
 
 
 @pytest.fixture
@@ -66,7 +66,7 @@ def test_a_pilot_gives_its_raters_and_its_values(pilot, tmp_path):
     assert (summary.bias.abs() < 4 * summary.bias_mcse).all()
     assert set(zip(data.group, data.anxiety, strict=True)) <= set(zip(survey.group, survey.anxiety, strict=True))
     with quiet():
-        again = ff.Model(FORMULA, data, 5).fit()
+        again = ff.Model(FORMULA, data, 5, spread="reach").fit()
     np.testing.assert_allclose(study.estimates.query("replication == 4").estimate, again.params, atol=1e-7)
 
 
