@@ -34,7 +34,12 @@ class RatioTest(NamedTuple):
 
 
 class SigmaTest(NamedTuple):
-    """The likelihood-ratio statistic for σ = 0, and its p-value."""
+    """What `Result.test_sigma` returns.
+
+    Attributes:
+        statistic: The likelihood-ratio statistic for σ = 0.
+        p_value: Its p-value, which allows for 0 being the end of σ's range.
+    """
 
     statistic: float
     p_value: float
