@@ -103,10 +103,12 @@ def read_parts(folder: Path, set_aside: bool = False, quiet: bool = False) -> It
 
 
 def _decoded(raw: bytes) -> Any:
-    metadata = pq.read_metadata(pa.BufferReader(raw))
-    texts = [name for name in _TEXTS if name in metadata.schema.names]
+    # `metadata.schema` would have the names too. But it makes a cycle, which keeps the bytes until the next collection.
+    plain = pq.ParquetFile(pa.BufferReader(raw))
+    present = plain.schema_arrow.names
+    texts = [name for name in _TEXTS if name in present]
     file = pq.ParquetFile(
-        pa.BufferReader(raw), metadata=metadata, read_dictionary=texts, page_checksum_verification=True
+        pa.BufferReader(raw), metadata=plain.metadata, read_dictionary=texts, page_checksum_verification=True
     )
     return file.read(use_threads=False)
 

@@ -1,5 +1,6 @@
 """Measures between methods, against the same sums done by hand; and none depends on how the rows are stored."""
 
+import gc
 import tracemalloc
 
 import numpy as np
@@ -11,6 +12,7 @@ import simstudy
 from benchmarks.inflation import inflate
 from simstudy._reporting.headings import supported, with_one_precision
 from simstudy._reporting.variation import variation
+from simstudy._storage.store import read_parts
 from tests.simstudy.support import design
 
 METHODS = {
@@ -127,6 +129,14 @@ def test_memory_does_not_grow_with_the_replications(tmp_path, monkeypatch):
         assert (summary.n_done == 50 * copies).all()
         np.testing.assert_allclose(summary.rmse, small.summary().rmse)
     assert peaks[1] < 1.3 * peaks[0]
+
+
+def test_reading_a_part_leaves_no_cycles(study):
+    """The commands seldom collect cycles, so memory would grow with the number of parts."""
+    list(read_parts(study.folder))
+    gc.collect()
+    assert list(read_parts(study.folder))
+    assert gc.collect() == 0
 
 
 def test_estimates_by_condition_and_column(study, command):
