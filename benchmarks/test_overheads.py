@@ -6,6 +6,7 @@ import sys
 import pytest
 
 import simstudy
+from fastfuzzy._inference.assumptions.verdict import unchecked
 
 from .standard import FORMULA, standard_data, standard_model, standard_study
 
@@ -21,13 +22,21 @@ def test_constrained(race):
     race(lambda: model.fit("auglag"), model.fit, rounds=21, calls=(10, 10), **row)
 
 
+@pytest.fixture
+def without_checks():
+    """A study does not check assumptions, so neither may the fits that it is set against."""
+    with unchecked():
+        yield
+
+
+@pytest.mark.usefixtures("without_checks")
 def test_study(race, tmp_path):
     spec = standard_study(500)
     study = simstudy.run(spec, tmp_path / "check", progress=False)
     models = [standard_model(study.data(replication)) for replication in range(500)]
     assert [model.fit().llf for model in models] == pytest.approx(study.estimates.llf[::7].tolist(), abs=1e-6)
     folders = (tmp_path / str(k) for k in itertools.count())
-    row = {"measure": "A study's replication, 500 raters", "against": "a bare fit", "section": "costs", "per": 500}
+    row = {"measure": "A study's replication, 500 raters", "against": "a fit without checks", "section": "costs", "per": 500}
     race(
         lambda: simstudy.run(spec, next(folders), progress=False),
         lambda: [m.fit().bse for m in models],
