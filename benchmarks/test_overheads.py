@@ -36,7 +36,12 @@ def test_study(race, tmp_path):
     models = [standard_model(study.data(replication)) for replication in range(500)]
     assert [model.fit().llf for model in models] == pytest.approx(study.estimates.llf[::7].tolist(), abs=1e-6)
     folders = (tmp_path / str(k) for k in itertools.count())
-    row = {"measure": "A study's replication, 500 raters", "against": "a fit without checks", "section": "costs", "per": 500}
+    row = {
+        "measure": "A study's replication, 500 raters",
+        "against": "a fit without checks",
+        "section": "costs",
+        "per": 500,
+    }
     race(
         lambda: simstudy.run(spec, next(folders), progress=False),
         lambda: [m.fit().bse for m in models],
