@@ -243,10 +243,10 @@ class Results:
                 "error": self.quadrature_errors.clip(lower=NEGLIGIBLE_ERROR),
                 "bounded": self.fittings["method"] != DEFAULTS["fit"]["method"],
                 "fewer_points": [-np.inf if h == AUTO else -float(h) for h in self.fittings["n_quad"]],
-                "cell": self.cells.index,
+                "number": self.cells.index,
             }
         ).loc[groups.index]
-        return ranks.sort_values(list(ranks))["cell"].groupby(groups).transform("first")[groups.index]
+        return ranks.sort_values(list(ranks))["number"].groupby(groups).transform("first")[groups.index]
 
     def once_a_model(self, table: pd.DataFrame, *apart: str) -> pd.DataFrame:
         """The rows of each model's best computed cell, or of one for each value of the columns `apart`.
@@ -292,7 +292,7 @@ class Results:
         contests = self.cells.groupby([*apart, pd.Series(recordings)], sort=False).ngroup()
         # A model that several methods fit enters once. Its other cells are each alone in a contest.
         entrants = self.best_computed(self.cells.groupby([contests, self.fittings["model"]]).ngroup())
-        contests = contests.where(entrants == entrants.index, len(contests) + contests.index).to_numpy()
+        contests = contests.where(entrants == entrants.index, len(contests) + contests.index.to_numpy()).to_numpy()
         contested = np.bincount(contests).max() > 1
         return comparisons.choices(self.pieces if contested else list, self.joiner(), contests)
 
