@@ -214,7 +214,7 @@ def _about_differences(
         opening = f"With {listing(items)} freed" if items else "With no item flagged"
         if gap["at"]:
             trait += " at " + " and ".join(_setting(name, value) for name, value in gap["at"].items())
-        elif gap["averaged_over"]:
+        if gap["averaged_over"]:
             trait += f", on average over {listing(gap['averaged_over'])},"
         size = "has no estimate in SDs"
         if np.isfinite(gap["sds"]):

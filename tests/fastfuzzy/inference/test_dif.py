@@ -329,3 +329,9 @@ def test_a_rare_item_does_not_cost_the_others_their_slopes(scale):
     table = ff.Model("y ~ 1", data, rater="rater", item="item", **scale).fit().dif("arm")
     assert "each has its own" in table.summary()
     assert not table.flagged.any()
+
+
+def test_a_difference_says_both_what_it_holds_and_what_it_averages_over():
+    data = groups([(0, 0, 0, 0)])
+    data = data.assign(age=data.rater % 9, dose=(data.group == "b") * (data.rater % 2))
+    assert "in the trait at dose = 0, on average over age, is" in fit(data, "group * age + dose").dif("group").summary()
