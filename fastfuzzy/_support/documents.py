@@ -101,6 +101,24 @@ class Table:
     def is_numeric(self, column: int) -> bool:
         return column >= self.stubs and all(_NUMBER.fullmatch(row[column]) or not row[column] for row in self.rows)
 
+    def layout(self) -> Layout:
+        return lay_out(self.header, self.rows, self.stubs, [self.is_numeric(k) for k in range(len(self.header))])
+
+    def in_words(self) -> "Table":
+        """With its labels in place of its last stub."""
+        if not self.labels:
+            return self
+        rows = [
+            [*row[: self.stubs - 1], label, *row[self.stubs :]]
+            for row, label in zip(self.rows, self.labels, strict=True)
+        ]
+        return replace(self, rows=rows, labels=())
+
+    def with_columns(self, columns: Sequence[int]) -> "Table":
+        rows = [[row[k] for k in columns] for row in self.rows]
+        stubs = sum(k < self.stubs for k in columns)
+        return replace(self, header=[self.header[k] for k in columns], rows=rows, stubs=stubs)
+
 
 @dataclass(frozen=True, eq=False)
 class Document:
@@ -156,7 +174,7 @@ class Document:
             blocks, keys = [], []
             for each in whole.for_paper or [whole]:
                 number = next(count)
-                table, key = _shortened(_in_words(each))
+                table, key = _shortened(each.in_words())
                 title = latex.escaped(table.caption) if caption is None or number > 1 else latex.caption(caption)
                 suffix = f"-{number}" if number > 1 else ""
                 tag = "" if label is None else rf"\label{{{latex.checked_label(label)}{suffix}}}"
@@ -191,48 +209,29 @@ class Document:
         return re.sub(names, lambda name: f"“{words[name[0]]}”", text)
 
 
-def _in_words(table: Table) -> Table:
-    if not table.labels:
-        return table
-    rows = [
-        [*row[: table.stubs - 1], label, *row[table.stubs :]]
-        for row, label in zip(table.rows, table.labels, strict=True)
-    ]
-    return replace(table, rows=rows)
-
-
-def _layout(table: Table) -> Layout:
-    return lay_out(table.header, table.rows, table.stubs, [table.is_numeric(k) for k in range(len(table.header))])
-
-
-def _with_columns(table: Table, columns: Sequence[int]) -> Table:
-    rows = [[row[k] for k in columns] for row in table.rows]
-    return replace(table, header=[table.header[k] for k in columns], rows=rows)
-
-
 def _shortened(table: Table) -> tuple[Table, list[str]]:
     """Without columns of dashes; and the key to any marks.
 
     If it spares the table a split, standard errors are headed SE, and a column of yeses becomes marks on the rows.
     """
     values = [{row[k] for row in table.rows} for k in range(len(table.header))]
-    table = _with_columns(table, [k for k, own in enumerate(values) if k <= table.stubs or own != {"-"}])
-    if len(_layout(table).parts) == 1:
+    table = table.with_columns([k for k, own in enumerate(values) if k <= table.stubs or own != {"-"}])
+    if len(table.layout().parts) == 1:
         return table, []
     every = range(len(table.header))
     yeses = [k for k in every[table.stubs :] if {row[k] for row in table.rows} <= {"yes", ""}]
     marks = dict(zip(yeses, _MARKS, strict=False))
     rows = [[row[0] + "".join(marks[k] for k in marks if row[k]), *row[1:]] for row in table.rows]
     header = ["SE" if name.startswith(_HEADINGS["se"]) else name for name in table.header]
-    short = _with_columns(replace(table, header=header, rows=rows), [k for k in every if k not in marks])
-    if len(_layout(short).parts) >= len(_layout(table).parts):
+    short = replace(table, header=header, rows=rows).with_columns([k for k in every if k not in marks])
+    if len(short.layout().parts) >= len(table.layout().parts):
         return table, []
     return short, [f"{mark} {table.header[k]}." for k, mark in marks.items()]
 
 
 def _blocks(table: Table, title: str, tag: str, floating: bool) -> list[list[str]]:
     """The lines of each part of a table, under its title."""
-    layout = _layout(table)
+    layout = table.layout()
     blocks = []
     for k, (columns, rows) in enumerate(itertools.product(layout.parts, _pages(table, layout))):
         if floating:

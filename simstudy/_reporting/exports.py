@@ -8,7 +8,6 @@ import pandas as pd
 from fastfuzzy._support import checks
 from fastfuzzy._support.documents import Document, Table
 from fastfuzzy._support.export import csv_text
-from fastfuzzy._support.layout import lay_out
 
 from .headings import HEADINGS, errors_note, readable
 
@@ -40,10 +39,8 @@ def _for_a_page(table: Table) -> tuple[Table, list[str]]:
     if not table.stubs or not table.rows:
         return table, []
     if table.labels:
-        last = table.stubs - 1
-        rows = [[*row[:last], label, *row[last + 1 :]] for row, label in zip(table.rows, table.labels, strict=True)]
         several = len(set(table.labels)) > 1
-        table = _grouped(replace(table, rows=rows, labels=()), last if several else 0)
+        table = _grouped(table.in_words(), table.stubs - 1 if several else 0)
     if _parts(table) == 1:
         return table, []
     table, notes = _without_constants(table)
@@ -52,8 +49,7 @@ def _for_a_page(table: Table) -> tuple[Table, list[str]]:
 
 
 def _parts(table: Table) -> int:
-    numeric = [table.is_numeric(k) for k in range(len(table.header))]
-    return len(lay_out(table.header, table.rows, table.stubs, numeric).parts)
+    return len(table.layout().parts)
 
 
 def _grouped(table: Table, count: int) -> Table:
@@ -69,11 +65,5 @@ def _without_constants(table: Table) -> tuple[Table, list[str]]:
     """A column that only repeats what the table is about becomes a note. The first column stays."""
     every = range(len(table.header))
     said = [k for k in every[1:] if table.header[k] in _SAID_ONCE and len({row[k] for row in table.rows}) == 1]
-    kept = [k for k in every if k not in said]
-    narrow = replace(
-        table,
-        header=[table.header[k] for k in kept],
-        rows=[[row[k] for k in kept] for row in table.rows],
-        stubs=sum(k < table.stubs for k in kept),
-    )
+    narrow = table.with_columns([k for k in every if k not in said])
     return narrow, [f"{table.header[k]}: {table.rows[0][k]}." for k in said]
