@@ -107,8 +107,12 @@ def solve_batch(likelihood: Likelihood, rule: Rule, search: Search, batch: Batch
     interpolation = problem.rule.tolerance * math.sqrt(min(likelihood.raters, 1e6)) if rule.tolerance < 1e-9 else 0.0
     noise = 1e-8 + interpolation if likelihood.integration.exact_gradient else 1e-4 * likelihood.raters
     led = likelihood.integration.quick_engine_can_lead(rule) and likelihood.anchors is None
-    search = search._replace(noise=noise, metric_engine=likelihood.integration.quick_engine(), led=led)
-    search = search._replace(scoring=likelihood.integration.scoring)
+    search = search._replace(
+        noise=noise,
+        metric_engine=likelihood.integration.quick_engine(),
+        led=led,
+        scoring=likelihood.integration.scoring,
+    )
     passes = 20 * len(batch.weights) // len(problem.design.weights)
     likelihood.run(lambda function, given: solve(function, summed(), given, search, batch, out), problem, passes)
     return out

@@ -37,10 +37,13 @@ def differences(fit: Fit, data: Prepared, groups: Groups, shifted: ShiftedFit, h
     partners = _partners(data, own)
     settings = _settings(data, partners)
     linked = np.unique(np.column_stack([shifts.trait, shifts.group])[held], axis=0).tolist()
-    for (trait, group), setting in itertools.product(linked, settings):
-        change = _change(fit, data, groups, group, own if partners else [], setting)
+    changes = {
+        group: [_change(fit, data, groups, group, own if partners else [], setting) for setting in settings]
+        for group in {group for _, group in linked}
+    }
+    for (trait, group), (k, setting) in itertools.product(linked, enumerate(settings)):
         weights = np.zeros(table.size)
-        weights[table.betas(trait)] = [change.get(name, 0.0) for name in table.columns]
+        weights[table.betas(trait)] = [changes[group][k].get(name, 0.0) for name in table.columns]
         sds = error = df = np.nan
         if refit.diagnosis.optimal and (sigma := sigmas[trait]) > 0 and not weights[refit.diagnosis.culprits].any():
             sds = weights[table.beta] @ refit.theta[table.beta] / sigma
@@ -53,7 +56,7 @@ def differences(fit: Fit, data: Prepared, groups: Groups, shifted: ShiftedFit, h
         lower, upper = wald_intervals(np.array([sds]), np.array([error]), LEVEL, df)[0]
         numbers = {"sds": float(sds), "se": float(error), "lower": float(lower), "upper": float(upper)}
         where = {
-            "at": {name: data.variables[name].tolist()[row] for name, row in setting.items()}
+            "at": {name: data.variables[name].iloc[[row]].tolist()[0] for name, row in setting.items()}
             | {name: 0 for name in one_sided if name not in partners},
             "averaged_over": [name for name in partners if name not in setting],
         }

@@ -14,6 +14,7 @@ from fastfuzzy._data.value_labels import without_missing_labels
 from fastfuzzy._estimation.fit import Fit, require_maximum
 from fastfuzzy._inference.robust import RobustFit
 from fastfuzzy._inference.scores.item_curves import expected_core
+from fastfuzzy._inference.tables import level_name
 from fastfuzzy._model.sample import at_occasions
 from fastfuzzy._model.specification import Specification
 from fastfuzzy._support.arrays import Floats, Mask
@@ -82,7 +83,7 @@ def dif(fit: Fit, data: Prepared, group: Any, anchors: Any, progress: bool | Non
     finite = ~np.isin(shifted.places, shifted.fit.diagnosis.culprits)
     gaps = differences(fit, data, groups, shifted, finite & ~table.flagged.to_numpy()[shifted.shifts.item])
     notes = [
-        *_about_differences(fit, groups, gaps, _freed_items(data, shifted, table), in_doubt),
+        *_about_differences(fit, data, groups, gaps, _freed_items(data, shifted, table), in_doubt),
         *_method(fit, data, groups, table, given is not None),
         *_freed(fit, shifted),
         *doubts,
@@ -192,10 +193,6 @@ def _called(fit: Fit, traits: list[str]) -> str:
     return listing(map(repr, traits)) if len(fit.parameters.traits) > 1 else "the trait"
 
 
-def _setting(name: str, value: Any) -> str:
-    return f"{name} = {value:g}" if isinstance(value, float) else f"{name} = {value}"
-
-
 def _freed_items(data: Prepared, shifted: ShiftedFit, table: pd.DataFrame) -> dict[str, list[Any]]:
     """For each trait, the flagged items that depend on it."""
     shifts, flagged = shifted.shifts, [j for j in data.item_order if table.flagged[j]]
@@ -206,14 +203,21 @@ def _freed_items(data: Prepared, shifted: ShiftedFit, table: pd.DataFrame) -> di
 
 
 def _about_differences(
-    fit: Fit, groups: Groups, gaps: list[dict[str, Any]], freed: dict[str, list[Any]], in_doubt: list[str]
+    fit: Fit,
+    data: Prepared,
+    groups: Groups,
+    gaps: list[dict[str, Any]],
+    freed: dict[str, list[Any]],
+    in_doubt: list[str],
 ) -> list[str]:
     notes = []
     for gap in gaps:
         trait, items = _called(fit, [gap["trait"]]), freed[gap["trait"]]
         opening = f"With {listing(items)} freed" if items else "With no item flagged"
         if gap["at"]:
-            trait += " at " + " and ".join(_setting(name, value) for name, value in gap["at"].items())
+            trait += " at " + " and ".join(
+                f"{name} = {level_name(data, name, value)}" for name, value in gap["at"].items()
+            )
         if gap["averaged_over"]:
             trait += f", on average over {listing(gap['averaged_over'])},"
         size = "has no estimate in SDs"

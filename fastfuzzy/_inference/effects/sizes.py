@@ -91,12 +91,12 @@ def effect_sizes(fit: Fit, data: Prepared, level: float) -> EffectSizes:
         lower, upper = wald_intervals(values, np.where(known, errors, np.nan), level, df).T
         return {name: values, f"{name}_lower": lower, f"{name}_upper": upper}
 
-    def by_delta(pairs: list[tuple[float, Floats]]) -> tuple[Floats, Floats, Floats]:
+    def by_delta(pairs: list[tuple[float, Floats]], df: Floats | None = None) -> tuple[Floats, Floats, Floats]:
         values, gradients = map(np.array, zip(*pairs, strict=True))
         contrasts = gradients @ fit.likelihood.coordinates.jacobian(fit.x)
-        return values, Delta(fit).errors(contrasts), df_of(fit, contrasts)
+        return values, Delta(fit).errors(contrasts), df_of(fit, contrasts) if df is None else df
 
-    log_odds = columns("odds_ratio", *by_delta([_log_odds_ratio(fit, effect) for effect in effects])[:2], own_df)
+    log_odds = columns("odds_ratio", *by_delta([_log_odds_ratio(fit, effect) for effect in effects], own_df))
     with np.errstate(over="ignore"):
         found = {name: np.exp(values) for name, values in log_odds.items()}
     found |= columns("sds", *by_delta([_in_sds(fit, effect) for effect in effects]))
